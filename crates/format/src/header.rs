@@ -1,0 +1,190 @@
+//! The first line of a node.
+
+use std::collections::BTreeMap;
+
+use pest::Parser;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    MAX_HEADER_BYTES, Status, closest,
+    text::{Span, excerpt},
+};
+
+mod grammar {
+    #![allow(unreachable_pub, reason = "pest generates `pub enum Rule`")]
+
+    #[derive(pest_derive::Parser)]
+    #[grammar = "header.pest"]
+    pub(super) struct Grammar;
+}
+use grammar::{Grammar, Rule};
+
+/// What sort of node a block is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// Work with a status.
+    #[default]
+    Task,
+    /// Stands for another plan.
+    Ref,
+    /// Satisfied when one of its dependencies is.
+    AnyOf,
+    /// Satisfied when all of its dependencies are.
+    AllOf,
+}
+
+impl Kind {
+    /// The name in JSON, which but for a task is also the header's keyword.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Kind::Task => "task",
+            Kind::Ref => "ref",
+            Kind::AnyOf => "anyof",
+            Kind::AllOf => "allof",
+        }
+    }
+
+    /// Whether this is `anyof` or `allof`.
+    pub fn is_connective(self) -> bool {
+        matches!(self, Kind::AnyOf | Kind::AllOf)
+    }
+}
+
+/// The values of each `@key(a, b)` of a header.
+pub type Annotations = BTreeMap<String, Vec<String>>;
+
+/// Whether `text` can be a node's id.
+pub fn is_id(text: &str) -> bool {
+    text.split('/').all(|part| !part.is_empty() && part.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-'))
+}
+
+/// The parts of a header, as spans of its trimmed line.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Header {
+    pub(crate) kind: Kind,
+    pub(crate) status: Option<Status>,
+    pub(crate) id: Span,
+    pub(crate) name: Span,
+    /// What is in the parentheses: a status or a URI. Empty for a connective.
+    pub(crate) detail: Span,
+    /// The rest of the line, with the blank before each annotation.
+    pub(crate) annotations: Span,
+}
+
+impl Header {
+    pub(crate) fn parse(line: &str) -> Option<Header> {
+        if line.len() > MAX_HEADER_BYTES || !line.starts_with(['[', 'r', 'a']) {
+            return None;
+        }
+        let mut header = Header::default();
+        let mut tail = 0;
+        for pair in Grammar::parse(Rule::header, line).ok()? {
+            let part = pair.as_str();
+            let span = Span::locate(part.trim_end(), line);
+            match pair.as_rule() {
+                Rule::connective_kind => header.kind = if part == "anyof" { Kind::AnyOf } else { Kind::AllOf },
+                Rule::id => header.id = span,
+                Rule::task_name | Rule::ref_name | Rule::connective_name => (header.name, tail) = (span, span.end),
+                Rule::status => (header.status, header.detail, tail) = (part.parse().ok(), span, span.end + 1),
+                Rule::uri => (header.kind, header.detail, tail) = (Kind::Ref, span, span.end + 1),
+                _ => {}
+            }
+        }
+        header.annotations = Span::new(tail as usize, line.len());
+        Some(header)
+    }
+
+    /// What can be made of a line that does not parse: its id, so that its dependants are not at fault too.
+    pub(crate) fn salvage(line: &str) -> Header {
+        let id = bracketed(line).map(|(id, _)| Span::locate(id.trim(), line));
+        Header { id: id.unwrap_or_default(), ..Header::default() }
+    }
+}
+
+/// One `@key(values)`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Annotation<'a> {
+    pub(crate) key: &'a str,
+    values: &'a str,
+    /// As typed, with the blanks before it.
+    pub(crate) whole: &'a str,
+}
+
+impl<'a> Annotation<'a> {
+    pub(crate) fn values(self) -> impl Iterator<Item = &'a str> {
+        self.values.split(',').map(str::trim).filter(|value| !value.is_empty())
+    }
+}
+
+/// Splits the `annotations` part of a parsed header.
+pub(crate) fn annotations(tail: &str) -> impl Iterator<Item = Annotation<'_>> {
+    tail.split_inclusive(')').filter_map(|whole| {
+        let (key, values) = whole.trim_start().strip_prefix('@')?.strip_suffix(')')?.split_once('(')?;
+        Some(Annotation { key, values, whole })
+    })
+}
+
+/// Where a key is repeated, the last one counts.
+pub(crate) fn annotation_map(tail: &str) -> Annotations {
+    annotations(tail).map(|found| (found.key.to_owned(), found.values().map(str::to_owned).collect())).collect()
+}
+
+pub(crate) fn render_annotation(key: &str, values: &[String]) -> String {
+    format!(" @{key}({})", values.join(", "))
+}
+
+pub(crate) fn render(kind: Kind, id: &str, name: &str, detail: &str, annotations: &Annotations) -> String {
+    let mut line = match kind {
+        Kind::Task => format!("[{id}] {name} ({detail})"),
+        Kind::Ref => format!("ref [{id}] {name} ({detail})"),
+        Kind::AnyOf | Kind::AllOf => format!("{} [{id}] {name}", kind.as_str()),
+    };
+    line.extend(annotations.iter().map(|(key, values)| render_annotation(key, values)));
+    line
+}
+
+fn bracketed(line: &str) -> Option<(&str, &str)> {
+    let (keyword, rest) = line.split_once('[')?;
+    (keyword.len() < 8).then(|| rest.split_once(']'))?
+}
+
+/// Why `line` is no header: the part at fault, the cause and the fix.
+pub(crate) fn explain(line: &str) -> (&str, String, String) {
+    const SHAPE: &str = "write `[id] Name (status)` or `ref [id] Name (uri)`";
+    let Some((id, rest)) = bracketed(line) else {
+        return (line, "a block must start with a header".into(), SHAPE.into());
+    };
+    if !is_id(id) {
+        let fix = "use ASCII letters, digits and `-`, with `/` between parts";
+        return (id, format!("`{}` is not an id", excerpt(id)), fix.into());
+    }
+    if !line.starts_with('[') {
+        return (line, format!("the header of `{id}` does not parse"), format!("{SHAPE}, with no blank in the uri"));
+    }
+    let groups = || rest.split('(').skip(1).filter_map(|group| Some(group.split_once(')')?.0));
+    if let Some(status) = groups().filter(|word| word.parse::<Status>().is_ok()).last() {
+        let after = line[Span::locate(status, line).end as usize + 1..].trim_start();
+        if after.is_empty() {
+            return (line, format!("`{id}` needs a name, with a blank on each side"), SHAPE.into());
+        }
+        let cause = format!("only annotations may follow the status of `{id}`");
+        return (after, cause, "write each as `@key(value)`, after a blank".into());
+    }
+    let before_annotations = rest.split(" @").next().unwrap_or(rest).trim_end();
+    let word = before_annotations.strip_suffix(')').and_then(|text| text.rsplit_once('(')).map(|(_, word)| word);
+    let Some(word) = word else {
+        return (line, format!("`{id}` has no status"), "end the line with one, such as `(notstarted)`".into());
+    };
+    let guess = match word.trim().to_lowercase().as_str() {
+        "done" | "finished" | "closed" => Some("complete"),
+        "todo" | "open" | "pending" => Some("notstarted"),
+        "wip" | "doing" | "in progress" | "in-progress" => Some("started"),
+        other => closest(other, Status::ALL.map(Status::as_str)),
+    };
+    let fix = match guess {
+        Some(status) => format!("did you mean `{status}`?"),
+        None => "use planning, notstarted, started, reviewing, complete or blocked".into(),
+    };
+    (word, format!("`{}` is not a status", excerpt(word)), fix)
+}

@@ -1,0 +1,144 @@
+use std::fmt;
+
+use crate::{
+    Annotations, Attachment, Kind, Plan, Status,
+    body::BodyLine,
+    header,
+    plan::{Edge, NodeData},
+    text::{Span, lines},
+};
+
+/// A view of one block of a [`Plan`]: a task, a ref or a connective.
+#[derive(Clone, Copy)]
+pub struct Node<'a> {
+    plan: &'a Plan,
+    index: usize,
+}
+
+impl<'a> Node<'a> {
+    pub(crate) fn new(plan: &'a Plan, index: usize) -> Node<'a> {
+        Node { plan, index }
+    }
+
+    /// Its place in the file. The root is 0.
+    pub fn index(self) -> usize {
+        self.index
+    }
+
+    /// The line of its header, counted from 1.
+    pub fn line(self) -> u32 {
+        self.data().line
+    }
+
+    /// What sort of node it is.
+    pub fn kind(self) -> Kind {
+        self.data().header.kind
+    }
+
+    /// The text in brackets.
+    pub fn id(self) -> &'a str {
+        self.header_part(self.data().header.id)
+    }
+
+    /// The short name.
+    pub fn name(self) -> &'a str {
+        self.header_part(self.data().header.name)
+    }
+
+    /// Only a task has one.
+    pub fn status(self) -> Option<Status> {
+        self.data().header.status
+    }
+
+    /// Only a ref has one.
+    pub fn uri(self) -> Option<&'a str> {
+        (self.kind() == Kind::Ref).then(|| self.header_part(self.data().header.detail))
+    }
+
+    /// All annotations.
+    pub fn annotations(self) -> Annotations {
+        header::annotation_map(self.header_part(self.data().header.annotations))
+    }
+
+    /// The values of one annotation; none if it is absent.
+    pub fn annotation(self, key: &str) -> impl Iterator<Item = &'a str> + use<'a> {
+        let all = header::annotations(self.header_part(self.data().header.annotations));
+        all.filter(|found| found.key == key).last().into_iter().flat_map(header::Annotation::values)
+    }
+
+    /// Its `@priority` as a number, lowest first: 0 for `critical` to 3 for `low`, and 2 if there is none.
+    pub fn priority(self) -> f64 {
+        const MEDIUM: f64 = 2.0;
+        self.annotation("priority").next().map_or(MEDIUM, |word| match word.to_ascii_lowercase().as_str() {
+            "critical" => 0.0,
+            "high" => 1.0,
+            "low" => 3.0,
+            number => number.parse().ok().filter(|number: &f64| number.is_finite()).unwrap_or(MEDIUM),
+        })
+    }
+
+    /// The description lines, joined by newlines.
+    pub fn description(self) -> String {
+        let text = self.body().filter_map(|line| if let BodyLine::Text(text) = line { Some(text) } else { None });
+        text.collect::<Vec<_>>().join("\n")
+    }
+
+    /// The ids that it depends on, as typed: unsorted, and perhaps repeated.
+    pub fn dependency_ids(self) -> impl Iterator<Item = &'a str> {
+        self.edges().iter().map(|edge| edge.id.of(&self.plan.text))
+    }
+
+    /// The nodes that [`dependency_ids`](Node::dependency_ids) names.
+    pub fn dependencies(self) -> impl Iterator<Item = Node<'a>> {
+        self.edges().iter().filter_map(|edge| Some(self.plan.node(edge.target? as usize)))
+    }
+
+    /// The nodes that depend on it directly. This reads the whole plan.
+    pub fn dependants(self) -> impl Iterator<Item = Node<'a>> {
+        self.plan.nodes().filter(move |node| node.dependencies().any(|needed| needed.index == self.index))
+    }
+
+    /// The text of each `> ` line.
+    pub fn decisions(self) -> impl Iterator<Item = &'a str> {
+        self.body().filter_map(|line| if let BodyLine::Decision(text) = line { Some(text) } else { None })
+    }
+
+    /// The attachments in file order.
+    pub fn attachments(self) -> impl Iterator<Item = Attachment> {
+        self.body().filter_map(|line| match line {
+            BodyLine::Attachment { class, mime, uri } => Some(Attachment { class, mime: mime.into(), uri: uri.into() }),
+            _ => None,
+        })
+    }
+
+    /// The header and body as typed.
+    pub fn source(self) -> &'a str {
+        self.data().block.of(&self.plan.text)
+    }
+
+    pub(crate) fn body(self) -> impl Iterator<Item = BodyLine<'a>> {
+        lines(self.source()).skip(1).map(|line| BodyLine::parse(line.content))
+    }
+
+    pub(crate) fn edges(self) -> &'a [Edge] {
+        &self.plan.edges[self.data().edges.range()]
+    }
+
+    pub(crate) fn data(self) -> &'a NodeData {
+        &self.plan.nodes[self.index]
+    }
+
+    pub(crate) fn header_line(self) -> &'a str {
+        self.data().header_line.of(&self.plan.text)
+    }
+
+    fn header_part(self, part: Span) -> &'a str {
+        part.of(self.header_line())
+    }
+}
+
+impl fmt::Debug for Node<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.header_line())
+    }
+}

@@ -1,0 +1,209 @@
+use std::{borrow::Cow, hash::BuildHasher};
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use crate::{
+    Code, Diagnostic, MAX_FILE_BYTES, Node,
+    diagnostic::Report,
+    encoding::{self, DecodeError, Encoding},
+    header::Header,
+    parse,
+    text::{Span, lines},
+};
+
+pub(crate) const DEFAULT_DELIMITER: &str = "---";
+
+/// One `.vine` file: its text as it was, and an index of its nodes.
+///
+/// A broken plan still lists the nodes that could be made out, but only a [valid](Plan::is_valid) one is sure
+/// to have unique ids, no cycle and a root that reaches everything.
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
+    pub(crate) text: String,
+    pub(crate) encoding: Encoding,
+    /// The input, when it is not text.
+    pub(crate) undecoded: Option<Vec<u8>>,
+    /// Everything up to and including the first `---` line.
+    pub(crate) preamble: Span,
+    pub(crate) has_connectives: bool,
+    pub(crate) nodes: Vec<NodeData>,
+    /// The dependencies of all nodes, in file order.
+    pub(crate) edges: Vec<Edge>,
+    /// Each node comes after those that it depends on.
+    pub(crate) order: Vec<u32>,
+    pub(crate) ids: IdTable,
+    pub(crate) report: Report,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct NodeData {
+    pub(crate) header: Header,
+    pub(crate) header_parses: bool,
+    pub(crate) line: u32,
+    /// The trimmed header line, which the spans in `header` are relative to.
+    pub(crate) header_line: Span,
+    /// The header line and the body, with their line ends.
+    pub(crate) block: Span,
+    pub(crate) edges: Span,
+}
+
+impl NodeData {
+    pub(crate) fn id<'a>(&self, text: &'a str) -> &'a str {
+        self.header.id.of(self.header_line.of(text))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Edge {
+    pub(crate) id: Span,
+    pub(crate) line: u32,
+    pub(crate) target: Option<u32>,
+}
+
+/// Finds a node by id without holding a copy of the id.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct IdTable {
+    table: HashTable<u32>,
+    hasher: RandomState,
+}
+
+impl IdTable {
+    pub(crate) fn with_capacity(capacity: usize) -> IdTable {
+        IdTable { table: HashTable::with_capacity(capacity), hasher: RandomState::default() }
+    }
+
+    pub(crate) fn find(&self, id: &str, nodes: &[NodeData], text: &str) -> Option<u32> {
+        self.table.find(self.hasher.hash_one(id), |&index| nodes[index as usize].id(text) == id).copied()
+    }
+
+    /// Adds a node, or returns the earlier one that has its id.
+    pub(crate) fn insert(&mut self, index: u32, nodes: &[NodeData], text: &str) -> Result<(), u32> {
+        let id_of = |index: &u32| nodes[*index as usize].id(text);
+        let hash = |index: &u32| self.hasher.hash_one(id_of(index));
+        let first = *self.table.entry(hash(&index), |other| id_of(other) == id_of(&index), hash).or_insert(index).get();
+        if first == index { Ok(()) } else { Err(first) }
+    }
+}
+
+impl Plan {
+    /// Reads any bytes. What is wrong with them is in [`diagnostics`](Plan::diagnostics).
+    pub fn parse(bytes: impl Into<Vec<u8>>) -> Plan {
+        Plan::parse_like(bytes, &Plan::default())
+    }
+
+    /// The same as [`parse`](Plan::parse), but faster when `similar` is another version of the same file.
+    pub fn parse_like(bytes: impl Into<Vec<u8>>, similar: &Plan) -> Plan {
+        let bytes = bytes.into();
+        if bytes.len() > MAX_FILE_BYTES {
+            return Plan { undecoded: Some(bytes), ..Plan::too_large() };
+        }
+        match encoding::decode(bytes) {
+            Ok((text, encoding)) => parse::plan(text, encoding, similar),
+            Err((error, bytes)) => {
+                let mut problem = Diagnostic::of_file(Code::Encoding, error.to_string()).with_fix("save it as UTF-8");
+                if let DecodeError::Mixed { line } = error {
+                    problem.line = line;
+                }
+                Plan { undecoded: Some(bytes), report: Report::only(problem), ..Plan::default() }
+            }
+        }
+    }
+
+    /// Stands in for a file above [`MAX_FILE_BYTES`], so that a caller need not read it.
+    pub fn too_large() -> Plan {
+        let problem = Diagnostic::of_file(Code::Limit, format!("this file is above {} MiB", MAX_FILE_BYTES >> 20));
+        Plan { report: Report::only(problem.with_fix("split it into plans joined by refs")), ..Plan::default() }
+    }
+
+    /// Stands in for a file that could not be read.
+    pub fn unreadable(reason: &str) -> Plan {
+        let problem = Diagnostic::of_file(Code::Unreadable, format!("this file cannot be read: {reason}"));
+        Plan { report: Report::only(problem), ..Plan::default() }
+    }
+
+    /// Stands in for a file that version control holds as a conflict, with no one text.
+    pub fn conflicted() -> Plan {
+        let problem = Diagnostic::of_file(Code::ConflictMarkers, "this plan has an unresolved conflict".into());
+        Plan { report: Report::only(problem.with_fix("resolve it")), ..Plan::default() }
+    }
+
+    /// The bytes that were parsed.
+    pub fn to_bytes(&self) -> Cow<'_, [u8]> {
+        match &self.undecoded {
+            Some(bytes) => Cow::Borrowed(bytes),
+            None => self.encoding.encode(&self.text).unwrap_or(Cow::Borrowed(self.text.as_bytes())),
+        }
+    }
+
+    /// The decoded text, without a byte order mark.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Whether there is no error. Warnings are allowed.
+    pub fn is_valid(&self) -> bool {
+        self.report.errors == 0
+    }
+
+    /// The first [`MAX_DIAGNOSTICS`](crate::MAX_DIAGNOSTICS) problems, in file order.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.report.kept
+    }
+
+    /// How many more problems there are than [`diagnostics`](Plan::diagnostics) lists.
+    pub fn omitted_diagnostics(&self) -> usize {
+        self.report.errors + self.report.warnings - self.report.kept.len()
+    }
+
+    /// The value of a preamble key, given in any case. Of several, the last counts.
+    pub fn metadata(&self, key: &str) -> Option<&str> {
+        metadata(self.preamble.of(&self.text), key)
+    }
+
+    /// The nodes in file order.
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = Node<'_>> + DoubleEndedIterator + Clone {
+        (0..self.nodes.len()).map(|index| self.node(index))
+    }
+
+    /// The nodes of a valid plan, each after those that it depends on.
+    pub fn nodes_bottom_up(&self) -> impl DoubleEndedIterator<Item = Node<'_>> {
+        self.order.iter().map(|&index| self.node(index as usize))
+    }
+
+    /// The first node.
+    pub fn root(&self) -> Option<Node<'_>> {
+        self.nodes().next()
+    }
+
+    /// The node with this id.
+    pub fn get(&self, id: &str) -> Option<Node<'_>> {
+        self.ids.find(id, &self.nodes, &self.text).map(|index| self.node(index as usize))
+    }
+
+    pub(crate) fn node(&self, index: usize) -> Node<'_> {
+        Node::new(self, index)
+    }
+
+    pub(crate) fn delimiter(&self) -> &str {
+        delimiter(self.preamble.of(&self.text))
+    }
+
+    pub(crate) fn errors(&self) -> Vec<Diagnostic> {
+        self.diagnostics().iter().filter(|diagnostic| diagnostic.is_error()).cloned().collect()
+    }
+}
+
+/// A preamble line as its trimmed key and value.
+pub(crate) fn metadata_entry(line: &str) -> Option<(&str, &str)> {
+    line.split_once(':').map(|(key, value)| (key.trim(), value.trim()))
+}
+
+fn metadata<'a>(preamble: &'a str, wanted: &str) -> Option<&'a str> {
+    let entries = lines(preamble).filter_map(|line| metadata_entry(line.content));
+    entries.filter(|(key, _)| key.eq_ignore_ascii_case(wanted)).last().map(|(_, value)| value)
+}
+
+pub(crate) fn delimiter(preamble: &str) -> &str {
+    metadata(preamble, "delimiter").filter(|value| !value.is_empty()).unwrap_or(DEFAULT_DELIMITER)
+}
