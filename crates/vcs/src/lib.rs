@@ -1,1 +1,34 @@
+//! Workspaces, revisions and blobs of git and jj, behind one interface. Nothing here changes a repository.
+//!
+//! - A [`Workspace`] is found from any folder in it, by reading a few small files and nothing else.
+//! - A [`Repository`] knows its [`Checkout`]s and branches. It reads git's through gix, and asks the `jj`
+//!   program once for each operation.
+//! - [`Objects`] reads commits, and the plans in their trees.
+//! - A [`Program`] runs `git` or `jj`, for what gix cannot read and for callers that write.
 
+mod error;
+mod jj;
+mod objects;
+mod program;
+mod refs;
+mod repository;
+mod settings;
+mod stamp;
+mod tracked;
+mod trees;
+mod workspace;
+
+pub use error::{Error, Result};
+pub use gix::ObjectId;
+pub use objects::{Commit, Objects};
+pub use program::{Output, Program};
+pub use repository::{Checkout, Layout, Repository, Tip};
+pub use stamp::{Cached, Stamp};
+pub use tracked::{Staged, Tracked};
+pub use trees::{Blob, Listing, PlanChange, Tree};
+pub use workspace::{Vcs, Workspace};
+
+/// Whether a file of this name is a plan.
+pub fn is_plan_name(name: &[u8]) -> bool {
+    name.ends_with(b".vine")
+}

@@ -1,0 +1,120 @@
+//! What opening either file has in common.
+
+use std::{
+    fs, io,
+    os::unix::fs::DirBuilderExt,
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use rusqlite::{Connection, ErrorCode, TransactionBehavior};
+use serde::{Serialize, de::DeserializeOwned};
+
+const BUSY_TIMEOUT: Duration = Duration::from_secs(20);
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{} was written by a newer vine (schema {found}; this one knows {known}) and is left as it is", path.display())]
+    TooNew { path: PathBuf, found: usize, known: usize },
+    #[error("cannot use {}: {source}", path.display())]
+    Open { path: PathBuf, source: rusqlite::Error },
+    #[error("cannot write to {}: {source}", path.display())]
+    Io { path: PathBuf, source: io::Error },
+    #[error("the database is damaged: {0}")]
+    Damaged(String),
+    #[error("the database failed: {0}")]
+    Sqlite(#[from] rusqlite::Error),
+}
+
+impl Error {
+    /// Whether the content is at fault, and not the disk, the permissions or another process.
+    pub fn is_damage(&self) -> bool {
+        use ErrorCode::*;
+        match self {
+            Error::Open { source, .. } | Error::Sqlite(source) => !matches!(
+                source.sqlite_error_code(),
+                Some(DatabaseBusy | DatabaseLocked | PermissionDenied | ReadOnly | DiskFull | CannotOpen | OutOfMemory)
+            ),
+            Error::Damaged(_) => true,
+            Error::TooNew { .. } | Error::Io { .. } => false,
+        }
+    }
+}
+
+/// Opens or creates a database, and brings it to the last of `migrations`. The schema version is the number
+/// of migrations applied.
+pub(crate) fn open(path: &Path, migrations: &[&str]) -> Result<Connection> {
+    if let Some(folder) = path.parent().filter(|folder| !folder.is_dir()) {
+        match fs::DirBuilder::new().mode(0o700).create(folder) {
+            Err(source) if source.kind() != io::ErrorKind::AlreadyExists => {
+                return Err(Error::Io { path: folder.into(), source });
+            }
+            _ => {}
+        }
+    }
+    let connect = || {
+        let mut connection = Connection::open(path)?;
+        connection.busy_timeout(BUSY_TIMEOUT)?;
+        let mut found = schema_version(&connection)?;
+        if found < migrations.len() {
+            found = migrate(&mut connection, migrations)?;
+        }
+        Ok((connection, found))
+    };
+    match connect().map_err(|source| Error::Open { path: path.into(), source })? {
+        (_, found) if found > migrations.len() => {
+            Err(Error::TooNew { path: path.into(), found, known: migrations.len() })
+        }
+        (connection, _) => Ok(connection),
+    }
+}
+
+fn schema_version(connection: &Connection) -> rusqlite::Result<usize> {
+    connection.pragma_query_value(None, "user_version", |row| row.get(0))
+}
+
+/// The version is read again under the write lock, since many processes may meet a new file at once.
+fn migrate(connection: &mut Connection, migrations: &[&str]) -> rusqlite::Result<usize> {
+    // Entering WAL mode upgrades a read lock, for which SQLite does not wait.
+    let started = Instant::now();
+    while let Err(error) = connection.pragma_update(None, "journal_mode", "wal") {
+        if error.sqlite_error_code() != Some(ErrorCode::DatabaseBusy) || started.elapsed() > BUSY_TIMEOUT {
+            return Err(error);
+        }
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let found = schema_version(&transaction)?;
+    for (done, migration) in migrations.iter().enumerate().skip(found) {
+        transaction.execute_batch(migration)?;
+        transaction.pragma_update(None, "user_version", done + 1)?;
+    }
+    transaction.commit()?;
+    Ok(found)
+}
+
+/// Runs `work` in one transaction, which holds the write lock from its start.
+pub(crate) fn write<T, E: From<Error>>(connection: &Connection, work: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    let transaction =
+        rusqlite::Transaction::new_unchecked(connection, TransactionBehavior::Immediate).map_err(Error::from)?;
+    let value = work()?;
+    transaction.commit().map_err(Error::from)?;
+    Ok(value)
+}
+
+pub(crate) fn check(connection: &Connection) -> Result<()> {
+    match connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))? {
+        verdict if verdict == "ok" => Ok(()),
+        verdict => Err(Error::Damaged(verdict)),
+    }
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> Result<String> {
+    serde_json::to_string(value).map_err(|cause| Error::Damaged(cause.to_string()))
+}
+
+pub(crate) fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|cause| Error::Damaged(cause.to_string()))
+}

@@ -1,0 +1,67 @@
+use jiff::Timestamp;
+use rusqlite::params;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    State,
+    database::{Result, to_json},
+};
+
+/// One step of the work on a task. It is stored, and printed as JSON, in this shape.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Receipt {
+    pub seq: u64,
+    pub time: Timestamp,
+    pub kind: ReceiptKind,
+    pub file: String,
+    pub id: String,
+    pub owner: String,
+    /// The number of the claim that it belongs to.
+    pub claim: u64,
+    pub gate: Option<String>,
+    pub commit: Option<String>,
+    /// Whether the workspace held nothing but `commit`.
+    pub clean: Option<bool>,
+    pub files: Vec<String>,
+    /// In seconds.
+    pub duration: Option<f64>,
+    /// In US dollars.
+    pub cost: Option<f64>,
+    pub reason: Option<String>,
+    /// The file with the output of a gate or worker.
+    pub log: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ReceiptKind {
+    #[default]
+    Claimed,
+    Released,
+    GatePassed,
+    GateFailed,
+    WorkerFailed,
+    Retried,
+    Done,
+    Held,
+    Conflicted,
+    Landed,
+}
+
+impl State {
+    pub fn add_receipt(&self, receipt: &Receipt) -> Result<()> {
+        let mut insert = self.connection.prepare_cached("INSERT INTO receipt (task, record) VALUES (?, ?)")?;
+        insert.execute(params![receipt.id, to_json(receipt)?])?;
+        Ok(())
+    }
+
+    /// Oldest first: all of them, or those for tasks with this id.
+    pub fn receipts(&self, id: Option<&str>) -> Result<Vec<Receipt>> {
+        let rows = match id {
+            Some(id) => self.records("SELECT seq, record FROM receipt WHERE task = ? ORDER BY seq", [id])?,
+            None => self.records("SELECT seq, record FROM receipt ORDER BY seq", [])?,
+        };
+        Ok(rows.into_iter().map(|(seq, receipt)| Receipt { seq, ..receipt }).collect())
+    }
+}

@@ -1,0 +1,155 @@
+//! Reading a jj repository at a fixed operation, which is the only way that adds none.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::SystemTime,
+};
+
+use parking_lot::Mutex;
+use prost::Message;
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, ObjectId, Program, Result};
+
+/// Prints one [`Entry`] a line.
+const TEMPLATE: &str = r#"'{"commit":' ++ json(commit_id)
+    ++ ',"parents":' ++ json(parents.map(|p| p.commit_id()))
+    ++ ',"workspaces":[' ++ working_copies.map(|w| '[' ++ json(w.name()) ++ ',' ++ json(w.root()) ++ ']').join(',')
+    ++ '],"bookmarks":' ++ json(local_bookmarks.filter(|b| !b.conflict()).map(|b| b.name()))
+    ++ ',"remotes":[' ++ remote_bookmarks.map(|b| '[' ++ json(b.remote()) ++ ',' ++ json(b.name()) ++ ']').join(',')
+    ++ "]}\n""#;
+const OF_INTEREST: &str = "(visible_heads() | working_copies() | bookmarks() | remote_bookmarks()) ~ root()";
+
+pub(crate) struct Jj {
+    repo: PathBuf,
+    /// Keeps the view for processes that live for one query.
+    cache_file: PathBuf,
+    view: Mutex<Option<Arc<View>>>,
+}
+
+pub(crate) struct Operation {
+    id: String,
+    pub(crate) time: SystemTime,
+    /// Whether concurrent operations exist, which this one does not include.
+    pub(crate) has_siblings: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct View {
+    operation: String,
+    pub(crate) entries: Vec<Entry>,
+}
+
+/// A commit that is a visible head, or that something points to.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Entry {
+    pub(crate) commit: String,
+    pub(crate) parents: Vec<String>,
+    /// Names, with roots where they still exist.
+    pub(crate) workspaces: Vec<(String, Option<PathBuf>)>,
+    pub(crate) bookmarks: Vec<String>,
+    /// As (remote, name).
+    pub(crate) remotes: Vec<(String, String)>,
+}
+
+impl Jj {
+    pub(crate) fn new(repo: PathBuf, state_dir: &Path) -> Jj {
+        Jj { repo, cache_file: state_dir.join("jj-view.json"), view: Mutex::default() }
+    }
+
+    /// The workspace that holds the repository.
+    pub(crate) fn main_root(&self) -> &Path {
+        self.repo.ancestors().nth(2).unwrap_or(&self.repo)
+    }
+
+    pub(crate) fn heads_dir(&self) -> PathBuf {
+        self.repo.join("op_heads/heads")
+    }
+
+    /// The newest operation.
+    pub(crate) fn operation(&self) -> Result<Operation> {
+        // jj adds the new head before it removes the old one, but a listing made just then can miss both.
+        for _ in 0..5 {
+            let entries = fs::read_dir(self.heads_dir()).map_err(Error::io(self.heads_dir()))?;
+            let heads: Vec<_> = entries
+                .flatten()
+                .filter_map(|entry| {
+                    Some((entry.metadata().ok()?.modified().ok()?, entry.file_name().into_string().ok()?))
+                })
+                .filter(|(_, name)| name.bytes().all(|byte| byte.is_ascii_hexdigit()))
+                .collect();
+            let has_siblings = heads.len() > 1;
+            if let Some((time, id)) = heads.into_iter().max() {
+                return Ok(Operation { id, time, has_siblings });
+            }
+        }
+        Err(Error::Unreadable(format!("{} holds no operation", self.heads_dir().display())))
+    }
+
+    pub(crate) fn view(&self, operation: &Operation) -> Result<Arc<View>> {
+        let mut kept = self.view.lock();
+        if let Some(view) = kept.as_ref().filter(|view| view.operation == operation.id) {
+            return Ok(Arc::clone(view));
+        }
+        let saved = fs::read(&self.cache_file).ok().and_then(|json| serde_json::from_slice::<View>(&json).ok());
+        let view = match saved.filter(|view| view.operation == operation.id) {
+            Some(view) => view,
+            None => {
+                let lines = log(self.main_root(), operation, OF_INTEREST, TEMPLATE).bytes()?;
+                let entries = serde_json::Deserializer::from_slice(&lines).into_iter().collect::<Result<_, _>>();
+                let view = View { operation: operation.id.clone(), entries: entries.map_err(Error::unreadable)? };
+                // A cache that is torn or cannot be written costs only another question to jj.
+                let _ = serde_json::to_vec(&view).map(|json| fs::write(&self.cache_file, json));
+                view
+            }
+        };
+        Ok(Arc::clone(kept.insert(Arc::new(view))))
+    }
+
+    /// The commits of a revset, where `@` is that of the workspace at `root`.
+    pub(crate) fn evaluate(&self, root: &Path, revset: &str, limit: usize) -> Result<Vec<ObjectId>> {
+        let ids =
+            log(root, &self.operation()?, revset, r#"commit_id ++ "\n""#).arg(format!("--limit={limit}")).text()?;
+        ids.lines().map(|id| ObjectId::from_hex(id.as_bytes()).map_err(Error::unreadable)).collect()
+    }
+}
+
+fn log(root: &Path, operation: &Operation, revset: &str, template: &str) -> Program {
+    Program::jj(root)
+        .args(["--ignore-working-copy", "--at-op", &operation.id, "log", "--no-graph", "--template", template])
+        .arg(format!("--revisions={revset}"))
+}
+
+/// The fields of `.jj/working_copy/tree_state` that no jj command shows without taking a snapshot.
+#[derive(Message)]
+pub(crate) struct TreeState {
+    #[prost(message, optional, tag = "3")]
+    pub(crate) sparse: Option<SparsePatterns>,
+    /// What the files on disk were last checked out from or recorded as.
+    #[prost(bytes = "vec", repeated, tag = "5")]
+    pub(crate) tree_ids: Vec<Vec<u8>>,
+}
+
+#[derive(Message)]
+pub(crate) struct SparsePatterns {
+    #[prost(string, repeated, tag = "1")]
+    pub(crate) prefixes: Vec<String>,
+}
+
+impl TreeState {
+    pub(crate) fn path(root: &Path) -> PathBuf {
+        root.join(".jj/working_copy/tree_state")
+    }
+
+    pub(crate) fn read(root: &Path) -> Option<TreeState> {
+        TreeState::decode(&fs::read(TreeState::path(root)).ok()?[..]).ok()
+    }
+}
+
+/// The change id that jj derives for a commit that it did not make.
+pub(crate) fn implied_change_id(commit: ObjectId) -> String {
+    let bytes = commit.as_bytes().iter().rev().take(16).map(|byte| byte.reverse_bits());
+    bytes.flat_map(|byte| [byte >> 4, byte & 15]).map(|digit| char::from(b'z' - digit)).collect()
+}

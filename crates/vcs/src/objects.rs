@@ -1,0 +1,118 @@
+//! Commits and blobs.
+
+use std::{borrow::Cow, path::PathBuf};
+
+use gix::{
+    bstr::ByteSlice,
+    hash::Kind,
+    objs::{CommitRef, Find},
+    odb::pack::cache::lru::MemoryCappedHashmap,
+    revision::plumbing::{Graph, merge_base},
+};
+
+use crate::{Error, ObjectId, Program, Repository, Result, Tree, jj};
+
+/// A reader of the object database, for one thread and one task. It holds pack files open, so it is not kept.
+pub struct Objects<'r> {
+    pub(crate) repository: &'r Repository,
+    odb: gix::odb::Handle,
+    pub(crate) hash: Kind,
+    common_dir: PathBuf,
+}
+
+#[derive(Clone, Debug)]
+pub struct Commit {
+    pub id: ObjectId,
+    pub tree: Tree,
+    pub parents: Vec<ObjectId>,
+    pub change_id: Option<String>,
+    pub author: String,
+    /// Seconds since the epoch.
+    pub authored: i64,
+    /// Seconds since the epoch.
+    pub committed: i64,
+    pub message: String,
+}
+
+impl Commit {
+    pub fn subject(&self) -> &str {
+        self.message.trim_start().lines().next().unwrap_or_default().trim_end()
+    }
+}
+
+impl<'r> Objects<'r> {
+    pub(crate) fn open(repository: &'r Repository, hash: Kind) -> Result<Objects<'r>> {
+        let common_dir = repository.common_dir().to_owned();
+        let odb = gix::odb::at(common_dir.join("objects"), hash).map_err(Error::io(common_dir.join("objects")))?;
+        Ok(Objects { repository, odb, hash, common_dir }.with_cache(2 << 20))
+    }
+
+    /// Keeps this many bytes of unpacked objects, on which other objects are often deltas.
+    pub fn with_cache(mut self, bytes: usize) -> Objects<'r> {
+        self.odb.set_pack_cache(move || Box::new(MemoryCappedHashmap::new(bytes)));
+        self
+    }
+
+    pub fn contains(&self, id: ObjectId) -> bool {
+        gix::objs::Exists::exists(&self.odb, &id)
+    }
+
+    pub fn blob(&self, id: ObjectId) -> Result<Vec<u8>> {
+        let mut buffer = Vec::new();
+        Ok(self.read(id, "blob", &mut buffer)?.into_owned())
+    }
+
+    pub fn blob_size(&self, id: ObjectId) -> Option<u64> {
+        Some(gix::objs::FindHeader::try_header(&self.odb, &id).ok()??.size)
+    }
+
+    pub fn commit(&self, id: ObjectId) -> Result<Commit> {
+        let mut buffer = Vec::new();
+        let data = self.read(id, "commit", &mut buffer)?;
+        let commit = CommitRef::from_bytes(&data, self.hash).map_err(Error::unreadable)?;
+        let header = |name| commit.extra_headers().find(name).map(|value| value.to_str_lossy());
+        let conflict = header("jj:trees").and_then(|ids| {
+            ids.split(' ').map(|id| ObjectId::from_hex(id.as_bytes()).ok()).collect::<Option<Vec<_>>>()
+        });
+        let author = commit.author().ok();
+        Ok(Commit {
+            id,
+            tree: conflict.map_or(Tree::Plain(commit.tree()), Tree::from_terms),
+            parents: commit.parents().collect(),
+            change_id: header("change-id")
+                .map(Cow::into_owned)
+                .or_else(|| self.repository.has_jj().then(|| jj::implied_change_id(id))),
+            author: author.map(|author| author.name.to_str_lossy().into_owned()).unwrap_or_default(),
+            authored: author.map_or(0, |author| author.seconds()),
+            committed: commit.committer().map_or(0, |committer| committer.seconds()),
+            message: commit.message.to_str_lossy().into_owned(),
+        })
+    }
+
+    /// The tree of a commit, or the empty tree for none.
+    pub fn tree_of(&self, commit: Option<ObjectId>) -> Result<Tree> {
+        commit.map_or(Ok(Tree::Empty), |id| Ok(self.commit(id)?.tree))
+    }
+
+    /// The newest commit that both descend from.
+    pub fn fork_point(&self, one: ObjectId, other: ObjectId) -> Result<Option<ObjectId>> {
+        let bases = merge_base(one, &[other], &mut Graph::new(&self.odb, None)).map_err(Error::unreadable)?;
+        Ok(bases.map(|bases| *bases.first()))
+    }
+
+    pub fn is_ancestor(&self, ancestor: ObjectId, of: ObjectId) -> Result<bool> {
+        Ok(self.fork_point(ancestor, of)? == Some(ancestor))
+    }
+
+    pub(crate) fn read<'b>(&self, id: ObjectId, kind: &str, buffer: &'b mut Vec<u8>) -> Result<Cow<'b, [u8]>> {
+        match self.odb.try_find(&id, buffer) {
+            Ok(Some(object)) if object.kind.as_bytes() == kind.as_bytes() => Ok(Cow::Borrowed(object.data)),
+            Ok(Some(object)) => Err(Error::Unreadable(format!("{id} is a {}, not a {kind}", object.kind))),
+            Ok(None) => Err(Error::MissingObject(id)),
+            Err(_) => {
+                let git = Program::git(&self.common_dir).offline().args(["--git-dir=.", "cat-file", kind]);
+                git.arg(id.to_string()).bytes().map(Cow::Owned).map_err(|_| Error::MissingObject(id))
+            }
+        }
+    }
+}

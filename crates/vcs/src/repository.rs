@@ -1,0 +1,315 @@
+//! A repository's workspaces and branches, as they are at the moment of asking.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    sync::{Arc, OnceLock},
+};
+
+use parking_lot::Mutex;
+
+use crate::{
+    Cached, Error, ObjectId, Objects, Result, Vcs, Workspace,
+    jj::{Jj, Operation, View},
+    refs::Refs,
+    settings::Settings,
+    trees::TreeMemo,
+    workspace::follow,
+};
+
+pub struct Repository {
+    common_dir: PathBuf,
+    settings: Mutex<Cached<Arc<Settings>>>,
+    refs: Refs,
+    jj: OnceLock<Jj>,
+    pub(crate) trees: Mutex<TreeMemo>,
+}
+
+/// A workspace and the commit that it is at.
+#[derive(Clone, Debug)]
+pub struct Checkout {
+    pub name: String,
+    pub workspace: Workspace,
+    /// Git's `HEAD` or jj's `@`. There is none before the first commit.
+    pub head: Option<ObjectId>,
+    /// What uncommitted work is measured from: git's `HEAD` or jj's `@-`.
+    pub bases: Vec<ObjectId>,
+    /// The git branch that is checked out.
+    pub branch: Option<String>,
+    /// Whether the repository was made here.
+    pub is_main: bool,
+}
+
+/// A commit that history is reachable from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Tip {
+    /// The branch or bookmark, if it has one.
+    pub name: Option<String>,
+    pub commit: ObjectId,
+}
+
+/// The workspaces and branches of a repository.
+pub struct Layout<'r> {
+    repository: &'r Repository,
+    pub checkouts: Vec<Checkout>,
+    /// Where branches come from in jj.
+    view: Option<Arc<View>>,
+    /// Why jj could not be asked.
+    pub failure: Option<Arc<Error>>,
+    /// Whether jj has concurrent operations, of which only the newest is seen.
+    pub is_partial: bool,
+}
+
+impl Repository {
+    pub fn open(workspace: &Workspace) -> Repository {
+        let common_dir = workspace.common_dir.clone();
+        let mut settings = Cached::default();
+        let refs = Refs::open(&common_dir, &read_settings(&mut settings, &common_dir));
+        let repository = Repository {
+            common_dir,
+            settings: Mutex::new(settings),
+            refs,
+            jj: OnceLock::new(),
+            trees: Mutex::default(),
+        };
+        repository.notice_jj(workspace);
+        repository
+    }
+
+    pub fn common_dir(&self) -> &Path {
+        &self.common_dir
+    }
+
+    pub fn objects(&self) -> Result<Objects<'_>> {
+        Objects::open(self, self.settings().hash)
+    }
+
+    /// The files whose ignore rules apply to every workspace, weakest first.
+    pub fn ignore_files(&self) -> Vec<PathBuf> {
+        self.settings().excludes_file.iter().cloned().chain([self.common_dir.join("info/exclude")]).collect()
+    }
+
+    /// The commits at which a shallow clone is cut off.
+    pub fn shallow_commits(&self) -> Vec<ObjectId> {
+        let list = fs::read_to_string(self.common_dir.join("shallow")).unwrap_or_default();
+        list.lines().filter_map(|id| ObjectId::from_hex(id.as_bytes()).ok()).collect()
+    }
+
+    /// The folders in which a change can mean a new commit, branch or workspace.
+    pub fn metadata_folders(&self) -> Vec<PathBuf> {
+        let mut folders = vec![self.common_dir.clone(), self.common_dir.join("info")];
+        folders.extend(self.jj.get().map(Jj::heads_dir));
+        let mut pending =
+            ["refs/heads", "refs/remotes", "reftable", "worktrees"].map(|dir| self.common_dir.join(dir)).to_vec();
+        while let Some(folder) = pending.pop() {
+            let entries = fs::read_dir(&folder).into_iter().flatten().flatten();
+            let inner = entries
+                .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()) && entry.file_name() != "logs");
+            pending.extend(inner.map(|entry| entry.path()));
+            folders.push(folder);
+        }
+        folders.retain(|folder| folder.is_dir());
+        folders
+    }
+
+    /// `caller` is always among the checkouts, even if git or jj has lost track of it.
+    pub fn layout(&self, caller: Option<&Workspace>) -> Result<Layout<'_>> {
+        let main = self.settings().main_worktree.as_deref().and_then(|root| self.workspace_at(root));
+        main.iter().chain(caller).for_each(|workspace| self.notice_jj(workspace));
+        let mut layout =
+            Layout { repository: self, checkouts: Vec::new(), view: None, failure: None, is_partial: false };
+        if let Some(jj) = self.jj.get() {
+            match jj.operation().and_then(|operation| Ok((jj.view(&operation)?, operation))) {
+                Ok((view, operation)) => layout.add_jj(jj, view, &operation),
+                Err(error) => layout.failure = Some(Arc::new(error)),
+            }
+        }
+        let linked = fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
+        let linked =
+            linked.filter_map(|entry| self.workspace_at(follow(&entry.path().join("gitdir"), "").ok()?.parent()?));
+        for workspace in main.into_iter().chain(linked).chain(caller.cloned()) {
+            if layout.checkout(&workspace.root).is_none() {
+                match self.git_checkout(&workspace) {
+                    Ok(checkout) => layout.checkouts.push(checkout),
+                    Err(error) if caller == Some(&workspace) => return Err(error),
+                    // Another worktree is being added or removed just now.
+                    Err(_) => {}
+                }
+            }
+        }
+        layout.checkouts.sort_by(|a, b| (!a.is_main, &a.workspace.root).cmp(&(!b.is_main, &b.workspace.root)));
+        Ok(layout)
+    }
+
+    /// The commit that a git revision, or in a jj workspace a revset, names. jj's root commit is `None`.
+    pub fn resolve(&self, workspace: &Workspace, revision: &str) -> Result<Option<ObjectId>> {
+        let unknown = |reason: &str| Error::UnknownRevision { revision: revision.into(), reason: reason.into() };
+        let explain = |error| match error {
+            Error::Program { message, .. } if message.is_empty() => unknown("git knows no such commit"),
+            Error::Program { message, .. } => unknown(message.trim_start_matches("Error: ")),
+            error => error,
+        };
+        match self.jj.get().filter(|_| workspace.vcs() == Vcs::Jj) {
+            Some(jj) => match jj.evaluate(&workspace.root, revision, 2).map_err(explain)?[..] {
+                [id] => Ok(Some(id).filter(|id| !id.is_null())),
+                [] => Err(unknown("the revset is empty")),
+                _ => Err(unknown("the revset has several")),
+            },
+            None => {
+                let parse = |name: &str| {
+                    let git =
+                        workspace.git().offline().args(["rev-parse", "--verify", "--quiet", "--end-of-options", name]);
+                    git.id().map_err(|error| {
+                        if let Error::Unreadable(_) = error { unknown("it is a range") } else { explain(error) }
+                    })
+                };
+                // The suffix is added in a second step, as `:/text` would take it for part of the text.
+                let id = parse(revision)?;
+                let is_commit = self.objects()?.commit(id).is_ok();
+                Ok(Some(if is_commit { id } else { parse(&format!("{id}^{{commit}}"))? }))
+            }
+        }
+    }
+
+    /// The commits of a jj revset, newest first.
+    pub fn revset(&self, workspace: &Workspace, revset: &str) -> Result<Vec<ObjectId>> {
+        let jj = self.jj.get().ok_or_else(|| Error::Unreadable("this is not a jj repository".into()))?;
+        let mut commits = jj.evaluate(&workspace.root, revset, u32::MAX as usize)?;
+        commits.retain(|id| !id.is_null());
+        Ok(commits)
+    }
+
+    pub(crate) fn has_jj(&self) -> bool {
+        self.jj.get().is_some()
+    }
+
+    fn settings(&self) -> Arc<Settings> {
+        read_settings(&mut self.settings.lock(), &self.common_dir)
+    }
+
+    fn notice_jj(&self, workspace: &Workspace) {
+        if let Some(repo) = &workspace.jj_repo {
+            self.jj.get_or_init(|| Jj::new(repo.clone(), &workspace.state_dir()));
+        }
+    }
+
+    fn workspace_at(&self, root: &Path) -> Option<Workspace> {
+        Workspace::at(root).ok()?.filter(|workspace| workspace.common_dir == self.common_dir)
+    }
+
+    fn git_checkout(&self, workspace: &Workspace) -> Result<Checkout> {
+        let (head, branch) =
+            workspace.git_dir.as_deref().map_or(Ok((None, None)), |git_dir| self.refs.head(git_dir))?;
+        Ok(Checkout {
+            name: workspace.root.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            is_main: workspace.git_dir.as_ref() == Some(&self.common_dir),
+            workspace: workspace.clone(),
+            bases: head.into_iter().collect(),
+            head,
+            branch,
+        })
+    }
+}
+
+fn read_settings(cache: &mut Cached<Arc<Settings>>, common_dir: &Path) -> Arc<Settings> {
+    let Ok(settings) =
+        cache.get::<std::convert::Infallible>(&common_dir.join("config"), || Ok(Arc::new(Settings::read(common_dir))));
+    settings
+}
+
+fn commit_id(hex: &str) -> Option<ObjectId> {
+    ObjectId::from_hex(hex.as_bytes()).ok().filter(|id| !id.is_null())
+}
+
+impl Layout<'_> {
+    pub fn checkout(&self, root: &Path) -> Option<&Checkout> {
+        self.checkouts.iter().find(|checkout| checkout.workspace.root == root)
+    }
+
+    /// A local branch or bookmark.
+    pub fn branch(&self, name: &str) -> Result<Option<ObjectId>> {
+        let Some(view) = &self.view else { return self.git_ref(&format!("refs/heads/{name}")) };
+        let entry = view.entries.iter().find(|entry| entry.bookmarks.iter().any(|bookmark| bookmark == name));
+        Ok(entry.and_then(|entry| commit_id(&entry.commit)))
+    }
+
+    /// A branch of a remote, as last fetched. jj keeps these in git's refs too.
+    pub fn remote_branch(&self, remote: &str, name: &str) -> Result<Option<ObjectId>> {
+        self.git_ref(&format!("refs/remotes/{remote}/{name}"))
+    }
+
+    /// The branch that a remote calls its head.
+    pub fn remote_head(&self, remote: &str) -> Result<Option<String>> {
+        let prefix = format!("refs/remotes/{remote}/");
+        let found = self.repository.refs.resolve(&format!("{prefix}HEAD"))?;
+        Ok(found.and_then(|(_, name)| Some(name.strip_prefix(&prefix)?.to_owned())))
+    }
+
+    /// Every branch, workspace head and visible jj head.
+    pub fn tips(&self) -> Result<Vec<Tip>> {
+        let mut tips = Vec::new();
+        for entry in self.view.iter().flat_map(|view| &view.entries) {
+            let remotes = entry.remotes.iter().filter(|(remote, _)| remote != "git");
+            let names = entry.bookmarks.iter().cloned().chain(remotes.map(|(remote, name)| format!("{name}@{remote}")));
+            let names = names.map(Some).chain([None]);
+            tips.extend(names.filter_map(|name| Some(Tip { name, commit: commit_id(&entry.commit)? })));
+        }
+        if self.view.is_none() {
+            let short = |name: &str| name.splitn(3, '/').last().map(Into::into);
+            tips.extend(
+                self.repository
+                    .refs
+                    .branches()?
+                    .iter()
+                    .map(|(name, commit)| Tip { name: short(name), commit: *commit }),
+            );
+        }
+        tips.extend(self.checkouts.iter().filter_map(|checkout| Some(Tip { name: None, commit: checkout.head? })));
+        Ok(tips)
+    }
+
+    fn git_ref(&self, name: &str) -> Result<Option<ObjectId>> {
+        Ok(self.repository.refs.resolve(name)?.map(|(id, _)| id))
+    }
+
+    fn add_jj(&mut self, jj: &Jj, view: Arc<View>, operation: &Operation) {
+        self.is_partial = operation.has_siblings;
+        let mut git_is_ahead = false;
+        for entry in &view.entries {
+            for (name, root) in &entry.workspaces {
+                // Repositories made by an older jj do not record their first workspace's root.
+                let root = root.as_deref().or((name == "default").then(|| jj.main_root()));
+                let Some(workspace) = root.and_then(|root| self.repository.workspace_at(root)) else { continue };
+                let bases: Vec<_> = entry.parents.iter().filter_map(|id| commit_id(id)).collect();
+                let is_main = workspace.root == jj.main_root();
+                let by_git = self.repository.git_checkout(&workspace).ok();
+                match by_git
+                    .filter(|by_git| by_git.head != bases.first().copied() && moved_after(&workspace, operation))
+                {
+                    Some(by_git) => {
+                        git_is_ahead |= is_main;
+                        self.checkouts.push(Checkout { name: name.clone(), ..by_git });
+                    }
+                    None => {
+                        let head = commit_id(&entry.commit);
+                        self.checkouts.push(Checkout {
+                            name: name.clone(),
+                            workspace,
+                            head,
+                            bases,
+                            branch: None,
+                            is_main,
+                        });
+                    }
+                }
+            }
+        }
+        self.view = Some(view).filter(|_| !git_is_ahead);
+    }
+}
+
+/// Whether a git command moved the head of a colocated workspace since jj last ran.
+fn moved_after(workspace: &Workspace, operation: &Operation) -> bool {
+    let files = workspace.git_dir.iter().flat_map(|git_dir| ["HEAD", "logs/HEAD"].map(|file| git_dir.join(file)));
+    files.filter_map(|file| fs::metadata(file).ok()?.modified().ok()).any(|time| time > operation.time)
+}

@@ -1,0 +1,58 @@
+//! The few keys of git's configuration that reading a repository needs.
+
+use std::{
+    env,
+    path::{Path, PathBuf},
+};
+
+use gix::{
+    config::{
+        File, Source,
+        file::{Metadata, includes, init},
+        path::interpolate,
+    },
+    hash::Kind,
+};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) hash: Kind,
+    pub(crate) uses_reftable: bool,
+    /// `None` in a bare repository.
+    pub(crate) main_worktree: Option<PathBuf>,
+    pub(crate) excludes_file: Option<PathBuf>,
+}
+
+impl Settings {
+    /// What cannot be read has git's default, so that a slip in a configuration file does not hide the plans.
+    pub(crate) fn read(common_dir: &Path) -> Settings {
+        let home = env::home_dir();
+        let paths = interpolate::Context { home_dir: home.as_deref(), ..Default::default() };
+        let local = (Source::Local, Some(common_dir.join("config")));
+        let files = [Source::Git, Source::User]
+            .map(|source| (source, source.storage_location(&mut |name| env::var_os(name))))
+            .into_iter()
+            .chain([local])
+            .filter_map(|(source, path)| Some(Metadata::from(source).at(path.filter(|path| path.is_file())?)));
+        let conditions = includes::conditional::Context { git_dir: Some(common_dir), branch_name: None };
+        let includes = includes::Options::follow(paths, conditions);
+        let options = init::Options { includes, lossy: true, ignore_io_errors: true };
+        let config = File::from_paths_metadata(files, options).ok().flatten().unwrap_or_default();
+
+        let is = |key: &str, value: &str| config.string(key).is_some_and(|found| found == value);
+        let path = |key: &str| config.path(key).and_then(|path| path.interpolate(paths).ok());
+        let main_worktree = match path("core.worktree") {
+            Some(worktree) => common_dir.join(worktree).canonicalize().ok(),
+            None if config.boolean("core.bare").is_ok_and(|bare| bare == Some(true)) => None,
+            None => common_dir.parent().filter(|_| common_dir.ends_with(".git")).map(Path::to_owned),
+        };
+        let config_home = env::var_os("XDG_CONFIG_HOME").filter(|dir| !dir.is_empty()).map(PathBuf::from);
+        let config_home = config_home.or_else(|| Some(home.as_ref()?.join(".config")));
+        Settings {
+            hash: if is("extensions.objectFormat", "sha256") { Kind::Sha256 } else { Kind::Sha1 },
+            uses_reftable: is("extensions.refStorage", "reftable"),
+            main_worktree,
+            excludes_file: path("core.excludesFile").or(config_home.map(|dir| dir.join("git/ignore"))),
+        }
+    }
+}

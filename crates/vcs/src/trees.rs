@@ -1,0 +1,220 @@
+//! The plans in a tree, and those that differ between two.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use foldhash::HashMap;
+use gix::objs::{TreeRefIter, tree::EntryRef};
+
+use crate::{Error, ObjectId, Objects, Result, is_plan_name};
+
+/// Git's own default limit, which also bounds the recursion here.
+const MAX_DEPTH: usize = 2048;
+/// Enough for the folders of a few versions of a large repository.
+const MAX_REMEMBERED_TREES: usize = 100_000;
+
+/// The files of a commit.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Tree {
+    Empty,
+    Plain(ObjectId),
+    /// A jj conflict: trees that are added and taken away in turn.
+    Conflicted(Box<[ObjectId]>),
+}
+
+impl Tree {
+    pub(crate) fn from_terms(terms: Vec<ObjectId>) -> Tree {
+        match terms[..] {
+            [] => Tree::Empty,
+            [id] => Tree::Plain(id),
+            _ => Tree::Conflicted(terms.into()),
+        }
+    }
+}
+
+/// The content of a plan in a tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Blob {
+    Plain(ObjectId),
+    Conflicted,
+}
+
+/// Plans by their paths.
+pub type Listing = BTreeMap<String, Blob>;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PlanChange {
+    pub path: String,
+    pub old: Option<Blob>,
+    pub new: Option<Blob>,
+}
+
+impl PlanChange {
+    pub fn between(old: &Listing, new: &Listing) -> Vec<PlanChange> {
+        let paths: BTreeSet<_> = old.keys().chain(new.keys()).collect();
+        let change =
+            |path: &String| PlanChange { path: path.clone(), old: old.get(path).copied(), new: new.get(path).copied() };
+        paths.into_iter().map(change).filter(|change| change.old != change.new).collect()
+    }
+}
+
+/// The plans below each tree that has been listed, by their paths within it.
+pub(crate) type TreeMemo = HashMap<ObjectId, Arc<[(String, ObjectId)]>>;
+
+impl Objects<'_> {
+    /// All plans. Only the folders not seen before are read.
+    pub fn plans(&self, tree: &Tree) -> Result<Listing> {
+        match tree {
+            Tree::Empty => Ok(Listing::new()),
+            Tree::Plain(id) => {
+                Ok(self.below(*id, 0)?.iter().map(|(path, id)| (path.clone(), Blob::Plain(*id))).collect())
+            }
+            Tree::Conflicted(terms) => {
+                let terms: Vec<_> = terms.iter().map(|&id| self.plans(&Tree::Plain(id))).collect::<Result<_>>()?;
+                let paths: BTreeSet<_> = terms.iter().flat_map(Listing::keys).collect();
+                let resolved =
+                    |path: &String| Some((path.clone(), resolve(terms.iter().map(|term| term.get(path).copied()))?));
+                Ok(paths.into_iter().filter_map(resolved).collect())
+            }
+        }
+    }
+
+    /// The file at `path`, which need not be a plan.
+    pub fn file(&self, tree: &Tree, path: &str) -> Result<Option<Blob>> {
+        let mut id = match tree {
+            Tree::Empty => return Ok(None),
+            Tree::Plain(id) => *id,
+            Tree::Conflicted(terms) => {
+                let terms: Vec<_> = terms.iter().map(|&id| self.file(&Tree::Plain(id), path)).collect::<Result<_>>()?;
+                return Ok(resolve(terms.into_iter()));
+            }
+        };
+        let (mut buffer, mut names) = (Vec::new(), path.split('/').peekable());
+        while let Some(name) = names.next() {
+            let data = self.tree_data(Some(id), &mut buffer)?;
+            let fits =
+                |entry: &EntryRef<'_>| if names.peek().is_some() { entry.mode.is_tree() } else { entry.mode.is_blob() };
+            match self.entries(&data)?.into_iter().find(|entry| entry.filename == name).filter(fits) {
+                Some(entry) => id = entry.oid.to_owned(),
+                None => return Ok(None),
+            }
+        }
+        Ok(Some(Blob::Plain(id)))
+    }
+
+    /// The plans that differ, by path. Only the folders that differ are read.
+    pub fn changed_plans(&self, old: &Tree, new: &Tree) -> Result<Vec<PlanChange>> {
+        let (&Tree::Plain(old), &Tree::Plain(new)) = (old, new) else {
+            return Ok(PlanChange::between(&self.plans(old)?, &self.plans(new)?));
+        };
+        let mut changes = Vec::new();
+        let mut pending = vec![(String::new(), Some(old), Some(new))];
+        let (mut old_buffer, mut new_buffer) = (Vec::new(), Vec::new());
+        while let Some((folder, old, new)) = pending.pop().filter(|(_, old, new)| old != new) {
+            let (old, new) = (self.tree_data(old, &mut old_buffer)?, self.tree_data(new, &mut new_buffer)?);
+            let (old, new) = differing_entries(&old, &new, self.hash.len_in_bytes());
+            let mut entries = BTreeMap::<_, [Option<ObjectId>; 2]>::new();
+            for (side, data) in [old, new].into_iter().enumerate() {
+                for entry in self.entries(data)?.into_iter().filter(is_of_interest) {
+                    entries.entry((entry.filename, entry.mode.is_tree())).or_default()[side] =
+                        Some(entry.oid.to_owned());
+                }
+            }
+            for ((name, is_tree), [old, new]) in entries.into_iter().filter(|(_, [old, new])| old != new) {
+                let Ok(name) = str::from_utf8(name) else { continue };
+                match is_tree {
+                    true => pending.push((format!("{folder}{name}/"), old, new)),
+                    false => {
+                        let [old, new] = [old, new].map(|id| id.map(Blob::Plain));
+                        changes.push(PlanChange { path: format!("{folder}{name}"), old, new });
+                    }
+                }
+            }
+        }
+        changes.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(changes)
+    }
+
+    /// The entries of one tree, as `git mktree` takes them: mode, id and name.
+    pub fn tree_entries(&self, id: ObjectId) -> Result<Vec<(u16, ObjectId, Vec<u8>)>> {
+        let mut buffer = Vec::new();
+        let data = self.tree_data(Some(id), &mut buffer)?;
+        Ok(self
+            .entries(&data)?
+            .iter()
+            .map(|entry| (entry.mode.value(), entry.oid.to_owned(), entry.filename.to_vec()))
+            .collect())
+    }
+
+    pub(crate) fn below(&self, tree: ObjectId, depth: usize) -> Result<Arc<[(String, ObjectId)]>> {
+        if let Some(plans) = self.repository.trees.lock().get(&tree) {
+            return Ok(Arc::clone(plans));
+        }
+        if depth > MAX_DEPTH {
+            return Err(Error::Unreadable(format!("the tree {tree} is nested more than {MAX_DEPTH} deep")));
+        }
+        let (mut plans, mut buffer) = (Vec::new(), Vec::new());
+        let data = self.tree_data(Some(tree), &mut buffer)?;
+        for entry in self.entries(&data)?.into_iter().filter(is_of_interest) {
+            let Ok(name) = str::from_utf8(entry.filename) else { continue };
+            if entry.mode.is_tree() {
+                let inner = self.below(entry.oid.to_owned(), depth + 1)?;
+                plans.extend(inner.iter().map(|(path, id)| (format!("{name}/{path}"), *id)));
+            } else {
+                plans.push((name.to_owned(), entry.oid.to_owned()));
+            }
+        }
+        let plans: Arc<[_]> = plans.into();
+        self.remember(tree, Arc::clone(&plans));
+        Ok(plans)
+    }
+
+    pub(crate) fn remember(&self, tree: ObjectId, plans: Arc<[(String, ObjectId)]>) {
+        let mut memo = self.repository.trees.lock();
+        if memo.len() >= MAX_REMEMBERED_TREES {
+            memo.clear();
+        }
+        memo.insert(tree, plans);
+    }
+
+    fn tree_data<'b>(&self, id: Option<ObjectId>, buffer: &'b mut Vec<u8>) -> Result<std::borrow::Cow<'b, [u8]>> {
+        // Git knows the empty tree without storing it.
+        id.filter(|id| !id.is_empty_tree()).map_or(Ok(Default::default()), |id| self.read(id, "tree", buffer))
+    }
+
+    fn entries<'d>(&self, data: &'d [u8]) -> Result<Vec<EntryRef<'d>>> {
+        TreeRefIter::from_bytes(data, self.hash).collect::<Result<_, _>>().map_err(Error::unreadable)
+    }
+}
+
+fn is_of_interest(entry: &EntryRef<'_>) -> bool {
+    entry.mode.is_tree() || (entry.mode.is_blob() && is_plan_name(entry.filename))
+}
+
+/// Cuts off the entries with which two trees begin and end alike. Most commits change one entry of a tree,
+/// and this spares decoding the others.
+fn differing_entries<'d>(mut old: &'d [u8], mut new: &'d [u8], id_length: usize) -> (&'d [u8], &'d [u8]) {
+    let first = |data: &'d [u8]| data.get(..data.iter().position(|&byte| byte == 0)? + 1 + id_length);
+    while let Some(entry) = first(old).filter(|entry| new.starts_with(entry)) {
+        (old, new) = (&old[entry.len()..], &new[entry.len()..]);
+    }
+    match (first(old), first(new)) {
+        (Some(was), Some(is)) if old[was.len()..] == new[is.len()..] => (was, is),
+        _ => (old, new),
+    }
+}
+
+/// Cancels a conflict's added and removed versions of one file against each other, as jj does.
+fn resolve(terms: impl Iterator<Item = Option<Blob>>) -> Option<Blob> {
+    let mut counts = HashMap::<_, i32>::default();
+    for (index, term) in terms.enumerate() {
+        *counts.entry(term).or_default() += if index % 2 == 0 { 1 } else { -1 };
+    }
+    let mut added = counts.into_iter().filter(|&(_, count)| count > 0);
+    match (added.next(), added.next()) {
+        (Some((term, _)), None) => term,
+        _ => Some(Blob::Conflicted),
+    }
+}

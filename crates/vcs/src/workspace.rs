@@ -1,0 +1,94 @@
+//! Finding the workspace that a folder is in. Every command does this, so it opens no repository.
+
+use std::{
+    ffi::OsStr,
+    fs,
+    os::unix::ffi::OsStrExt,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Program, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Vcs {
+    Git,
+    Jj,
+}
+
+/// A git worktree or a jj workspace. All paths are free of symlinks.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Workspace {
+    pub root: PathBuf,
+    /// The git directory that all workspaces of the repository share.
+    pub common_dir: PathBuf,
+    /// Where this workspace's HEAD and index are. A jj workspace has one only if it is colocated.
+    pub git_dir: Option<PathBuf>,
+    pub(crate) jj_repo: Option<PathBuf>,
+}
+
+impl Workspace {
+    /// The innermost workspace that holds `folder`, which must be free of symlinks.
+    pub fn discover(folder: &Path) -> Result<Option<Workspace>> {
+        folder.ancestors().find_map(|root| Workspace::at(root).transpose()).transpose()
+    }
+
+    /// The workspace whose root is exactly `root`.
+    pub fn at(root: &Path) -> Result<Option<Workspace>> {
+        let git_dir = folder_or_pointer(&root.join(".git"), "gitdir: ")?.filter(|dir| dir.join("HEAD").exists());
+        let jj_repo = folder_or_pointer(&root.join(".jj/repo"), "")?;
+        let home = match (&jj_repo, &git_dir) {
+            (Some(repo), _) => follow(&repo.join("store/git_target"), "")?,
+            (None, Some(git_dir)) => git_dir.clone(),
+            (None, None) => return Ok(None),
+        };
+        let shared = home.join("commondir");
+        let common_dir = if shared.exists() { follow(&shared, "")? } else { home };
+        Ok(Some(Workspace { root: root.to_owned(), common_dir, git_dir, jj_repo }))
+    }
+
+    pub fn vcs(&self) -> Vcs {
+        if self.jj_repo.is_some() { Vcs::Jj } else { Vcs::Git }
+    }
+
+    /// Where `vine` keeps its databases, locks and logs.
+    pub fn state_dir(&self) -> PathBuf {
+        self.common_dir.join("vine")
+    }
+
+    /// `git`, set to run on this workspace, or on the bare store of a jj workspace that has no `.git`.
+    pub fn git(&self) -> Program {
+        match self.git_dir {
+            Some(_) => Program::git(&self.root),
+            None => Program::git(&self.root).arg("--git-dir").arg(&self.common_dir),
+        }
+    }
+
+    /// `jj`, set to run on this workspace.
+    pub fn jj(&self) -> Program {
+        Program::jj(&self.root)
+    }
+}
+
+/// A `.git` or `.jj/repo`: either the folder itself, or a file that says where it is.
+fn folder_or_pointer(path: &Path, prefix: &str) -> Result<Option<PathBuf>> {
+    match fs::symlink_metadata(path) {
+        Ok(metadata) if metadata.is_dir() => Ok(Some(path.to_owned())),
+        Ok(_) if path.is_dir() => path.canonicalize().map(Some).map_err(Error::io(path)),
+        Ok(_) if path.is_file() => follow(path, prefix).map(Some),
+        Ok(_) | Err(_) => Ok(None),
+    }
+}
+
+/// The path that the file at `pointer` holds after `prefix`, which may be relative to that file's folder.
+pub(crate) fn follow(pointer: &Path, prefix: &str) -> Result<PathBuf> {
+    let content = fs::read(pointer).map_err(Error::io(pointer))?;
+    let line = content.strip_prefix(prefix.as_bytes()).unwrap_or(&content);
+    let end = line.iter().rposition(|byte| !b"\r\n".contains(byte)).map_or(0, |last| last + 1);
+    let target = pointer.with_file_name("").join(OsStr::from_bytes(&line[..end]));
+    target
+        .canonicalize()
+        .map_err(|cause| Error::Unreadable(format!("{} points to {}: {cause}", pointer.display(), target.display())))
+}
