@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// Why a file is attached to a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum AttachmentClass {
     /// The task made it.
@@ -30,6 +31,7 @@ impl AttachmentClass {
 
 /// A line `@class MIME URI`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Attachment {
     /// Why it is attached.
     pub class: AttachmentClass,

@@ -43,7 +43,7 @@ pub use edit::{Draft, EditError, NewNode, canonical};
 pub use encoding::{DecodeError, decode_text};
 pub use frontier::{Frontier, Progress, Scope};
 pub use header::{Annotations, Kind, is_id};
-pub use merge::{MergeOutcome, Merged, merge};
+pub use merge::{Markers, MergeOutcome, Merged, merge};
 pub use node::Node;
 pub use plan::Plan;
 pub use set::{NodeId, PlanSet};

@@ -36,6 +36,20 @@ impl Phase {
     }
 }
 
+/// What becomes of a claim's own workspace when the claim ends.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cleanup {
+    /// Its owner may still be at work in it.
+    #[default]
+    Keep,
+    /// It stays until a later claim has landed its work.
+    KeepUntilLanded,
+    /// It goes, unless it has changed since its work landed.
+    RemoveIfUnchanged,
+    Remove,
+}
+
 /// A claim, with all that is needed to finish or undo a step that a crash cut short. Commit ids are in hex.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -73,8 +87,7 @@ pub struct ClaimRecord {
     pub reason: Option<String>,
     /// Whether a hold is about the checkout or the remote, and so is tried again without a new `done`.
     pub is_retried: bool,
-    /// Whether closing is to remove the workspace.
-    pub removes_workspace: bool,
+    pub cleanup: Cleanup,
     /// The commits, and in jj the changes, made in its workspace.
     pub made: Vec<String>,
 }

@@ -71,8 +71,8 @@ pub(crate) fn open(path: &Path, migrations: &[&str]) -> Result<Connection> {
     }
 }
 
-fn schema_version(connection: &Connection) -> rusqlite::Result<usize> {
-    connection.pragma_query_value(None, "user_version", |row| row.get(0))
+pub(crate) fn schema_version(connection: &Connection) -> rusqlite::Result<usize> {
+    connection.prepare_cached("PRAGMA user_version")?.query_row([], |row| row.get(0))
 }
 
 /// The version is read again under the write lock, since many processes may meet a new file at once.

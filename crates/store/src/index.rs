@@ -7,7 +7,7 @@ use std::{
 };
 
 use rusqlite::{Connection, OptionalExtension, params};
-use vined_format::{Plan, Status};
+use vined_format::Plan;
 
 use crate::database::{self, Error, Result, to_json};
 
@@ -116,23 +116,21 @@ impl Index {
         if let Some(id) = select.query_row([digest], |row| row.get(0)).optional()? {
             return Ok(id);
         }
-        let mut insert = self.connection.prepare_cached("INSERT INTO content (digest, title) VALUES (?, ?)")?;
-        let id = insert.insert(params![digest, plan.metadata("title")])?;
-        let mut insert = self.connection.prepare_cached("INSERT INTO node VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")?;
-        for node in plan.nodes().filter(|_| plan.is_valid()) {
-            insert.execute(params![
-                id,
-                node.line(),
+        let nodes = plan.nodes().filter(|_| plan.is_valid()).map(|node| {
+            let (description, needs) = (node.description(), node.dependency_ids().collect::<Vec<_>>());
+            (
                 node.id(),
-                node.kind().as_str(),
+                node.kind(),
                 node.name(),
-                node.status().map(Status::as_str),
+                node.status(),
                 node.uri(),
-                node.description(),
-                to_json(&node.annotations())?,
-                to_json(&node.dependency_ids().collect::<Vec<_>>())?,
-            ])?;
-        }
-        Ok(id)
+                node.line(),
+                description,
+                node.annotations(),
+                needs,
+            )
+        });
+        let mut insert = self.connection.prepare_cached("INSERT INTO content VALUES (NULL, ?, ?, ?)")?;
+        Ok(insert.insert(params![digest, plan.metadata("title"), to_json(&nodes.collect::<Vec<_>>())?])?)
     }
 }

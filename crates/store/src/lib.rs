@@ -12,7 +12,7 @@ mod journal;
 mod receipts;
 mod state;
 
-pub use claims::{ClaimRecord, Phase, RemoteClaim};
+pub use claims::{ClaimRecord, Cleanup, Phase, RemoteClaim};
 pub use commits::{CommitDetail, CommitRecord, FileChange, Gap, Rename, Trailer};
 pub use database::{Error, Result};
 pub use index::{Index, IndexedPlan};

@@ -3,7 +3,7 @@ use rusqlite::params;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    State,
+    ClaimRecord, State,
     database::{Result, to_json},
 };
 
@@ -47,6 +47,14 @@ pub enum ReceiptKind {
     Held,
     Conflicted,
     Landed,
+}
+
+impl Receipt {
+    /// A receipt of this moment, with no details yet.
+    pub fn of(claim: &ClaimRecord, kind: ReceiptKind) -> Receipt {
+        let ClaimRecord { file, id, owner, number, .. } = claim.clone();
+        Receipt { time: Timestamp::now(), kind, file, id, owner, claim: number, ..Receipt::default() }
+    }
 }
 
 impl State {

@@ -25,6 +25,11 @@ impl State {
         Ok(State { connection })
     }
 
+    /// False once a newer program has migrated the file under this connection.
+    pub fn is_current(&self) -> bool {
+        database::schema_version(&self.connection).is_ok_and(|version| version == MIGRATIONS.len())
+    }
+
     /// Reads every page.
     pub fn check(&self) -> Result<()> {
         database::check(&self.connection)

@@ -104,6 +104,18 @@ impl<'r> Objects<'r> {
         Ok(self.fork_point(ancestor, of)? == Some(ancestor))
     }
 
+    /// The commits that `tip` reaches and `base` does not, newest first.
+    pub fn commits_beyond(&self, base: ObjectId, tip: ObjectId) -> Result<Vec<Commit>> {
+        let walk = gix::traverse::commit::Simple::new([tip], &self.odb).hide([base]).map_err(Error::unreadable)?;
+        walk.map(|found| self.commit(found.map_err(Error::unreadable)?.id)).collect()
+    }
+
+    /// Whether a commit has neither changes nor a message, like a fresh `@` in jj.
+    pub fn is_blank(&self, commit: &Commit) -> bool {
+        commit.message.trim().is_empty()
+            && self.tree_of(commit.parents.first().copied()).is_ok_and(|tree| tree == commit.tree)
+    }
+
     pub(crate) fn read<'b>(&self, id: ObjectId, kind: &str, buffer: &'b mut Vec<u8>) -> Result<Cow<'b, [u8]>> {
         match self.odb.try_find(&id, buffer) {
             Ok(Some(object)) if object.kind.as_bytes() == kind.as_bytes() => Ok(Cow::Borrowed(object.data)),

@@ -89,6 +89,10 @@ impl Repository {
         self.settings().excludes_file.iter().cloned().chain([self.common_dir.join("info/exclude")]).collect()
     }
 
+    pub fn signs_commits(&self) -> bool {
+        self.settings().signs_commits
+    }
+
     /// The commits at which a shallow clone is cut off.
     pub fn shallow_commits(&self) -> Vec<ObjectId> {
         let list = fs::read_to_string(self.common_dir.join("shallow")).unwrap_or_default();
@@ -141,6 +145,11 @@ impl Repository {
         Ok(layout)
     }
 
+    /// The commit that git would make the next one on, even in a workspace that jj shares.
+    pub fn git_head(&self, workspace: &Workspace) -> Result<Option<ObjectId>> {
+        Ok(self.git_checkout(workspace)?.head)
+    }
+
     /// The commit that a git revision, or in a jj workspace a revset, names. jj's root commit is `None`.
     pub fn resolve(&self, workspace: &Workspace, revision: &str) -> Result<Option<ObjectId>> {
         let unknown = |reason: &str| Error::UnknownRevision { revision: revision.into(), reason: reason.into() };
@@ -149,6 +158,11 @@ impl Repository {
             Error::Program { message, .. } => unknown(message.trim_start_matches("Error: ")),
             error => error,
         };
+        // A whole commit id needs no program, and means the same to both.
+        let whole = ObjectId::from_hex(revision.as_bytes()).ok().filter(|id| id.kind() == self.settings().hash);
+        if whole.is_some_and(|id| self.objects().is_ok_and(|objects| objects.commit(id).is_ok())) {
+            return Ok(whole);
+        }
         match self.jj.get().filter(|_| workspace.vcs() == Vcs::Jj) {
             Some(jj) => match jj.evaluate(&workspace.root, revision, 2).map_err(explain)?[..] {
                 [id] => Ok(Some(id).filter(|id| !id.is_null())),
@@ -280,6 +294,9 @@ impl Layout<'_> {
                 // Repositories made by an older jj do not record their first workspace's root.
                 let root = root.as_deref().or((name == "default").then(|| jj.main_root()));
                 let Some(workspace) = root.and_then(|root| self.repository.workspace_at(root)) else { continue };
+                if workspace.root.starts_with(workspace.state_dir()) {
+                    continue;
+                }
                 let bases: Vec<_> = entry.parents.iter().filter_map(|id| commit_id(id)).collect();
                 let is_main = workspace.root == jj.main_root();
                 let by_git = self.repository.git_checkout(&workspace).ok();

@@ -18,6 +18,7 @@ use gix::{
 pub(crate) struct Settings {
     pub(crate) hash: Kind,
     pub(crate) uses_reftable: bool,
+    pub(crate) signs_commits: bool,
     /// `None` in a bare repository.
     pub(crate) main_worktree: Option<PathBuf>,
     pub(crate) excludes_file: Option<PathBuf>,
@@ -51,6 +52,7 @@ impl Settings {
         Settings {
             hash: if is("extensions.objectFormat", "sha256") { Kind::Sha256 } else { Kind::Sha1 },
             uses_reftable: is("extensions.refStorage", "reftable"),
+            signs_commits: config.boolean("commit.gpgSign").is_ok_and(|sign| sign == Some(true)),
             main_worktree,
             excludes_file: path("core.excludesFile").or(config_home.map(|dir| dir.join("git/ignore"))),
         }

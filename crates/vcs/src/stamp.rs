@@ -48,8 +48,9 @@ impl Stamp {
         self.identity == now.identity
     }
 
-    pub fn exists(&self) -> bool {
-        self.identity.is_some()
+    /// Whether the path still leads to the same file, changed or not.
+    pub fn is_same_file(&self, now: &Stamp) -> bool {
+        self.identity.zip(now.identity).is_some_and(|(then, now)| then.inode == now.inode)
     }
 }
 

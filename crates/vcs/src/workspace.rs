@@ -53,6 +53,12 @@ impl Workspace {
         if self.jj_repo.is_some() { Vcs::Jj } else { Vcs::Git }
     }
 
+    /// Whether git is in the middle of a merge, a rebase or a cherry-pick here.
+    pub fn is_mid_operation(&self) -> bool {
+        let signs = ["MERGE_HEAD", "rebase-merge", "rebase-apply", "CHERRY_PICK_HEAD"];
+        self.git_dir.iter().any(|git_dir| signs.iter().any(|sign| git_dir.join(sign).exists()))
+    }
+
     /// Where `vine` keeps its databases, locks and logs.
     pub fn state_dir(&self) -> PathBuf {
         self.common_dir.join("vine")

@@ -47,6 +47,11 @@ impl NewNode {
         NewNode { kind: Kind::Ref, id: id.into(), name: name.into(), detail: uri.into(), ..NewNode::default() }
     }
 
+    /// Its id.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
     fn copy_of(node: Node<'_>) -> NewNode {
         NewNode {
             kind: node.kind(),
@@ -102,6 +107,11 @@ impl<'a> Draft<'a> {
     /// The id of the first node.
     pub fn root_id(&self) -> Option<&str> {
         self.blocks.first().map(|block| &*block.id)
+    }
+
+    /// Fails as an edit of `id` would, if there is no such node.
+    pub fn require(&self, id: &str) -> Result<(), EditError> {
+        self.place(id).map(drop)
     }
 
     /// Adds a node at the end.

@@ -10,7 +10,7 @@ use similar::{Algorithm, DiffTag};
 
 pub(super) enum Chunk<'a, T> {
     Clean(&'a [T]),
-    Conflict { ours: &'a [T], theirs: &'a [T] },
+    Conflict { base: &'a [T], ours: &'a [T], theirs: &'a [T] },
 }
 
 /// Lines of the base, and the lines of one side that replace them.
@@ -47,7 +47,9 @@ pub(super) fn merge<'a, T: Hash + Ord>(base: &'a [T], ours: &'a [T], theirs: &'a
         });
         chunks.push(Chunk::Clean(&base[done..region.start]));
         chunks.push(match (ours, theirs) {
-            (Some(ours), Some(theirs)) if ours != theirs => Chunk::Conflict { ours, theirs },
+            (Some(ours), Some(theirs)) if ours != theirs => {
+                Chunk::Conflict { base: &base[region.clone()], ours, theirs }
+            }
             _ => Chunk::Clean(ours.or(theirs).unwrap_or_default()),
         });
         done = region.end;

@@ -39,18 +39,46 @@ pub enum MergeOutcome {
     Invalid(Vec<Diagnostic>),
 }
 
+/// How conflicts are marked.
+#[derive(Clone, Copy, Debug)]
+pub struct Markers {
+    /// How many characters a marker has.
+    pub size: usize,
+    /// Whether the base's lines stand between the two sides', as jj needs to read a conflict back.
+    pub show_base: bool,
+}
+
+impl Default for Markers {
+    fn default() -> Markers {
+        Markers { size: 7, show_base: false }
+    }
+}
+
+impl Markers {
+    /// Each marker line with the lines that follow it.
+    fn around<'a, T>(
+        self,
+        [base, ours, theirs]: [&'a [T]; 3],
+        ending: &str,
+    ) -> impl Iterator<Item = (String, &'a [T])> {
+        let sections = [("<", " ours", ours), ("|", " base", base), ("=", "", theirs), (">", " theirs", &[])];
+        let shown = sections.into_iter().filter(move |(sign, ..)| self.show_base || *sign != "|");
+        shown.map(move |(sign, label, lines)| {
+            (format!("{}{label}{ending}", sign.repeat(self.size.clamp(1, 1000))), lines)
+        })
+    }
+}
+
 /// Merges two versions of a plan that both come from `base`, which is empty if both created the file.
-/// Conflict markers are `marker_size` characters long; git's usual size is 7.
-pub fn merge(base: &[u8], ours: &[u8], theirs: &[u8], marker_size: usize) -> Merged {
+pub fn merge(base: &[u8], ours: &[u8], theirs: &[u8], markers: Markers) -> Merged {
     let first = Plan::parse(ours);
     if let Some(bytes) = pick(base, ours, theirs) {
         return judge(bytes.to_vec(), &first);
     }
     let plans = [Plan::parse_like(base, &first), Plan::parse_like(theirs, &first)];
     let plans = [&plans[0], &first, &plans[1]];
-    let marker_size = marker_size.clamp(1, 1000);
     if plans.iter().zip([base, ours, theirs]).any(|(plan, bytes)| plan.text().is_empty() && bytes.len() > 3) {
-        return merge_bytes([base, ours, theirs], marker_size);
+        return merge_bytes([base, ours, theirs], markers);
     }
 
     // A side that converted its line ends has not changed every line.
@@ -62,7 +90,7 @@ pub fn merge(base: &[u8], ours: &[u8], theirs: &[u8], marker_size: usize) -> Mer
     });
     let plans = plans.each_ref().map(|plan| &**plan);
 
-    let mut out = Output { text: String::with_capacity(ours.len()), ending, marker_size, conflicts: 0 };
+    let mut out = Output { text: String::with_capacity(ours.len()), ending, markers, conflicts: 0 };
     let is_readable = |side: usize| !plans[side].report.has_syntax_error || (side == 0 && base.is_empty());
     if (0..3).all(is_readable) {
         merge_nodes(plans, &mut out);
@@ -104,37 +132,37 @@ fn with_ending(plan: &Plan, ending: &str) -> Plan {
 struct Output {
     text: String,
     ending: &'static str,
-    marker_size: usize,
+    markers: Markers,
     conflicts: usize,
 }
 
 impl Output {
-    /// Writes both texts, with markers around the lines in which they differ.
-    fn conflict(&mut self, ours: &str, theirs: &str) {
-        let [ours, theirs] = [ours, theirs].map(|text| lines(text).map(|line| line.whole).collect::<Vec<_>>());
+    /// Writes both sides, with markers around the lines in which they differ.
+    fn conflict(&mut self, base: &str, ours: &str, theirs: &str) {
+        let [base, ours, theirs] =
+            [base, ours, theirs].map(|text| lines(text).map(|line| line.whole).collect::<Vec<_>>());
         let head = ours.iter().zip(&theirs).take_while(|(a, b)| a == b).count();
         let tail = ours[head..].iter().rev().zip(theirs[head..].iter().rev()).take_while(|(a, b)| a == b).count();
-        let [opening, middle, closing] = markers(self.marker_size, self.ending);
-        self.text.extend(ours[..head].iter().copied());
-        for (marker, side) in [(opening, &ours), (middle, &theirs)] {
+        let (above, below) = (&ours[..head], &ours[ours.len() - tail..]);
+        let inner = [&base, &ours, &theirs].map(|side| {
+            let side = side.strip_prefix(above).unwrap_or(side);
+            side.strip_suffix(below).unwrap_or(side)
+        });
+        self.text.extend(above.iter().copied());
+        for (marker, side) in self.markers.around(inner, self.ending) {
             self.text.push_str(&marker);
-            self.text.extend(side[head..side.len() - tail].iter().copied());
+            self.text.extend(side.iter().copied());
         }
-        self.text.push_str(&closing);
-        self.text.extend(ours[ours.len() - tail..].iter().copied());
+        self.text.extend(below.iter().copied());
         self.conflicts += 1;
     }
 
     fn merge_text(&mut self, base: &str, ours: &str, theirs: &str) {
         match pick(base, ours, theirs) {
             Some(text) => self.text.push_str(text),
-            None => self.conflict(ours, theirs),
+            None => self.conflict(base, ours, theirs),
         }
     }
-}
-
-fn markers(size: usize, ending: &str) -> [String; 3] {
-    [("<", " ours"), ("=", ""), (">", " theirs")].map(|(sign, label)| format!("{}{label}{ending}", sign.repeat(size)))
 }
 
 fn merge_nodes(plans: [&Plan; 3], out: &mut Output) {
@@ -173,9 +201,9 @@ fn merge_nodes(plans: [&Plan; 3], out: &mut Output) {
             // One side removed what the other only reformatted.
             (None, ..) if same_meaning(0, 1) || same_meaning(0, 2) => continue,
             (None, ..) => {
-                let [ours, theirs] =
-                    [ours, theirs].map(|side| text(side).map_or(String::new(), |text| [gap, text].concat()));
-                out.conflict(&ours, &theirs);
+                let [base, ours, theirs] =
+                    [base, ours, theirs].map(|side| text(side).map_or(String::new(), |text| [gap, text].concat()));
+                out.conflict(&base, &ours, &theirs);
             }
         }
         is_first = false;
@@ -221,21 +249,21 @@ fn merge_lines(plans: [&Plan; 3], out: &mut Output) {
     for chunk in lines::merge(&base, &ours, &theirs) {
         match chunk {
             Chunk::Clean(lines) => out.text.push_str(&join(lines)),
-            Chunk::Conflict { ours, theirs } => out.conflict(&join(ours), &join(theirs)),
+            Chunk::Conflict { base, ours, theirs } => out.conflict(&join(base), &join(ours), &join(theirs)),
         }
     }
 }
 
 /// For input that is not even text.
-fn merge_bytes(files: [&[u8]; 3], marker_size: usize) -> Merged {
+fn merge_bytes(files: [&[u8]; 3], markers: Markers) -> Merged {
     let [base, ours, theirs] = files.map(|file| file.split_inclusive(|&byte| byte == b'\n').collect::<Vec<_>>());
     let (mut bytes, mut conflicts) = (Vec::new(), 0);
     for chunk in lines::merge(&base, &ours, &theirs) {
         match chunk {
             Chunk::Clean(lines) => bytes.extend(lines.concat()),
-            Chunk::Conflict { ours, theirs } => {
+            Chunk::Conflict { base, ours, theirs } => {
                 conflicts += 1;
-                for (marker, side) in markers(marker_size, "\n").into_iter().zip([ours, theirs, &[]]) {
+                for (marker, side) in markers.around([base, ours, theirs], "\n") {
                     if bytes.last().is_some_and(|&last| last != b'\n') {
                         bytes.push(b'\n');
                     }

@@ -25,7 +25,7 @@ fn merge_header(blocks: [&Block<'_>; 3], out: &mut Output) {
     }
     let headers = blocks.map(Block::header);
     if headers[1].1.kind != headers[2].1.kind {
-        return out.conflict(ours, theirs);
+        return out.conflict(base, ours, theirs);
     }
     // Each side's line with all that merges taken over. They differ only in the fields that conflict.
     let [for_us, for_them] = [1, 2].map(|winner| merged_header(headers, winner));
@@ -33,7 +33,7 @@ fn merge_header(blocks: [&Block<'_>; 3], out: &mut Output) {
     if for_us == for_them && Fields::of(&for_us).is_some() {
         out.text.push_str(&whole(&for_us));
     } else {
-        out.conflict(&whole(&for_us), &whole(&for_them));
+        out.conflict(&whole(&merged_header(headers, 0)), &whole(&for_us), &whole(&for_them));
     }
 }
 
@@ -88,7 +88,9 @@ fn merge_body(blocks: [&Block<'_>; 3], out: &mut Output) {
     for chunk in lines::merge(&base, &ours, &theirs) {
         match chunk {
             Chunk::Clean(lines) => description.text.extend(lines.iter().copied()),
-            Chunk::Conflict { ours, theirs } => description.conflict(&ours.concat(), &theirs.concat()),
+            Chunk::Conflict { base, ours, theirs } => {
+                description.conflict(&base.concat(), &ours.concat(), &theirs.concat())
+            }
         }
     }
     out.conflicts = description.conflicts;

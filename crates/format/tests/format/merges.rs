@@ -1,11 +1,11 @@
-use vined_format::{MergeOutcome, merge};
+use vined_format::{Markers, MergeOutcome, merge};
 
 use crate::text;
 
 const BASE: &str = "vine 1.2.0\ntitle: T\n---\n[a] A (started)\n-> b\n---\n[b] B (notstarted)\none\ntwo\n> Old.\n";
 
 fn merged(base: &str, ours: &str, theirs: &str) -> (String, MergeOutcome) {
-    let merged = merge(base.as_bytes(), ours.as_bytes(), theirs.as_bytes(), 7);
+    let merged = merge(base.as_bytes(), ours.as_bytes(), theirs.as_bytes(), Markers::default());
     (String::from_utf8(merged.bytes).unwrap(), merged.outcome)
 }
 
@@ -67,6 +67,6 @@ fn plans_that_both_sides_created_merge_by_node() {
 fn input_that_does_not_parse_merges_by_lines() {
     let base = BASE.replace("(started)", "(begun)");
     assert_eq!(merged(&base, BASE, &base.replace("two", "2")), (BASE.replace("two", "2"), MergeOutcome::Clean));
-    let binary = merge(b"\0a\nb\n", b"\0x\nb\n", b"\0y\nb\n", 3);
-    assert_eq!(binary.bytes, b"<<< ours\n\0x\n===\n\0y\n>>> theirs\nb\n");
+    let binary = merge(b"\0a\nb\n", b"\0x\nb\n", b"\0y\nb\n", Markers { size: 3, show_base: true });
+    assert_eq!(binary.bytes, b"<<< ours\n\0x\n||| base\n\0a\n===\n\0y\n>>> theirs\nb\n");
 }

@@ -3,7 +3,7 @@ use proptest::{
     sample::select,
     test_runner::{Config, RngSeed},
 };
-use vined_format::{Draft, EditError, MergeOutcome, NewNode, Node, Plan, Status, canonical, diff, merge};
+use vined_format::{Draft, EditError, Markers, MergeOutcome, NewNode, Node, Plan, Status, canonical, diff, merge};
 
 /// Text that is often nearly a plan, which reaches far more of the parser than noise does.
 fn fragments() -> impl Strategy<Value = Vec<u8>> {
@@ -125,7 +125,7 @@ proptest! {
 
     #[test]
     fn a_merge_of_any_bytes_is_clean_only_if_valid(base in fragments(), ours in fragments(), theirs in fragments()) {
-        let merged = merge(&base, &ours, &theirs, 7);
+        let merged = merge(&base, &ours, &theirs, Markers::default());
         prop_assert!(merged.outcome != MergeOutcome::Clean || Plan::parse(merged.bytes).is_valid());
     }
 
@@ -154,14 +154,14 @@ proptest! {
     #[test]
     fn a_merge_with_one_side_unchanged_is_the_other_side(base in untidy_plan(), other in untidy_plan()) {
         let (base, other) = (base.to_bytes(), other.to_bytes());
-        prop_assert_eq!(&merge(&base, &base, &other, 7).bytes[..], &other[..]);
-        prop_assert_eq!(&merge(&base, &other, &base, 7).bytes[..], &other[..]);
+        prop_assert_eq!(&merge(&base, &base, &other, Markers::default()).bytes[..], &other[..]);
+        prop_assert_eq!(&merge(&base, &other, &base, Markers::default()).bytes[..], &other[..]);
     }
 
     #[test]
     fn edits_to_different_fields_merge_and_both_show(base in untidy_plan(), ours in edits(), theirs in edits()) {
         let [our_plan, their_plan] = [ours.apply(&base, "ours").unwrap(), theirs.apply(&base, "theirs").unwrap()];
-        let merged = merge(&base.to_bytes(), &our_plan.to_bytes(), &their_plan.to_bytes(), 7);
+        let merged = merge(&base.to_bytes(), &our_plan.to_bytes(), &their_plan.to_bytes(), Markers::default());
         prop_assert!(ours == theirs || merged.outcome == MergeOutcome::Clean, "{:?}", merged.outcome);
         if merged.outcome == MergeOutcome::Clean {
             let plan = Plan::parse(merged.bytes);

@@ -1,0 +1,138 @@
+//! `vine.toml`.
+
+use std::{path::Path, time::Duration};
+
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use serde::{Deserialize, Deserializer, de::Error as _};
+
+use crate::{Error, Result, parse_duration};
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default)]
+pub struct Config {
+    #[serde(deserialize_with = "patterns")]
+    exclude: Gitignore,
+    pub trunk: Option<String>,
+    #[serde(deserialize_with = "trailer_key")]
+    pub trailer: String,
+    pub claims: Claims,
+    #[serde(rename = "gate")]
+    pub gates: Vec<Gate>,
+    #[serde(skip)]
+    pub(crate) unknown_keys: Vec<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default)]
+pub struct Claims {
+    #[serde(deserialize_with = "duration")]
+    pub lease: Duration,
+    pub workspaces: String,
+    pub remote: Option<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Gate {
+    name: Option<String>,
+    pub run: String,
+    #[serde(default = "default_gate_timeout", deserialize_with = "duration")]
+    pub timeout: Duration,
+}
+
+impl Gate {
+    pub fn name(&self) -> &str {
+        self.name.as_deref().unwrap_or(&self.run)
+    }
+}
+
+impl Default for Config {
+    fn default() -> Config {
+        Config {
+            exclude: Gitignore::empty(),
+            trunk: None,
+            trailer: "Task".into(),
+            claims: Claims::default(),
+            gates: Vec::new(),
+            unknown_keys: Vec::new(),
+        }
+    }
+}
+
+impl Default for Claims {
+    fn default() -> Claims {
+        Claims { lease: Duration::from_secs(30 * 60), workspaces: "../{repo}-tasks".into(), remote: None }
+    }
+}
+
+fn default_gate_timeout() -> Duration {
+    Duration::from_secs(10 * 60)
+}
+
+impl Config {
+    pub const FILE: &str = "vine.toml";
+
+    /// The configuration of the workspace at `root`, for callers that need no plans.
+    pub fn read(root: &Path) -> Result<Config> {
+        match crate::read_plan_bytes(&root.join(Config::FILE)) {
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(Config::default()),
+            read => Config::parse(read.map_err(Error::io("read", Config::FILE))?),
+        }
+    }
+
+    pub(crate) fn parse(bytes: Vec<u8>) -> Result<Config> {
+        let invalid = |place: String, cause: &str| {
+            Error::new("config", format!("{}{place}: {}", Config::FILE, cause.trim_end()))
+                .hint("correct the file; docs/configuration.md lists its keys")
+        };
+        let text = vined_format::decode_text(bytes).map_err(|cause| invalid(String::new(), &cause.to_string()))?;
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        let mut unknown_keys = Vec::new();
+        let parsed = toml::Deserializer::parse(&text)
+            .and_then(|toml| serde_ignored::deserialize(toml, |key| unknown_keys.push(key.to_string())));
+        let config: Config = parsed.map_err(|cause| {
+            let before = cause.span().and_then(|span| text.get(..span.start));
+            invalid(before.map_or(String::new(), |text| format!(":{}", text.split('\n').count())), cause.message())
+        })?;
+        Ok(Config { unknown_keys, ..config })
+    }
+
+    /// Whether `exclude` covers a path, which is relative to the workspace root.
+    pub fn excludes(&self, path: impl AsRef<Path>, is_folder: bool) -> bool {
+        let path = path.as_ref();
+        !self.exclude.is_empty()
+            && path.is_relative()
+            && self.exclude.matched_path_or_any_parents(path, is_folder).is_ignore()
+    }
+}
+
+fn patterns<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Gitignore, D::Error> {
+    let mut builder = GitignoreBuilder::new("");
+    builder.allow_unclosed_class(false);
+    for pattern in Vec::<String>::deserialize(deserializer)? {
+        builder
+            .add_line(None, pattern.strip_prefix('.').filter(|rest| rest.starts_with('/')).unwrap_or(&pattern))
+            .map_err(D::Error::custom)?;
+    }
+    builder.build().map_err(D::Error::custom)
+}
+
+fn trailer_key<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    let key = String::deserialize(deserializer)?;
+    match crate::history::is_trailer_key(&key) {
+        true => Ok(key),
+        false => {
+            Err(D::Error::custom(format!("`{key}` cannot be a trailer; use letters, digits and `-`, as in \"Task\"")))
+        }
+    }
+}
+
+fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
+    let text = match toml::Value::deserialize(deserializer)? {
+        toml::Value::String(text) => text,
+        other => other.to_string(),
+    };
+    match parse_duration(&text).map_err(D::Error::custom)? {
+        Duration::ZERO => Err(D::Error::custom("this duration must be above zero")),
+        duration => Ok(duration),
+    }
+}

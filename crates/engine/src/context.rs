@@ -1,0 +1,165 @@
+use std::{
+    cell::OnceCell,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use vined_vcs::{Checkout, Layout, ObjectId, Objects, Workspace};
+
+use crate::{Config, Engine, Error, Result, Snapshot, disk::Check};
+
+/// Hears what a request has to say besides its answer.
+pub trait Listener: Sync {
+    fn warn(&self, message: &str);
+    /// Indexing the history has come to `done` of `total` commits. They are equal at its end.
+    fn progress(&self, _done: u64, _total: u64) {}
+}
+
+/// One request. It looks at the workspace and the repository once, and then keeps to what it saw.
+pub struct Context<'e> {
+    /// Free of symlinks.
+    pub cwd: PathBuf,
+    home: Option<(&'e Engine, Workspace)>,
+    pub listener: &'e dyn Listener,
+    snapshot: OnceCell<Arc<Snapshot>>,
+    layout: OnceCell<Layout<'e>>,
+    objects: OnceCell<Objects<'e>>,
+}
+
+/// The branch that work lands on.
+#[derive(Clone, Debug)]
+pub struct Trunk {
+    pub name: String,
+    pub local: Option<ObjectId>,
+    /// The branch on the remote, as last fetched.
+    pub remote: Option<ObjectId>,
+    /// The remote's if it has commits that the local branch lacks.
+    pub tip: ObjectId,
+}
+
+impl<'e> Context<'e> {
+    /// `home` is the workspace around `cwd` and its repository's engine, unless `cwd` is in none.
+    pub fn new(cwd: PathBuf, home: Option<(&'e Engine, Workspace)>, listener: &'e dyn Listener) -> Context<'e> {
+        Context { cwd, home, listener, snapshot: OnceCell::new(), layout: OnceCell::new(), objects: OnceCell::new() }
+    }
+
+    pub fn is_in_repository(&self) -> bool {
+        self.home.is_some()
+    }
+
+    pub fn engine(&self) -> Result<&'e Engine> {
+        Ok(self.home()?.0)
+    }
+
+    pub fn workspace(&self) -> Result<&Workspace> {
+        Ok(&self.home()?.1)
+    }
+
+    /// What the paths in answers are relative to.
+    pub fn root(&self) -> &Path {
+        self.home.as_ref().map_or(&self.cwd, |(_, workspace)| &workspace.root)
+    }
+
+    /// The caller's plans as they are on disk.
+    pub fn snapshot(&self) -> Result<&Arc<Snapshot>> {
+        let (engine, workspace) = self.home()?;
+        let snapshot = self.snapshot.get_or_init(|| {
+            engine.disk.sync();
+            let snapshot = engine.snapshot(workspace, Check::Files);
+            let refusal = engine.index.put_workspace(&workspace.root, &snapshot);
+            snapshot.warnings.iter().chain(&refusal).for_each(|warning| self.listener.warn(warning));
+            for key in &snapshot.config.unknown_keys {
+                self.listener.warn(&format!("{}: `{key}` is not a known key, and is ignored", Config::FILE));
+            }
+            snapshot
+        });
+        snapshot.config_error.clone().map_or(Ok(snapshot), Err)
+    }
+
+    pub fn layout(&self) -> Result<&Layout<'e>> {
+        let (engine, workspace) = self.home()?;
+        once(&self.layout, || Ok(engine.repository.layout(Some(workspace))?))
+    }
+
+    /// The layout, for an answer that would be wrong without jj's part of it.
+    pub fn whole_layout(&self) -> Result<&Layout<'e>> {
+        let layout = self.layout()?;
+        let needs_jj = self.workspace()?.vcs() == vined_vcs::Vcs::Jj;
+        layout.failure.as_deref().filter(|_| needs_jj).map_or(Ok(layout), |failure| Err(failure.into()))
+    }
+
+    /// Whether part of the repository is out of sight, in which case the listener is told why.
+    pub fn is_incomplete(&self) -> Result<bool> {
+        let layout = self.layout()?;
+        if let Some(failure) = &layout.failure {
+            self.listener.warn(&format!("history and other workspaces are out of sight: {failure}"));
+        } else if layout.is_partial {
+            self.listener.warn("jj has concurrent operations, and only the newest is seen; any jj command merges them");
+        }
+        Ok(layout.failure.is_some() || layout.is_partial)
+    }
+
+    /// The caller's own checkout.
+    pub fn checkout(&self) -> Result<&Checkout> {
+        self.layout()?.checkout(self.root()).ok_or_else(|| Error::new("vcs", "this workspace has just been removed"))
+    }
+
+    pub fn objects(&self) -> Result<&Objects<'e>> {
+        once(&self.objects, || Ok(self.engine()?.repository.objects()?))
+    }
+
+    /// The commit that REV names; `None` for jj's root.
+    pub fn resolve(&self, revision: &str) -> Result<Option<ObjectId>> {
+        Ok(self.engine()?.repository.resolve(self.workspace()?, revision)?)
+    }
+
+    pub fn trunk(&self, config: &Config) -> Result<Option<Trunk>> {
+        let layout = self.layout()?;
+        let remote_name = config.claims.remote.as_deref();
+        let named = |name: &str| -> Result<Option<Trunk>> {
+            let local = layout.branch(name)?;
+            let remote =
+                remote_name.or(local.is_none().then_some("origin")).map(|remote| layout.remote_branch(remote, name));
+            let remote = remote.transpose()?.flatten();
+            let tip = match (local, remote) {
+                (Some(local), Some(remote)) if self.fork_point(local, remote)? != Some(remote) => Some(remote),
+                _ => local.or(remote),
+            };
+            Ok(tip.map(|tip| Trunk { name: name.into(), local, remote, tip }))
+        };
+        if let Some(name) = &config.trunk {
+            return named(name);
+        }
+        for name in ["main", "master"] {
+            if let Some(trunk) = named(name)? {
+                return Ok(Some(trunk));
+            }
+        }
+        layout.remote_head(remote_name.unwrap_or("origin"))?.map_or(Ok(None), |name| named(&name))
+    }
+
+    /// For work that cannot do without a trunk.
+    pub fn required_trunk(&self, config: &Config) -> Result<Trunk> {
+        self.whole_layout()?;
+        self.trunk(config)?.ok_or_else(|| {
+            let name = config.trunk.as_deref().map_or("`main` or `master`".into(), |name| format!("`{name}`"));
+            let create = match self.workspace().map(Workspace::vcs) {
+                Ok(vined_vcs::Vcs::Jj) => "create it with `jj bookmark create`",
+                _ => "make a first commit on it",
+            };
+            Error::new("no-trunk", format!("there is no trunk: this repository has no branch {name}"))
+                .hint(format!("{create}, or name another with `trunk = \"…\"` in {}", Config::FILE))
+        })
+    }
+
+    fn home(&self) -> Result<&(&'e Engine, Workspace)> {
+        self.home.as_ref().ok_or_else(|| Error::no_repository(&self.cwd))
+    }
+}
+
+fn once<T>(cell: &OnceCell<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
+}

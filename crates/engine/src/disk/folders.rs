@@ -1,0 +1,200 @@
+//! The folders of a workspace that are not ignored, and the plans in each. An ignored folder is never entered.
+
+use std::{
+    collections::BTreeMap,
+    ffi::OsString,
+    fs, io,
+    os::unix::ffi::OsStrExt,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use ignore::{
+    Match,
+    gitignore::{Gitignore, GitignoreBuilder},
+};
+use vined_vcs::{Stamp, is_plan_name};
+
+use super::{Watcher, read_plan_bytes};
+use crate::Config;
+
+const IGNORE_FILE: &str = ".gitignore";
+
+/// The ignore rules of a folder, and through `outer` those of the folders around it.
+pub(super) struct Rules {
+    own: Gitignore,
+    outer: Option<Arc<Rules>>,
+}
+
+impl Rules {
+    pub(super) fn new(folder: &Path, text: &[u8], outer: Option<Arc<Rules>>) -> Arc<Rules> {
+        let mut builder = GitignoreBuilder::new(folder);
+        for line in String::from_utf8_lossy(text).trim_start_matches('\u{FEFF}').lines() {
+            // Braces are plain characters to git. It also passes over a malformed pattern.
+            let _ = builder.add_line(None, &line.replace('{', "\\{").replace('}', "\\}"));
+        }
+        Arc::new(Rules { own: builder.build().unwrap_or_else(|_| Gitignore::empty()), outer })
+    }
+
+    fn ignore(&self, path: &Path, is_folder: bool) -> bool {
+        let chain = std::iter::successors(Some(self), |rules| rules.outer.as_deref());
+        let verdict = chain.map(|rules| rules.own.matched(path, is_folder)).find(|verdict| !verdict.is_none());
+        matches!(verdict, Some(Match::Ignore(_)))
+    }
+}
+
+struct Folder {
+    stamp: Stamp,
+    /// The rules from outside, and with its own ignore file added.
+    outer: Arc<Rules>,
+    rules: Arc<Rules>,
+    ignore_file: Option<(Stamp, Vec<u8>)>,
+    folders: Vec<OsString>,
+    plans: Vec<OsString>,
+    failure: Option<io::Error>,
+}
+
+/// All paths in and out are relative to the root.
+pub(super) struct Folders {
+    root: PathBuf,
+    watcher: Option<Arc<dyn Watcher>>,
+    folders: BTreeMap<PathBuf, Folder>,
+}
+
+impl Folders {
+    pub(super) fn new(root: PathBuf, watcher: Option<Arc<dyn Watcher>>) -> Folders {
+        Folders { root, watcher, folders: BTreeMap::new() }
+    }
+
+    pub(super) fn walk_anew(&mut self, rules: Arc<Rules>, config: &Config) {
+        self.forget(Path::new(""));
+        self.walk(PathBuf::new(), rules, config);
+    }
+
+    /// Lists again the folders that the hints point to, or with none, those whose stamps have changed.
+    /// Returns whether there were any.
+    pub(super) fn update(&mut self, hints: Option<&[PathBuf]>, config: &Config) -> bool {
+        let mut stale = Vec::new();
+        for path in hints.unwrap_or_default() {
+            // A folder that was replaced has nothing to do with what was known of it.
+            if path.parent().is_some() {
+                self.forget(path);
+            }
+            stale.push(path.parent().unwrap_or(path).to_owned());
+        }
+        for (path, folder) in self.folders.iter().filter(|_| hints.is_none()) {
+            let place = self.root.join(path);
+            let has_same_rules = |(stamp, _): &(Stamp, _)| stamp.vouches_for(&Stamp::take(&place.join(IGNORE_FILE)));
+            if !(folder.stamp.vouches_for(&Stamp::take(&place))
+                && folder.ignore_file.as_ref().is_none_or(has_same_rules))
+            {
+                stale.push(path.clone());
+            }
+        }
+        stale.sort_unstable();
+        stale.dedup();
+        for path in &stale {
+            if let Some(folder) = self.folders.get(path) {
+                self.walk(path.clone(), Arc::clone(&folder.outer), config);
+            }
+        }
+        !stale.is_empty()
+    }
+
+    pub(super) fn plans(&self) -> impl Iterator<Item = PathBuf> {
+        self.folders.iter().flat_map(|(path, folder)| folder.plans.iter().map(|name| path.join(name)))
+    }
+
+    pub(super) fn failures(&self) -> impl Iterator<Item = String> {
+        self.folders.iter().filter_map(|(path, folder)| {
+            Some(format!("cannot look for plans in {}: {}", self.root.join(path).display(), folder.failure.as_ref()?))
+        })
+    }
+
+    /// Lists `start`, and every folder below it that is not yet known.
+    fn walk(&mut self, start: PathBuf, outer: Arc<Rules>, config: &Config) {
+        let mut pending = vec![(start, outer)];
+        while let Some((path, outer)) = pending.pop() {
+            let old = self.folders.remove(&path);
+            let new = self.list(&path, outer, old.as_ref(), config);
+            if let Some(old) = old {
+                let has_same_rules = Arc::ptr_eq(&old.rules, &new.rules);
+                for name in
+                    old.folders.iter().filter(|name| !has_same_rules || new.folders.binary_search(name).is_err())
+                {
+                    self.forget(&path.join(name));
+                }
+            }
+            let unknown =
+                new.folders.iter().map(|name| path.join(name)).filter(|inner| !self.folders.contains_key(inner));
+            pending.extend(unknown.map(|inner| (inner, Arc::clone(&new.rules))));
+            self.folders.insert(path, new);
+        }
+    }
+
+    fn list(&self, path: &Path, outer: Arc<Rules>, old: Option<&Folder>, config: &Config) -> Folder {
+        let place: PathBuf = self.root.join(path).components().collect();
+        let stamp = Stamp::take(&place);
+        // The watch comes before the listing, so that no entry falls between the two.
+        if let Some(watcher) = self.watcher.as_ref().filter(|_| !old.is_some_and(|old| old.stamp.is_same_file(&stamp)))
+        {
+            watcher.watch(&self.root, &place);
+        }
+        let (mut entries, mut failure) = (Vec::new(), None);
+        match fs::read_dir(&place) {
+            Ok(listing) => entries.extend(listing.flatten().filter_map(|entry| {
+                let (name, is_folder) = (entry.file_name(), entry.file_type().ok()?.is_dir());
+                (is_folder || is_plan_name(name.as_bytes()) || name.as_bytes().starts_with(b".git"))
+                    .then_some((name, is_folder))
+            })),
+            Err(cause) if matches!(cause.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {}
+            Err(cause) => failure = Some(cause),
+        }
+        let is_metadata = |name: &OsString| name == ".git" || name == ".jj";
+        if path.parent().is_some() && entries.iter().any(|(name, _)| is_metadata(name)) {
+            entries.clear();
+        }
+        entries.sort_unstable();
+
+        let ignore_file = entries.iter().any(|(name, _)| name == IGNORE_FILE).then(|| {
+            let file = place.join(IGNORE_FILE);
+            (Stamp::take(&file), read_plan_bytes(&file).unwrap_or_default())
+        });
+        let text = ignore_file.as_ref().map(|(_, text)| text);
+        let rules = match (old.filter(|old| old.ignore_file.as_ref().map(|(_, text)| text) == text), text) {
+            (Some(old), _) => Arc::clone(&old.rules),
+            (None, Some(text)) => Rules::new(&place, text, Some(Arc::clone(&outer))),
+            (None, None) => Arc::clone(&outer),
+        };
+
+        let (mut folders, mut plans) = (Vec::new(), Vec::new());
+        for (name, is_folder) in entries {
+            let is_candidate = if is_folder { !is_metadata(&name) } else { is_plan_name(name.as_bytes()) };
+            if is_candidate
+                && !rules.ignore(&place.join(&name), is_folder)
+                && !config.excludes(path.join(&name), is_folder)
+            {
+                if is_folder { &mut folders } else { &mut plans }.push(name);
+            }
+        }
+        Folder { stamp, outer, rules, ignore_file, folders, plans, failure }
+    }
+
+    fn forget(&mut self, top: &Path) {
+        let below = self.folders.range(top.to_owned()..).map(|(path, _)| path).take_while(|path| path.starts_with(top));
+        for path in below.cloned().collect::<Vec<_>>() {
+            self.folders.remove(&path);
+            if let Some(watcher) = &self.watcher {
+                watcher.unwatch(&self.root, &self.root.join(path));
+            }
+        }
+    }
+}
+
+impl Drop for Folders {
+    fn drop(&mut self) {
+        if self.watcher.is_some() {
+            self.forget(Path::new(""));
+        }
+    }
+}

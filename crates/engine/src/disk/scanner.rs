@@ -1,0 +1,202 @@
+//! Keeps one workspace's [`Snapshot`] current, reading only what has changed.
+
+use std::{
+    collections::BTreeMap,
+    io,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use vined_format::Plan;
+use vined_vcs::{Cached, Repository, Stamp, Tracked, Workspace};
+
+use super::{
+    Check, Watcher,
+    folders::{Folders, Rules},
+    load_plan, read_plan_bytes,
+};
+use crate::{
+    Config, Error, Snapshot,
+    plans::{Content, PlanCache},
+};
+
+pub(super) struct Scanner {
+    workspace: Workspace,
+    watcher: Option<Arc<dyn Watcher>>,
+    /// The ignore files that apply from outside, then `vine.toml`.
+    rule_files: Vec<RuleFile>,
+    config: Result<Arc<Config>, Error>,
+    folders: Folders,
+    tracking: Cached<Arc<Tracked>>,
+    tracked: Arc<Tracked>,
+    /// By absolute path.
+    files: BTreeMap<PathBuf, PlanFile>,
+    snapshot: Arc<Snapshot>,
+}
+
+struct RuleFile {
+    path: PathBuf,
+    stamp: Stamp,
+    content: Result<Vec<u8>, String>,
+}
+
+#[derive(Default)]
+struct PlanFile {
+    stamp: Stamp,
+    content: Option<Content>,
+    /// Where a symlink leads.
+    target: Option<PathBuf>,
+}
+
+impl Scanner {
+    pub(super) fn new(workspace: Workspace, watcher: Option<Arc<dyn Watcher>>) -> Scanner {
+        Scanner {
+            folders: Folders::new(workspace.root.clone(), watcher.clone()),
+            workspace,
+            watcher,
+            rule_files: Vec::new(),
+            config: Ok(Arc::default()),
+            tracking: Cached::default(),
+            tracked: Arc::default(),
+            files: BTreeMap::new(),
+            snapshot: Arc::default(),
+        }
+    }
+
+    /// The same snapshot comes back for as long as nothing has changed.
+    pub(super) fn refresh(
+        &mut self,
+        hints: Option<&[PathBuf]>,
+        check: Check,
+        repository: &Repository,
+        plans: &PlanCache,
+    ) -> Arc<Snapshot> {
+        let tracking_changed = self.refresh_tracked(repository);
+        let is_quiet = hints.is_some_and(<[_]>::is_empty) && !tracking_changed;
+        if is_quiet && check == Check::Events {
+            return Arc::clone(&self.snapshot);
+        }
+        let rules = self.refresh_rules(repository);
+        let mut changed = tracking_changed || rules.is_some();
+        let config = self.config.clone().unwrap_or_default();
+        let listed = match rules {
+            Some(rules) => {
+                self.folders.walk_anew(rules, &config);
+                true
+            }
+            None => self.folders.update(hints, &config),
+        };
+        if listed || tracking_changed {
+            changed |= self.adopt_files(&config);
+            changed |= !self.folders.failures().eq(self.snapshot.warnings.iter().cloned());
+        }
+        for (path, file) in &mut self.files {
+            changed |= file.refresh(path, plans, &self.workspace.root, self.watcher.as_deref());
+        }
+        if changed {
+            self.snapshot = Arc::new(self.assemble(config));
+        }
+        Arc::clone(&self.snapshot)
+    }
+
+    fn refresh_tracked(&mut self, repository: &Repository) -> bool {
+        let load = || repository.objects()?.tracked(&self.workspace).map(Arc::new);
+        // An index that cannot be read only matters to plans that are both tracked and ignored.
+        let Ok(tracked) = self.tracking.get(&self.workspace.tracking_file(), load) else { return false };
+        let changed = tracked != self.tracked;
+        self.tracked = tracked;
+        changed
+    }
+
+    /// The rules for the root folder, if they or the configuration have changed.
+    fn refresh_rules(&mut self, repository: &Repository) -> Option<Arc<Rules>> {
+        let root = &self.workspace.root;
+        let mut paths = repository.ignore_files();
+        paths.push(root.join(Config::FILE));
+        let mut changed = !self.rule_files.iter().map(|file| &file.path).eq(&paths);
+        if changed {
+            let unread = |path| RuleFile { path, stamp: Stamp::default(), content: Ok(Vec::new()) };
+            self.rule_files = paths.into_iter().map(unread).collect();
+        }
+        for file in &mut self.rule_files {
+            let now = Stamp::take(&file.path);
+            if !std::mem::replace(&mut file.stamp, now).vouches_for(&now) {
+                let content = match read_plan_bytes(&file.path) {
+                    Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
+                    read => read.map_err(|cause| cause.to_string()),
+                };
+                changed |= content != file.content;
+                file.content = content;
+            }
+        }
+        let (config, ignore_files) = self.rule_files.split_last().filter(|_| changed)?;
+        self.config = match &config.content {
+            Ok(bytes) => Config::parse(bytes.clone()).map(Arc::new),
+            Err(cause) => Err(Error::new("config", format!("cannot read {}: {cause}", Config::FILE))),
+        };
+        ignore_files
+            .iter()
+            .fold(None, |outer, file| Some(Rules::new(root, file.content.as_deref().unwrap_or_default(), outer)))
+    }
+
+    /// Makes `files` hold the plans that were listed, and the tracked ones that an ignore rule kept from the listing.
+    /// Returns whether a plan has gone.
+    fn adopt_files(&mut self, config: &Config) -> bool {
+        let root = &self.workspace.root;
+        let mut old = std::mem::take(&mut self.files);
+        for path in self.folders.plans().map(|path| root.join(path)) {
+            let file = old.remove(&path).unwrap_or_default();
+            self.files.insert(path, file);
+        }
+        for path in self.tracked.present.iter().filter(|path| !config.excludes(path, false)).map(|path| root.join(path))
+        {
+            if self.files.contains_key(&path) {
+                continue;
+            }
+            if let Some((watcher, folder)) = self.watcher.as_ref().zip(path.parent()) {
+                watcher.watch(root, folder);
+            }
+            let file = old.remove(&path).unwrap_or_default();
+            self.files.insert(path, file);
+        }
+        old.values().any(|file| file.content.is_some())
+    }
+
+    fn assemble(&self, config: Arc<Config>) -> Snapshot {
+        let (mut contents, mut links) = (BTreeMap::new(), Vec::new());
+        for (path, file) in &self.files {
+            let is_alias = file.target.as_ref().is_some_and(|target| self.files.contains_key(target));
+            let Some(content) = file.content.clone().filter(|_| !is_alias) else { continue };
+            let relative = path.strip_prefix(&self.workspace.root).unwrap_or(path);
+            let name = relative.to_string_lossy().into_owned();
+            links.extend(file.target.as_ref().map(|_| name.clone()));
+            let misnamed = || Content::placeholder(Plan::unreadable("its path is not UTF-8; rename it"));
+            contents.insert(name, if relative.to_str().is_some() { content } else { misnamed() });
+        }
+        let mut snapshot = Snapshot::new(contents, config);
+        snapshot.config_error = self.config.as_ref().err().cloned();
+        snapshot.tracked = Arc::clone(&self.tracked);
+        snapshot.links = links;
+        snapshot.warnings = self.folders.failures().collect();
+        snapshot
+    }
+}
+
+impl PlanFile {
+    /// Returns whether the content has changed.
+    fn refresh(&mut self, path: &Path, plans: &PlanCache, root: &Path, watcher: Option<&dyn Watcher>) -> bool {
+        let now = Stamp::take(path);
+        if std::mem::replace(&mut self.stamp, now).vouches_for(&now) {
+            return false;
+        }
+        let content = load_plan(path, plans, self.content.as_ref().map(|content| &*content.plan));
+        let target = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
+        if let Some((watcher, folder)) = watcher.zip(target.as_deref().and_then(Path::parent)) {
+            watcher.watch(root, folder);
+        }
+        let digest = |content: &Option<Content>| content.as_ref().map(|content| content.digest);
+        let changed = digest(&content) != digest(&self.content) || target != self.target;
+        (self.content, self.target) = (content, target);
+        changed
+    }
+}

@@ -1,0 +1,132 @@
+//! Works out what one commit did to the plans. The result depends on the repository alone, and not on what else
+//! has been indexed, which is why an updated index equals a rebuilt one.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use vined_format::Plan;
+use vined_store::{CommitDetail, Gap, Rename};
+use vined_vcs::{Blob, Error, ObjectId, Objects, PlanChange, Result, Tree};
+
+use super::trailers;
+use crate::{
+    compare::{Comparer, against_all},
+    plans::read_blob,
+};
+
+/// How much text one worker keeps parsed.
+const MAX_KEPT_BYTES: usize = 16 << 20;
+
+pub(super) struct NewCommit {
+    pub(super) id: ObjectId,
+    pub(super) tree: Tree,
+    pub(super) parents: Vec<ObjectId>,
+    pub(super) committed: i64,
+    pub(super) has_trailer: bool,
+    pub(super) gap: Option<Gap>,
+}
+
+pub(super) struct Examiner<'a> {
+    objects: &'a Objects<'a>,
+    trees: &'a HashMap<ObjectId, &'a Tree>,
+    last_seen: LastSeen,
+}
+
+/// The version of each plan that was read last. It is the next one needed, or very like it.
+#[derive(Default)]
+struct LastSeen {
+    plans: HashMap<String, (Blob, Arc<Plan>)>,
+    bytes: usize,
+}
+
+impl LastSeen {
+    fn load(&mut self, objects: &Objects<'_>, path: &str, blob: Blob) -> Result<Arc<Plan>> {
+        let last = self.plans.get(path);
+        let plan = match (blob, last) {
+            (_, Some((seen, plan))) if *seen == blob => return Ok(Arc::clone(plan)),
+            (Blob::Conflicted, _) => Plan::conflicted(),
+            (Blob::Plain(id), _) => match (read_blob(objects, id)?, last) {
+                (Some(bytes), Some((_, similar))) => Plan::parse_like(bytes, similar),
+                (Some(bytes), None) => Plan::parse(bytes),
+                (None, _) => Plan::too_large(),
+            },
+        };
+        if self.bytes > MAX_KEPT_BYTES {
+            *self = LastSeen::default();
+        }
+        let plan = Arc::new(plan);
+        self.bytes += plan.text().len();
+        self.bytes -= self.plans.insert(path.into(), (blob, Arc::clone(&plan))).map_or(0, |(_, old)| old.text().len());
+        Ok(plan)
+    }
+}
+
+pub(super) fn gap(cause: &Error) -> Gap {
+    match cause {
+        Error::MissingObject(id) => Gap::Missing(id.to_string()),
+        cause => Gap::Unreadable(cause.to_string()),
+    }
+}
+
+impl<'a> Examiner<'a> {
+    pub(super) fn new(objects: &'a Objects<'a>, trees: &'a HashMap<ObjectId, &'a Tree>) -> Examiner<'a> {
+        Examiner { objects, trees, last_seen: LastSeen::default() }
+    }
+
+    /// `None` for a commit that has nothing to do with tasks.
+    pub(super) fn examine(&mut self, commit: &NewCommit) -> Option<Box<CommitDetail>> {
+        let gapped = |gap| CommitDetail { gap: Some(gap), ..CommitDetail::default() };
+        let mut detail = match &commit.gap {
+            Some(gap) => gapped(gap.clone()),
+            None => self.changes(commit).unwrap_or_else(|cause| gapped(gap(&cause))),
+        };
+        if !commit.has_trailer && detail == CommitDetail::default() {
+            return None;
+        }
+        match self.objects.commit(commit.id) {
+            Ok(full) => {
+                detail.subject = full.subject().to_owned();
+                detail.trailers = trailers(&full.message).collect();
+                (detail.change_id, detail.author, detail.authored) = (full.change_id, full.author, full.authored);
+            }
+            Err(cause) => detail.gap = Some(gap(&cause)),
+        }
+        Some(Box::new(detail))
+    }
+
+    fn changes(&mut self, commit: &NewCommit) -> Result<CommitDetail> {
+        let objects = self.objects;
+        let parents = commit.parents.iter().copied().map(Some).chain(commit.parents.is_empty().then_some(None));
+        let mut sides = Vec::new();
+        for parent in parents {
+            let tree = parent
+                .and_then(|id| self.trees.get(&id))
+                .map_or_else(|| objects.tree_of(parent), |&tree| Ok(tree.clone()))?;
+            sides.push((parent, objects.changed_plans(&tree, &commit.tree)?));
+        }
+        if sides.iter().all(|(_, changed)| changed.is_empty()) {
+            return Ok(CommitDetail::default());
+        }
+
+        let mut comparer = Comparer { objects, load: |path: &str, blob| self.last_seen.load(objects, path, blob) };
+        let (mut changes, mut renames) = (Vec::new(), Vec::new());
+        let differs_from_all =
+            |path: &str| sides.iter().all(|(_, side)| side.binary_search_by(|other| (*other.path).cmp(path)).is_ok());
+        for (number, (parent, changed)) in sides.iter().enumerate() {
+            // A merge differs from one parent in all that the other has done, which is worth reading only for renames.
+            let may_rename =
+                changed.iter().any(|change| change.old.is_none()) && changed.iter().any(|change| change.new.is_none());
+            let matters = |change: &&PlanChange| {
+                differs_from_all(&change.path) || (may_rename && change.old.zip(change.new).is_none())
+            };
+            let deltas = comparer.deltas(changed.iter().filter(matters).cloned())?;
+            changes.push(comparer.changes(*parent, &deltas)?);
+            renames.extend(
+                deltas
+                    .into_iter()
+                    .filter_map(|delta| Some(Rename { parent: number, from: delta.renamed_from?, to: delta.path })),
+            );
+        }
+        Ok(CommitDetail { files: against_all(changes), renames, ..CommitDetail::default() })
+    }
+}

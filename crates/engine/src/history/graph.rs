@@ -1,0 +1,132 @@
+//! The indexed commits, numbered so that parents come before their children.
+
+use foldhash::HashMap;
+use vined_store::{CommitDetail, CommitRecord, Gap, Index};
+use vined_vcs::ObjectId;
+
+#[derive(Default)]
+pub(super) struct Graph {
+    pub(super) commits: Vec<Entry>,
+    numbers: HashMap<ObjectId, u32>,
+    /// The parents of all commits, in their order.
+    edges: Vec<u32>,
+    gaps: Vec<u32>,
+}
+
+pub(super) struct Entry {
+    pub(super) id: ObjectId,
+    edges: std::ops::Range<u32>,
+    generation: u32,
+    committed: i64,
+    /// The commit time, raised where a skewed clock put it before a parent's.
+    order: i64,
+    pub(super) detail: Option<Box<CommitDetail>>,
+    stored: bool,
+}
+
+impl Entry {
+    /// The order of a log. It follows from the commits alone, and not from when they were indexed.
+    pub(super) fn rank(&self) -> (i64, u32, ObjectId) {
+        (self.order, self.generation, self.id)
+    }
+}
+
+impl Graph {
+    /// A row whose parent another process has pruned is left out, and will be indexed again.
+    pub(super) fn load(index: &Index) -> vined_store::Result<Graph> {
+        index.check()?;
+        let mut graph = Graph::default();
+        index.read_commits(|record, detail| {
+            let Ok(id) = ObjectId::try_from(record.id) else { return };
+            let parents: Vec<_> =
+                record.parents.chunks(record.id.len()).filter_map(|id| ObjectId::try_from(id).ok()).collect();
+            if graph.find(id).is_none() && parents.iter().all(|&parent| graph.find(parent).is_some()) {
+                graph.push(id, &parents, record.committed, detail.map(Box::new));
+            }
+        })?;
+        graph.mark_stored(0, |_| true);
+        Ok(graph)
+    }
+
+    pub(super) fn find(&self, id: ObjectId) -> Option<usize> {
+        self.numbers.get(&id).map(|&number| number as usize)
+    }
+
+    pub(super) fn parents(&self, number: usize) -> impl Iterator<Item = usize> {
+        let edges = &self.commits[number].edges;
+        self.edges[edges.start as usize..edges.end as usize].iter().map(|&parent| parent as usize)
+    }
+
+    pub(super) fn gaps(&self) -> impl Iterator<Item = &Gap> {
+        self.gaps.iter().filter_map(|&number| self.commits[number as usize].detail.as_ref()?.gap.as_ref())
+    }
+
+    /// Adds a commit. Its parents must be here already.
+    pub(super) fn push(
+        &mut self,
+        id: ObjectId,
+        parents: &[ObjectId],
+        committed: i64,
+        detail: Option<Box<CommitDetail>>,
+    ) {
+        let (number, start) = (self.commits.len() as u32, self.edges.len());
+        self.edges.extend(parents.iter().filter_map(|parent| self.numbers.get(parent)));
+        let parents = || self.edges[start..].iter().map(|&parent| &self.commits[parent as usize]);
+        let generation = parents().map(|parent| parent.generation + 1).max().unwrap_or(0);
+        let order = parents().map(|parent| parent.order).fold(committed, i64::max);
+        self.gaps.extend(detail.as_ref().and_then(|detail| detail.gap.as_ref()).map(|_| number));
+        let edges = start as u32..self.edges.len() as u32;
+        self.commits.push(Entry { id, edges, generation, committed, order, detail, stored: false });
+        self.numbers.insert(id, number);
+    }
+
+    /// For each commit, whether it is one of `tips` or an ancestor of one.
+    pub(super) fn reached(&self, tips: &[ObjectId]) -> Vec<bool> {
+        let mut reached = vec![false; self.commits.len()];
+        tips.iter().filter_map(|&tip| self.find(tip)).for_each(|number| reached[number] = true);
+        for number in (0..self.commits.len()).rev() {
+            if reached[number] {
+                self.parents(number).for_each(|parent| reached[parent] = true);
+            }
+        }
+        reached
+    }
+
+    /// `wanted` must hold for the parents of every commit that it holds for.
+    pub(super) fn retain(&mut self, wanted: impl Fn(usize) -> bool) {
+        let mut old = std::mem::take(self);
+        for number in (0..old.commits.len()).filter(|&number| wanted(number)) {
+            let parents: Vec<_> = old.parents(number).map(|parent| old.commits[parent].id).collect();
+            let entry = &mut old.commits[number];
+            self.push(entry.id, &parents, entry.committed, entry.detail.take());
+            self.mark_stored(self.commits.len() - 1, |_| entry.stored);
+        }
+    }
+
+    /// Adds and removes rows, so that from number `first` on the index has the `wanted` commits.
+    pub(super) fn sync(&self, index: &Index, first: usize, wanted: impl Fn(usize) -> bool) -> vined_store::Result<()> {
+        let mut parents = Vec::new();
+        for (number, entry) in self.commits.iter().enumerate().skip(first) {
+            let (generation, id, committed) = (entry.generation, entry.id.as_bytes(), entry.committed);
+            if entry.stored && !wanted(number) {
+                index.remove_commit(generation, id)?;
+            } else if !entry.stored && wanted(number) {
+                parents.clear();
+                parents.extend(self.parents(number).flat_map(|parent| self.commits[parent].id.as_bytes()));
+                index.add_commit(
+                    &CommitRecord { generation, id, parents: &parents, committed },
+                    entry.detail.as_deref(),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_stored_as(&self, wanted: impl Fn(usize) -> bool) -> bool {
+        self.commits.iter().enumerate().all(|(number, entry)| entry.stored == wanted(number))
+    }
+
+    pub(super) fn mark_stored(&mut self, first: usize, is_stored: impl Fn(usize) -> bool) {
+        self.commits.iter_mut().enumerate().skip(first).for_each(|(number, entry)| entry.stored = is_stored(number));
+    }
+}

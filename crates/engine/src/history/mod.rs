@@ -1,0 +1,160 @@
+//! What every commit did to the plans.
+//!
+//! The commit graph lives in memory, where queries walk it. `index.db` only spares the next process the work.
+
+mod examine;
+mod extend;
+mod graph;
+mod message;
+mod walk;
+
+use std::{
+    fs,
+    sync::atomic::{AtomicU64, Ordering},
+};
+
+use parking_lot::{Mutex, MutexGuard};
+use vined_store::Gap;
+use vined_vcs::ObjectId;
+
+use self::graph::Graph;
+pub use self::message::trailers;
+pub(crate) use self::{
+    message::is_trailer_key,
+    walk::{Reach, Visit, explain},
+};
+use crate::{Engine, Result, plans::digest};
+
+/// How many absent objects are looked for again on each query. Fetches show in the list of packs anyway.
+const MISSING_OBJECTS_CHECKED: usize = 8;
+
+#[derive(Default)]
+pub(crate) struct Indexer {
+    history: Mutex<History>,
+    done: AtomicU64,
+    total: AtomicU64,
+}
+
+#[derive(Default)]
+pub(crate) struct History {
+    graph: Graph,
+    /// The index file that the `stored` flags are about; `None` before it has been read.
+    incarnation: Option<String>,
+    basis: Basis,
+    /// The tips at the last pruning.
+    pruned_to: Vec<ObjectId>,
+}
+
+/// What the indexed commits depend on besides themselves.
+#[derive(Clone, Default, PartialEq, Eq)]
+struct Basis {
+    shallow: String,
+    packs: String,
+}
+
+impl Indexer {
+    pub(crate) fn progress(&self) -> Option<(u64, u64)> {
+        let (done, total) = (self.done.load(Ordering::Relaxed), self.total.load(Ordering::Relaxed));
+        (done < total).then_some((done, total))
+    }
+
+    /// The history, with `tips` and their ancestors in it.
+    pub(crate) fn reach(
+        &self,
+        engine: &Engine,
+        tips: &[ObjectId],
+        progress: &(dyn Fn(u64, u64) + Sync),
+    ) -> Result<MutexGuard<'_, History>> {
+        let mut history = self.history.lock();
+        history.revalidate(engine)?;
+        if tips.iter().any(|&tip| history.graph.find(tip).is_none()) {
+            let report = |done, total| {
+                self.done.store(done, Ordering::Relaxed);
+                self.total.store(total, Ordering::Relaxed);
+                progress(done, total);
+            };
+            history.basis.packs = packs(engine);
+            let extended = history.extend(engine, tips, report);
+            report(0, 0);
+            extended?;
+        }
+        Ok(history)
+    }
+}
+
+impl History {
+    /// Reads the stored history once, and starts over if what could not be read before may now be there.
+    fn revalidate(&mut self, engine: &Engine) -> Result<()> {
+        if self.incarnation.is_none() {
+            let stored =
+                engine.index.with(|index| Ok((Graph::load(index)?, index.history_basis()?, index.incarnation()?)));
+            let (graph, basis, incarnation) = stored.unwrap_or_default();
+            let (shallow, packs) = basis.split_once(' ').unwrap_or_default();
+            let basis = Basis { shallow: shallow.into(), packs: packs.into() };
+            *self = History { graph, basis, incarnation: Some(incarnation), pruned_to: Vec::new() };
+        }
+
+        let shallow: Vec<u8> =
+            engine.repository.shallow_commits().iter().flat_map(|id| id.as_bytes().to_vec()).collect();
+        let shallow = format!("{:x}", digest(&shallow));
+        let missing = self
+            .graph
+            .gaps()
+            .filter_map(|gap| if let Gap::Missing(id) = gap { ObjectId::from_hex(id.as_bytes()).ok() } else { None });
+        let missing: Vec<_> = missing.take(MISSING_OBJECTS_CHECKED).collect();
+        let may_be_filled = !missing.is_empty() && {
+            let objects = engine.repository.objects()?;
+            self.basis.packs != packs(engine) || missing.iter().any(|&id| objects.contains(id))
+        };
+        if may_be_filled || shallow != self.basis.shallow {
+            (self.graph, self.basis.shallow, self.pruned_to) = (Graph::default(), shallow, Vec::new());
+            engine.index.with(vined_store::Index::clear_history);
+        }
+
+        let incarnation = Some(engine.index.incarnation());
+        if incarnation != self.incarnation {
+            self.incarnation = incarnation;
+            self.graph.mark_stored(0, |_| false);
+            self.pruned_to.clear();
+            self.store(engine, 0);
+        }
+        Ok(())
+    }
+
+    /// Writes the commits from number `first` on.
+    fn store(&mut self, engine: &Engine, first: usize) {
+        let basis = format!("{} {}", self.basis.shallow, self.basis.packs);
+        let write = |index: &vined_store::Index| {
+            index.write(|| index.set_history_basis(&basis).and_then(|()| self.graph.sync(index, first, |_| true)))
+        };
+        if engine.index.with(write).is_some() {
+            self.graph.mark_stored(first, |_| true);
+        }
+    }
+
+    /// Makes the index hold exactly the commits that `tips` reach.
+    pub(crate) fn prune(&mut self, engine: &Engine, tips: &[ObjectId]) {
+        if self.pruned_to == tips {
+            return;
+        }
+        let reached = self.graph.reached(tips);
+        let wanted = |number: usize| reached[number];
+        if self.graph.is_stored_as(wanted)
+            || engine.index.with(|index| index.write(|| self.graph.sync(index, 0, wanted))).is_some()
+        {
+            self.graph.mark_stored(0, wanted);
+            self.pruned_to = tips.to_vec();
+        }
+        // jj abandons a commit with every snapshot, so a long-lived daemon would grow without this.
+        let dead = reached.iter().filter(|&&reached| !reached).count();
+        if dead > 1000 && dead > reached.len() / 4 {
+            self.graph.retain(wanted);
+        }
+    }
+}
+
+fn packs(engine: &Engine) -> String {
+    let entries = fs::read_dir(engine.repository.common_dir().join("objects/pack")).into_iter().flatten().flatten();
+    let names = entries.map(|entry| digest(entry.file_name().as_encoded_bytes()));
+    format!("{:x}", names.fold(0, |all, name| all ^ name))
+}

@@ -1,0 +1,148 @@
+//! Reading the history: which commits a query covers, in what order, and what a plan was called in each.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashSet;
+use vined_store::{CommitDetail, Gap};
+use vined_vcs::ObjectId;
+
+use super::History;
+
+/// The commits that a query covers.
+pub(crate) struct Reach<'a> {
+    /// The caller's head, where `file` has its name.
+    pub(crate) head: Option<ObjectId>,
+    pub(crate) others: &'a [ObjectId],
+    pub(crate) file: Option<&'a str>,
+}
+
+/// A commit that has to do with tasks.
+#[derive(Clone, Copy)]
+pub(crate) struct Visit<'a> {
+    number: usize,
+    pub(crate) id: ObjectId,
+    pub(crate) detail: &'a CommitDetail,
+    /// What the plan asked for was called then.
+    pub(crate) file: Option<&'a str>,
+    /// Whether the head descends from it.
+    pub(crate) is_ours: bool,
+}
+
+impl History {
+    /// The commits that `keep` picks, newest first, and why the list may be short.
+    pub(crate) fn visits<'a>(
+        &'a self,
+        reach: &Reach<'a>,
+        keep: impl Fn(&Visit<'a>) -> bool,
+    ) -> (Vec<Visit<'a>>, Vec<String>) {
+        let graph = &self.graph;
+        let renames = |number: usize| graph.commits[number].detail.iter().flat_map(|detail| &detail.renames);
+        // The name in each of the head's ancestors. An empty one stands for no plan in particular.
+        let mut names: Vec<Option<&str>> = vec![None; graph.commits.len()];
+        if let Some(head) = reach.head.and_then(|head| graph.find(head)) {
+            names[head] = Some(reach.file.unwrap_or_default());
+        }
+        for number in (0..names.len()).rev() {
+            let Some(name) = names[number] else { continue };
+            for (side, parent) in graph.parents(number).enumerate() {
+                let rename = renames(number).find(|rename| rename.parent == side && rename.to == name);
+                names[parent].get_or_insert(rename.map_or(name, |rename| &rename.from));
+            }
+        }
+
+        let elsewhere = if reach.others.is_empty() { Vec::new() } else { graph.reached(reach.others) };
+        let (mut visits, mut gaps) = (Vec::new(), BTreeSet::new());
+        for (number, commit) in graph.commits.iter().enumerate() {
+            let is_ours = names[number].is_some();
+            if !is_ours && elsewhere.get(number) == Some(&true) {
+                let name =
+                    graph.parents(number).next().and_then(|parent| names[parent]).or(reach.file).unwrap_or_default();
+                let rename = renames(number).find(|rename| rename.parent == 0 && rename.from == name);
+                names[number] = Some(rename.map_or(name, |rename| &rename.to));
+            }
+            let Some((name, detail)) = names[number].zip(commit.detail.as_deref()) else { continue };
+            gaps.extend(detail.gap.as_ref().map(explain));
+            let visit = Visit { number, id: commit.id, detail, file: reach.file.map(|_| name), is_ours };
+            if keep(&visit) {
+                visits.push(visit);
+            }
+        }
+        visits.sort_by_key(|visit| std::cmp::Reverse(graph.commits[visit.number].rank()));
+        (visits, gaps.into_iter().collect())
+    }
+
+    /// Sorts commits oldest first.
+    pub(crate) fn rank(&self, id: ObjectId) -> Option<impl Ord + use<>> {
+        Some(self.graph.commits[self.graph.find(id)?].rank())
+    }
+
+    pub(crate) fn visit(&self, id: ObjectId) -> Option<Visit<'_>> {
+        let number = self.graph.find(id)?;
+        Some(Visit { number, id, detail: self.graph.commits[number].detail.as_deref()?, file: None, is_ours: true })
+    }
+
+    /// Drops each commit that is an older copy of another in the list, left on some branch by an amend or a rebase.
+    /// The head's own copy is the one that stays.
+    pub(crate) fn drop_rewritten(&self, visits: &mut Vec<Visit<'_>>) {
+        let mut by_preference: Vec<_> = visits.clone();
+        by_preference.sort_by_key(|visit| !visit.is_ours);
+        let (mut kept, mut copies) = (foldhash::HashMap::<_, Vec<Visit<'_>>>::default(), HashSet::default());
+        for visit in by_preference {
+            let detail = visit.detail;
+            let twins = kept.entry((&detail.author, detail.authored)).or_default();
+            let is_copy_of = |twin: &Visit<'_>| {
+                let did_the_same = twin.detail.files == detail.files && twin.detail.trailers == detail.trailers;
+                let is_same_work = !detail.files.is_empty() || twin.detail.subject == detail.subject;
+                did_the_same && is_same_work && !self.are_in_line(twin.number, visit.number)
+            };
+            if !visit.is_ours && twins.iter().any(is_copy_of) {
+                copies.insert(visit.number);
+            } else {
+                twins.push(visit);
+            }
+        }
+        visits.retain(|visit| !copies.contains(&visit.number));
+    }
+
+    /// Which of `tips` descend from one of `visits`, or are one.
+    pub(crate) fn tips_above(&self, visits: &[Visit<'_>], tips: &[ObjectId]) -> Vec<bool> {
+        let mut is_above = vec![false; self.graph.commits.len()];
+        visits.iter().for_each(|visit| is_above[visit.number] = true);
+        for number in visits.iter().map(|visit| visit.number).min().unwrap_or(is_above.len())..is_above.len() {
+            is_above[number] |= self.graph.parents(number).any(|parent| is_above[parent]);
+        }
+        tips.iter().map(|&tip| self.graph.find(tip).is_some_and(|number| is_above[number])).collect()
+    }
+
+    /// The commits that `tips` reach and `hidden` does not, newest first.
+    pub(crate) fn between(&self, hidden: &[ObjectId], tips: &[ObjectId]) -> Vec<ObjectId> {
+        let (hidden, reached) = (self.graph.reached(hidden), self.graph.reached(tips));
+        (0..reached.len())
+            .rev()
+            .filter(|&number| reached[number] && !hidden[number])
+            .map(|number| self.graph.commits[number].id)
+            .collect()
+    }
+
+    /// Whether one is an ancestor of the other.
+    fn are_in_line(&self, one: usize, other: usize) -> bool {
+        let (older, mut pending, mut seen) = (one.min(other), vec![one.max(other)], HashSet::default());
+        while let Some(number) = pending.pop() {
+            if number == older {
+                return true;
+            }
+            pending.extend(self.graph.parents(number).filter(|&parent| parent >= older && seen.insert(parent)));
+        }
+        false
+    }
+}
+
+pub(crate) fn explain(gap: &Gap) -> String {
+    match gap {
+        Gap::Shallow => "this clone is shallow; `git fetch --unshallow` brings the rest".into(),
+        Gap::Missing(_) => {
+            "objects are missing from this clone; `git backfill` or `git fetch --refetch` brings them".into()
+        }
+        Gap::Unreadable(cause) => cause.clone(),
+    }
+}

@@ -1,0 +1,115 @@
+//! Keeps `index.db` whole and current. No answer depends on it, so its failures are logged and not returned.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::{Arc, Weak},
+    time::Duration,
+};
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use vined_store::{Index, IndexedPlan};
+use vined_vcs::Stamp;
+
+use crate::Snapshot;
+
+/// How long a query waits for the history to be written before it leaves its own update to the next one.
+const PATIENCE: Duration = Duration::from_millis(50);
+
+pub(crate) struct IndexKeeper {
+    state_dir: PathBuf,
+    /// Whether reading every page after a change from outside is worth its cost, as it is to a daemon.
+    is_vigilant: bool,
+    known: Mutex<Known>,
+}
+
+#[derive(Default)]
+struct Known {
+    /// The file as this process left it.
+    stamp: Option<Stamp>,
+    incarnation: String,
+    written: HashMap<PathBuf, Weak<Snapshot>>,
+    /// Why the index cannot be used, if it is one for users to hear of.
+    refusal: Option<String>,
+}
+
+impl IndexKeeper {
+    pub(crate) fn new(state_dir: PathBuf, is_vigilant: bool) -> IndexKeeper {
+        IndexKeeper { state_dir, is_vigilant, known: Mutex::default() }
+    }
+
+    /// Returns a warning if the index belongs to a newer program.
+    pub(crate) fn put_workspace(&self, root: &Path, snapshot: &Arc<Snapshot>) -> Option<String> {
+        let mut known = self.known.try_lock_for(PATIENCE)?;
+        let is_written = known.written.get(root).is_some_and(|written| written.as_ptr() == Arc::as_ptr(snapshot));
+        if !(is_written && self.is_untouched(&known)) {
+            let set = &snapshot.set;
+            let row = |plan| IndexedPlan {
+                file: set.path(plan),
+                digest: snapshot.content(plan).digest,
+                plan: set.plan(plan),
+                valid: set.is_valid(plan),
+            };
+            let rows: Vec<_> = set.indices().map(row).collect();
+            self.attempt(&mut known, |index| index.put_workspace(&root.to_string_lossy(), &rows));
+            known.written.insert(root.to_owned(), Arc::downgrade(snapshot));
+        }
+        known.refusal.clone()
+    }
+
+    pub(crate) fn keep_workspaces(&self, roots: &[String]) {
+        let mut known = self.known.lock();
+        known.written.retain(|root, _| roots.iter().any(|kept| Path::new(kept) == root));
+        self.attempt(&mut known, |index| index.keep_workspaces(roots));
+    }
+
+    /// Changes whenever the file has been replaced, and what was stored in it is gone.
+    pub(crate) fn incarnation(&self) -> String {
+        let mut known = self.known.lock();
+        if !self.is_untouched(&known) {
+            self.attempt(&mut known, |_| Ok(()));
+        }
+        known.incarnation.clone()
+    }
+
+    /// Runs `work` on the index, and once more on a new one if that shows it to be damaged.
+    pub(crate) fn with<T>(&self, work: impl FnMut(&Index) -> vined_store::Result<T>) -> Option<T> {
+        self.attempt(&mut self.known.lock(), work)
+    }
+
+    fn is_untouched(&self, known: &Known) -> bool {
+        known.stamp.is_some_and(|stamp| stamp.looks_like(&Stamp::take(&Index::path(&self.state_dir))))
+    }
+
+    /// The file is opened for each use. An open connection would not notice that it has been deleted or overwritten.
+    fn attempt<T>(&self, known: &mut Known, mut work: impl FnMut(&Index) -> vined_store::Result<T>) -> Option<T> {
+        let is_suspect = !self.is_untouched(known);
+        let mut run = |known: &mut Known| {
+            let index = Index::open(&self.state_dir)?;
+            if is_suspect && self.is_vigilant {
+                index.check()?;
+            }
+            let incarnation = index.incarnation()?;
+            if is_suspect || incarnation != known.incarnation {
+                known.written.clear();
+                known.incarnation = incarnation;
+            }
+            work(&index)
+        };
+        let result = run(known).or_else(|error| {
+            if !error.is_damage() {
+                return Err(error);
+            }
+            tracing::warn!("rebuilding the index: {error}");
+            Index::delete(&self.state_dir)?;
+            run(known)
+        });
+        known.stamp = Some(Stamp::take(&Index::path(&self.state_dir)));
+        known.refusal = result
+            .as_ref()
+            .err()
+            .filter(|error| matches!(error, vined_store::Error::TooNew { .. }))
+            .map(ToString::to_string);
+        result.inspect_err(|error| tracing::warn!("going on without the index: {error}")).ok()
+    }
+}

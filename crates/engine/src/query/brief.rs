@@ -1,0 +1,152 @@
+use std::{
+    fmt::Write,
+    fs::File,
+    io::{Read, Seek, SeekFrom},
+};
+
+use serde::{Deserialize, Serialize};
+use vined_format::{AttachmentClass, Node, NodeId, PlanSet, path};
+use vined_store::{Receipt, ReceiptKind};
+
+use super::Query;
+use crate::{Context, Gate, Result, TaskRef};
+
+/// How much of a failed gate's or worker's output a brief repeats.
+const LOG_TAIL_BYTES: u64 = 4000;
+
+/// All that whoever takes a task needs to know, as Markdown.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Brief {
+    pub task: String,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct BriefAnswer {
+    pub brief: String,
+}
+
+impl Query for Brief {
+    const METHOD: &'static str = "brief";
+    type Answer = BriefAnswer;
+
+    fn run(&self, context: &Context<'_>) -> Result<BriefAnswer> {
+        let (selection, id) = context.select_task(&self.task, None)?;
+        Ok(BriefAnswer { brief: context.brief(selection.set(), id)? })
+    }
+}
+
+impl Context<'_> {
+    pub fn brief(&self, set: &PlanSet, id: NodeId) -> Result<String> {
+        let (task, node) = (TaskRef::of(set, id), set.node(id));
+        let mut text = format!("# {}\n\nTask: {task}\n", node.name());
+        let mut section = |title: &str, body: String| {
+            if !body.trim().is_empty() {
+                let _ = write!(text, "\n## {title}\n\n{}\n", body.trim_matches('\n'));
+            }
+        };
+        section("Description", node.description());
+        section("Decisions", bullets(node.decisions()));
+        section("Guidance", bullets(attachments(&task.file, node, AttachmentClass::Guidance)));
+        section(
+            "Files",
+            bullets(
+                [AttachmentClass::File, AttachmentClass::Artifact]
+                    .into_iter()
+                    .flat_map(|class| attachments(&task.file, node, class)),
+            ),
+        );
+        section("Files to keep to", bullets(node.annotation("touches")));
+        section("What it builds on", dependencies(set, id));
+        if self.is_in_repository() {
+            let trunk = self.trunk(&self.snapshot()?.config)?;
+            let gates = trunk
+                .map(|trunk| self.config_at(trunk.tip))
+                .transpose()?
+                .map(|config| config.gates)
+                .unwrap_or_default();
+            section(
+                "Gates that must pass",
+                bullets(gates.iter().map(|gate: &Gate| format!("{}: `{}`", gate.name(), gate.run))),
+            );
+            let mut receipts = self.receipts(Some(&task.id))?;
+            receipts.retain(|receipt| receipt.file == task.file);
+            section("The last try", last_try(&receipts));
+        }
+        Ok(text)
+    }
+}
+
+fn bullets(items: impl Iterator<Item: AsRef<str>>) -> String {
+    items.map(|item| format!("- {}\n", item.as_ref())).collect()
+}
+
+/// With paths from the workspace root, where the worker is.
+fn attachments(file: &str, node: Node<'_>, class: AttachmentClass) -> impl Iterator<Item = String> {
+    let wanted = node.attachments().filter(move |attachment| attachment.class == class);
+    wanted.map(move |attachment| {
+        format!("{} ({})", path::resolve(file, &attachment.uri).unwrap_or(attachment.uri), attachment.mime)
+    })
+}
+
+/// The tasks behind its dependencies, seen through connectives and refs.
+fn dependencies(set: &PlanSet, id: NodeId) -> String {
+    let below = |id: NodeId| set.node(id).dependencies().map(move |node| NodeId { node: node.index(), ..id });
+    let (mut pending, mut seen, mut text) = (Vec::from_iter(below(id)), foldhash::HashSet::default(), String::new());
+    pending.reverse();
+    while let Some(id) = pending.pop().filter(|_| seen.len() < 1000) {
+        let node = set.node(id);
+        if !seen.insert(id) {
+            continue;
+        }
+        if node.kind().is_connective() {
+            pending.extend(below(id));
+            continue;
+        }
+        pending.extend(set.followed(id).map(|plan| NodeId { plan, node: 0 }));
+        let _ = writeln!(
+            text,
+            "- {} ({}, {})",
+            node.name(),
+            TaskRef::of(set, id),
+            set.status(id).map_or("ref", |status| status.as_str())
+        );
+        text.extend(node.decisions().map(|decision| format!("  - Decided: {decision}\n")));
+        text.extend(
+            attachments(set.path(id.plan), node, AttachmentClass::Artifact)
+                .map(|artifact| format!("  - Made: {artifact}\n")),
+        );
+    }
+    text
+}
+
+fn last_try(receipts: &[Receipt]) -> String {
+    use ReceiptKind::*;
+    let since_landing = receipts.rsplit(|receipt| receipt.kind == Landed).next().unwrap_or_default();
+    let last = |kinds: &[ReceiptKind]| since_landing.iter().rfind(|receipt| kinds.contains(&receipt.kind));
+    let Some(failure) = last(&[GateFailed, WorkerFailed, Held, Conflicted]).or(last(&[Released])) else {
+        return String::new();
+    };
+    let mut text = format!(
+        "{} did not finish it: {}\n",
+        failure.owner,
+        failure.reason.as_deref().unwrap_or("the claim was released")
+    );
+    if let Some(left) = since_landing.iter().rfind(|receipt| !receipt.files.is_empty()) {
+        let _ = write!(text, "\nIt left work in:\n\n{}", bullets(left.files.iter().take(100)));
+    }
+    if let Some(output) = failure.log.as_deref().and_then(log_tail).filter(|output| !output.trim().is_empty()) {
+        text.push_str("\nThe end of the output:\n\n");
+        text.extend(output.lines().map(|line| format!("    {line}\n")));
+    }
+    text
+}
+
+/// The end of a log file.
+pub fn log_tail(log: &str) -> Option<String> {
+    let mut file = File::open(log).ok()?;
+    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(LOG_TAIL_BYTES))).ok()?;
+    let mut bytes = Vec::new();
+    file.take(LOG_TAIL_BYTES).read_to_end(&mut bytes).ok()?;
+    Some(String::from_utf8_lossy(&bytes).into_owned())
+}

@@ -1,0 +1,56 @@
+//! What an edit needs to know of the workspace, before and after.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use vined_format::{Draft, Status};
+
+use super::Query;
+use crate::{Context, Error, Result, Snapshot, Task, TaskName, TaskRef, snapshot::newly_ready};
+
+/// Which plan a TASK is in, even if that plan is broken.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Locate {
+    pub task: String,
+}
+
+impl Query for Locate {
+    const METHOD: &'static str = "locate";
+    type Answer = TaskRef;
+
+    fn run(&self, context: &Context<'_>) -> Result<TaskRef> {
+        let name = TaskName::parse(&self.task);
+        let selection = context.select(name.file, None)?;
+        match selection.find(name.id) {
+            Ok(id) => Ok(TaskRef::of(selection.set(), id)),
+            Err(error) => selection.usable().and(Err(error)),
+        }
+    }
+}
+
+/// The ready tasks that would not be ready if a task still had the status `from`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MadeReady {
+    pub file: String,
+    pub id: String,
+    pub from: Status,
+}
+
+impl Query for MadeReady {
+    const METHOD: &'static str = "made_ready";
+    type Answer = Vec<Task>;
+
+    fn run(&self, context: &Context<'_>) -> Result<Vec<Task>> {
+        let selection = context.select(Some(&self.file), None)?.usable()?;
+        let (now, edited) = (&selection.snapshot, selection.plans().start);
+        let undone = Draft::of(now.set.plan(edited))
+            .and_then(|mut draft| draft.set_status(&self.id, self.from).and_then(|_| draft.finish()));
+        let undone = Arc::new(undone.map_err(|cause| Error::refused(&self.file, &cause))?);
+        let mut contents: std::collections::BTreeMap<_, _> =
+            now.contents().map(|(path, content)| (path.to_owned(), content)).collect();
+        contents.entry(now.set.path(edited).into()).and_modify(|content| content.plan = undone);
+        Ok(Task::list(&now.set, newly_ready(&Snapshot::new(contents, Arc::default()), now, |path| path)))
+    }
+}

@@ -1,0 +1,43 @@
+//! The questions that the engine answers. Each type's fields are the parameters of a socket method, and its
+//! answer is what `--json` prints.
+
+mod brief;
+mod diff;
+mod edits;
+mod filter;
+mod list;
+mod log;
+mod next;
+mod pick;
+mod show;
+mod stats;
+mod status;
+mod validate;
+mod wait;
+mod work;
+
+use serde::{Serialize, de::DeserializeOwned};
+
+pub use self::{
+    brief::{Brief, BriefAnswer, log_tail},
+    diff::{Diff, DiffAnswer},
+    edits::{Locate, MadeReady},
+    list::{List, ListAnswer},
+    log::{LinkedTask, Log, LogAnswer, LogEntry, Via},
+    next::{Next, NextAnswer, Taken},
+    pick::{Pick, hand_out_order},
+    show::{LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails},
+    stats::{BurnUpPoint, Stats, StatsAnswer},
+    status::{Overview, OverviewAnswer},
+    validate::{Validate, ValidateAnswer},
+    wait::{Wait, WaitAnswer},
+    work::{Claims, ClaimsAnswer, Receipts, ReceiptsAnswer},
+};
+use crate::{Context, Result};
+
+pub trait Query: Serialize + DeserializeOwned {
+    const METHOD: &'static str;
+    type Answer: Serialize + DeserializeOwned;
+
+    fn run(&self, context: &Context<'_>) -> Result<Self::Answer>;
+}

@@ -1,0 +1,123 @@
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+use vined_format::{NodeId, PlanSet, Progress, Scope};
+
+use super::{Query, filter::Filter};
+use crate::{
+    Claim, Context, Problem, Result, Task,
+    elsewhere::{Side, statuses},
+};
+
+/// What can be worked on.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Next {
+    pub file: Option<String>,
+    pub limit: Option<usize>,
+    pub file_only: bool,
+    pub at: Option<String>,
+    #[serde(rename = "where")]
+    pub conditions: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct NextAnswer {
+    pub ready_to_start: Vec<Task>,
+    pub ready_to_complete: Vec<Task>,
+    pub blocked: Vec<Task>,
+    pub needs_expansion: Vec<Task>,
+    pub in_progress: Vec<Task>,
+    pub taken: Vec<Taken>,
+    pub claims: Vec<Claim>,
+    pub problems: Vec<Problem>,
+    pub progress: Progress,
+    /// How many plans the answer draws on, broken ones included.
+    pub plan_count: usize,
+    /// How many entries `limit` cut from the lists.
+    pub omitted: usize,
+    /// Whether claims or other workspaces could not be seen, so that a ready task may be taken.
+    pub incomplete: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Taken {
+    #[serde(flatten)]
+    pub task: Task,
+    /// The owner of the claim, or the workspace or trunk that has begun it.
+    pub by: String,
+}
+
+/// Who has each task of `set` that someone has. A claim says more than a workspace's name, so it comes first.
+pub(super) fn takers<'a>(set: &PlanSet, claims: &'a [Claim], rivals: &'a [Side]) -> HashMap<NodeId, &'a str> {
+    let claimed = claims.iter().map(|claim| (&*claim.file, &*claim.id, &*claim.owner));
+    let begun = rivals.iter().flat_map(|side| {
+        statuses(&side.moves).filter(|(_, _, status)| status.is_begun()).map(|(file, id, _)| (file, id, &*side.name))
+    });
+    let mut takers = HashMap::default();
+    for (file, id, by) in claimed.chain(begun) {
+        if let Some(id) = set.lookup(file, id) {
+            takers.entry(id).or_insert(by);
+        }
+    }
+    takers
+}
+
+impl Query for Next {
+    const METHOD: &'static str = "next";
+    type Answer = NextAnswer;
+
+    fn run(&self, context: &Context<'_>) -> Result<NextAnswer> {
+        let filter = Filter::new(&self.conditions)?;
+        let selection = context.select(self.file.as_deref(), self.at.as_deref())?.usable()?;
+        let set = selection.set();
+        let frontier = selection.snapshot.frontier(Scope { file_only: self.file_only, ..selection.scope() });
+
+        let (mut claims, mut rivals, mut incomplete) = (Vec::new(), Vec::new(), false);
+        if selection.is_live && !self.file_only && !set.indices().is_empty() {
+            (rivals, incomplete) = context.rivals(context.checkout()?.head, false, &selection.snapshot.config)?;
+            let readable = context.claims_if_readable();
+            incomplete |= readable.is_none();
+            claims = readable.unwrap_or_default();
+        }
+        let takers = takers(set, &claims, &rivals);
+        let (taken, free): (Vec<_>, Vec<_>) = frontier.ready_to_start.iter().partition(|id| takers.contains_key(id));
+
+        let mut omitted = 0;
+        let mut cut = |ids: &[NodeId]| {
+            let mut admitted =
+                ids.iter().copied().filter(|&id| self.conditions.is_empty() || filter.admits(set.node(id)));
+            let kept: Vec<_> = admitted.by_ref().take(self.limit.unwrap_or(usize::MAX)).collect();
+            omitted += admitted.count();
+            kept
+        };
+        let mut progress = frontier.progress.clone();
+        progress.ready_count = free.len();
+        let mut plans: Vec<_> = match selection.plan {
+            Some(_) if self.file_only => frontier.plans.clone(),
+            Some(_) => frontier.plans.iter().flat_map(|&plan| set.referenced(plan).chain([plan])).collect(),
+            None => set.indices().collect(),
+        };
+        plans.sort_unstable();
+        plans.dedup();
+        let is_covered = |claim: &&Claim| {
+            selection.plan.is_none() || set.find(&claim.file).is_some_and(|plan| plans.contains(&plan))
+        };
+        Ok(NextAnswer {
+            ready_to_start: Task::list(set, cut(&free)),
+            ready_to_complete: Task::list(set, cut(&frontier.ready_to_complete)),
+            blocked: Task::list(set, cut(&frontier.blocked)),
+            needs_expansion: Task::list(set, cut(&frontier.needs_expansion)),
+            in_progress: Task::list(set, cut(&frontier.in_progress)),
+            taken: cut(&taken)
+                .into_iter()
+                .map(|id| Taken { task: Task::of(set, id), by: takers[&id].into() })
+                .collect(),
+            claims: claims.iter().filter(is_covered).cloned().collect(),
+            plan_count: plans.len(),
+            problems: Problem::errors(set, plans),
+            progress,
+            omitted,
+            incomplete,
+        })
+    }
+}

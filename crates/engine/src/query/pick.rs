@@ -1,0 +1,158 @@
+use serde::{Deserialize, Serialize};
+use vined_format::{Kind, NodeId, PlanSet, Scope};
+use vined_vcs::ObjectId;
+
+use super::{Query, filter::Filter, next::takers};
+use crate::{Claim, Context, Error, Result, Selection, Task, TaskName, TaskRef, chains::OpenChains};
+
+/// The task that a claim would take now, or why there is none. It claims nothing.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Pick {
+    pub task: Option<String>,
+    #[serde(rename = "where")]
+    pub conditions: Vec<String>,
+    /// Judges by the plans of this commit, the trunk's, and not by the caller's.
+    pub trunk: Option<String>,
+    /// Asks only whether someone else has the task, for a caller that is about to change the plan.
+    pub ignore_plan: bool,
+    /// Overlooks the claim on `task`, which is the caller's own.
+    pub is_own: bool,
+    /// Within a priority, prefers the task that the most work waits on.
+    pub longest_chain_first: bool,
+    /// Tasks to pass over.
+    pub except: Vec<TaskRef>,
+}
+
+impl Query for Pick {
+    const METHOD: &'static str = "pick";
+    type Answer = Task;
+
+    fn run(&self, context: &Context<'_>) -> Result<Task> {
+        let filter = Filter::new(&self.conditions)?;
+        let (selection, head) = self.plans(context)?;
+        let set = selection.set();
+        let mut claims = context.claims()?;
+        claims.retain(|claim| !(self.is_own && self.task == Some(claim.task().to_string())));
+        let (rivals, _) = context.rivals(head, self.trunk.is_some(), &context.snapshot()?.config)?;
+        let takers = takers(set, &claims, &rivals);
+        let overlapping = |id: NodeId| {
+            let mine = || set.node(id).annotation("touches");
+            claims
+                .iter()
+                .find(|claim| claim.touches.iter().any(|theirs| mine().any(|mine| footprints_overlap(mine, theirs))))
+        };
+        let frontier = selection.snapshot.frontier(Scope::default());
+
+        let Some(task) = &self.task else {
+            let mut free = frontier.ready_to_start.iter().copied().filter(|&id| {
+                let is_excepted = || self.except.contains(&TaskRef::of(set, id));
+                !takers.contains_key(&id) && filter.admits(set.node(id)) && overlapping(id).is_none() && !is_excepted()
+            });
+            let first = if self.longest_chain_first {
+                hand_out_order(set, free.collect(), &[])?.first().copied()
+            } else {
+                free.next()
+            };
+            return first.map(|id| Task::of(set, id)).ok_or_else(|| {
+                let why = match frontier.ready_to_start.len() {
+                    0 => "no task is ready".to_owned(),
+                    count => {
+                        format!("of the {count} ready, each is taken, overlaps a claim's footprint, or does not match")
+                    }
+                };
+                Error::new("nothing-ready", why).hint("`vine next` shows what the work waits on")
+            });
+        };
+
+        let id = self.find(context, &selection, task)?;
+        let (name, node) = (TaskRef::of(set, id), set.node(id));
+        if let Some(Claim { owner, state, .. }) = claims.iter().find(|claim| claim.task() == name) {
+            let hint = if *state == crate::ClaimState::Stale {
+                "`vine claims --reap` frees it"
+            } else {
+                "`vine claim` takes another"
+            };
+            return Err(Error::new("already-claimed", format!("{name} is claimed by {owner}")).hint(hint));
+        }
+        let waiting: Vec<_> = set.waiting_on(id).iter().map(|&needed| set.node(needed).id()).collect();
+        let is_ready = self.ignore_plan || frontier.ready_to_start.contains(&id);
+        let why = match (node.status(), takers.get(&id), overlapping(id)) {
+            (None, ..) => {
+                format!("it is a {}, not a task", if node.kind() == Kind::Ref { "ref" } else { "connective" })
+            }
+            (Some(status), ..) if !is_ready && !status.is_pending() => format!("it is {status}"),
+            _ if !is_ready && !waiting.is_empty() => format!("it waits on {}", waiting.join(", ")),
+            _ if !is_ready => "the ref that leads to its plan is still waiting".into(),
+            (_, Some(by), _) => format!("{by} has begun it"),
+            (_, _, Some(claim)) => {
+                format!("its footprint overlaps that of {}, claimed by {}", claim.task(), claim.owner)
+            }
+            _ if !filter.admits(node) => "it does not match `--where`".into(),
+            _ => return Ok(Task::of(set, id)),
+        };
+        let place = if self.trunk.is_some() { " on the trunk" } else { "" };
+        Err(Error::new("not-ready", format!("{name} is not ready{place}: {why}")))
+    }
+}
+
+impl Pick {
+    fn plans(&self, context: &Context<'_>) -> Result<(Selection, Option<ObjectId>)> {
+        let disk = context.select(None, None)?;
+        let Some(tip) = &self.trunk else { return Ok((disk.usable()?, context.checkout()?.head)) };
+        let tip =
+            ObjectId::from_hex(tip.as_bytes()).map_err(|_| Error::new("usage", "`trunk` must be a whole commit id"))?;
+        let snapshot = context.snapshot_at(Some(tip))?;
+        if snapshot.set.indices().is_empty() && !disk.set().indices().is_empty() {
+            return Err(not_on_trunk(disk.set().path(0), &context.required_trunk(&context.snapshot()?.config)?.name));
+        }
+        Ok((Selection { snapshot, plan: None, is_live: false }.usable()?, Some(tip)))
+    }
+
+    fn find(&self, context: &Context<'_>, plans: &Selection, task: &str) -> Result<NodeId> {
+        let name = TaskName::parse(task);
+        let plan = name.file.map(|file| context.spellings(file).find_map(|path| plans.set().find(&path)));
+        let found = match plan {
+            Some(None) => Err(Error::new(
+                "not-found",
+                format!("`{}` is not a plan of this workspace", name.file.unwrap_or_default()),
+            )),
+            plan => Selection { snapshot: plans.snapshot.clone(), plan: plan.flatten(), is_live: false }
+                .usable()
+                .and_then(|plans| plans.find(name.id)),
+        };
+        found.or_else(|error| match context.select_task(task, None) {
+            Ok((disk, id))
+                if self.trunk.is_some() && error.code != "invalid-plan" && error.code != "ambiguous-task" =>
+            {
+                Err(not_on_trunk(
+                    &TaskRef::of(disk.set(), id).to_string(),
+                    &context.required_trunk(&context.snapshot()?.config)?.name,
+                ))
+            }
+            _ => Err(error),
+        })
+    }
+}
+
+/// Of ready tasks, those that meet `conditions`: by priority, and within one, those first that the most work waits on.
+pub fn hand_out_order(set: &PlanSet, mut ready: Vec<NodeId>, conditions: &[String]) -> Result<Vec<NodeId>> {
+    let (filter, chains) = (Filter::new(conditions)?, OpenChains::new(set));
+    ready.retain(|&id| filter.admits(set.node(id)));
+    for equals in ready.chunk_by_mut(|&a, &b| set.node(a).priority() == set.node(b).priority()) {
+        equals.sort_by_key(|&id| std::cmp::Reverse(chains.length_above(id)));
+    }
+    Ok(ready)
+}
+
+fn not_on_trunk(what: &str, trunk: &str) -> Error {
+    Error::new("not-on-trunk", format!("{what} is not on `{trunk}`, which a task's workspace starts from"))
+        .hint(format!("commit the plan to `{trunk}` first"))
+}
+
+/// Whether the literal start of one glob is a prefix of the other's.
+fn footprints_overlap(one: &str, other: &str) -> bool {
+    let [one, other] =
+        [one, other].map(|glob| glob.trim_start_matches("./").split(['*', '?', '[', '{']).next().unwrap_or_default());
+    one.starts_with(other) || other.starts_with(one)
+}

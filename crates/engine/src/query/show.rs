@@ -1,0 +1,305 @@
+use std::path::Path;
+
+use foldhash::HashSet;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use vined_format::{ChangeKind, Kind, NodeId, PlanSet, Progress, Scope, Status};
+use vined_store::ClaimRecord;
+use vined_vcs::ObjectId;
+
+use super::{
+    Query, Via,
+    log::{Subject, names_task},
+};
+use crate::{
+    Claim, Context, Result, Selection, Task, TaskRef,
+    elsewhere::Moves,
+    history::{History, Reach, Visit},
+    time::from_seconds,
+};
+
+/// A plan in brief, or a task in full.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Show {
+    /// A TASK or a FILE.
+    #[serde(alias = "task", alias = "file")]
+    pub target: String,
+    pub at: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum ShowAnswer {
+    Plan(Box<PlanSummary>),
+    Task(Box<TaskDetails>),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PlanSummary {
+    pub file: String,
+    pub title: Option<String>,
+    pub root: Task,
+    /// The nodes that depend on nothing.
+    pub leaves: Vec<Task>,
+    pub refs: Vec<Task>,
+    /// Of this file alone.
+    pub progress: Progress,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct TaskDetails {
+    #[serde(flatten)]
+    pub task: Task,
+    pub waiting_on: Vec<Task>,
+    pub dependants: Vec<Task>,
+    /// Its dependencies, with their decisions and attachments.
+    pub resolved_dependencies: Vec<Task>,
+    pub claim: Option<Claim>,
+    pub commits: Vec<LinkedCommit>,
+    pub elsewhere: Vec<Elsewhere>,
+    /// Whether `claim`, `commits` or `elsewhere` may be short.
+    pub incomplete: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LinkedCommit {
+    pub commit: String,
+    pub change_id: Option<String>,
+    pub subject: String,
+    pub author: String,
+    pub time: Timestamp,
+    pub via: Vec<Via>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Elsewhere {
+    pub name: String,
+    /// Null where it was removed, or is no task.
+    pub status: Option<Status>,
+    /// The path, if it is a workspace and not a branch.
+    pub workspace: Option<String>,
+}
+
+impl Query for Show {
+    const METHOD: &'static str = "show";
+    type Answer = ShowAnswer;
+
+    fn run(&self, context: &Context<'_>) -> Result<ShowAnswer> {
+        let at = self.at.as_deref();
+        let as_plan = || context.select(Some(&self.target), at);
+        if self.target.ends_with(".vine") {
+            return summarize(&as_plan()?.usable()?);
+        }
+        let (selection, id) = match context.select_task(&self.target, at) {
+            Ok(found) => found,
+            Err(error) => return as_plan().map_err(|_| error).and_then(|plan| summarize(&plan.usable()?)),
+        };
+        let mut details = TaskDetails::of(selection.set(), id);
+        if selection.is_live || at.is_some() {
+            match self.add_history(context, &mut details) {
+                Err(error) if matches!(&*error.code, "missing-object" | "missing-program" | "vcs") => {
+                    context.listener.warn(&format!("history is out of sight: {error}"));
+                    details.incomplete = true;
+                }
+                other => other?,
+            }
+        }
+        Ok(ShowAnswer::Task(Box::new(details)))
+    }
+}
+
+fn summarize(selection: &Selection) -> Result<ShowAnswer> {
+    let (set, plan) = (selection.set(), selection.plans().start);
+    let those =
+        |keep: fn(vined_format::Node<'_>) -> bool| Task::list(set, set.node_ids(plan).filter(|&id| keep(set.node(id))));
+    Ok(ShowAnswer::Plan(Box::new(PlanSummary {
+        file: set.path(plan).into(),
+        title: set.plan(plan).metadata("title").map(Into::into),
+        root: Task::of(set, NodeId { plan, node: 0 }),
+        leaves: those(|node| node.dependency_ids().next().is_none()),
+        refs: those(|node| node.kind() == Kind::Ref),
+        progress: set.frontier(Scope { plan: Some(plan), file_only: true }).progress,
+    })))
+}
+
+impl TaskDetails {
+    /// What the plans alone tell.
+    pub fn of(set: &PlanSet, id: NodeId) -> TaskDetails {
+        let (node, file) = (set.node(id), set.path(id.plan));
+        let mut seen = HashSet::default();
+        TaskDetails {
+            task: Task::of(set, id),
+            waiting_on: Task::list(set, set.waiting_on(id)),
+            dependants: node.dependants().map(|other| Task::new(file, other)).collect(),
+            resolved_dependencies: node
+                .dependencies()
+                .filter(|other| seen.insert(other.index()))
+                .map(|other| Task::new(file, other))
+                .collect(),
+            claim: None,
+            commits: Vec::new(),
+            elsewhere: Vec::new(),
+            incomplete: false,
+        }
+    }
+}
+
+impl Show {
+    fn add_history(&self, context: &Context<'_>, details: &mut TaskDetails) -> Result<()> {
+        let (task, snapshot) = (details.task.to_ref(), context.snapshot()?);
+        let (head, others) = match &self.at {
+            Some(revision) => (context.resolve(revision)?, Vec::new()),
+            None => {
+                let claims = context.claims_if_readable();
+                details.incomplete |= claims.is_none() || context.is_incomplete()?;
+                details.claim = claims.into_iter().flatten().find(|claim| claim.task() == task);
+                (context.checkout()?.head, context.all_tips()?)
+            }
+        };
+        let history = context.history(&[head.as_slice(), &others].concat())?;
+        let subject = Subject::task(&task);
+        let via = |visit: &Visit<'_>| {
+            let files = [visit.file.unwrap_or_default(), &task.file];
+            let by_trailer = visit
+                .detail
+                .trailers
+                .iter()
+                .any(|trailer| names_task(trailer, &snapshot.config.trailer, files, &task.id));
+            let by_status = subject
+                .changes(&visit.detail.files, visit.file, snapshot)
+                .any(|(_, change)| change.kind == ChangeKind::Status);
+            [by_trailer.then_some(Via::Trailer), by_status.then_some(Via::Status)].into_iter().flatten()
+        };
+        let changes_it =
+            |visit: &Visit<'_>| subject.changes(&visit.detail.files, visit.file, snapshot).next().is_some();
+        let reach = Reach { head, others: &others, file: Some(&task.file) };
+        let (mut visits, gaps) = history.visits(&reach, |visit| via(visit).next().is_some() || changes_it(visit));
+        gaps.iter().for_each(|gap| context.listener.warn(&format!("the history is incomplete: {gap}")));
+        details.incomplete |= !gaps.is_empty();
+
+        let foreign: Vec<_> = visits.iter().filter(|visit| !visit.is_ours && changes_it(visit)).copied().collect();
+        history.drop_rewritten(&mut visits);
+        let mut links: Vec<_> = visits.iter().map(|visit| (visit.id, via(visit).collect::<Vec<_>>())).collect();
+        if self.at.is_none() {
+            details.elsewhere = elsewhere(context, &task, details.task.status, &history, &foreign)?;
+            for commit in made_under_claims(context, &task, &history, &others, &visits).unwrap_or_default() {
+                match links.iter_mut().find(|(id, _)| *id == commit) {
+                    Some((_, via)) => via.push(Via::Claim),
+                    None => links.push((commit, vec![Via::Claim])),
+                }
+            }
+        }
+        links.retain(|(_, via)| !via.is_empty());
+        links.sort_by_key(|&(id, _)| std::cmp::Reverse(history.rank(id)));
+        for (id, via) in links {
+            let commit = context.objects()?.commit(id)?;
+            let (subject, time) = (commit.subject().to_owned(), from_seconds(commit.authored));
+            details.commits.push(LinkedCommit {
+                commit: id.to_string(),
+                change_id: commit.change_id,
+                author: commit.author,
+                subject,
+                time,
+                via,
+            });
+        }
+        Ok(())
+    }
+}
+
+/// `foreign` are the commits outside the caller's history that change the task.
+fn elsewhere(
+    context: &Context<'_>,
+    task: &TaskRef,
+    own: Option<Status>,
+    history: &History,
+    foreign: &[Visit<'_>],
+) -> Result<Vec<Elsewhere>> {
+    let (ours, mut found) = (context.checkout()?.head, Vec::new());
+    // The outer option is whether it changed at all. An edit leaves the status to be looked up.
+    let change_in = |moves: Moves| {
+        let changes = moves.iter().filter(|file| file.file == task.file).flat_map(|file| &file.changes);
+        changes
+            .filter(|change| change.id == task.id)
+            .map(|change| (change.kind, change.to))
+            .min_by_key(|&(kind, _)| kind == ChangeKind::Edited)
+    };
+    let status = |(kind, to), there: &dyn Fn() -> Result<std::sync::Arc<crate::Snapshot>>| -> Result<Option<Status>> {
+        let lookup = |there: &crate::Snapshot| {
+            there.set.lookup(&task.file, &task.id).map_or(own, |id| there.set.node(id).status())
+        };
+        Ok(if kind == ChangeKind::Edited { lookup(&*there()?) } else { to })
+    };
+
+    let workspaces: Vec<_> =
+        context.working_checkouts()?.into_iter().filter(|other| other.workspace.root != context.root()).collect();
+    for other in &workspaces {
+        if let Some(change) = change_in(context.moves_of_workspace(ours, other)?) {
+            let status =
+                status(change, &|| Ok(context.engine()?.snapshot(&other.workspace, crate::disk::Check::Events)))?;
+            found.push(Elsewhere {
+                name: other.name.clone(),
+                status,
+                workspace: Some(other.workspace.root.to_string_lossy().into()),
+            });
+        }
+    }
+    let tips = context.layout()?.tips()?;
+    let commits: Vec<_> = tips.iter().map(|tip| tip.commit).collect();
+    for (tip, _) in tips.iter().zip(history.tips_above(foreign, &commits)).filter(|(_, is_above)| *is_above) {
+        let is_listed = |name: &&String| found.iter().any(|known| known.name == **name);
+        let Some(name) = tip.name.as_ref().filter(|name| !is_listed(name)) else { continue };
+        if let Some(change) = change_in(context.moves_of_commit(ours, tip.commit)?) {
+            let status = status(change, &|| context.snapshot_at(Some(tip.commit)))?;
+            found.push(Elsewhere { name: name.clone(), status, workspace: None });
+        }
+    }
+    Ok(found)
+}
+
+/// The commits in a live claim's own workspace that are not on the trunk, less an empty `@` on top.
+pub(super) fn made_so_far(context: &Context<'_>, claim: &ClaimRecord) -> Result<Vec<ObjectId>> {
+    let head = context.layout()?.checkout(Path::new(&claim.workspace)).and_then(|checkout| checkout.head);
+    match head.filter(|_| claim.branch.is_some() && claim.phase.is_live()) {
+        Some(head) => {
+            let commits =
+                context.objects()?.commits_beyond(context.required_trunk(&context.snapshot()?.config)?.tip, head)?;
+            Ok(commits
+                .into_iter()
+                .filter(|commit| !context.objects().is_ok_and(|objects| objects.is_blank(commit)))
+                .map(|commit| commit.id)
+                .collect())
+        }
+        None => Ok(Vec::new()),
+    }
+}
+
+/// The visible commits that were made in the workspace of any claim on the task, under their ids of today.
+fn made_under_claims(
+    context: &Context<'_>,
+    task: &TaskRef,
+    history: &History,
+    tips: &[ObjectId],
+    linked: &[Visit<'_>],
+) -> Result<Vec<ObjectId>> {
+    let mut claims = context.engine()?.existing_state()?.map_or(Ok(Vec::new()), |state| state.claims_on(&task.id))?;
+    claims.retain(|claim| claim.file == task.file && claim.branch.is_some());
+    let mut found = Vec::new();
+    for claim in &claims {
+        found.extend(made_so_far(context, claim)?);
+    }
+    let recorded: HashSet<_> = claims.iter().flat_map(|claim| &claim.made).collect();
+    if !recorded.is_empty() {
+        let unlanded = history.between(&[context.required_trunk(&context.snapshot()?.config)?.tip], tips);
+        for id in unlanded.into_iter().chain(linked.iter().map(|visit| visit.id)) {
+            let change_id = context.objects()?.commit(id)?.change_id;
+            found.extend(
+                change_id.into_iter().chain([id.to_string()]).any(|name| recorded.contains(&name)).then_some(id),
+            );
+        }
+    }
+    found.sort_unstable();
+    found.dedup();
+    Ok(found)
+}

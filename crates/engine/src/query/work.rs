@@ -1,0 +1,64 @@
+use serde::{Deserialize, Serialize};
+use vined_store::Receipt;
+
+use super::Query;
+use crate::{Claim, Context, Result, TaskName, TaskRef};
+
+/// The claims that hold.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Claims {}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ClaimsAnswer {
+    pub claims: Vec<Claim>,
+}
+
+impl Query for Claims {
+    const METHOD: &'static str = "claims";
+    type Answer = ClaimsAnswer;
+
+    fn run(&self, context: &Context<'_>) -> Result<ClaimsAnswer> {
+        Ok(ClaimsAnswer { claims: context.claims()? })
+    }
+}
+
+/// Every step of the work, oldest first.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Receipts {
+    pub task: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ReceiptsAnswer {
+    pub receipts: Vec<Receipt>,
+}
+
+impl Query for Receipts {
+    const METHOD: &'static str = "receipts";
+    type Answer = ReceiptsAnswer;
+
+    fn run(&self, context: &Context<'_>) -> Result<ReceiptsAnswer> {
+        let Some(task) = &self.task else { return Ok(ReceiptsAnswer { receipts: context.receipts(None)? }) };
+        let name = TaskName::parse(task);
+        let mut receipts = context.receipts(Some(name.id))?;
+        // Receipts outlive their task.
+        match context.select_task(task, None).map(|(selection, id)| TaskRef::of(selection.set(), id)) {
+            Ok(task) => receipts.retain(|receipt| receipt.file == task.file),
+            Err(error) => {
+                receipts.retain(|receipt| name.matches(&receipt.file, &receipt.id));
+                if receipts.is_empty() || error.code == "ambiguous-task" {
+                    return Err(error);
+                }
+            }
+        }
+        Ok(ReceiptsAnswer { receipts })
+    }
+}
+
+impl Context<'_> {
+    pub(super) fn receipts(&self, id: Option<&str>) -> Result<Vec<Receipt>> {
+        Ok(self.engine()?.existing_state()?.map_or(Ok(Vec::new()), |state| state.receipts(id))?)
+    }
+}

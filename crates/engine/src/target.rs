@@ -1,0 +1,198 @@
+//! From the FILE and TASK that a user typed to a plan and a node.
+
+use std::{
+    collections::BTreeMap,
+    path::{Component, Path, PathBuf},
+    sync::Arc,
+};
+
+use vined_format::{NodeId, PlanSet, Scope, closest, path};
+
+use crate::{
+    Context, Error, Problem, Result, Snapshot,
+    disk::load_plan,
+    plans::{Content, PlanCache},
+};
+
+/// The plans that a query is about.
+pub struct Selection {
+    pub snapshot: Arc<Snapshot>,
+    /// The FILE, if one was asked for.
+    pub plan: Option<usize>,
+    /// Whether these are the plans of the caller's workspace on disk, which claims and other workspaces bear on.
+    pub is_live: bool,
+}
+
+impl Selection {
+    pub fn set(&self) -> &PlanSet {
+        &self.snapshot.set
+    }
+
+    pub fn scope(&self) -> Scope {
+        Scope { plan: self.plan, file_only: false }
+    }
+
+    pub fn plans(&self) -> std::ops::Range<usize> {
+        self.plan.map_or(self.set().indices(), |plan| plan..plan + 1)
+    }
+
+    /// Fails if the FILE is broken, or with no FILE, if every plan is.
+    pub fn usable(self) -> Result<Selection> {
+        let set = self.set();
+        if self.plans().is_empty() || self.plans().any(|plan| set.is_valid(plan)) {
+            return Ok(self);
+        }
+        let message = match self.plans().len() {
+            1 => format!("{} is not a valid plan", set.path(self.plans().start)),
+            count => format!("none of the {count} plans is valid"),
+        };
+        Err(Error::new("invalid-plan", message).diagnostics(Problem::errors(set, self.plans())))
+    }
+
+    /// The one node with this id.
+    pub fn find(&self, id: &str) -> Result<NodeId> {
+        let set = self.set();
+        let holds = |plan: usize| Some(NodeId { plan, node: set.plan(plan).get(id)?.index() });
+        match self.plans().filter_map(holds).collect::<Vec<_>>()[..] {
+            [found] => Ok(found),
+            [] => Err(self.unknown(id)),
+            ref several => {
+                let names: Vec<_> =
+                    several.iter().take(20).map(|found| format!("{}#{id}", set.path(found.plan))).collect();
+                let more = if several.len() > names.len() { ", …" } else { "" };
+                let message = format!("`{id}` is in {} plans: {}{more}", several.len(), names.join(", "));
+                Err(Error::new("ambiguous-task", message).hint("name it as FILE#ID"))
+            }
+        }
+    }
+
+    fn unknown(&self, id: &str) -> Error {
+        let set = self.set();
+        let place = self.plan.map_or("any plan", |plan| set.path(plan));
+        let error = Error::new("unknown-task", format!("there is no task `{id}` in {place}"));
+        let ids = self.plans().flat_map(|plan| set.plan(plan).nodes().map(|node| node.id()));
+        match (closest(id, ids), self.plans().find(|&plan| !set.is_valid(plan))) {
+            (Some(similar), _) => error.hint(format!("did you mean `{similar}`?")),
+            (None, Some(broken)) => error.hint(format!("it may be in {}, which is broken", set.path(broken))),
+            (None, None) => error.hint("`vine list` shows the tasks"),
+        }
+    }
+}
+
+/// `ID` or `FILE#ID`.
+#[derive(Clone, Copy, Debug)]
+pub struct TaskName<'a> {
+    pub file: Option<&'a str>,
+    pub id: &'a str,
+}
+
+impl<'a> TaskName<'a> {
+    pub fn parse(text: &'a str) -> TaskName<'a> {
+        match text.rsplit_once('#') {
+            Some((file, id)) => TaskName { file: Some(file).filter(|file| !file.is_empty()), id },
+            None => TaskName { file: None, id: text },
+        }
+    }
+
+    /// Whether this can name the task, with FILE taken as relative to the workspace root.
+    pub fn matches(&self, file: &str, id: &str) -> bool {
+        let is_file = |typed: &str| Some(typed) == file.strip_suffix(".vine") || typed == file;
+        self.id == id && self.file.is_none_or(|typed| is_file(typed.trim_start_matches("./")))
+    }
+}
+
+impl Context<'_> {
+    /// All plans, or FILE, on disk or as of the revision `at`.
+    pub fn select(&self, file: Option<&str>, at: Option<&str>) -> Result<Selection> {
+        let snapshot = match (at, file) {
+            (Some(revision), _) => self.snapshot_at(self.resolve(revision)?)?,
+            (None, Some(file)) if !self.is_in_repository() => return self.select_alone(file),
+            (None, _) => Arc::clone(self.snapshot()?),
+        };
+        let Some(file) = file else { return Ok(Selection { snapshot, plan: None, is_live: at.is_none() }) };
+        for name in self.spellings(file) {
+            if let Some(plan) = snapshot.set.find(&name) {
+                return Ok(Selection { snapshot, plan: Some(plan), is_live: at.is_none() });
+            }
+            if at.is_none() && self.root().join(&name).is_file() {
+                let real = self.root().join(&name).canonicalize().ok();
+                let plan = real.and_then(|real| snapshot.set.find(&name_of(self.root(), &real)));
+                return plan.map_or_else(
+                    || self.select_alone(file),
+                    |plan| Ok(Selection { snapshot, plan: Some(plan), is_live: true }),
+                );
+            }
+        }
+        let paths = snapshot.set.indices().map(|plan| snapshot.set.path(plan));
+        let similar = paths.clone().find(|path| path.ends_with(&format!("/{file}"))).or_else(|| closest(file, paths));
+        let error = match at {
+            Some(revision) => Error::new("not-found", format!("there is no plan `{file}` at {revision}")),
+            None => {
+                return self.select_alone(file).map_err(|error| {
+                    similar.iter().fold(error, |error, path| error.hint(format!("did you mean `{path}`?")))
+                });
+            }
+        };
+        Err(error)
+    }
+
+    /// The node that TASK names, in a valid plan.
+    pub fn select_task(&self, task: &str, at: Option<&str>) -> Result<(Selection, NodeId)> {
+        let name = TaskName::parse(task);
+        let selection = self.select(name.file, at)?.usable()?;
+        let id = selection.find(name.id)?;
+        Ok((Selection { plan: Some(id.plan), ..selection }.usable()?, id))
+    }
+
+    /// FILE with the plans that it refers to, without a look at the rest of the workspace.
+    pub fn select_alone(&self, file: &str) -> Result<Selection> {
+        let spare = PlanCache::default();
+        let plans = self.engine().map_or(&spare, |engine| &engine.plans);
+        let load = |name: &str| load_plan(&self.root().join(name), plans, None);
+        let Some((top, content)) = self.spellings(file).find_map(|name| load(&name).map(|content| (name, content)))
+        else {
+            let why = if self.cwd.join(file).is_dir() { "is a folder, not a plan" } else { "does not exist" };
+            return Err(Error::new("not-found", format!("`{file}` {why}")));
+        };
+        let is_outside = |name: &str| name.starts_with('/') || name.starts_with("../");
+        let may_leave = !self.is_in_repository() || is_outside(&top);
+        let mut contents = BTreeMap::<String, Content>::new();
+        let mut pending = vec![(top.clone(), content)];
+        while let Some((name, content)) = pending.pop() {
+            let plan = Arc::clone(&content.plan);
+            contents.insert(name.clone(), content);
+            for target in plan.nodes().filter_map(|node| path::resolve(&name, node.uri()?)) {
+                let is_known = contents.contains_key(&target) || pending.iter().any(|(name, _)| *name == target);
+                if !is_known && (may_leave || !is_outside(&target)) {
+                    pending.extend(load(&target).map(|content| (target, content)));
+                }
+            }
+        }
+        let snapshot = Snapshot::new(contents, Arc::default());
+        Ok(Selection { plan: snapshot.set.find(&top), snapshot: Arc::new(snapshot), is_live: false })
+    }
+
+    /// The names, as answers give them, that FILE may stand for: from the current folder, then from the root,
+    /// since that is how answers print them; each as typed, then with `.vine` added.
+    pub fn spellings(&self, file: &str) -> impl Iterator<Item = String> {
+        let names = [file.to_owned(), format!("{file}.vine")];
+        let paths: Vec<_> =
+            [&self.cwd, self.root()].into_iter().flat_map(|base| names.iter().map(|name| base.join(name))).collect();
+        paths.into_iter().map(|path| name_of(self.root(), &path))
+    }
+}
+
+/// What answers call the file at an absolute path: relative to `root` if it is inside, and else absolute.
+pub fn name_of(root: &Path, path: &Path) -> String {
+    let mut plain = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::ParentDir => _ = plain.pop(),
+            part => plain.push(part),
+        }
+    }
+    // The caller may know the workspace by way of a symlink.
+    let real = || Some(plain.parent()?.canonicalize().ok()?.join(plain.file_name()?));
+    let plain = if plain.starts_with(root) { plain } else { real().unwrap_or(plain) };
+    plain.strip_prefix(root).unwrap_or(&plain).to_string_lossy().into_owned()
+}
