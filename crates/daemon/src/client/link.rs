@@ -1,0 +1,87 @@
+//! One blocking connection to a server. The warm path runs through here, so it starts no runtime.
+
+use std::{
+    io::{self, BufRead, BufReader, Write},
+    os::unix::net::UnixStream,
+    path::Path,
+    time::{Duration, Instant},
+};
+
+use rustix::net::{AddressFamily, SocketAddrUnix, SocketType};
+use vined_engine::{Error, Listener};
+
+use crate::{
+    place::check_private,
+    protocol::{self, Incoming, Progress, Warning},
+};
+
+pub(super) struct Link {
+    stream: BufReader<UnixStream>,
+    line: String,
+}
+
+impl Link {
+    /// `patience` is the longest silence that is put up with.
+    pub(super) fn connect(socket: &Path, patience: Duration) -> io::Result<Link> {
+        check_private(socket)?;
+        let stream = UnixStream::from(rustix::net::socket(AddressFamily::UNIX, SocketType::STREAM, None)?);
+        rustix::io::fcntl_setfd(&stream, rustix::io::FdFlags::CLOEXEC)?;
+        // Set first, as it also bounds the wait on a suspended daemon's full backlog.
+        stream.set_write_timeout(Some(patience))?;
+        stream.set_read_timeout(Some(patience))?;
+        rustix::net::connect(&stream, &SocketAddrUnix::new(socket)?)?;
+        Ok(Link::over(stream))
+    }
+
+    pub(super) fn over(stream: UnixStream) -> Link {
+        Link { stream: BufReader::with_capacity(64 << 10, stream), line: String::new() }
+    }
+
+    /// The outer error is the connection's, and the inner one the request's. Past `deadline`, not even a
+    /// heartbeat keeps it waiting.
+    pub(super) fn call(
+        &mut self,
+        method: &str,
+        params: &str,
+        listener: &dyn Listener,
+        deadline: Option<Instant>,
+    ) -> io::Result<Result<String, Error>> {
+        self.stream.get_mut().write_all(protocol::request(method, params).as_bytes())?;
+        let (mut warnings, mut has_progress) = (Vec::new(), false);
+        let result = loop {
+            let incoming = self.receive()?;
+            let params = incoming.params.map_or("", |params| params.get());
+            match (incoming.result, incoming.error, incoming.method) {
+                (Some(result), ..) => break Ok(result.get().to_owned()),
+                (_, Some(failure), _) => break Err(failure.data),
+                (.., Some("warning")) => warnings.push(serde_json::from_str::<Warning>(params)?.message),
+                (.., Some("progress")) => {
+                    let Progress { done, total } = serde_json::from_str(params)?;
+                    listener.progress(done, total);
+                    has_progress = true;
+                }
+                (.., Some("waiting")) => self.be_patient()?,
+                _ => {}
+            }
+            if deadline.is_some_and(|deadline| Instant::now() > deadline) {
+                return Err(io::ErrorKind::TimedOut.into());
+            }
+        };
+        if has_progress {
+            listener.progress(0, 0);
+        }
+        warnings.iter().for_each(|warning| listener.warn(warning));
+        Ok(result)
+    }
+
+    /// From now on, silence is no sign of trouble.
+    pub(super) fn be_patient(&self) -> io::Result<()> {
+        self.stream.get_ref().set_read_timeout(None)
+    }
+
+    pub(super) fn receive(&mut self) -> io::Result<Incoming<'_>> {
+        self.line.clear();
+        self.stream.read_line(&mut self.line)?;
+        Ok(serde_json::from_str(&self.line)?)
+    }
+}

@@ -1,0 +1,160 @@
+//! Asks the daemon, and when that does not work out, the same engine in this process.
+
+mod control;
+mod link;
+mod waiting;
+
+use std::{
+    path::{Path, PathBuf},
+    sync::{Arc, OnceLock},
+    time::{Duration, Instant},
+};
+
+use serde::{Serialize, de::DeserializeOwned};
+use vined_engine::{Context, Engine, Error, Listener, Query, Result};
+use vined_vcs::Workspace;
+
+use self::link::Link;
+pub use self::waiting::Events;
+use crate::{
+    Place,
+    protocol::{self, Build, Envelope, to_json},
+};
+
+/// The longest silence from a daemon. One at work sends a heartbeat far more often.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// How a client goes about the daemon.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Starts it if it is not running.
+    Start,
+    IfRunning,
+    /// Uses it only if it is running and answers at once, as a hook does.
+    IfPrompt,
+    InProcess,
+}
+
+impl Mode {
+    fn patience(self) -> Duration {
+        if self == Mode::IfPrompt { Duration::from_millis(300) } else { PATIENCE }
+    }
+}
+
+/// Answers queries as asked from one folder. Clones share one in-process engine.
+#[derive(Clone)]
+pub struct Client {
+    cwd: PathBuf,
+    workspace: Option<Workspace>,
+    mode: Mode,
+    listener: Arc<dyn Listener + Send>,
+    engine: Arc<OnceLock<Engine>>,
+}
+
+impl Client {
+    pub fn new(cwd: &Path, mode: Mode, listener: Arc<dyn Listener + Send>) -> Result<Client> {
+        let cwd = cwd.canonicalize().map_err(Error::io("enter", cwd))?;
+        Ok(Client { workspace: Workspace::discover(&cwd)?, cwd, mode, listener, engine: Arc::default() })
+    }
+
+    /// A client for another folder, which shares this one's engine if it is in the same repository.
+    pub fn at(&self, cwd: &Path) -> Result<Client> {
+        let mut other = Client::new(cwd, self.mode, Arc::clone(&self.listener))?;
+        if other.workspace.as_ref().zip(self.workspace.as_ref()).is_some_and(|(a, b)| a.common_dir == b.common_dir) {
+            other.engine = Arc::clone(&self.engine);
+        }
+        Ok(other)
+    }
+
+    /// The same client in another mode. One that was told to stay in-process does.
+    pub fn with_mode(&self, mode: Mode) -> Client {
+        Client { mode: if self.mode == Mode::InProcess { self.mode } else { mode }, ..self.clone() }
+    }
+
+    pub fn cwd(&self) -> &Path {
+        &self.cwd
+    }
+
+    pub fn listener(&self) -> &dyn Listener {
+        &*self.listener
+    }
+
+    pub fn workspace(&self) -> Result<&Workspace> {
+        self.workspace.as_ref().ok_or_else(|| Error::no_repository(&self.cwd))
+    }
+
+    /// The in-process engine.
+    pub fn engine(&self) -> Result<&Engine> {
+        let workspace = self.workspace()?;
+        Ok(self.engine.get_or_init(|| Engine::new(workspace, None)))
+    }
+
+    /// A fresh look through the in-process engine.
+    pub fn context(&self) -> Context<'_> {
+        Context::new(self.cwd.clone(), self.engine().ok().zip(self.workspace.clone()), &*self.listener)
+    }
+
+    pub fn ask<Q: Query>(&self, query: &Q) -> Result<Q::Answer> {
+        match self.through_daemon(Q::METHOD, query) {
+            Some((_, json)) => from_json(&json?),
+            None => query.run(&self.context()),
+        }
+    }
+
+    /// The answer as JSON, which passes from the daemon unparsed.
+    pub fn ask_json<Q: Query>(&self, query: &Q) -> Result<String> {
+        match self.through_daemon(Q::METHOD, query) {
+            Some((_, json)) => json,
+            None => to_json(&query.run(&self.context())?),
+        }
+    }
+
+    /// Tells a running daemon that something was written. With `wait`, returns once that is in the journal,
+    /// so that the next edit is an event of its own.
+    pub fn announce(&self, wait: bool) {
+        if let Some(workspace) = &self.workspace {
+            Place::of(workspace).poke();
+        }
+        if wait {
+            self.with_mode(Mode::IfPrompt).through_daemon(protocol::SYNC, &serde_json::Map::new());
+        }
+    }
+
+    fn envelope(&self, own: &impl Serialize) -> Result<String> {
+        to_json(&Envelope { cwd: Some(self.cwd.clone()), client: Some(Build::current()), own })
+    }
+
+    /// `None` if the answer has to come from this process.
+    fn through_daemon(&self, method: &str, params: &impl Serialize) -> Option<(Link, Result<String>)> {
+        let workspace = self.workspace.as_ref().filter(|_| self.mode != Mode::InProcess)?;
+        let deadline = (self.mode == Mode::IfPrompt).then(|| Instant::now() + self.mode.patience());
+        for _ in 0..2 {
+            let envelope = self.envelope(params).ok().filter(|json| json.len() < protocol::MAX_REQUEST_BYTES / 2)?;
+            let mut link = self.connect(workspace)?;
+            match link.call(method, &envelope, &*self.listener, deadline).ok()? {
+                Err(error) if error.code == protocol::REPLACED => {
+                    let place = Place::of(workspace);
+                    place
+                        .holder()
+                        .filter(|_| self.mode == Mode::Start)
+                        .map(|holder| control::await_exit(&place, holder.pid));
+                }
+                // The daemon may be older than this program, or have a PATH without jj.
+                Err(error)
+                    if ["unknown-method", "usage", "internal", "missing-program", protocol::WRONG_REPOSITORY]
+                        .contains(&&*error.code) =>
+                {
+                    break;
+                }
+                result => return Some((link, result)),
+            }
+        }
+        None
+    }
+}
+
+fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|cause| {
+        Error::new("daemon", format!("the daemon's answer makes no sense: {cause}")).hint("run `vine daemon stop`")
+    })
+}

@@ -1,0 +1,103 @@
+//! The requests that last: `watch` and `wait`. Both carry on when the daemon goes.
+
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+use vined_engine::{
+    Error, Event, Query, Result, parse_duration,
+    query::{Wait, WaitAnswer},
+};
+
+use super::{Client, Mode, link::Link};
+use crate::{
+    protocol::{self, Watch},
+    server::serve_privately,
+};
+
+/// Outside a repository there is no watcher.
+const POLL: Duration = Duration::from_millis(100);
+
+/// The journal's events as JSON, after a first that says `subscribed`. It ends only with an error.
+pub struct Events {
+    client: Client,
+    link: Option<Link>,
+    since: Option<u64>,
+    has_begun: bool,
+}
+
+impl Events {
+    pub fn receive(&mut self) -> Result<String> {
+        loop {
+            let json = match &mut self.link {
+                Some(link) => {
+                    link.receive().ok().map(|incoming| incoming.params.map_or("", |event| event.get()).to_owned())
+                }
+                None => {
+                    let (link, subscribed) = self.client.hold(protocol::WATCH, &Watch { since: self.since })?;
+                    self.link = link.be_patient().ok().map(|()| link);
+                    // A daemon that was stopped on purpose is not started again behind the user's back.
+                    self.client = self.client.with_mode(Mode::IfRunning);
+                    if std::mem::replace(&mut self.has_begun, true) {
+                        continue;
+                    }
+                    Some(subscribed)
+                }
+            };
+            match json.and_then(|json| Some((serde_json::from_str::<Event>(&json).ok()?.seq, json))) {
+                Some((seq, json)) => {
+                    self.since = Some(seq);
+                    return Ok(json);
+                }
+                None => self.link = None,
+            }
+        }
+    }
+}
+
+impl Client {
+    pub fn watch(&self, since: Option<u64>) -> Events {
+        Events { client: self.clone(), link: None, since, has_begun: false }
+    }
+
+    pub fn wait(&self, wait: &Wait) -> Result<WaitAnswer> {
+        let deadline = wait.timeout.as_deref().map(parse_duration).transpose()?.map(|limit| Instant::now() + limit);
+        if self.workspace.is_some() {
+            return super::from_json(&self.hold(Wait::METHOD, &Remaining { wait, deadline })?.1);
+        }
+        let mut is_first_try = true;
+        loop {
+            match wait.run(&self.context()) {
+                Err(error)
+                    if Wait::outlasts(&error, is_first_try) && deadline.is_none_or(|end| Instant::now() < end) => {}
+                over => return over,
+            }
+            is_first_try = false;
+            std::thread::sleep(POLL);
+        }
+    }
+
+    /// Calls the daemon, or if that fails a server in this process, and keeps the connection.
+    fn hold(&self, method: &str, params: &impl Serialize) -> Result<(Link, String)> {
+        let workspace = self.workspace()?;
+        if let Some((link, result)) = self.through_daemon(method, params) {
+            return Ok((link, result?));
+        }
+        let failed = |cause: std::io::Error| Error::new("io", format!("cannot watch the repository: {cause}"));
+        let mut link = Link::over(serve_privately(workspace).map_err(failed)?);
+        let result = link.call(method, &self.envelope(params)?, &*self.listener, None).map_err(failed)?;
+        Ok((link, result?))
+    }
+}
+
+/// A wait whose time-out is what is left of it when it is sent, which may be more than once.
+struct Remaining<'a> {
+    wait: &'a Wait,
+    deadline: Option<Instant>,
+}
+
+impl Serialize for Remaining<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        let timeout = self.deadline.map(|end| end.saturating_duration_since(Instant::now()).as_secs_f64().to_string());
+        Wait { timeout, ..self.wait.clone() }.serialize(serializer)
+    }
+}

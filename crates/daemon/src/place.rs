@@ -1,0 +1,98 @@
+//! Where a repository's daemon is to be found.
+
+use std::{
+    env,
+    fs::{self, DirBuilder, File, TryLockError},
+    io,
+    os::unix::fs::{DirBuilderExt, MetadataExt},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use vined_vcs::Workspace;
+
+/// A socket's whole path must fit in 104 bytes on macOS.
+const LONGEST_RUNTIME_DIR: usize = 70;
+
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub state_dir: PathBuf,
+    /// Where this process would have the socket. A daemon started in another environment may have it elsewhere.
+    pub socket: PathBuf,
+}
+
+/// What the living daemon has written in its lock file.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Holder {
+    pub(crate) pid: u32,
+    pub(crate) socket: PathBuf,
+}
+
+impl Place {
+    pub fn of(workspace: &Workspace) -> Place {
+        let runtime_dir = env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from);
+        let folder = match runtime_dir.filter(|dir| dir.is_absolute() && dir.as_os_str().len() <= LONGEST_RUNTIME_DIR) {
+            Some(dir) => dir.join("vine"),
+            None => format!("/tmp/vine-{}", rustix::process::geteuid().as_raw()).into(),
+        };
+        let name = xxhash_rust::xxh3::xxh3_64(workspace.common_dir.as_os_str().as_encoded_bytes());
+        Place { state_dir: workspace.state_dir(), socket: folder.join(format!("{name:016x}.sock")) }
+    }
+
+    pub fn log(&self) -> PathBuf {
+        self.state_dir.join("daemon.log")
+    }
+
+    pub(crate) fn lock(&self) -> PathBuf {
+        self.state_dir.join("daemon.lock")
+    }
+
+    /// The only folder of the state that is watched, so that the daemon's own writes do not wake it.
+    pub(crate) fn signals(&self) -> PathBuf {
+        self.state_dir.join("signals")
+    }
+
+    /// Wakes whoever is watching, to look at the journal and at its socket.
+    pub fn poke(&self) {
+        // With no such folder there is nobody to wake.
+        let _ = fs::write(self.signals().join("poke"), "!");
+    }
+
+    /// Makes the folders that a daemon needs. An error names the one that cannot be used.
+    pub fn prepare(&self) -> Result<(), (PathBuf, io::Error)> {
+        let folders = [&self.state_dir, &self.signals(), socket_folder(&self.socket)];
+        for folder in folders {
+            let usable =
+                make_private(folder).and_then(|()| Ok(rustix::fs::access(folder, rustix::fs::Access::WRITE_OK)?));
+            usable.map_err(|cause| (folder.to_owned(), cause))?;
+        }
+        check_private(&self.socket).map_err(|cause| (socket_folder(&self.socket).to_owned(), cause))
+    }
+
+    /// The daemon, if one lives. The kernel's lock proves that; the process id is only for people.
+    pub(crate) fn holder(&self) -> Option<Holder> {
+        let file = File::open(self.lock()).ok()?;
+        matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))
+            .then(|| serde_json::from_reader(&file).unwrap_or_default())
+    }
+}
+
+fn socket_folder(socket: &Path) -> &Path {
+    socket.parent().unwrap_or(socket)
+}
+
+pub(crate) fn make_private(folder: &Path) -> io::Result<()> {
+    match DirBuilder::new().mode(0o700).create(folder) {
+        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists && folder.is_dir() => Ok(()),
+        result => result,
+    }
+}
+
+/// In a shared `/tmp`, someone else could have made the folder first.
+pub(crate) fn check_private(socket: &Path) -> io::Result<()> {
+    let folder = fs::symlink_metadata(socket_folder(socket))?;
+    match folder.is_dir() && folder.uid() == rustix::process::geteuid().as_raw() && folder.mode() & 0o077 == 0 {
+        true => Ok(()),
+        false => Err(io::Error::new(io::ErrorKind::PermissionDenied, "it must be a folder of yours with mode 0700")),
+    }
+}

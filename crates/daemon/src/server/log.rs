@@ -1,0 +1,38 @@
+//! The daemon's log: the current file and the one before it, each of bounded size.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::PathBuf,
+    sync::Mutex,
+};
+
+const MAX_BYTES: u64 = 512 << 10;
+
+struct BoundedLog {
+    path: PathBuf,
+    echoes: bool,
+}
+
+impl Write for BoundedLog {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        if self.echoes {
+            let _ = io::stderr().write_all(line);
+        }
+        if self.path.metadata().is_ok_and(|file| file.len() > MAX_BYTES) {
+            fs::rename(&self.path, self.path.with_extension("log.old"))?;
+        }
+        File::options().create(true).append(true).open(&self.path)?.write(line)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// `echoes` copies each line to stderr.
+pub(super) fn start(path: PathBuf, echoes: bool) {
+    let writer = Mutex::new(BoundedLog { path, echoes });
+    let _ = tracing_subscriber::fmt().with_writer(writer).with_target(false).log_internal_errors(false).try_init();
+    std::panic::set_hook(Box::new(|panic| tracing::error!("{panic}")));
+}

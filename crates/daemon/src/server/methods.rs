@@ -1,0 +1,72 @@
+//! From a method's name to the query that answers it.
+
+use std::path::Path;
+
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use vined_engine::{Context, Error, Listener, Query, Result, query};
+use vined_vcs::Workspace;
+
+use super::Server;
+use crate::protocol::{WRONG_REPOSITORY, to_json};
+
+pub(super) type Method = fn(Value, &Context<'_>) -> Result<String>;
+
+pub(super) fn find(name: &str) -> Option<Method> {
+    fn entry<Q: Query>() -> (&'static str, Method) {
+        (Q::METHOD, |params, context| to_json(&parse::<Q>(params)?.run(context)?))
+    }
+    let methods = [
+        entry::<query::Next>(),
+        entry::<query::List>(),
+        entry::<query::Show>(),
+        entry::<query::Overview>(),
+        entry::<query::Validate>(),
+        entry::<query::Wait>(),
+        entry::<query::Log>(),
+        entry::<query::Diff>(),
+        entry::<query::Stats>(),
+        entry::<query::Claims>(),
+        entry::<query::Receipts>(),
+        entry::<query::Brief>(),
+        entry::<query::Pick>(),
+        entry::<query::Locate>(),
+        entry::<query::MadeReady>(),
+    ];
+    methods.into_iter().find(|(known, _)| *known == name).map(|(_, method)| method)
+}
+
+pub(super) fn parse<P: DeserializeOwned>(params: Value) -> Result<P> {
+    serde_json::from_value(params).map_err(|cause| Error::new("usage", format!("wrong params: {cause}")))
+}
+
+#[derive(Default)]
+struct Warnings(Mutex<Vec<String>>);
+
+impl Listener for Warnings {
+    fn warn(&self, message: &str) {
+        self.0.lock().push(message.into());
+    }
+}
+
+impl Server {
+    /// The answer as JSON, and the warnings that go with it.
+    pub(super) fn answer(&self, method: Method, cwd: Option<&Path>, params: Value) -> (Result<String>, Vec<String>) {
+        let warnings = Warnings::default();
+        let answer = || {
+            let cwd = cwd
+                .filter(|cwd| cwd.is_absolute())
+                .ok_or_else(|| Error::new("usage", "params must have an absolute `cwd`"))?;
+            let cwd = cwd.canonicalize().map_err(Error::io("enter", cwd))?;
+            let workspace =
+                Workspace::discover(&cwd)?.filter(|found| found.common_dir == self.engine.repository.common_dir());
+            let workspace = workspace.ok_or_else(|| {
+                Error::new(WRONG_REPOSITORY, format!("{} is not in this daemon's repository", cwd.display()))
+                    .hint("`vine daemon status` there gives the right socket")
+            })?;
+            method(params, &Context::new(cwd, Some((&self.engine, workspace)), &warnings))
+        };
+        (answer(), warnings.0.into_inner())
+    }
+}

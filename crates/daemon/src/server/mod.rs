@@ -1,0 +1,270 @@
+//! The daemon's life: taking the lock, listening, and knowing when to go.
+
+mod connection;
+mod log;
+mod methods;
+mod observer;
+mod watcher;
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    os::unix::net::UnixStream,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicUsize, Ordering},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use parking_lot::Mutex;
+use tokio::{
+    net::UnixListener,
+    runtime::{self, Runtime},
+    signal::unix::{SignalKind, signal},
+    sync::{Notify, Semaphore, watch},
+};
+use vined_engine::{Engine, Error, Result};
+use vined_vcs::{Stamp, Workspace};
+
+use self::{observer::Bell, watcher::FileWatcher};
+use crate::{
+    Place,
+    place::Holder,
+    platform,
+    protocol::{Build, DaemonStatus, VERSION},
+};
+
+/// With a request of 1 MiB on each, this bounds what clients can make the daemon hold.
+const MAX_CONNECTIONS: usize = 512;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Leaves the terminal and the caller behind, and closes stdout once it is listening.
+    pub detach: bool,
+    /// Exits after this long with no request and no subscriber.
+    pub idle_timeout: Option<Duration>,
+}
+
+struct Server {
+    engine: Engine,
+    place: Place,
+    watcher: Arc<FileWatcher>,
+    bell: Arc<Bell>,
+    /// Fires after each look at the workspaces.
+    changed: watch::Sender<()>,
+    /// Subscribers and waiters.
+    listeners: AtomicUsize,
+    /// How many requests are open, and when the last one ended.
+    requests: Mutex<(usize, Instant)>,
+    build: Build,
+    is_replaceable: bool,
+    is_stopping: AtomicBool,
+    stop: Notify,
+}
+
+/// Runs a closure when it is dropped.
+struct Guard<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for Guard<F> {
+    fn drop(&mut self) {
+        (self.0)();
+    }
+}
+
+impl Server {
+    fn start(workspace: &Workspace, is_daemon: bool) -> Arc<Server> {
+        let (place, bell) = (Place::of(workspace), Arc::<Bell>::default());
+        let watcher = Arc::new(FileWatcher::new(&place, Arc::clone(&bell)));
+        let server = Arc::new(Server {
+            engine: Engine::new(workspace, Some(watcher.clone())),
+            place,
+            watcher,
+            bell,
+            changed: watch::Sender::new(()),
+            listeners: AtomicUsize::new(0),
+            requests: Mutex::new((0, Instant::now())),
+            build: Build::current(),
+            is_replaceable: is_daemon,
+            is_stopping: AtomicBool::new(false),
+            stop: Notify::new(),
+        });
+        observer::start(&server, is_daemon);
+        server
+    }
+
+    fn end(&self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
+        self.bell.ring(false);
+        self.watcher.remove_marker();
+    }
+
+    fn activity(self: &Arc<Server>) -> impl Drop + use<> {
+        let server = Arc::clone(self);
+        server.requests.lock().0 += 1;
+        Guard(move || {
+            let mut requests = server.requests.lock();
+            *requests = (requests.0 - 1, Instant::now());
+        })
+    }
+
+    fn listening(&self) -> impl Drop {
+        self.listeners.fetch_add(1, Ordering::Relaxed);
+        // A polling observer then looks more often.
+        self.bell.ring(false);
+        Guard(|| _ = self.listeners.fetch_sub(1, Ordering::Relaxed))
+    }
+
+    fn status(&self) -> DaemonStatus {
+        let mut status = DaemonStatus {
+            running: true,
+            pid: Some(std::process::id()),
+            version: Some(VERSION.into()),
+            indexing: self.engine.history_progress().is_some(),
+            ..DaemonStatus::stopped(&self.place)
+        };
+        self.watcher.describe(&mut status);
+        status
+    }
+
+    async fn idle_for(&self, limit: Option<Duration>) {
+        let Some(limit) = limit else { return std::future::pending().await };
+        loop {
+            let (open, last) = *self.requests.lock();
+            match if open > 0 { limit } else { limit.saturating_sub(last.elapsed()) } {
+                Duration::ZERO if open == 0 => return,
+                left => tokio::time::sleep(left.max(Duration::from_millis(10))).await,
+            }
+        }
+    }
+}
+
+impl DaemonStatus {
+    pub(crate) fn stopped(place: &Place) -> DaemonStatus {
+        let [socket, index, log] = [place.socket.clone(), place.state_dir.join("index.db"), place.log()]
+            .map(|path| path.to_string_lossy().into());
+        DaemonStatus { socket, index, log, ..DaemonStatus::default() }
+    }
+}
+
+/// Is the daemon of `workspace`'s repository until it is stopped.
+pub fn run(workspace: &Workspace, options: Options) -> Result<()> {
+    if options.detach {
+        platform::close_inherited_descriptors();
+        let _ = rustix::process::setsid();
+    }
+    // The workspace that started it may be removed, or be on a disk that is to be unmounted.
+    std::env::set_current_dir("/").map_err(Error::io("enter", "/"))?;
+    let place = Place::of(workspace);
+    place.prepare().map_err(|(path, cause)| Error::io("use", path)(cause))?;
+    let lock = take_lock(&place)?;
+    log::start(place.log(), !options.detach);
+
+    let runtime = new_runtime().map_err(Error::io("start in", &place.state_dir))?;
+    let served = runtime.block_on(listen(workspace, &place, options));
+    let _ = fs::remove_file(&place.socket);
+    tracing::info!("stopped: {}", served.as_ref().map_or_else(ToString::to_string, |why| (*why).into()));
+    runtime.shutdown_background();
+    // The lock goes with the process, so that nobody takes over while a thread of this one still writes.
+    std::mem::forget(lock);
+    served.map(drop).map_err(Error::io("listen at", &place.socket))
+}
+
+fn new_runtime() -> io::Result<Runtime> {
+    runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(48)
+        .thread_keep_alive(Duration::from_secs(60))
+        .build()
+}
+
+fn take_lock(place: &Place) -> Result<File> {
+    let path = place.lock();
+    let mut lock =
+        File::options().create(true).truncate(false).write(true).open(&path).map_err(Error::io("open", &path))?;
+    // A client that asks whether a daemon lives holds the lock for an instant.
+    for _ in 0..20 {
+        if lock.try_lock().is_ok() {
+            let holder = crate::protocol::to_json(&Holder { pid: std::process::id(), socket: place.socket.clone() })?;
+            lock.set_len(0).and_then(|()| lock.write_all(holder.as_bytes())).map_err(Error::io("write", &path))?;
+            // What killed processes have left. A living one makes its marker anew.
+            fs::read_dir(place.signals())
+                .into_iter()
+                .flatten()
+                .flatten()
+                .for_each(|entry| drop(fs::remove_file(entry.path())));
+            return Ok(lock);
+        }
+        if place.holder().is_some() {
+            break;
+        }
+        thread::sleep(Duration::from_millis(2));
+    }
+    Err(Error::new("already-running", "this repository has a daemon already").hint("`vine daemon stop` stops it"))
+}
+
+fn bind(place: &Place) -> io::Result<(UnixListener, Stamp)> {
+    place.prepare().map_err(|(_, cause)| cause)?;
+    let _ = fs::remove_file(&place.socket);
+    Ok((UnixListener::bind(&place.socket)?, Stamp::take(&place.socket)))
+}
+
+/// Returns why it stopped.
+async fn listen(workspace: &Workspace, place: &Place, options: Options) -> io::Result<&'static str> {
+    let (mut terminated, mut interrupted) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let lock = Stamp::take(&place.lock());
+    let (mut listener, mut socket) = bind(place)?;
+    let server = Server::start(workspace, true);
+    let _ending = Guard(|| server.end());
+    tracing::info!("vine {VERSION} listens at {}", place.socket.display());
+    if options.detach {
+        rustix::stdio::dup2_stdout(File::open("/dev/null")?)?;
+    }
+
+    let (mut changed, places) = (server.changed.subscribe(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+    let mut idle = std::pin::pin!(server.idle_for(options.idle_timeout));
+    loop {
+        tokio::select! {
+            accepted = listener.accept() => match accepted {
+                Ok((stream, _)) => {
+                    let is_owner = stream.peer_cred().is_ok_and(|peer| peer.uid() == rustix::process::geteuid().as_raw());
+                    if let Some(permit) = Arc::clone(&places).try_acquire_owned().ok().filter(|_| is_owner) {
+                        let served = connection::serve(Arc::clone(&server), stream);
+                        tokio::spawn(async move { (served.await, permit) });
+                    }
+                }
+                // Out of descriptors: clients that end will free some.
+                Err(_) => tokio::time::sleep(Duration::from_millis(50)).await,
+            },
+            _ = changed.changed() => {
+                if !lock.is_same_file(&Stamp::take(&place.lock())) || !place.signals().exists() {
+                    return Ok("the repository is gone");
+                }
+                if !socket.is_same_file(&Stamp::take(&place.socket)) {
+                    (listener, socket) = bind(place)?;
+                }
+            }
+            () = &mut idle => return Ok("idle"),
+            () = server.stop.notified() => return Ok("asked to"),
+            _ = terminated.recv() => return Ok("terminated"),
+            _ = interrupted.recv() => return Ok("interrupted"),
+        }
+    }
+}
+
+/// A server of the caller's own on a thread, for the methods that wait for changes. It ends with the connection.
+pub(crate) fn serve_privately(workspace: &Workspace) -> io::Result<UnixStream> {
+    let (ours, theirs) = UnixStream::pair()?;
+    let (runtime, server) = (new_runtime()?, Server::start(workspace, false));
+    theirs.set_nonblocking(true)?;
+    thread::spawn(move || {
+        let _ending = Guard(|| server.end());
+        runtime.block_on(async {
+            if let Ok(stream) = tokio::net::UnixStream::from_std(theirs) {
+                connection::serve(Arc::clone(&server), stream).await;
+            }
+        });
+    });
+    Ok(ours)
+}
