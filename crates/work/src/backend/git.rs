@@ -1,0 +1,223 @@
+use std::{collections::BTreeMap, path::Path};
+
+use vined_engine::{Error, Result};
+use vined_vcs::{ObjectId, Program, Tree, Workspace};
+
+use super::{Advance, Backend, Built, Inspection, Plans, Tools, remove_folder, with_trailer};
+use crate::file::write_atomically;
+
+const TREE: u16 = 0o040000;
+const FILE: u16 = 0o100644;
+const SUBMODULE: u16 = 0o160000;
+
+pub(super) struct Git<'a>(pub(super) Tools<'a>);
+
+impl Git<'_> {
+    /// `git`, for a command that changes `workspace`.
+    pub(super) fn changing(&self, workspace: &Workspace) -> Program {
+        workspace.git().args(["-c", "maintenance.auto=false"]).uninterrupted(self.0.lock)
+    }
+
+    /// `git`, on the repository alone. It works even when the caller's own worktree has just been removed.
+    pub(super) fn bare(&self) -> Program {
+        Program::git(&self.0.home.common_dir).arg("--git-dir=.")
+    }
+
+    pub(super) fn write_blob(&self, bytes: &[u8]) -> Result<ObjectId> {
+        Ok(self.bare().args(["hash-object", "-w", "--stdin"]).input(bytes).id()?)
+    }
+
+    /// `tree` with `files` put in, by their paths within it.
+    fn write_tree(&self, tree: Option<ObjectId>, files: &[(&str, ObjectId)]) -> Result<ObjectId> {
+        let old = tree.map(|tree| self.0.context.objects()?.tree_entries(tree).map_err(Error::from)).transpose()?;
+        let mut entries: BTreeMap<_, _> =
+            old.into_iter().flatten().map(|(mode, id, name)| (name, (mode, id))).collect();
+        let mut folders = BTreeMap::<_, Vec<_>>::new();
+        for &(path, blob) in files {
+            match path.split_once('/') {
+                Some((folder, rest)) => folders.entry(folder).or_default().push((rest, blob)),
+                None => entries.entry(path.into()).or_insert((FILE, blob)).1 = blob,
+            }
+        }
+        for (folder, files) in folders {
+            let old = entries.get(folder.as_bytes()).filter(|(mode, _)| *mode == TREE).map(|&(_, id)| id);
+            entries.insert(folder.into(), (TREE, self.write_tree(old, &files)?));
+        }
+        let line = |(name, (mode, id)): (Vec<u8>, (u16, ObjectId))| {
+            let kind = match mode {
+                TREE => "tree",
+                SUBMODULE => "commit",
+                _ => "blob",
+            };
+            [format!("{mode:o} {kind} {id}\t").as_bytes(), &name, b"\0"].concat()
+        };
+        Ok(self
+            .bare()
+            .args(["mktree", "-z", "--missing"])
+            .input(entries.into_iter().flat_map(line).collect::<Vec<_>>())
+            .id()?)
+    }
+
+    fn tree_of(&self, commit: ObjectId) -> Result<ObjectId> {
+        match self.0.context.objects()?.commit(commit)?.tree {
+            Tree::Plain(id) => Ok(id),
+            _ => Err(Error::new("vcs", format!("the commit {commit} holds a jj conflict")).hint("resolve it with jj")),
+        }
+    }
+
+    fn commit_tree(&self, near: &Workspace, tree: ObjectId, parents: &[ObjectId], message: &str) -> Result<ObjectId> {
+        // Unlike `git commit`, this does not look at `commit.gpgSign` itself.
+        let sign = self.0.context.engine()?.repository.signs_commits().then_some("-S");
+        let parents = parents.iter().flat_map(|parent| ["-p".to_owned(), parent.to_string()]);
+        Ok(near.git().arg("commit-tree").args(sign).args(parents).arg(tree.to_string()).input(message).id()?)
+    }
+}
+
+/// Whether a file has the first and the last line of a conflict.
+fn has_markers(bytes: &[u8]) -> bool {
+    let mut lines = bytes.split(|&byte| byte == b'\n');
+    lines.any(|line| line.starts_with(b"<<<<<<< ")) && lines.any(|line| line.starts_with(b">>>>>>> "))
+}
+
+impl Backend for Git<'_> {
+    fn add_workspace(&self, root: &Path, branch: &str, from: ObjectId) -> Result<()> {
+        Ok(self
+            .changing(self.0.home)
+            .args(["worktree", "add", "--quiet", "-b", branch])
+            .arg(root)
+            .arg(from.to_string())
+            .run()?)
+    }
+
+    fn remove_workspace(&self, root: &Path, branch: &str) -> Result<()> {
+        remove_folder(root)?;
+        let git = || self.bare().uninterrupted(self.0.lock);
+        // This fails for a worktree that git never came to know, which is as good.
+        git().args(["worktree", "remove", "--force", "--force"]).arg(root).output()?;
+        Ok(git().args(["update-ref", "-d", &format!("refs/heads/{branch}")]).run()?)
+    }
+
+    fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
+        let status = [
+            "--no-optional-locks",
+            "status",
+            "--porcelain",
+            "-z",
+            "--no-renames",
+            "--untracked-files=all",
+            "--ignore-submodules=none",
+        ];
+        let status = workspace.git().args(status).text()?;
+        let is_underway = |name: &str| workspace.git_dir.as_ref().is_some_and(|git_dir| git_dir.join(name).exists());
+        let is_merging = workspace.is_mid_operation();
+        let (mut dirty, mut conflicts) = (Vec::new(), Vec::new());
+        for (code, path) in status.split_terminator('\0').filter_map(|entry| Some((entry.get(..2)?, entry.get(3..)?))) {
+            let is_unmerged = code.contains('U') || code == "AA" || code == "DD";
+            let bytes = if is_unmerged || is_merging {
+                vined_engine::read_plan_bytes(&workspace.root.join(path)).unwrap_or_default()
+            } else {
+                Vec::new()
+            };
+            // Text is resolved once its markers are gone. Anything else has to be settled with `git add` or `git rm`.
+            let needs_a_word = is_unmerged && (!matches!(code, "UU" | "AA") || bytes.contains(&0));
+            conflicts.extend((needs_a_word || has_markers(&bytes)).then(|| path.to_owned()));
+            dirty.push(path.to_owned());
+        }
+        if is_underway("rebase-merge") || is_underway("rebase-apply") {
+            conflicts.push("(a rebase is in progress)".into());
+        }
+        let commit = self.0.context.engine()?.repository.git_head(workspace)?;
+        Ok(Inspection {
+            commit: commit.ok_or_else(|| Error::new("vcs", "the workspace is on a branch with no commit"))?,
+            dirty,
+            conflicts,
+            is_merging,
+        })
+    }
+
+    fn commit_all(
+        &self,
+        workspace: &Workspace,
+        _: &str,
+        subject: &str,
+        trailer: &str,
+        runs_hooks: bool,
+    ) -> Result<ObjectId> {
+        self.changing(workspace).args(["add", "--all"]).run()?;
+        let mut commit = self.changing(workspace).args(["commit", "--quiet", "--cleanup=whitespace", "--message"]);
+        commit = commit.arg(with_trailer(subject, trailer)).args((!runs_hooks).then_some("--no-verify"));
+        let (output, now) =
+            (commit.output()?, || self.0.context.engine()?.repository.git_head(workspace).map_err(Error::from));
+        if output.succeeded() {
+            return now()?.ok_or_else(|| commit.failure(&output).into());
+        }
+        // It also fails when there is nothing to commit.
+        let found = self.inspect(workspace)?;
+        if found.dirty.is_empty() && !found.is_merging { Ok(found.commit) } else { Err(commit.failure(&output).into()) }
+    }
+
+    fn build(&self, near: &Workspace, parents: &[ObjectId], plans: &Plans, message: &str) -> Result<Built> {
+        let (mut tree, mut conflicts) = (self.tree_of(parents[0])?, Vec::new());
+        if let [ours, theirs] = parents {
+            // The plans that both sides changed are in `plans`, so a driver would only merge them again.
+            let mut merge = near.git().args([
+                "-c",
+                "merge.vine.driver=false",
+                "merge-tree",
+                "--write-tree",
+                "--name-only",
+                "--no-messages",
+                "-z",
+            ]);
+            merge = merge.arg(ours.to_string()).arg(theirs.to_string());
+            let output = merge.output()?;
+            let listing = String::from_utf8_lossy(&output.stdout);
+            let mut fields = listing.split_terminator('\0');
+            let merged = fields.next().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
+            tree = merged.ok_or_else(|| Error::from(merge.failure(&output)).hint("landing needs git 2.38 or newer"))?;
+            conflicts.extend(fields.filter(|path| plans.iter().all(|(plan, _)| plan != path)).map(String::from));
+        }
+        if !plans.is_empty() {
+            let blobs: Vec<_> = plans
+                .iter()
+                .map(|(path, bytes)| Ok((path.as_str(), self.write_blob(bytes)?)))
+                .collect::<Result<_>>()?;
+            tree = self.write_tree(Some(tree), &blobs)?;
+        }
+        Ok(Built { commit: self.commit_tree(near, tree, parents, message)?, conflicts })
+    }
+
+    fn squash(&self, near: &Workspace, result: ObjectId, parent: ObjectId, message: &str) -> Result<ObjectId> {
+        self.commit_tree(near, self.tree_of(result)?, &[parent], message)
+    }
+
+    /// Git collects what nothing points to.
+    fn discard(&self, _: ObjectId) {}
+
+    fn check_out(&self, workspace: &Workspace, commit: ObjectId) -> Result<()> {
+        Ok(self.changing(workspace).args(["reset", "--quiet", "--keep", &commit.to_string()]).run()?)
+    }
+
+    fn leave_conflict(&self, workspace: &Workspace, trunk: ObjectId, _: &Built, plans: &Plans) -> Result<()> {
+        let mut merge =
+            self.changing(workspace).args(["merge", "--no-commit", "--no-ff", "--no-autostash", &trunk.to_string()]);
+        let output = merge.output()?;
+        if !self.inspect(workspace)?.is_merging {
+            return Err(merge.failure(&output).into());
+        }
+        for (path, bytes) in plans {
+            write_atomically(&workspace.root.join(path), bytes)?;
+        }
+        let settled: Vec<_> = plans.iter().filter(|(_, bytes)| !has_markers(bytes)).map(|(path, _)| path).collect();
+        Ok(self.changing(workspace).args(["--literal-pathspecs", "add", "--"]).args(settled).run()?)
+    }
+
+    fn advance(&self, advance: &Advance<'_>) -> Result<()> {
+        self.advance_trunk(advance)
+    }
+
+    /// Git moves the checkout before the branch, so nothing is left.
+    fn follow(&self, _: ObjectId) -> Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,237 @@
+//! A workspace's own commits are only ever rewritten from inside it, which keeps it from going stale.
+
+use std::path::Path;
+
+use vined_engine::{Error, Result};
+use vined_format::{Markers, MergeOutcome, merge};
+use vined_vcs::{Blob, ObjectId, Program, Tree, Workspace};
+
+use super::{Advance, Backend, Built, Inspection, Plans, Tools, remove_folder, trunk_moved, with_trailer};
+use crate::file::write_atomically;
+
+/// The workspace in which commits are built. It has no files but the plans being written.
+const SCRATCH: &str = "vine-scratch";
+
+pub(super) struct Jj<'a>(pub(super) Tools<'a>);
+
+/// A string in jj's revset language.
+fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+impl Jj<'_> {
+    fn within(&self, root: &Path) -> Program {
+        // Work is never left out of a commit for being new or large.
+        let tracking = ["--config=snapshot.auto-track=all()", "--config=snapshot.max-new-file-size=0"];
+        Program::jj(root).args(if root == self.0.home.root { &[][..] } else { &tracking }).uninterrupted(self.0.lock)
+    }
+
+    /// `jj`, on the repository alone.
+    fn aside(&self) -> Program {
+        self.0.home.jj().arg("--ignore-working-copy").uninterrupted(self.0.lock)
+    }
+
+    /// Takes a snapshot, and returns the commit of `revision`.
+    fn commit_id(&self, root: &Path, revision: &str) -> Result<ObjectId> {
+        Ok(self.within(root).args(["log", "--no-graph", "--template=commit_id", "--revisions", revision]).id()?)
+    }
+
+    fn conflicts(&self, root: &Path, commit: ObjectId) -> Result<Vec<String>> {
+        if !matches!(self.0.context.objects()?.commit(commit)?.tree, Tree::Conflicted(_)) {
+            return Ok(Vec::new());
+        }
+        let template = r#"--template=self.conflicted_files().map(|file| file.path() ++ "\n").join("")"#;
+        let list = Program::jj(root).args([
+            "--ignore-working-copy",
+            "log",
+            "--no-graph",
+            template,
+            "--revisions",
+            &commit.to_string(),
+        ]);
+        Ok(list.text()?.lines().map(Into::into).collect())
+    }
+
+    /// Makes a commit on `parents` in the scratch workspace, where `fill` gives it its content.
+    fn in_scratch(
+        &self,
+        near: &Workspace,
+        parents: &[ObjectId],
+        message: &str,
+        fill: impl FnOnce(&Path) -> Result<()>,
+    ) -> Result<ObjectId> {
+        let root = self.0.home.state_dir().join("scratch");
+        if root.exists() {
+            self.aside().args(["abandon", &format!("present({}@)", quoted(SCRATCH))]).run()?;
+            self.aside().args(["workspace", "forget", SCRATCH]).run()?;
+            remove_folder(&root)?;
+        }
+        let add = self
+            .within(&near.root)
+            .args(["workspace", "add", "--sparse-patterns=empty", "--name", SCRATCH])
+            .arg(format!("--message={message}"));
+        add.args(parents.iter().map(|parent| format!("--revision={parent}"))).arg(&root).run()?;
+        fill(&root)?;
+        let commit = self.commit_id(&root, "@")?;
+        self.aside().args(["workspace", "forget", SCRATCH]).run()?;
+        remove_folder(&root)?;
+        Ok(commit)
+    }
+
+    /// Rebases the user's `@` if it sat on one of `old`. Plans that jj's merge of lines cannot settle are merged by task.
+    fn rebase_home(&self, old: &[ObjectId], new: ObjectId) -> Result<()> {
+        let (root, objects) = (&self.0.home.root, self.0.context.objects()?);
+        let before = objects.commit(self.commit_id(root, "@")?)?;
+        if old.contains(&before.id) {
+            return Ok(self.within(root).args(["new", &new.to_string()]).run()?);
+        }
+        let Some(&base) = before.parents.first().filter(|parent| before.parents.len() == 1 && old.contains(parent))
+        else {
+            return Ok(());
+        };
+        self.within(root).args(["rebase", "--source=@", "--destination", &new.to_string()]).run()?;
+        let base = objects.tree_of(Some(base))?;
+        for change in objects.changed_plans(&base, &before.tree)? {
+            let theirs = objects.file(&objects.tree_of(Some(new))?, &change.path)?;
+            let (Some(Blob::Plain(base)), Some(Blob::Plain(ours)), Some(Blob::Plain(theirs))) =
+                (change.old, change.new, theirs)
+            else {
+                continue;
+            };
+            let merged = merge(&objects.blob(base)?, &objects.blob(ours)?, &objects.blob(theirs)?, Markers::default());
+            let path = root.join(&change.path);
+            let is_broken =
+                vined_engine::read_plan_bytes(&path).is_ok_and(|bytes| !vined_format::Plan::parse(bytes).is_valid());
+            if is_broken && merged.outcome == MergeOutcome::Clean {
+                write_atomically(&path, &merged.bytes)?;
+                self.commit_id(root, "@")?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Backend for Jj<'_> {
+    fn add_workspace(&self, root: &Path, branch: &str, from: ObjectId) -> Result<()> {
+        let name = branch.rsplit('/').next().unwrap_or(branch);
+        let add = self.within(&self.0.home.root).args(["workspace", "add", "--sparse-patterns=full", "--name", name]);
+        add.arg(format!("--revision={from}")).arg(root).run()?;
+        Ok(self.within(root).args(["bookmark", "create", branch, "--revision=@"]).run()?)
+    }
+
+    fn remove_workspace(&self, root: &Path, branch: &str) -> Result<()> {
+        let name = branch.rsplit('/').next().unwrap_or(branch);
+        let (head, mark) = (format!("present({}@)", quoted(name)), format!("bookmarks(exact:{})", quoted(branch)));
+        // What nothing else builds on or points to. The other claims' bookmarks keep their work.
+        let others = format!(
+            "(visible_heads() | working_copies() | remote_bookmarks()) ~ ({head} | {mark}) | (bookmarks() ~ {mark})"
+        );
+        let shared = format!("(working_copies() ~ {head})::");
+        let doomed = format!("(::({head} | {mark}) ~ ::({others}) ~ {shared}) & mutable()");
+        self.aside().args(["abandon", &doomed]).run()?;
+        self.aside().args(["bookmark", "forget", &format!("exact:{branch}")]).output()?;
+        self.aside().args(["workspace", "forget", name]).run()?;
+        remove_folder(root)
+    }
+
+    fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
+        let commit = self.commit_id(&workspace.root, "@")?;
+        Ok(Inspection {
+            commit,
+            dirty: Vec::new(),
+            conflicts: self.conflicts(&workspace.root, commit)?,
+            is_merging: false,
+        })
+    }
+
+    /// A fresh `@` goes on top, so that later edits do not rewrite what is queued or kept.
+    fn commit_all(
+        &self,
+        workspace: &Workspace,
+        branch: &str,
+        subject: &str,
+        trailer: &str,
+        _: bool,
+    ) -> Result<ObjectId> {
+        let (root, objects) = (&workspace.root, self.0.context.objects()?);
+        let current = objects.commit(self.commit_id(root, "@")?)?;
+        if !(objects.is_blank(&current) && current.parents.len() == 1) {
+            let message =
+                with_trailer(if current.message.trim().is_empty() { subject } else { &current.message }, trailer);
+            self.within(root).arg("commit").arg(format!("--message={message}")).run()?;
+        }
+        self.within(root).args(["bookmark", "set", "--allow-backwards", branch, "--revision=@-"]).run()?;
+        self.commit_id(root, "@-")
+    }
+
+    fn build(&self, near: &Workspace, parents: &[ObjectId], plans: &Plans, message: &str) -> Result<Built> {
+        let commit = self.in_scratch(near, parents, message, |root| {
+            if !plans.is_empty() {
+                self.within(root)
+                    .args(["sparse", "set"])
+                    .args(plans.iter().map(|(path, _)| format!("--add={path}")))
+                    .run()?;
+            }
+            plans.iter().try_for_each(|(path, bytes)| write_atomically(&root.join(path), bytes))
+        })?;
+        let mut conflicts = self.conflicts(&near.root, commit)?;
+        conflicts.retain(|path| plans.iter().all(|(plan, _)| plan != path));
+        Ok(Built { commit, conflicts })
+    }
+
+    fn squash(&self, near: &Workspace, result: ObjectId, parent: ObjectId, message: &str) -> Result<ObjectId> {
+        self.in_scratch(near, &[parent], message, |root| {
+            Ok(self.within(root).args(["restore", "--from", &result.to_string()]).run()?)
+        })
+    }
+
+    fn discard(&self, commit: ObjectId) {
+        // One that stays is litter, and no more.
+        let _ = self
+            .aside()
+            .args([
+                "abandon",
+                &format!("{commit} & visible_heads() ~ working_copies() ~ bookmarks() ~ remote_bookmarks()"),
+            ])
+            .run();
+    }
+
+    /// By its change id: if a last-moment edit is snapshotted into its parent, it is rebased and keeps that edit.
+    fn check_out(&self, workspace: &Workspace, commit: ObjectId) -> Result<()> {
+        let change = self.0.context.objects()?.commit(commit)?.change_id.unwrap_or_else(|| commit.to_string());
+        Ok(self.within(&workspace.root).args(["edit", &change]).run()?)
+    }
+
+    fn leave_conflict(&self, workspace: &Workspace, _: ObjectId, built: &Built, _: &Plans) -> Result<()> {
+        self.check_out(workspace, built.commit)
+    }
+
+    fn advance(&self, advance: &Advance<'_>) -> Result<()> {
+        let (root, mark) = (&self.0.home.root, format!("bookmarks(exact:{})", quoted(advance.trunk)));
+        let now = || {
+            Ok::<_, Error>(
+                self.within(root).args(["log", "--no-graph", "--template=commit_id", "--revisions", &mark]).text()?,
+            )
+        };
+        let from = advance.from.map_or(String::new(), |id| id.to_string());
+        if now()? != from {
+            return Err(trunk_moved(advance.trunk));
+        }
+        advance.publish.map_or(Ok(()), |publish| publish())?;
+        // jj moves a bookmark only forward, which makes this a compare-and-swap.
+        if let Err(cause) =
+            self.within(root).args(["bookmark", "set", advance.trunk, "--revision", &advance.to.to_string()]).run()
+        {
+            return Err(if now()? == from { cause.into() } else { trunk_moved(advance.trunk) });
+        }
+        let old = [advance.from.as_slice(), &self.0.context.objects()?.commit(advance.to)?.parents].concat();
+        if let Err(error) = self.rebase_home(&old, advance.to) {
+            self.0.context.listener.warn(&format!("your `@` has not followed `{}`: {error}", advance.trunk));
+        }
+        Ok(())
+    }
+
+    fn follow(&self, commit: ObjectId) -> Result<()> {
+        self.rebase_home(&self.0.context.objects()?.commit(commit)?.parents, commit)
+    }
+}

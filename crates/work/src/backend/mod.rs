@@ -1,0 +1,131 @@
+//! The steps of work that git and jj take differently.
+//!
+//! New commits are built away from any working copy, and a workspace or the trunk then moves to one in a single
+//! step. So a crash leaves each either where it was or where it was going, and both are on record.
+
+mod git;
+mod git_trunk;
+mod jj;
+
+use std::{fs::File, path::Path};
+
+use vined_engine::{Context, Error, Result};
+use vined_vcs::{ObjectId, Vcs, Workspace};
+
+/// Plans by path, with the bytes that they are to have.
+pub(crate) type Plans = Vec<(String, Vec<u8>)>;
+
+/// What a workspace holds.
+pub(crate) struct Inspection {
+    /// Git's `HEAD`, or jj's `@` after a snapshot.
+    pub(crate) commit: ObjectId,
+    /// Files that differ from `commit`.
+    pub(crate) dirty: Vec<String>,
+    /// Files with an open conflict.
+    pub(crate) conflicts: Vec<String>,
+    /// Whether git is in the middle of a merge.
+    pub(crate) is_merging: bool,
+}
+
+pub(crate) struct Built {
+    pub(crate) commit: ObjectId,
+    /// The files that the parents conflict in, apart from the plans that were given.
+    pub(crate) conflicts: Vec<String>,
+}
+
+/// A move of the trunk.
+pub(crate) struct Advance<'a> {
+    pub(crate) trunk: &'a str,
+    /// Where the local branch is, if there is one.
+    pub(crate) from: Option<ObjectId>,
+    pub(crate) to: ObjectId,
+    /// Moves the remote's trunk. It is called once the local move is known to be possible.
+    pub(crate) publish: Option<&'a dyn Fn() -> Result<()>>,
+}
+
+/// The code of the error when the trunk is no longer where it was.
+pub(crate) const TRUNK_MOVED: &str = "trunk-moved";
+
+pub(crate) fn trunk_moved(trunk: &str) -> Error {
+    Error::new(TRUNK_MOVED, format!("`{trunk}` keeps moving"))
+}
+
+pub(crate) trait Backend {
+    fn add_workspace(&self, root: &Path, branch: &str, from: ObjectId) -> Result<()>;
+    /// Removes it with its branch, whatever it holds and however much of it is left.
+    fn remove_workspace(&self, root: &Path, branch: &str) -> Result<()>;
+    fn inspect(&self, workspace: &Workspace) -> Result<Inspection>;
+    /// Commits everything that is not ignored, and returns the commit with the work.
+    fn commit_all(
+        &self,
+        workspace: &Workspace,
+        branch: &str,
+        subject: &str,
+        trailer: &str,
+        runs_hooks: bool,
+    ) -> Result<ObjectId>;
+    /// A commit on one parent or a merge of two, with `plans` written over the result.
+    /// `near` is a workspace that may be used to get at the repository.
+    fn build(&self, near: &Workspace, parents: &[ObjectId], plans: &Plans, message: &str) -> Result<Built>;
+    /// A commit on `parent` with the files of `result`.
+    fn squash(&self, near: &Workspace, result: ObjectId, parent: ObjectId, message: &str) -> Result<ObjectId>;
+    /// Drops a built commit that found no use.
+    fn discard(&self, commit: ObjectId);
+    /// Moves a clean workspace to a built commit that descends from its own.
+    fn check_out(&self, workspace: &Workspace, commit: ObjectId) -> Result<()>;
+    /// Leaves a merge that needs a person in the workspace, with `plans` as our own merge has them.
+    fn leave_conflict(&self, workspace: &Workspace, trunk: ObjectId, built: &Built, plans: &Plans) -> Result<()>;
+    /// Moves the trunk, with the user's checkout. On an error, neither has moved.
+    fn advance(&self, advance: &Advance<'_>) -> Result<()>;
+    /// Does what is left of an `advance` to `commit` that was cut short after the trunk had moved.
+    fn follow(&self, commit: ObjectId) -> Result<()>;
+}
+
+/// What both backends work with. `context` is of the user's own workspace, and `lock` is held by every program
+/// that changes something.
+#[derive(Clone, Copy)]
+pub(crate) struct Tools<'a> {
+    context: &'a Context<'a>,
+    home: &'a Workspace,
+    lock: &'a File,
+}
+
+pub(crate) fn open<'a>(context: &'a Context<'a>, lock: &'a File) -> Result<Box<dyn Backend + 'a>> {
+    let tools = Tools { context, home: context.workspace()?, lock };
+    Ok(match tools.home.vcs() {
+        Vcs::Git => Box::new(git::Git(tools)),
+        Vcs::Jj => Box::new(jj::Jj(tools)),
+    })
+}
+
+/// Every file that differs between two commits. This only reads, so it serves jj too.
+pub(crate) fn changed_files(workspace: &Workspace, from: ObjectId, to: ObjectId) -> Result<Vec<String>> {
+    let diff = workspace.git().args([
+        "diff-tree",
+        "-r",
+        "-z",
+        "--name-only",
+        "--no-renames",
+        &from.to_string(),
+        &to.to_string(),
+    ]);
+    Ok(diff.text()?.split_terminator('\0').map(Into::into).collect())
+}
+
+/// Adds a trailer to a message, in its last paragraph if that has trailers already.
+pub(crate) fn with_trailer(message: &str, trailer: &str) -> String {
+    let message = message.trim_end();
+    if message.lines().any(|line| line == trailer) {
+        return format!("{message}\n");
+    }
+    let is_trailer = |line: &str| line.split_once(": ").is_some_and(|(key, _)| !key.is_empty() && !key.contains(' '));
+    let ends_in_trailers = message.rsplit_once("\n\n").is_some_and(|(_, last)| last.lines().all(is_trailer));
+    format!("{message}\n{}{trailer}\n", if ends_in_trailers { "" } else { "\n" })
+}
+
+fn remove_folder(folder: &Path) -> Result<()> {
+    match std::fs::remove_dir_all(folder) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => Err(Error::io("remove", folder)(cause)),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,261 @@
+//! Taking a task.
+
+use std::{
+    fs::{self, File},
+    path::{Path, PathBuf},
+};
+
+use jiff::Timestamp;
+use serde::Serialize;
+use vined_engine::{Claim, Error, EventKind, Result, Task, TaskRef, query::Pick};
+use vined_format::Status;
+use vined_store::{ClaimRecord, Cleanup, Phase, Receipt, ReceiptKind};
+use vined_vcs::ObjectId;
+
+use super::{Desk, owner_name, slug, task_of};
+use crate::{backend, edit::Target, lock::Lock, process::random_token};
+
+#[derive(Clone, Debug, Default)]
+pub struct ClaimRequest {
+    /// With none, the first that is ready.
+    pub task: Option<String>,
+    pub owner: Option<String>,
+    /// Makes a workspace for it.
+    pub workspace: bool,
+    pub conditions: Vec<String>,
+    pub by_run: bool,
+    /// Tasks to pass over.
+    pub except: Vec<TaskRef>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Claimed {
+    pub claim: Claim,
+    pub task: Task,
+    pub brief: String,
+    #[serde(skip)]
+    pub(crate) number: u64,
+}
+
+impl Desk {
+    pub fn claim(&self, request: &ClaimRequest) -> Result<Claimed> {
+        let lock = Lock::Claims.take(&self.state_dir)?;
+        self.tidy_locked(&lock)?;
+        let mut pick = Pick {
+            task: request.task.clone(),
+            conditions: request.conditions.clone(),
+            longest_chain_first: request.by_run,
+            except: request.except.clone(),
+            ..Pick::default()
+        };
+        let asker = if request.workspace { &self.home } else { &self.caller };
+        let mut judge = |task: Option<&TaskRef>| -> Result<(Task, Option<ObjectId>)> {
+            self.fetch()?;
+            let tip = request.workspace.then(|| self.trunk()).transpose()?.map(|trunk| trunk.tip);
+            // Gates that cannot be read would otherwise show only when the work is done.
+            tip.iter().try_for_each(|&tip| self.home.context().config_at(tip).map(drop))?;
+            pick.trunk = tip.map(|tip| tip.to_string());
+            let again = task.map(|task| Pick { task: Some(task.to_string()), is_own: true, ..pick.clone() });
+            Ok((asker.ask(again.as_ref().unwrap_or(&pick))?, tip))
+        };
+
+        let mut races_lost = 0;
+        loop {
+            let (task, tip) = judge(None)?;
+            let mut claim = self.open(&task.to_ref(), task.annotations.get("touches").cloned(), request)?;
+            claim.previous_status = task.status;
+            // The last owner may have landed the task and freed it between our fetch and our push.
+            let won = self
+                .publish_claim(&claim)
+                .and_then(|()| if claim.remote.is_some() { judge(Some(&task.to_ref())) } else { Ok((task, tip)) });
+            let is_lost = won.as_ref().is_err_and(|error| matches!(&*error.code, "already-claimed" | "not-ready"));
+            match won.and_then(|(task, tip)| self.start(&mut claim, tip, &lock).map(|()| task)) {
+                Ok(task) => {
+                    self.activate(&mut claim)?;
+                    drop(lock);
+                    let task = Task { status: Some(Status::Started), ..task };
+                    return Ok(Claimed {
+                        brief: self.brief(&claim)?,
+                        claim: (&claim).into(),
+                        task,
+                        number: claim.number,
+                    });
+                }
+                Err(error) => {
+                    self.undo(&mut claim, &lock)?;
+                    races_lost += 1;
+                    if !(is_lost && request.task.is_none() && races_lost < 100) {
+                        return Err(error);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Claims `tasks` in the caller's workspace around `write`, which is to set them `started`.
+    pub(crate) fn claim_around<T>(
+        &self,
+        tasks: &[TaskRef],
+        owner: Option<&str>,
+        write: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let lock = Lock::Claims.take(&self.state_dir)?;
+        self.tidy_locked(&lock)?;
+        self.fetch()?;
+        let (request, mut claims) =
+            (ClaimRequest { owner: owner.map(Into::into), ..ClaimRequest::default() }, Vec::new());
+        let root = &self.caller.workspace()?.root;
+        let open_all = tasks.iter().try_for_each(|task| {
+            let pick = Pick {
+                task: Some(format!("{}#{}", root.join(&task.file).display(), task.id)),
+                ignore_plan: true,
+                ..Pick::default()
+            };
+            let known = match self.caller.ask(&pick) {
+                // The batch may be about to add it.
+                Err(error) if matches!(&*error.code, "unknown-task" | "not-found") => None,
+                known => Some(known?),
+            };
+            let mut claim =
+                self.open(task, known.as_ref().and_then(|task| task.annotations.get("touches").cloned()), &request)?;
+            claim.previous_status = known.and_then(|task| task.status).filter(|status| status.is_pending());
+            claims.push(claim.clone());
+            self.publish_claim(&claim)
+        });
+        let written = open_all.and_then(|()| write());
+        for claim in &mut claims {
+            // A batch that failed has changed no status, so there is none to put back.
+            claim.previous_status = written.as_ref().ok().map(|_| claim.previous_status.unwrap_or(Status::NotStarted));
+            if written.is_ok() { self.activate(claim)? } else { self.undo(claim, &lock)? }
+        }
+        written
+    }
+
+    pub(crate) fn brief(&self, claim: &ClaimRecord) -> Result<String> {
+        let client = self.client_of(claim)?;
+        // Only the task's own plan matters, and that may be in conflict on a retry.
+        let own = client
+            .context()
+            .select_alone(&claim.file)
+            .ok()
+            .filter(|plans| plans.set().lookup(&claim.file, &claim.id).is_some());
+        let context = self.home.context();
+        let snapshot = match own {
+            Some(own) => own.snapshot,
+            None => context.snapshot_at(Some(self.trunk()?.tip))?,
+        };
+        let id = snapshot.set.lookup(&claim.file, &claim.id);
+        context.brief(
+            &snapshot.set,
+            id.ok_or_else(|| Error::new("unknown-task", format!("{} is gone from its plan", task_of(claim))))?,
+        )
+    }
+
+    /// Stores a claim that is yet to be set up. From here on a crash leaves something for `undo` to go by.
+    fn open(&self, task: &TaskRef, touches: Option<Vec<String>>, request: &ClaimRequest) -> Result<ClaimRecord> {
+        let mut claim = ClaimRecord {
+            file: task.file.clone(),
+            id: task.id.clone(),
+            owner: owner_name(request.owner.as_deref()),
+            token: random_token(),
+            workspace: self.caller.workspace()?.root.to_string_lossy().into(),
+            claimed_at: Timestamp::now(),
+            expires_at: self.lease_end(),
+            touches: touches.unwrap_or_default(),
+            remote: self.config.claims.remote.clone(),
+            by_run: request.by_run,
+            ..ClaimRecord::default()
+        };
+        if request.workspace {
+            let (root, branch) = self.free_place(task)?;
+            (claim.workspace, claim.branch) = (root.to_string_lossy().into(), Some(branch));
+        }
+        self.record(&mut claim, None, None)?;
+        Ok(claim)
+    }
+
+    /// A folder and a branch that nothing has, or has had.
+    fn free_place(&self, task: &TaskRef) -> Result<(PathBuf, String)> {
+        let context = self.home.context();
+        let layout = context.layout()?;
+        let main = &layout
+            .checkouts
+            .first()
+            .filter(|first| first.is_main)
+            .map_or(context.workspace()?, |main| &main.workspace)
+            .root;
+        let folder = main.join(
+            self.config.claims.workspaces.replace("{repo}", &main.file_name().unwrap_or_default().to_string_lossy()),
+        );
+        let folder =
+            fs::create_dir_all(&folder).and_then(|()| folder.canonicalize()).map_err(Error::io("create", &folder))?;
+        if folder.starts_with(main) && folder != *main {
+            crate::file::create_new(&folder.join(".gitignore"), b"*\n", 0o666)?;
+        }
+        for number in 1.. {
+            let name = if number == 1 { slug(task) } else { format!("{}-{number}", slug(task)) };
+            let (root, branch) = (folder.join(&name), format!("vine/{name}"));
+            let was_used = self.home.engine()?.state()?.claim_of_workspace(&root.to_string_lossy())?.is_some();
+            let is_in_use = root.symlink_metadata().is_ok()
+                || layout.branch(&branch)?.is_some()
+                || layout.checkouts.iter().any(|other| other.name == name);
+            if !was_used && !is_in_use {
+                return Ok((root, branch));
+            }
+        }
+        Err(Error::new("internal", "every name is taken"))
+    }
+
+    /// Makes the workspace, if the claim is to have one, and sets the task `started` where the work will happen.
+    fn start(&self, claim: &mut ClaimRecord, trunk: Option<ObjectId>, lock: &File) -> Result<()> {
+        self.record(claim, None, None)?;
+        let mut is_resumed = false;
+        if let Some((branch, tip)) = claim.branch.as_ref().zip(trunk) {
+            let (context, kept) = (self.home.context(), self.kept_work(claim)?);
+            is_resumed = kept.is_some();
+            backend::open(&context, lock)?.add_workspace(Path::new(&claim.workspace), branch, kept.unwrap_or(tip))?;
+        }
+        let client = self.client_of(claim)?;
+        let started = Target::named(&client, &claim.file)
+            .edit(|session| session.draft.set_status(&claim.id, Status::Started).map(drop));
+        match started {
+            // Kept work may hold a conflict in the plan, which is the new owner's to resolve.
+            Err(error) if is_resumed => self.caller.listener().warn(&format!("the status is not set: {error}")),
+            other => drop(other?),
+        }
+        Ok(())
+    }
+
+    /// The work that the last claim with a workspace left on this task, if its branch is still there.
+    fn kept_work(&self, claim: &ClaimRecord) -> Result<Option<ObjectId>> {
+        let earlier = self.home.engine()?.state()?.claims_on(&claim.id)?;
+        let mut earlier = earlier
+            .iter()
+            .rev()
+            .filter(|other| other.file == claim.file && other.number != claim.number && other.branch.is_some());
+        let last = earlier.find(|other| other.commit.is_some() || other.landing.is_some());
+        let kept = last
+            .filter(|last| last.landing.is_none() && matches!(last.cleanup, Cleanup::Keep | Cleanup::KeepUntilLanded));
+        let branch = kept.and_then(|kept| kept.branch.as_deref());
+        Ok(branch
+            .map(|branch| self.home.context().layout()?.branch(branch).map_err(Error::from))
+            .transpose()?
+            .flatten())
+    }
+
+    fn activate(&self, claim: &mut ClaimRecord) -> Result<()> {
+        claim.phase = Phase::Active;
+        let receipt = Receipt::of(claim, ReceiptKind::Claimed);
+        self.record(claim, Some(receipt), Some(EventKind::Claimed))
+    }
+
+    /// Takes back a claim that was never handed to its owner.
+    pub(super) fn undo(&self, claim: &mut ClaimRecord, lock: &File) -> Result<()> {
+        if claim.branch.is_none() {
+            self.put_status_back(claim);
+        }
+        (claim.phase, claim.cleanup) = (Phase::Closing, Cleanup::Remove);
+        self.record(claim, None, None)?;
+        self.close(claim, lock)
+    }
+}

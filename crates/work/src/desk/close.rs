@@ -1,0 +1,120 @@
+//! The end of a claim, and the tidying up after a crash.
+
+use std::{fs::File, path::Path};
+
+use vined_engine::Result;
+use vined_store::{ClaimRecord, Cleanup, Phase};
+
+use super::{Desk, parse_commit, task_of};
+use crate::{backend, lock::Lock};
+
+impl Desk {
+    /// Undoes the claims that were half made, and finishes those that were half closed.
+    pub(crate) fn tidy(&self) -> Result<()> {
+        if self.unfinished()?.is_empty() { Ok(()) } else { self.tidy_locked(&Lock::Claims.take(&self.state_dir)?) }
+    }
+
+    /// Claims are only opened under `lock`, so one that is still opening has lost its maker.
+    pub(super) fn tidy_locked(&self, lock: &File) -> Result<()> {
+        self.unfinished()?.iter_mut().try_for_each(|claim| {
+            if claim.phase == Phase::Opening { self.undo(claim, lock) } else { self.close(claim, lock) }
+        })
+    }
+
+    pub(crate) fn unfinished(&self) -> Result<Vec<ClaimRecord>> {
+        let state = self.home.engine()?.state()?;
+        let opening = state.live_claims()?.into_iter().filter(|claim| claim.phase == Phase::Opening);
+        Ok(opening.chain(state.closing_claims()?).collect())
+    }
+
+    /// What fails here is tried again by the next call, and is no reason to fail this one.
+    pub(super) fn close(&self, claim: &mut ClaimRecord, lock: &File) -> Result<()> {
+        match self.clear_workspace(claim, lock).and_then(|()| self.free_claim(claim)) {
+            Ok(()) => claim.phase = Phase::Ended,
+            Err(error) => {
+                self.caller.listener().warn(&format!("cannot yet clear up after {}: {error}", task_of(claim)))
+            }
+        }
+        let _ = std::fs::remove_file(Lock::Claim(claim.number).path(&self.state_dir));
+        self.record(claim, None, None)
+    }
+
+    fn clear_workspace(&self, claim: &mut ClaimRecord, lock: &File) -> Result<()> {
+        let Some(branch) = claim.branch.clone() else { return Ok(()) };
+        if claim.cleanup == Cleanup::RemoveIfUnchanged {
+            let is_gone = !Path::new(&claim.workspace).exists();
+            claim.cleanup = if is_gone || self.changes_since_done(claim, lock)?.is_empty() {
+                Cleanup::Remove
+            } else {
+                Cleanup::Keep
+            };
+            // A removal that is cut short leaves a workspace that no longer looks unchanged.
+            self.record(claim, None, None)?;
+            if claim.cleanup == Cleanup::Keep {
+                self.caller
+                    .listener()
+                    .warn(&format!("{} has changes that have not landed, so it stays", claim.workspace));
+            }
+        }
+        if claim.cleanup == Cleanup::Remove {
+            backend::open(&self.home.context(), lock)?.remove_workspace(Path::new(&claim.workspace), &branch)?;
+        }
+        Ok(())
+    }
+
+    /// The files in which a claim's workspace differs from the work on record.
+    pub(super) fn changes_since_done(&self, claim: &ClaimRecord, lock: &File) -> Result<Vec<String>> {
+        let (context, workspace) = (self.home.context(), self.workspace_of(claim)?);
+        let found = backend::open(&context, lock)?.inspect(&workspace)?;
+        let (objects, mut files) = (context.objects()?, [found.dirty, found.conflicts].concat());
+        files.extend(found.is_merging.then(|| "(a merge is in progress)".into()));
+        match parse_commit(claim.commit.as_ref()) {
+            Some(work) if objects.tree_of(Some(work))? == objects.tree_of(Some(found.commit))? => {}
+            Some(work) => files.extend(backend::changed_files(&workspace, work, found.commit)?),
+            None => files.push("(nothing is on record)".into()),
+        }
+        Ok(files)
+    }
+
+    /// The ended claims whose workspaces still exist: those that hold nothing unlanded, and the others.
+    pub(crate) fn leftovers(&self) -> Result<(Vec<ClaimRecord>, Vec<ClaimRecord>)> {
+        let (context, lock) = (self.home.context(), Lock::Claims.take(&self.state_dir)?);
+        let (mut spent, mut with_work) = (Vec::new(), Vec::new());
+        for checkout in context.layout()?.checkouts.iter().filter(|checkout| checkout.workspace.root != context.root())
+        {
+            let claim = self.home.engine()?.state()?.claim_of_workspace(&checkout.workspace.root.to_string_lossy())?;
+            let Some(claim) = claim.filter(|claim| claim.phase == Phase::Ended) else { continue };
+            let others = self.home.engine()?.state()?.claims_on(&claim.id)?;
+            let has_landed = others
+                .iter()
+                .any(|other| other.phase == Phase::Ended && other.landing.is_some() && self.builds_on(other, &claim));
+            let holds_nothing = has_landed || self.files_in_hand(&claim).is_ok_and(|files| files.is_empty());
+            let is_spent = holds_nothing && self.changes_since_done(&claim, &lock).is_ok_and(|files| files.is_empty());
+            if is_spent { &mut spent } else { &mut with_work }.push(claim);
+        }
+        Ok((spent, with_work))
+    }
+
+    pub(crate) fn remove_leftovers(&self, claims: Vec<ClaimRecord>) -> Result<()> {
+        for mut claim in claims {
+            (claim.phase, claim.cleanup, claim.remote) = (Phase::Closing, Cleanup::RemoveIfUnchanged, None);
+            self.record(&mut claim, None, None)?;
+        }
+        self.tidy()
+    }
+
+    /// Whether one claim's work includes another's.
+    fn builds_on(&self, later: &ClaimRecord, earlier: &ClaimRecord) -> bool {
+        let commits = parse_commit(earlier.commit.as_ref()).zip(parse_commit(later.commit.as_ref()));
+        commits.is_some_and(|(old, new)| self.home.context().fork_point(old, new).is_ok_and(|fork| fork == Some(old)))
+    }
+
+    /// Finishes closing a claim that has landed, and removes the workspaces whose kept work has landed with it.
+    pub(super) fn tidy_after(&self, landed: &ClaimRecord) -> Result<()> {
+        let mut kept = self.home.engine()?.state()?.claims_on(&landed.id)?;
+        kept.retain(|other| {
+            other.phase == Phase::Ended && other.cleanup == Cleanup::KeepUntilLanded && self.builds_on(landed, other)
+        });
+        self.remove_leftovers(kept)
+    }
+}

@@ -1,0 +1,183 @@
+//! Finishing a task: gates, review status, and the queue.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use vined_engine::{Claim, Error, Result, Task};
+use vined_format::Status;
+use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
+use vined_vcs::ObjectId;
+
+use super::Desk;
+use crate::{
+    backend,
+    edit::{self, Target},
+    lock::Lock,
+};
+
+#[derive(Debug, Serialize)]
+pub struct Finished {
+    pub claim: Claim,
+    pub task: Option<Task>,
+    /// The gates that passed.
+    pub gates: Vec<String>,
+    /// The work that is queued to land. Null for a claim with no workspace of its own.
+    pub commit: Option<String>,
+    pub files: Vec<String>,
+    /// The files that the task's `@touches` does not cover.
+    pub outside_footprint: Vec<String>,
+    /// The tasks that are now ready here, for a claim with no workspace of its own.
+    pub ready: Vec<Task>,
+}
+
+impl Desk {
+    /// `cost` is in US dollars.
+    pub fn done(&self, task: Option<&str>, owner: Option<&str>, cost: Option<f64>) -> Result<Finished> {
+        let claim = self.own_claim(task, owner)?;
+        self.settle_landing(&claim)?;
+        let (lock, mut claim) = self.lock_claim(claim.number)?;
+        let (client, context) = (self.client_of(&claim)?, self.home.context());
+        let (workspace, backend) = (client.workspace()?, backend::open(&context, &lock)?);
+        let trunk = if claim.branch.is_some() { Some(self.trunk()?) } else { context.trunk(&self.config)? }
+            .map(|trunk| trunk.tip);
+
+        // Only a merge can have left a conflict, and with no workspace this is the one look at the files.
+        let needs_a_look =
+            claim.branch.is_none() || workspace.vcs() == vined_vcs::Vcs::Jj || workspace.is_mid_operation();
+        let found = needs_a_look
+            .then(|| backend.inspect(workspace))
+            .transpose()
+            .or_else(|error| if claim.branch.is_some() { Err(error) } else { Ok(None) })?;
+        let mut conflicts = found.as_ref().map(|found| found.conflicts.clone()).unwrap_or_default();
+        let plan = client.context().select_alone(&claim.file)?.usable();
+        conflicts.extend(
+            plan.as_ref()
+                .err()
+                .filter(|error| {
+                    error
+                        .diagnostics
+                        .iter()
+                        .any(|problem| problem.diagnostic.code == vined_format::Code::ConflictMarkers)
+                })
+                .map(|_| claim.file.clone()),
+        );
+        conflicts.dedup();
+        if !conflicts.is_empty() {
+            let message = format!("a conflict is still open in {}", conflicts.join(", "));
+            return Err(
+                Error::new("unresolved", message).hint("resolve it in the task's workspace, and run `vine done` again")
+            );
+        }
+        let plan = plan?;
+        let id = plan.find(&claim.id)?;
+        let name = plan.set().node(id).name().to_owned();
+
+        // With a remote, this is also the proof that the claim is still ours.
+        self.push_claim(&claim)?;
+        let gates = self.run_gates(&claim, trunk, &lock)?;
+        let target = Target::named(&client, &claim.file);
+        let mut finished = Finished {
+            claim: (&claim).into(),
+            task: None,
+            gates,
+            commit: None,
+            files: Vec::new(),
+            outside_footprint: Vec::new(),
+            ready: Vec::new(),
+        };
+        let mut receipt = Receipt {
+            cost,
+            duration: Some(Timestamp::now().duration_since(claim.claimed_at).as_secs_f64()),
+            ..Receipt::of(&claim, ReceiptKind::Done)
+        };
+        let status = plan.set().node(id).status().filter(|status| status.is_satisfied()).unwrap_or(Status::Reviewing);
+
+        if let Some((branch, trunk)) = claim.branch.clone().zip(trunk) {
+            finished.task =
+                target.edit(|session| session.draft.set_status(&claim.id, status).map(drop))?.about(&claim.id).task;
+            let commit = backend.commit_all(workspace, &branch, &name, &self.trailer(&claim), true)?;
+            finished.files = self.note_work(&mut claim, trunk, commit)?;
+            (claim.phase, claim.reason, claim.is_retried, claim.queued_at) =
+                (Phase::Done, None, false, Some(Timestamp::now()));
+            (receipt.commit, receipt.clean, receipt.files) = (claim.commit.clone(), Some(true), finished.files.clone());
+            self.record(&mut claim, Some(receipt), None)?;
+            self.share_claim(&claim);
+        } else {
+            finished.files = self.files_in_place(found.as_ref(), workspace)?;
+            (receipt.commit, receipt.files) =
+                (found.as_ref().map(|found| found.commit.to_string()), finished.files.clone());
+            receipt.clean = found.map(|found| found.dirty.is_empty());
+            let edited = edit::set_status(&target, &claim.id, status)?;
+            (finished.task, finished.ready) = (edited.task, edited.ready);
+            self.end_in_place(&mut claim, receipt)?;
+        }
+        finished.outside_footprint = outside_footprint(&claim, &finished.files);
+        finished.claim = Claim { state: vined_engine::ClaimState::Done, ..(&claim).into() };
+        finished.commit = claim.commit;
+        Ok(finished)
+    }
+
+    /// Puts a workspace's commit on record, with those that led to it. Returns the files that they change.
+    pub(super) fn note_work(&self, claim: &mut ClaimRecord, trunk: ObjectId, commit: ObjectId) -> Result<Vec<String>> {
+        let context = self.home.context();
+        for made in context.objects()?.commits_beyond(trunk, commit)? {
+            let name = made.change_id.unwrap_or_else(|| made.id.to_string());
+            claim.made.extend((!claim.made.contains(&name)).then_some(name));
+        }
+        (claim.commit, claim.incoming) = (Some(commit.to_string()), None);
+        backend::changed_files(context.workspace()?, context.fork_point(trunk, commit)?.unwrap_or(trunk), commit)
+    }
+
+    /// The files that a claim's own workspace has changed since it left the trunk, committed or not.
+    pub(crate) fn files_in_hand(&self, claim: &ClaimRecord) -> Result<Vec<String>> {
+        let (context, workspace, lock) =
+            (self.home.context(), self.workspace_of(claim)?, Lock::Claim(claim.number).take(&self.state_dir)?);
+        let (found, trunk) = (backend::open(&context, &lock)?.inspect(&workspace)?, self.trunk()?.tip);
+        let mut files = backend::changed_files(
+            &workspace,
+            context.fork_point(trunk, found.commit)?.unwrap_or(trunk),
+            found.commit,
+        )?;
+        files.extend(found.dirty);
+        files.sort_unstable();
+        files.dedup();
+        Ok(files)
+    }
+
+    /// What is not yet committed, which in jj is what `@` holds.
+    fn files_in_place(
+        &self,
+        found: Option<&backend::Inspection>,
+        workspace: &vined_vcs::Workspace,
+    ) -> Result<Vec<String>> {
+        let Some(found) = found else { return Ok(Vec::new()) };
+        let parent = self.home.context().objects()?.commit(found.commit)?.parents.first().copied();
+        match parent.filter(|_| workspace.vcs() == vined_vcs::Vcs::Jj) {
+            Some(parent) => backend::changed_files(workspace, parent, found.commit),
+            None => Ok(found.dirty.clone()),
+        }
+    }
+
+    /// The new status alone ends such a claim, and a daemon may have seen it first.
+    fn end_in_place(&self, claim: &mut ClaimRecord, receipt: Receipt) -> Result<()> {
+        self.add_receipt(&receipt)?;
+        self.live_claims()?;
+        *claim = self.claim_numbered(claim.number)?;
+        self.home.announce(false);
+        self.tidy()
+    }
+}
+
+/// Plans are never outside: every task changes its own.
+fn outside_footprint(claim: &ClaimRecord, files: &[String]) -> Vec<String> {
+    let covers = |pattern: &String, file: &str| {
+        let pattern = pattern.trim_start_matches("./");
+        let glob = globset::GlobBuilder::new(pattern).literal_separator(true).build();
+        std::path::Path::new(file).starts_with(pattern) || glob.is_ok_and(|glob| glob.compile_matcher().is_match(file))
+    };
+    let is_outside = |file: &&String| {
+        !claim.touches.is_empty()
+            && !file.ends_with(".vine")
+            && !claim.touches.iter().any(|pattern| covers(pattern, file))
+    };
+    files.iter().filter(is_outside).cloned().collect()
+}

@@ -1,0 +1,68 @@
+//! The checks that work has to pass. They come from the trunk's `vine.toml`, so a task cannot loosen its own.
+
+use std::{
+    fs::File,
+    process::{Command, Stdio},
+    time::Instant,
+};
+
+use vined_engine::{Error, Result, query::log_tail};
+use vined_store::{ClaimRecord, Receipt, ReceiptKind};
+use vined_vcs::ObjectId;
+
+use super::{Desk, task_of};
+use crate::{backend, process::supervise};
+
+/// How many lines of a failed gate's output its error repeats.
+const LINES_SHOWN: usize = 20;
+
+impl Desk {
+    /// Runs the gates of the commit `trunk` in order, until one fails. Returns the names of those that passed.
+    pub(super) fn run_gates(&self, claim: &ClaimRecord, trunk: Option<ObjectId>, lock: &File) -> Result<Vec<String>> {
+        let context = self.home.context();
+        let gates = trunk.map(|tip| context.config_at(tip)).transpose()?.map(|config| config.gates).unwrap_or_default();
+        if gates.is_empty() {
+            if !self.config.gates.is_empty() {
+                self.caller.listener().warn("the gates in vine.toml are not on the trunk yet, so none was run");
+            }
+            return Ok(Vec::new());
+        }
+        let workspace = self.workspace_of(claim)?;
+        let found = backend::open(&context, lock)?.inspect(&workspace).ok();
+        for gate in &gates {
+            let (log, started) = (self.log_path(claim, "gate"), Instant::now());
+            let mut command = Command::new("sh");
+            command.arg("-c").arg(&gate.run).current_dir(&workspace.root).stdin(Stdio::null());
+            self.describe_task(&mut command, claim);
+            let failure = supervise(&mut command, &log, Some(gate.timeout), self.lease_keeper(claim.number))?;
+            let (log, reason) =
+                (log.to_string_lossy().into_owned(), failure.map(|how| format!("the gate `{}` {how}", gate.name())));
+            self.add_receipt(&Receipt {
+                gate: Some(gate.name().into()),
+                commit: found.as_ref().map(|found| found.commit.to_string()),
+                clean: found.as_ref().map(|found| found.dirty.is_empty()),
+                duration: Some(started.elapsed().as_secs_f64()),
+                reason: reason.clone(),
+                log: Some(log.clone()),
+                ..Receipt::of(claim, if reason.is_some() { ReceiptKind::GateFailed } else { ReceiptKind::GatePassed })
+            })?;
+            if let Some(reason) = reason {
+                let output = log_tail(&log).unwrap_or_default();
+                let lines: Vec<_> = output.lines().collect();
+                let shown: String =
+                    lines[lines.len().saturating_sub(LINES_SHOWN)..].iter().map(|line| format!("\n  {line}")).collect();
+                return Err(Error::new("gate-failed", reason + &shown).hint(format!("its whole output is in {log}")));
+            }
+        }
+        Ok(gates.iter().map(|gate| gate.name().into()).collect())
+    }
+
+    /// Tells a gate or a worker what it is running for.
+    pub(crate) fn describe_task(&self, command: &mut Command, claim: &ClaimRecord) {
+        command
+            .env("VINE_TASK", task_of(claim).to_string())
+            .env("VINE_AGENT", &claim.owner)
+            .env("PWD", &claim.workspace);
+        command.envs(self.run_token.iter().map(|token| (crate::run::RUN_VARIABLE, token)));
+    }
+}

@@ -1,0 +1,116 @@
+//! What the plans and the message of a landing are to be. This only reads.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use vined_engine::{Context, Error, Problem, Result};
+use vined_format::{Draft, Markers, MergeOutcome, Plan, PlanSet, Scope, Status, merge};
+use vined_vcs::{Blob, ObjectId, Vcs};
+
+use crate::backend::{Plans, with_trailer};
+
+/// How the subjects of our own commits in a task's workspace start. They are left out of the landed message.
+pub(super) const UNFINISHED: &str = "Keep unfinished work on ";
+pub(super) const BRINGING_IN: &str = "Bring the trunk into ";
+
+#[derive(Default)]
+pub(super) struct Integration {
+    /// The plans that differ from what merging the two commits by file would give.
+    pub(super) plans: Plans,
+    /// Those of them that need a person, each with the reason.
+    pub(super) conflicts: Vec<String>,
+}
+
+/// Merges the plans of `work` and `trunk`, and marks complete whatever is then ready to be.
+pub(super) fn integrate(context: &Context<'_>, work: ObjectId, trunk: ObjectId) -> Result<Integration> {
+    let objects = context.objects()?;
+    let (fork, on_trunk) = (objects.tree_of(context.fork_point(work, trunk)?)?, context.snapshot_at(Some(trunk))?);
+    let trunk_tree = objects.tree_of(Some(trunk))?;
+    let mut result: BTreeMap<_, _> = on_trunk
+        .set
+        .indices()
+        .map(|plan| (on_trunk.set.path(plan).to_owned(), Arc::clone(on_trunk.set.plan(plan))))
+        .collect();
+    let (mut written, mut conflicts) = (BTreeMap::new(), Vec::new());
+    let read = |blob: Option<Blob>| if let Some(Blob::Plain(id)) = blob { objects.blob(id) } else { Ok(Vec::new()) };
+    let markers = Markers { show_base: context.workspace()?.vcs() == Vcs::Jj, ..Markers::default() };
+
+    for change in objects.changed_plans(&fork, &objects.tree_of(Some(work))?)? {
+        let theirs = objects.file(&trunk_tree, &change.path)?;
+        if on_trunk.config.excludes(&change.path, false) || (theirs.is_none() && change.old.is_some()) {
+            // No plan, or removed or renamed on the trunk: that is for git or jj to sort out.
+        } else if change.new.is_none() {
+            result.remove(&change.path);
+        } else if theirs == change.old {
+            result.insert(change.path, Arc::new(Plan::parse(read(change.new)?)));
+        } else {
+            let merged = merge(&read(change.old)?, &read(change.new)?, &read(theirs)?, markers);
+            match &merged.outcome {
+                MergeOutcome::Clean => {}
+                MergeOutcome::Conflicts(_) => conflicts.push(change.path.clone()),
+                MergeOutcome::Invalid(errors) => {
+                    conflicts.extend(errors.first().map(|error| format!("{} ({})", change.path, error.cause())))
+                }
+            }
+            result.insert(change.path.clone(), Arc::new(Plan::parse(merged.bytes.clone())));
+            written.insert(change.path, merged.bytes);
+        }
+    }
+    if conflicts.is_empty() {
+        complete(&mut result, &mut written)?;
+    }
+    Ok(Integration { plans: written.into_iter().collect(), conflicts })
+}
+
+/// Completing a task makes no other one ready to complete, since `reviewing` already counts as much.
+fn complete(plans: &mut BTreeMap<String, Arc<Plan>>, written: &mut BTreeMap<String, Vec<u8>>) -> Result<()> {
+    let set = PlanSet::new(plans.clone());
+    for finished in set.frontier(Scope::default()).ready_to_complete.chunk_by(|a, b| a.plan == b.plan) {
+        let (path, plan) = (set.path(finished[0].plan), set.plan(finished[0].plan));
+        let completed = Draft::of(plan).and_then(|mut draft| {
+            finished.iter().try_for_each(|&id| draft.set_status(set.node(id).id(), Status::Complete).map(drop))?;
+            draft.finish()
+        });
+        written.insert(path.into(), completed.map_err(|cause| Error::refused(path, &cause))?.to_bytes().into_owned());
+    }
+    Ok(())
+}
+
+/// The first error that `result` has and the trunk does not.
+pub(super) fn new_problem(context: &Context<'_>, result: ObjectId, trunk: ObjectId) -> Result<Option<String>> {
+    let (new, old) = (context.snapshot_at(Some(result))?, context.snapshot_at(Some(trunk))?);
+    if let Some(error) = context.config_at(result).err() {
+        return Ok(Some(error.message.clone()));
+    }
+    let was_as_broken = |file: &str, text: &str| {
+        old.set.find(file).is_some_and(|plan| !old.set.is_valid(plan) && old.set.plan(plan).text() == text)
+    };
+    let broken = new.set.indices().filter(|&plan| !was_as_broken(new.set.path(plan), new.set.plan(plan).text()));
+    Ok(Problem::errors(&new.set, broken)
+        .first()
+        .map(|problem| format!("{}:{}: {}", problem.file, problem.diagnostic.line, problem.diagnostic.message)))
+}
+
+/// The messages that were written for the task, oldest first, or else its name; and the trailer.
+pub(super) fn message(
+    context: &Context<'_>,
+    work: ObjectId,
+    trunk: ObjectId,
+    name: &str,
+    trailer: &str,
+) -> Result<String> {
+    let mut messages = Vec::<String>::new();
+    for commit in context.objects()?.commits_beyond(trunk, work)?.iter().rev().filter(|commit| commit.parents.len() < 2)
+    {
+        let text = commit
+            .message
+            .lines()
+            .filter(|line| line.trim() != trailer)
+            .collect::<Vec<_>>()
+            .join("\n")
+            .trim()
+            .to_owned();
+        let is_ours = text.is_empty() || text == name || text.starts_with(UNFINISHED) || text.starts_with(BRINGING_IN);
+        messages.extend((!is_ours && !messages.contains(&text)).then_some(text));
+    }
+    Ok(with_trailer(&if messages.is_empty() { name.to_owned() } else { messages.join("\n\n") }, trailer))
+}

@@ -1,0 +1,285 @@
+//! The merge queue.
+
+use std::{fs::File, time::Instant};
+
+use serde::Serialize;
+use vined_engine::{Claim, Error, EventKind, Result, Trunk};
+use vined_store::{ClaimRecord, Cleanup, Phase, Receipt, ReceiptKind};
+use vined_vcs::ObjectId;
+
+use super::{
+    Desk,
+    integrate::{BRINGING_IN, integrate, message, new_problem},
+    parse_commit, task_of,
+};
+use crate::{
+    backend::{self, Backend, TRUNK_MOVED},
+    lock::Lock,
+};
+
+#[derive(Debug, Default, Serialize)]
+pub struct Landing {
+    pub landed: Vec<Landed>,
+    pub conflicted: Vec<Claim>,
+    pub held: Vec<Claim>,
+    /// Queued tasks with `@review(human)`, which land only when they are named.
+    pub awaiting_review: Vec<Claim>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Landed {
+    pub file: String,
+    pub id: String,
+    pub owner: String,
+    pub commit: String,
+}
+
+const CONFLICT: &str = "conflict";
+const AWAITS_REVIEW: &str = "awaits-review";
+
+impl Desk {
+    /// Lands TASK, or else all that is queued, oldest first.
+    pub fn land(&self, task: Option<&str>) -> Result<Landing> {
+        let lock = Lock::Landing.take(&self.state_dir)?;
+        self.tidy()?;
+        let mut queue = self.live_claims()?;
+        if let Some(task) = task {
+            queue.retain(|claim| self.names(task, claim));
+            if queue.len() != 1 {
+                self.home.ask(&vined_engine::query::Locate { task: task.into() })?;
+            }
+            if !queue.iter().any(|claim| claim.phase.is_queued()) {
+                return Err(Error::new("not-queued", format!("`{task}` is not queued to land"))
+                    .hint("`vine done`, in the task's own workspace, queues it"));
+            }
+        }
+        queue.retain(|claim| claim.phase.is_queued());
+        queue.sort_by_key(|claim| claim.queued_at);
+        let mut landing = Landing::default();
+        queue.iter().try_for_each(|claim| self.land_one(claim.number, task.is_some(), &lock, &mut landing))?;
+        Ok(landing)
+    }
+
+    /// Lands one claim as the queue would.
+    pub(crate) fn land_claim(&self, number: u64) -> Result<Landing> {
+        let mut landing = Landing::default();
+        self.land_one(number, false, &Lock::Landing.take(&self.state_dir)?, &mut landing)?;
+        Ok(landing)
+    }
+
+    /// Finishes a landing that was cut short after the trunk had moved, before anything else is done to the claim.
+    pub(super) fn settle_landing(&self, claim: &ClaimRecord) -> Result<()> {
+        if claim.landing.is_some() || claim.incoming.is_some() {
+            let lock = Lock::Landing.take(&self.state_dir)?;
+            let (_claim_lock, mut claim) = self.lock_claim(claim.number)?;
+            if !self.while_trunk_moves(|trunk| self.resume(&mut claim, trunk, &lock))? {
+                self.record(&mut claim, None, None)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn land_one(&self, number: u64, is_named: bool, lock: &File, landing: &mut Landing) -> Result<()> {
+        let _claim_lock = Lock::Claim(number).take(&self.state_dir)?;
+        let mut claim = self.claim_numbered(number)?;
+        let is_due = claim.phase == Phase::Done || (claim.phase == Phase::Held && (is_named || claim.is_retried));
+        let started = Instant::now();
+        let outcome = match is_due {
+            true => self.while_trunk_moves(|trunk| {
+                if self.resume(&mut claim, trunk, lock)? {
+                    Ok(())
+                } else {
+                    self.try_landing(&mut claim, trunk, is_named, lock)
+                }
+            }),
+            false => Ok(()),
+        };
+        if let Err(error) = outcome {
+            let (phase, kind) = match &*error.code {
+                AWAITS_REVIEW => {
+                    landing.awaiting_review.push((&claim).into());
+                    return Ok(());
+                }
+                // These are not about this task, and would stop the next one too.
+                "interrupted" | "remote" | "diverged" | "no-trunk" | "database" | "missing-program" => {
+                    return Err(error);
+                }
+                CONFLICT => (Phase::Conflicted, ReceiptKind::Conflicted),
+                _ => (Phase::Held, ReceiptKind::Held),
+            };
+            let reason = error
+                .message
+                .lines()
+                .next()
+                .map(|first| error.hint.as_ref().map_or(first.into(), |hint| format!("{first}; {hint}")));
+            (claim.phase, claim.reason) = (phase, reason);
+            claim.is_retried = matches!(&*error.code, "checkout-in-the-way" | "push-refused" | TRUNK_MOVED);
+            let log = self
+                .home
+                .engine()?
+                .state()?
+                .receipts(Some(&claim.id))?
+                .pop()
+                .filter(|last| last.kind == ReceiptKind::GateFailed)
+                .and_then(|last| last.log);
+            let duration = Some(started.elapsed().as_secs_f64());
+            let receipt = Receipt {
+                reason: claim.reason.clone(),
+                commit: claim.commit.clone(),
+                duration,
+                log,
+                ..Receipt::of(&claim, kind)
+            };
+            self.record(&mut claim, Some(receipt), None)?;
+            self.share_claim(&claim);
+        }
+        match (claim.phase, &claim.landing) {
+            (Phase::Held, _) => landing.held.push((&claim).into()),
+            (Phase::Conflicted, _) => landing.conflicted.push((&claim).into()),
+            (Phase::Closing | Phase::Ended, Some(commit)) => {
+                landing.landed.push(Landed {
+                    commit: commit.clone(),
+                    file: claim.file,
+                    id: claim.id,
+                    owner: claim.owner,
+                });
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Finds out how far an earlier landing came. Returns true if the task is on the trunk.
+    fn resume(&self, claim: &mut ClaimRecord, trunk: &Trunk, lock: &File) -> Result<bool> {
+        let context = self.home.context();
+        let backend = backend::open(&context, lock)?;
+        if let Some(commit) = parse_commit(claim.landing.as_ref()) {
+            if context.objects()?.contains(commit) && context.fork_point(commit, trunk.tip)? == Some(commit) {
+                let catch_up = backend::Advance { trunk: &trunk.name, from: trunk.local, to: trunk.tip, publish: None };
+                let followed =
+                    if trunk.local == Some(trunk.tip) { backend.follow(commit) } else { backend.advance(&catch_up) };
+                if let Err(error) = followed {
+                    self.caller.listener().warn(&format!("your checkout has not followed `{}`: {error}", trunk.name));
+                }
+                return self.finish(claim, commit, None).map(|()| true);
+            }
+            backend.discard(commit);
+            claim.landing = None;
+        }
+        if let Some(commit) = parse_commit(claim.incoming.take().as_ref()) {
+            let (objects, found) = (context.objects()?, backend.inspect(&self.workspace_of(claim)?)?);
+            if objects.contains(commit) && objects.is_ancestor(commit, found.commit)? {
+                claim.commit = Some(commit.to_string());
+            } else {
+                backend.discard(commit);
+            }
+        }
+        Ok(false)
+    }
+
+    fn try_landing(&self, claim: &mut ClaimRecord, trunk: &Trunk, is_named: bool, lock: &File) -> Result<()> {
+        let (context, started) = (self.home.context(), Instant::now());
+        let (backend, workspace) = (backend::open(&context, lock)?, self.workspace_of(claim)?);
+        let work = parse_commit(claim.commit.as_ref())
+            .ok_or_else(|| Error::new("not-queued", "no work is on record").hint("run `vine done`"))?;
+        let snapshots = [context.snapshot_at(Some(work))?, context.snapshot_at(Some(trunk.tip))?];
+        let mut nodes =
+            snapshots.iter().filter_map(|plans| Some(plans.set.node(plans.set.lookup(&claim.file, &claim.id)?)));
+        let name = nodes.clone().next().map_or(&*claim.id, |node| node.name()).to_owned();
+        if !is_named && nodes.any(|node| node.annotation("review").any(|who| who.eq_ignore_ascii_case("human"))) {
+            return Err(Error::new(AWAITS_REVIEW, ""));
+        }
+        self.push_claim(claim)?;
+        self.require_unchanged(claim, "since `vine done`", lock)?;
+
+        let result = self.bring_in(claim, &*backend, work, trunk)?;
+        if let Some(problem) = new_problem(&context, result, trunk.tip)? {
+            return Err(
+                Error::new("invalid-plan", problem).hint("mend it in the task's workspace, and run `vine done` again")
+            );
+        }
+        if !self.run_gates(claim, Some(trunk.tip), lock)?.is_empty() {
+            self.require_unchanged(claim, "while the gates ran", lock)?;
+        }
+
+        let commit = backend.squash(
+            &workspace,
+            result,
+            trunk.tip,
+            &message(&context, result, trunk.tip, &name, &self.trailer(claim))?,
+        )?;
+        claim.landing = Some(commit.to_string());
+        self.record(claim, None, None)?;
+        self.advance(&*backend, trunk, commit)?;
+        self.finish(claim, commit, Some(started))
+    }
+
+    fn require_unchanged(&self, claim: &ClaimRecord, when: &str, lock: &File) -> Result<()> {
+        match &self.changes_since_done(claim, lock)?[..] {
+            [] => Ok(()),
+            files => Err(Error::new("changed", format!("the workspace has changed {when}: {}", some_of(files)))
+                .hint("`vine done` there queues it again")),
+        }
+    }
+
+    /// Brings the trunk into the task's workspace, and returns the commit that is then there.
+    fn bring_in(
+        &self,
+        claim: &mut ClaimRecord,
+        backend: &dyn Backend,
+        work: ObjectId,
+        trunk: &Trunk,
+    ) -> Result<ObjectId> {
+        let (context, workspace) = (self.home.context(), self.workspace_of(claim)?);
+        let integration = integrate(&context, work, trunk.tip)?;
+        let parents =
+            if context.fork_point(work, trunk.tip)? == Some(trunk.tip) { vec![work] } else { vec![work, trunk.tip] };
+        if parents.len() == 1 && integration.plans.is_empty() {
+            return Ok(work);
+        }
+        let built =
+            backend.build(&workspace, &parents, &integration.plans, &format!("{BRINGING_IN}{}\n", task_of(claim)))?;
+        let conflicts = [&integration.conflicts[..], &built.conflicts].concat();
+        if !conflicts.is_empty() {
+            let error = Error::new(CONFLICT, format!("it conflicts with `{}` in {}", trunk.name, some_of(&conflicts)));
+            claim.phase = Phase::Conflicted;
+            claim.reason = Some(error.message.clone());
+            self.record(claim, None, None)?;
+            backend.leave_conflict(&workspace, trunk.tip, &built, &integration.plans)?;
+            return Err(error.hint(format!("resolve that in {}, and run `vine done` there", claim.workspace)));
+        }
+        claim.incoming = Some(built.commit.to_string());
+        self.record(claim, None, None)?;
+        backend.check_out(&workspace, built.commit)?;
+        claim.commit = claim.incoming.take();
+        Ok(built.commit)
+    }
+
+    fn finish(&self, claim: &mut ClaimRecord, commit: ObjectId, started: Option<Instant>) -> Result<()> {
+        let context = self.home.context();
+        let landed = context.objects()?.commit(commit)?;
+        let files = landed
+            .parents
+            .first()
+            .map(|&parent| backend::changed_files(context.workspace()?, parent, commit))
+            .transpose()?;
+        let duration = started.map(|started| started.elapsed().as_secs_f64());
+        let receipt = Receipt {
+            commit: claim.landing.clone(),
+            clean: Some(true),
+            files: files.unwrap_or_default(),
+            duration,
+            ..Receipt::of(claim, ReceiptKind::Landed)
+        };
+        claim.made.push(landed.change_id.unwrap_or_else(|| commit.to_string()));
+        (claim.phase, claim.cleanup, claim.reason) = (Phase::Closing, Cleanup::RemoveIfUnchanged, None);
+        self.record(claim, Some(receipt), Some(EventKind::Landed))?;
+        self.tidy_after(claim)
+    }
+}
+
+fn some_of(files: &[String]) -> String {
+    const SHOWN: usize = 5;
+    let more = if files.len() > SHOWN { format!(" and {} more", files.len() - SHOWN) } else { String::new() };
+    files[..files.len().min(SHOWN)].join(", ") + &more
+}

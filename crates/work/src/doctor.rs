@@ -1,0 +1,216 @@
+//! Checks everything that `vine` relies on, and on request mends what can be mended without losing anything.
+
+use std::path::Path;
+
+use serde::Serialize;
+use vined_daemon::{Client, Mode, Place};
+use vined_engine::{ClaimState, Result, count, query::Validate};
+use vined_store::{Index, State};
+use vined_vcs::{Vcs, Workspace};
+
+use crate::{Desk, hooks, init};
+
+#[derive(Debug, Serialize)]
+pub struct Diagnosis {
+    /// Whether no check found an error.
+    pub healthy: bool,
+    pub checks: Vec<Check>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Check {
+    pub name: &'static str,
+    pub status: Verdict,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Ok,
+    Fixed,
+    Warning,
+    Error,
+}
+
+type Finding = Result<(Verdict, String)>;
+
+struct Doctor<'a> {
+    client: Client,
+    workspace: &'a Workspace,
+    fix: bool,
+}
+
+pub fn diagnose(client: &Client, fix: bool) -> Result<Diagnosis> {
+    let doctor = Doctor { client: client.with_mode(Mode::InProcess), workspace: client.workspace()?, fix };
+    let (has_git, has_jj) = (doctor.workspace.git_dir.is_some(), doctor.workspace.vcs() == Vcs::Jj);
+    // The index comes before any query, which would mend it unasked.
+    let findings = [
+        Some(("index", doctor.index())),
+        Some(("state", doctor.state())),
+        Some(("plans", doctor.plans())),
+        has_git.then(|| ("hooks", doctor.hooks())),
+        has_git.then(|| ("merge driver", doctor.merge_driver())),
+        Some(("daemon", daemon(client, doctor.workspace))),
+        has_jj.then(|| ("jj", doctor.jj())),
+        Some(("claims", doctor.claims())),
+        Some(("workspaces", doctor.workspaces())),
+    ];
+    let check = |(name, finding): (_, Finding)| {
+        let (status, message) = finding.unwrap_or_else(|error| (Verdict::Error, error.to_string()));
+        Check { name, status, message }
+    };
+    let checks: Vec<_> = findings.into_iter().flatten().map(check).collect();
+    Ok(Diagnosis { healthy: checks.iter().all(|check| check.status != Verdict::Error), checks })
+}
+
+fn daemon(client: &Client, workspace: &Workspace) -> Finding {
+    if let Err((path, cause)) = Place::of(workspace).prepare() {
+        return Ok((
+            Verdict::Error,
+            format!("cannot use {}: {cause}; queries work without the daemon, but are slower", path.display()),
+        ));
+    }
+    let status = client.daemon_status()?;
+    Ok(match (status.pid, status.version, status.watcher_note) {
+        (None, ..) => (Verdict::Ok, "not running; the next query starts it".into()),
+        (Some(pid), None, _) => (Verdict::Error, format!("process {pid} does not answer; resume it or end it")),
+        (Some(pid), _, Some(note)) => (Verdict::Warning, format!("process {pid} is polling: {note}")),
+        (Some(pid), ..) => (Verdict::Ok, format!("running as process {pid}")),
+    })
+}
+
+impl Doctor<'_> {
+    /// `mend` runs with `--fix`.
+    fn mendable(&self, verdict: Verdict, problem: String, mend: impl FnOnce() -> Result<()>) -> Finding {
+        if self.fix {
+            mend().map(|()| (Verdict::Fixed, problem))
+        } else {
+            Ok((verdict, format!("{problem}; `vine doctor --fix` mends that")))
+        }
+    }
+
+    fn index(&self) -> Finding {
+        let state_dir = self.workspace.state_dir();
+        match Index::open(&state_dir).and_then(|index| index.check()) {
+            Err(cause) if cause.is_damage() => {
+                self.mendable(Verdict::Warning, cause.to_string(), || Ok(Index::delete(&state_dir)?))
+            }
+            checked => Ok(checked.map(|()| (Verdict::Ok, Index::path(&state_dir).display().to_string()))?),
+        }
+    }
+
+    fn state(&self) -> Finding {
+        let path = State::path(&self.workspace.state_dir());
+        Ok(match State::open(&self.workspace.state_dir()).and_then(|state| state.check()) {
+            Err(cause) if cause.is_damage() => (
+                Verdict::Error,
+                format!(
+                    "{cause}; restore {} from a backup, or move it away to start without claims and receipts",
+                    path.display()
+                ),
+            ),
+            checked => checked.map(|()| (Verdict::Ok, path.display().to_string()))?,
+        })
+    }
+
+    fn plans(&self) -> Finding {
+        let answer = self.client.ask(&Validate::default())?;
+        let first = answer.diagnostics.iter().min_by_key(|problem| problem.diagnostic.severity);
+        Ok(match first {
+            Some(problem) => {
+                let message = format!(
+                    "{}:{}: {}; `vine validate` shows all",
+                    problem.file,
+                    problem.diagnostic.line,
+                    problem.diagnostic.cause()
+                );
+                (if answer.valid { Verdict::Warning } else { Verdict::Error }, message)
+            }
+            None if answer.files.is_empty() => {
+                (Verdict::Warning, "there is none; `vine init` makes a first one".into())
+            }
+            None => (Verdict::Ok, format!("{}, all valid", count(answer.files.len(), "plan"))),
+        })
+    }
+
+    fn hooks(&self) -> Finding {
+        if hooks::is_installed(self.workspace)? {
+            return Ok((Verdict::Ok, "installed".into()));
+        }
+        let mut notes = Vec::new();
+        let finding = self.mendable(Verdict::Warning, "not all are installed".into(), || {
+            hooks::install(self.workspace).map(|done| notes = done.notes)
+        })?;
+        Ok(if self.fix && !hooks::is_installed(self.workspace)? {
+            (Verdict::Warning, notes.join(" "))
+        } else {
+            finding
+        })
+    }
+
+    fn merge_driver(&self) -> Finding {
+        match init::has_merge_driver(self.workspace) {
+            true => Ok((Verdict::Ok, "set".into())),
+            false => self.mendable(Verdict::Warning, "git merges plans by lines".into(), || {
+                init::set_merge_driver(self.workspace).map(drop)
+            }),
+        }
+    }
+
+    fn jj(&self) -> Finding {
+        let version = self.workspace.jj().arg("--version").text()?;
+        Ok(match self.client.context().whole_layout()?.is_partial {
+            true => (Verdict::Warning, "there are concurrent operations; any jj command merges them".into()),
+            false => (Verdict::Ok, version),
+        })
+    }
+
+    fn claims(&self) -> Finding {
+        let (desk, claims) = (Desk::new(&self.client)?, self.client.context().claims()?);
+        let unfinished = desk.unfinished()?.len();
+        let with = |wanted: &dyn Fn(&vined_engine::Claim) -> bool| {
+            claims
+                .iter()
+                .filter(|claim| wanted(claim))
+                .map(|claim| claim.task().to_string())
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let (homeless, stale) = (
+            with(&|claim| !claim.remote && !Path::new(&claim.workspace).exists()),
+            with(&|claim| claim.state == ClaimState::Stale),
+        );
+        if unfinished > 0 {
+            self.mendable(Verdict::Warning, format!("{} cut short", count(unfinished, "step")), || desk.tidy())
+        } else if !homeless.is_empty() {
+            Ok((Verdict::Warning, format!("the workspace is gone for {homeless}; `vine release` ends a claim")))
+        } else if !stale.is_empty() {
+            Ok((Verdict::Warning, format!("stale: {stale}; `vine claims --reap` frees them")))
+        } else {
+            Ok((Verdict::Ok, count(claims.len(), "claim")))
+        }
+    }
+
+    /// The workspaces of ended claims. Only those with nothing of their own in them are removed.
+    fn workspaces(&self) -> Finding {
+        let desk = Desk::new(&self.client)?;
+        let (spent, with_work) = desk.leftovers()?;
+        let paths = |claims: &[vined_store::ClaimRecord]| {
+            claims.iter().map(|claim| &*claim.workspace).collect::<Vec<_>>().join(", ")
+        };
+        let mut finding = match spent.is_empty() {
+            true => (Verdict::Ok, "none is left over".into()),
+            false => {
+                self.mendable(Verdict::Warning, format!("left over, with nothing unlanded: {}", paths(&spent)), || {
+                    desk.remove_leftovers(spent.clone())
+                })?
+            }
+        };
+        if !with_work.is_empty() {
+            let others = if spent.is_empty() { String::new() } else { format!("; {}", finding.1) };
+            finding = (Verdict::Warning, format!("kept, with work that has not landed: {}{others}", paths(&with_work)));
+        }
+        Ok(finding)
+    }
+}

@@ -1,0 +1,188 @@
+//! Edits to plans on disk. All go through [`Target::edit`]: lock, read anew, change, validate, replace.
+
+mod commands;
+mod operations;
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use serde::Serialize;
+use vined_daemon::{Client, Mode};
+use vined_engine::{Change, Config, Error, Result, Task, TaskName, query::Locate};
+use vined_format::{ChangeKind, Draft, EditError, Field, Plan, diff, path};
+
+pub use self::{
+    commands::{add, expand, extract, format, format_bytes, set_status},
+    operations::{Applied, Operation, apply},
+};
+use crate::file::{LockedFile, create_new};
+
+/// Above this size, journalling a plan takes long enough that an edit does not wait for it.
+const PROMPTLY_JOURNALLED_BYTES: usize = 256 << 10;
+
+/// A plan to edit, which need not exist yet.
+pub struct Target<'c> {
+    client: &'c Client,
+    path: PathBuf,
+    /// As answers give it.
+    pub file: String,
+}
+
+/// What an edit did.
+#[derive(Debug, Serialize)]
+pub struct Edited {
+    pub file: String,
+    pub changes: Vec<Change>,
+    /// The task that the command was about, as it is now.
+    pub task: Option<Task>,
+    /// The tasks that a change of status made ready.
+    pub ready: Vec<Task>,
+    /// The files that were made.
+    pub created: Vec<String>,
+    #[serde(skip)]
+    pub plan: Arc<Plan>,
+}
+
+impl Edited {
+    pub fn about(self, id: &str) -> Edited {
+        Edited { task: self.plan.get(id).map(|node| Task::new(&self.file, node)), ..self }
+    }
+}
+
+/// One try at an edit: the draft, and the new plans that go with it.
+pub struct Session<'p> {
+    pub draft: Draft<'p>,
+    pub before: &'p Plan,
+    new_plans: Vec<(String, Plan)>,
+}
+
+impl<'c> Target<'c> {
+    /// FILE, with or without its `.vine`.
+    pub fn file(client: &'c Client, file: &str) -> Result<Target<'c>> {
+        let (cwd, root) = (client.cwd(), root(client));
+        // No setting bears on an edit by FILE, but a broken one should not go unnoticed until the next query.
+        client.workspace().iter().try_for_each(|workspace| Config::read(&workspace.root).map(drop))?;
+        let with_extension = if file.ends_with(".vine") { file.to_owned() } else { format!("{file}.vine") };
+        let mut spellings = [cwd, root].into_iter().flat_map(|base| [base.join(file), base.join(&with_extension)]);
+        let path = spellings.find(|path| path.exists() && !path.is_dir()).unwrap_or_else(|| cwd.join(with_extension));
+        Ok(Target { client, file: vined_engine::name_of(root, &path), path })
+    }
+
+    /// The plan that TASK is in, and its id.
+    pub fn task(client: &'c Client, task: &str) -> Result<(Target<'c>, String)> {
+        match TaskName::parse(task) {
+            TaskName { file: Some(file), id } => Ok((Target::file(client, file)?, id.into())),
+            TaskName { file: None, id } => {
+                let found = client.with_mode(Mode::IfRunning).ask(&Locate { task: id.into() })?;
+                Ok((Target::named(client, &found.file), found.id))
+            }
+        }
+    }
+
+    /// The plan with this name in answers.
+    pub fn named(client: &'c Client, file: &str) -> Target<'c> {
+        Target { client, path: root(client).join(file), file: file.into() }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn edit(&self, change: impl FnMut(&mut Session<'_>) -> Result<(), EditError>) -> Result<Edited> {
+        self.edit_or_create(None, change, |_| Ok(()))
+    }
+
+    /// Starts from `blank` if there is no file. `approve` sees the result before it is written.
+    fn edit_or_create(
+        &self,
+        blank: Option<&Plan>,
+        mut change: impl FnMut(&mut Session<'_>) -> Result<(), EditError>,
+        approve: impl Fn(&Edited) -> Result<()>,
+    ) -> Result<Edited> {
+        let refused = |cause: EditError| Error::refused(&self.file, &cause);
+        loop {
+            let blank = blank.filter(|_| self.path.symlink_metadata().is_err());
+            let mut locked = blank.is_none().then(|| LockedFile::open(&self.path)).transpose()?;
+            let parsed = locked.as_ref().map(|file| Plan::parse(file.bytes.clone())).unwrap_or_default();
+            let before = blank.unwrap_or(&parsed);
+            let mut session = Session { draft: Draft::of(before).map_err(refused)?, before, new_plans: Vec::new() };
+            change(&mut session).map_err(refused)?;
+            let plan = Arc::new(session.draft.finish().map_err(refused)?);
+
+            let changes =
+                diff(before, &plan).into_iter().map(|what| Change { file: self.file.clone(), what }).collect();
+            let created = blank.map(|_| &self.file).into_iter().chain(session.new_plans.iter().map(|(file, _)| file));
+            let edited = Edited {
+                file: self.file.clone(),
+                changes,
+                task: None,
+                ready: Vec::new(),
+                created: created.cloned().collect(),
+                plan,
+            };
+            self.check_refs(&edited)?;
+            approve(&edited)?;
+            if self.write(locked.as_mut(), &edited.plan, &session.new_plans)? {
+                drop(locked);
+                self.client.announce(edited.plan.text().len() <= PROMPTLY_JOURNALLED_BYTES);
+                return Ok(edited);
+            }
+        }
+    }
+
+    /// New plans come first, so that a crash in between leaves a copy of a task and never none.
+    /// Returns false if someone else got in first.
+    fn write(&self, locked: Option<&mut LockedFile>, plan: &Plan, new_plans: &[(String, Plan)]) -> Result<bool> {
+        let mut made = Vec::new();
+        let write = || {
+            for (file, plan) in new_plans {
+                let path = root(self.client).join(file);
+                if !create_new(&path, &plan.to_bytes(), 0o666)? {
+                    return Err(Error::new("exists", format!("{file} exists already")).hint("choose another name"));
+                }
+                made.push(path);
+            }
+            locked
+                .map_or_else(|| create_new(&self.path, &plan.to_bytes(), 0o666), |file| file.replace(&plan.to_bytes()))
+        };
+        let written = write();
+        if !matches!(written, Ok(true)) {
+            made.iter().for_each(|path| drop(fs::remove_file(path)));
+        }
+        written
+    }
+
+    /// A plan is also invalid if a ref of it leads back to it.
+    fn check_refs(&self, edited: &Edited) -> Result<()> {
+        let is_new_link =
+            |change: &&Change| change.what.kind == ChangeKind::Added || change.what.fields.contains(&Field::Uri);
+        for node in edited.changes.iter().filter(is_new_link).filter_map(|change| edited.plan.get(&change.what.id)) {
+            let Some(target) = node.uri().and_then(|uri| path::resolve(&self.file, uri)) else { continue };
+            let reached = self.client.context().select_alone(&root(self.client).join(&target).to_string_lossy());
+            if target == self.file || reached.as_ref().is_ok_and(|reached| reached.set().find(&self.file).is_some()) {
+                let message =
+                    format!("{} is unchanged: the ref `{}` to {target} would lead back to it", self.file, node.id());
+                return Err(Error::new("refused", message));
+            }
+            if reached.is_err() && !edited.created.contains(&target) {
+                self.client.listener().warn(&format!("`{}` refers to {target}, which does not exist yet", node.id()));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Session<'_> {
+    fn extract(&mut self, own_file: &str, id: &str, uri: &str, name: Option<&str>) -> Result<(), EditError> {
+        let child = self.draft.extract(id, uri, name, own_file)?;
+        self.new_plans.extend(path::resolve(own_file, uri).map(|file| (file, child)));
+        Ok(())
+    }
+}
+
+fn root(client: &Client) -> &Path {
+    client.workspace().map_or(client.cwd(), |workspace| &workspace.root)
+}

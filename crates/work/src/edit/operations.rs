@@ -1,0 +1,183 @@
+//! A batch of edits as JSON, with the names that other VINE tools use.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use vined_engine::{Error, Result, Task, TaskRef, count, query::TaskDetails};
+use vined_format::{
+    Annotations, Attachment, Draft, EditError, NewNode, NodeId, Plan, PlanSet, Progress, Scope, Status,
+};
+
+use super::{Edited, Session, Target};
+use crate::Desk;
+
+/// One step of a batch.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(tag = "op", rename_all = "snake_case", rename_all_fields = "camelCase", deny_unknown_fields)]
+pub enum Operation {
+    /// Starts a new file. It must come first, and the first task added is the root.
+    Create { version: Option<String>, title: Option<String> },
+    /// Adds a task. Some other node must depend on it by the end of the batch: see add_dep.
+    AddTask {
+        id: String,
+        name: String,
+        status: Option<Status>,
+        description: Option<String>,
+        depends_on: Option<Vec<String>>,
+        annotations: Option<Annotations>,
+    },
+    /// Removes a node and every dependency on it.
+    RemoveTask { id: String },
+    /// Sets a task's status.
+    SetStatus { id: String, status: Status },
+    /// Sets a task to started. In a repository it also takes a claim, so that nobody else gets the task.
+    Claim { id: String },
+    /// Replaces each field that is given.
+    Update {
+        id: String,
+        name: Option<String>,
+        description: Option<String>,
+        decisions: Option<Vec<String>>,
+        attachments: Option<Vec<Attachment>>,
+        annotations: Option<Annotations>,
+    },
+    /// Makes taskId depend on depId.
+    AddDep { task_id: String, dep_id: String },
+    /// Removes the dependency of taskId on depId.
+    RemoveDep { task_id: String, dep_id: String },
+    /// Adds a node that stands for the plan at the URI `vine`, which is relative to this file.
+    AddRef {
+        id: String,
+        name: String,
+        vine: String,
+        description: Option<String>,
+        depends_on: Option<Vec<String>>,
+        decisions: Option<Vec<String>>,
+    },
+    /// Points a ref at another plan.
+    UpdateRefUri { id: String, uri: String },
+    /// Moves a task into a new plan at `vine`, which is relative to this file, and leaves a ref.
+    ExtractToRef { id: String, vine: String, ref_name: Option<String> },
+}
+
+/// What a batch did, and the frontier of that file alone.
+#[derive(Debug, Serialize)]
+pub struct Applied {
+    pub summary: String,
+    pub progress: Progress,
+    pub ready_to_start: Vec<Task>,
+    pub ready_to_complete: Vec<Task>,
+    pub blocked: Vec<Task>,
+    pub needs_expansion: Vec<Task>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub claimed: Vec<TaskDetails>,
+    #[serde(flatten)]
+    pub edited: Edited,
+}
+
+impl Operation {
+    fn apply(&self, session: &mut Session<'_>, file: &str) -> Result<(), EditError> {
+        let draft = &mut session.draft;
+        let body = |mut node: NewNode, description: &Option<String>, depends_on: &Option<Vec<String>>| {
+            node.description = description.clone().unwrap_or_default();
+            node.dependencies = depends_on.clone().unwrap_or_default();
+            node
+        };
+        match self {
+            Operation::Create { .. } => Err(EditError::NotApplicable("`create` must be the first operation".into())),
+            Operation::AddTask { id, name, status, description, depends_on, annotations } => {
+                let mut node =
+                    body(NewNode::task(id, name, status.unwrap_or(Status::NotStarted)), description, depends_on);
+                node.annotations = annotations.clone().unwrap_or_default();
+                draft.add(&node)
+            }
+            Operation::AddRef { id, name, vine, description, depends_on, decisions } => {
+                let mut node = body(NewNode::reference(id, name, vine), description, depends_on);
+                node.decisions = decisions.clone().unwrap_or_default();
+                draft.add(&node)
+            }
+            Operation::RemoveTask { id } => draft.remove(id),
+            Operation::SetStatus { id, status } => draft.set_status(id, *status).map(drop),
+            Operation::Claim { id } => match draft.set_status(id, Status::Started)? {
+                old if old.is_pending() => Ok(()),
+                old => Err(EditError::NotApplicable(format!("`{id}` is {old}, so it cannot be claimed"))),
+            },
+            Operation::Update { id, name, description, decisions, attachments, annotations } => {
+                draft.require(id)?;
+                name.iter().try_for_each(|name| draft.set_name(id, name))?;
+                description.iter().try_for_each(|text| draft.set_description(id, text))?;
+                decisions.iter().try_for_each(|decisions| draft.set_decisions(id, decisions))?;
+                attachments.iter().try_for_each(|attachments| draft.set_attachments(id, attachments))?;
+                annotations.iter().try_for_each(|annotations| draft.set_annotations(id, annotations))
+            }
+            Operation::AddDep { task_id, dep_id } => draft.add_dependency(task_id, dep_id),
+            Operation::RemoveDep { task_id, dep_id } => draft.remove_dependency(task_id, dep_id),
+            Operation::UpdateRefUri { id, uri } => draft.set_uri(id, uri),
+            Operation::ExtractToRef { id, vine, ref_name } => session.extract(file, id, vine, ref_name.as_deref()),
+        }
+    }
+}
+
+/// Applies all of `operations` or none. `owner` is who a claim is for.
+pub fn apply(target: &Target<'_>, operations: &[Operation], owner: Option<&str>) -> Result<Applied> {
+    let (blank, steps) = match operations {
+        [Operation::Create { version, title }, rest @ ..] => {
+            let blank = Draft::blank(version.as_deref().unwrap_or("1.2.0"), title.as_deref());
+            (Some(blank.map_err(|cause| Error::refused(&target.file, &cause))?), rest)
+        }
+        _ => (None, operations),
+    };
+    let claimed: Vec<_> =
+        steps.iter().filter_map(|step| if let Operation::Claim { id } = step { Some(id) } else { None }).collect();
+    let approve = |edited: &Edited| {
+        if blank.is_some() && !edited.created.contains(&target.file) {
+            return Err(Error::new("exists", format!("{} exists already", target.file)).hint("leave out `create`"));
+        }
+        claimed.iter().try_for_each(|id| check_unblocked(target, &edited.plan, id))
+    };
+    let write = || {
+        let apply_all = |session: &mut Session<'_>| steps.iter().try_for_each(|step| step.apply(session, &target.file));
+        target.edit_or_create(blank.as_ref(), apply_all, approve)
+    };
+    let edited = match target.client.workspace() {
+        Ok(_) if !claimed.is_empty() && !target.file.starts_with('/') => {
+            let tasks: Vec<_> = claimed.iter().map(|id| TaskRef::new(&target.file, id)).collect();
+            Desk::new(target.client)?.claim_around(&tasks, owner, write)?
+        }
+        _ => write()?,
+    };
+
+    let set = PlanSet::new([(edited.file.clone(), Arc::clone(&edited.plan))]);
+    let frontier = set.frontier(Scope { plan: Some(0), file_only: true });
+    Ok(Applied {
+        summary: format!(
+            "Applied {} to {}, with {}.",
+            count(operations.len(), "operation"),
+            edited.file,
+            count(edited.changes.len(), "change")
+        ),
+        ready_to_start: Task::list(&set, frontier.ready_to_start),
+        ready_to_complete: Task::list(&set, frontier.ready_to_complete),
+        blocked: Task::list(&set, frontier.blocked),
+        needs_expansion: Task::list(&set, frontier.needs_expansion),
+        progress: frontier.progress,
+        claimed: claimed.iter().filter_map(|id| Some(TaskDetails::of(&set, set.lookup(&edited.file, id)?))).collect(),
+        edited,
+    })
+}
+
+/// Judged on the batch's result, with the plans that its refs lead to.
+fn check_unblocked(target: &Target<'_>, plan: &Arc<Plan>, id: &str) -> Result<()> {
+    let around = target.client.context().select_alone(&target.path.to_string_lossy()).ok();
+    let others = around
+        .iter()
+        .flat_map(|around| around.set().indices().map(|plan| (around.set().path(plan), around.set().plan(plan))));
+    let plans = others.filter(|(file, _)| *file != target.file).chain([(&*target.file, plan)]);
+    let set = PlanSet::new(plans.map(|(file, plan)| (file.to_owned(), Arc::clone(plan))));
+    let waiting: Vec<NodeId> = set.lookup(&target.file, id).map(|id| set.waiting_on(id)).unwrap_or_default();
+    match waiting.iter().map(|&needed| set.node(needed).id()).collect::<Vec<_>>().join(", ") {
+        names if names.is_empty() => Ok(()),
+        names => Err(Error::new("not-ready", format!("{} is unchanged: `{id}` waits on {names}", target.file))),
+    }
+}

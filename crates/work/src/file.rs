@@ -1,0 +1,134 @@
+//! The one writer of users' files: locked, atomic, durable, and with the mode kept.
+
+use std::{
+    ffi::OsStr,
+    fs::{self, File, Permissions},
+    io::{self, Write},
+    os::unix::{
+        ffi::OsStrExt,
+        fs::{MetadataExt, PermissionsExt, fchown},
+    },
+    path::{Path, PathBuf},
+};
+
+use vined_engine::{Error, Result, read_plan_bytes};
+use vined_vcs::Stamp;
+
+/// A file that no other `vine` writes while this lives. The lock is the kernel's, on the file itself, so it needs
+/// no repository, leaves nothing behind, and ends with its holder.
+pub(crate) struct LockedFile {
+    /// Free of symlinks.
+    path: PathBuf,
+    file: File,
+    stamp: Stamp,
+    pub(crate) bytes: Vec<u8>,
+}
+
+impl LockedFile {
+    pub(crate) fn open(path: &Path) -> Result<LockedFile> {
+        loop {
+            let real = path.canonicalize().map_err(Error::io("read", path))?;
+            if !real.is_file() {
+                return Err(Error::new("io", format!("{} is not a regular file", path.display())));
+            }
+            let file = File::options().read(true).write(true).open(&real).map_err(Error::io("write", path))?;
+            file.lock().map_err(Error::io("lock", path))?;
+            // Whoever held the lock has probably put a new file in this one's place.
+            let inode = |metadata: io::Result<fs::Metadata>| metadata.ok().map(|metadata| metadata.ino());
+            if inode(file.metadata()) == inode(real.metadata()) {
+                let stamp = Stamp::take(&real);
+                let bytes = read_plan_bytes(&real).map_err(Error::io("read", path))?;
+                return Ok(LockedFile { path: real, file, stamp, bytes });
+            }
+        }
+    }
+
+    /// Returns false, and changes nothing, if a program that takes no lock has saved the file since it was read.
+    pub(crate) fn replace(&mut self, bytes: &[u8]) -> Result<bool> {
+        if bytes == self.bytes {
+            return Ok(true);
+        }
+        survive_size_limit();
+        // The name is always the same, so that the next edit clears away what a killed one left.
+        let name = self.path.file_name().unwrap_or_default().as_bytes();
+        let spare =
+            self.path.with_file_name(OsStr::from_bytes(&[b".", &name[..name.len().min(200)], b".tmp"].concat()));
+        let _ = fs::remove_file(&spare);
+        let replaced = self.swap_in(&spare, bytes);
+        if !matches!(replaced, Ok(true)) {
+            let _ = fs::remove_file(&spare);
+        }
+        replaced.map_err(|cause| Error::io("write", &self.path)(cause).hint("the file is as it was"))
+    }
+
+    fn swap_in(&mut self, spare: &Path, bytes: &[u8]) -> io::Result<bool> {
+        let (mut file, old) = (File::create_new(spare)?, self.file.metadata()?);
+        file.lock()?;
+        // Only root can give a file away, and only then does it need to.
+        let _ = fchown(&file, Some(old.uid()), Some(old.gid()));
+        file.set_permissions(old.permissions())?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        let is_untouched = || {
+            self.stamp.vouches_for(&Stamp::take(&self.path))
+                || read_plan_bytes(&self.path).is_ok_and(|now| now == self.bytes)
+        };
+        if !is_untouched() {
+            return Ok(false);
+        }
+        fs::rename(spare, &self.path)?;
+        sync_folder(&self.path);
+        (self.file, self.stamp, self.bytes) = (file, Stamp::take(&self.path), bytes.to_vec());
+        Ok(true)
+    }
+}
+
+/// Makes a file that is whole from its first moment. Returns false if there is one already.
+pub(crate) fn create_new(path: &Path, bytes: &[u8], mode: u32) -> Result<bool> {
+    survive_size_limit();
+    let create = || {
+        let folder = path.parent().unwrap_or(path);
+        fs::create_dir_all(folder)?;
+        let mut spare = tempfile::Builder::new().permissions(Permissions::from_mode(mode)).tempfile_in(folder)?;
+        spare.write_all(bytes)?;
+        spare.as_file().sync_all()?;
+        match spare.persist_noclobber(path) {
+            Ok(_) => sync_folder(path),
+            Err(failed) if failed.error.kind() == io::ErrorKind::AlreadyExists => return Ok(false),
+            Err(failed) => return Err(failed.error),
+        }
+        Ok(true)
+    };
+    create().map_err(Error::io("create", path))
+}
+
+/// Makes a file hold `bytes`, whatever it holds now.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    update(path, |_| Ok(bytes.to_vec())).map(drop)
+}
+
+/// Passes a file through `change`, as empty if it is absent. Returns whether that changed it.
+pub(crate) fn update(path: &Path, mut change: impl FnMut(&[u8]) -> Result<Vec<u8>>) -> Result<bool> {
+    if !path.is_symlink() && !path.exists() && create_new(path, &change(&[])?, 0o666)? {
+        return Ok(true);
+    }
+    loop {
+        let mut file = LockedFile::open(path)?;
+        let bytes = change(&file.bytes)?;
+        let differs = bytes != file.bytes;
+        if file.replace(&bytes)? {
+            return Ok(differs);
+        }
+    }
+}
+
+/// Not every file system can, and the data itself is safe by then.
+fn sync_folder(file: &Path) {
+    let _ = file.parent().map(|folder| File::open(folder).and_then(|folder| folder.sync_all()));
+}
+
+/// Turns `ulimit -f` into an error like a full disk. By default it kills the process.
+fn survive_size_limit() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default()));
+}

@@ -1,0 +1,169 @@
+//! Putting our hooks beside whatever is there, and taking them out again to the byte.
+//!
+//! A shell script gets a marked block below its first line, where no `exec` or `exit` of its own can skip it.
+//! Any other hook is set aside and called by ours.
+
+use std::{
+    fs,
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
+};
+
+use serde::Serialize;
+use vined_engine::{Error, Result};
+use vined_vcs::Workspace;
+
+use super::GIT_HOOKS;
+use crate::file;
+
+const OPENING: &str = "# >>> vine >>>\n";
+const CLOSING: &str = "# <<< vine <<<\n";
+const SET_ASIDE: &str = "before-vine";
+
+/// What was done, and what is left for the user to do.
+#[derive(Debug, Default, Serialize)]
+pub struct Installation {
+    pub changed: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+fn call(hook: &str) -> String {
+    format!("if command -v vine >/dev/null 2>&1; then vine hook {hook} \"$@\" || exit; fi")
+}
+
+fn block(hook: &str) -> String {
+    format!("{OPENING}{}\n{CLOSING}", call(hook))
+}
+
+/// The hook as it is installed where there was none.
+pub fn script(hook: &str) -> String {
+    format!("#!/bin/sh\n{}# Made by `vine hooks install`. Your own commands can go below.\n", block(hook))
+}
+
+fn chaining_script(hook: &str) -> String {
+    format!("#!/bin/sh\n{}if [ -x \"$0.{SET_ASIDE}\" ]; then exec \"$0.{SET_ASIDE}\" \"$@\"; fi\n", block(hook))
+}
+
+struct Folder {
+    path: PathBuf,
+    /// Husky runs these with `sh`, whatever their mode and first line.
+    is_huskys: bool,
+    /// Whether other repositories may use it.
+    is_shared: bool,
+}
+
+fn folder(workspace: &Workspace) -> Result<Folder> {
+    let path =
+        PathBuf::from(workspace.git().args(["rev-parse", "--path-format=absolute", "--git-path", "hooks"]).text()?);
+    let path = path.canonicalize().unwrap_or(path);
+    let main_worktree = workspace.common_dir.parent().filter(|_| workspace.common_dir.ends_with(".git"));
+    let is_shared = ![&workspace.root, &workspace.common_dir]
+        .into_iter()
+        .map(PathBuf::as_path)
+        .chain(main_worktree)
+        .any(|own| path.starts_with(own));
+    // Husky writes `_` anew on every install, and runs the hooks beside it.
+    let is_huskys = path.ends_with(".husky/_") || (path.ends_with("_") && path.join("h").is_file());
+    Ok(Folder { path: if is_huskys { path.with_file_name("") } else { path }, is_huskys, is_shared })
+}
+
+fn calls_us(path: &Path, hook: &str) -> bool {
+    fs::read(path).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains(&format!("vine hook {hook}")))
+}
+
+pub fn is_installed(workspace: &Workspace) -> Result<bool> {
+    let folder = folder(workspace)?;
+    Ok(GIT_HOOKS.iter().all(|hook| calls_us(&folder.path.join(hook), hook)))
+}
+
+pub fn install(workspace: &Workspace) -> Result<Installation> {
+    let mut done = Installation::default();
+    if workspace.vcs() == vined_vcs::Vcs::Jj {
+        done.notes.push("jj runs no hooks. Before a push, check the plans with `vine validate -r @-`, or with the bookmark that you push.".into());
+    }
+    if workspace.git_dir.is_none() {
+        return Ok(done);
+    }
+    let folder = folder(workspace)?;
+    let mut left = Vec::new();
+    for hook in GIT_HOOKS.into_iter().filter(|hook| !calls_us(&folder.path.join(hook), hook)) {
+        let path = folder.path.join(hook);
+        if folder.is_shared || is_dispatched(&path) {
+            left.push(format!("\n  {hook}: {}", call(hook)));
+        } else {
+            install_one(&path, hook, folder.is_huskys)?;
+            done.changed.push(format!("installed the hook {}", vined_engine::name_of(&workspace.root, &path)));
+        }
+    }
+    if !left.is_empty() {
+        let why = if folder.is_shared {
+            "is shared with other repositories"
+        } else {
+            "has hooks that are links to one script"
+        };
+        done.notes.push(format!("{} {why}, so add these lines yourself:{}", folder.path.display(), left.concat()));
+    }
+    if ["lefthook.yml", "lefthook.yaml", ".lefthook.yml", "lefthook.toml"]
+        .iter()
+        .any(|name| workspace.root.join(name).exists())
+    {
+        done.notes.push("lefthook writes its hooks anew from time to time. To keep ours, give each hook a command `run: vine hook NAME {0}`.".into());
+    }
+    Ok(done)
+}
+
+/// A script that several hooks link to tells them apart by the name that it is called by, which has to stay.
+fn is_dispatched(path: &Path) -> bool {
+    fs::read_link(path).is_ok_and(|target| target.file_stem() != path.file_name())
+}
+
+fn install_one(path: &Path, hook: &str, is_huskys: bool) -> Result<()> {
+    let Ok(metadata) = path.symlink_metadata() else {
+        return file::create_new(path, script(hook).as_bytes(), 0o777).map(drop);
+    };
+    let old = fs::read(path).unwrap_or_default();
+    let first_line = old.split_inclusive(|&byte| byte == b'\n').next().filter(|line| line.starts_with(b"#!"));
+    let is_shell = first_line.is_some_and(|line| {
+        let line = String::from_utf8_lossy(line);
+        line.ends_with('\n')
+            && line.split(['/', ' ', '\n']).any(|word| ["sh", "bash", "dash", "zsh", "ksh"].contains(&word))
+    });
+    if metadata.is_file() && (is_huskys || (is_shell && metadata.permissions().mode() & 0o100 != 0)) {
+        let (above, below) = old.split_at(first_line.map_or(0, <[u8]>::len));
+        return file::write_atomically(path, &[above, block(hook).as_bytes(), below].concat());
+    }
+    let aside = path.with_extension(SET_ASIDE);
+    if aside.symlink_metadata().is_ok() {
+        return Err(Error::new("exists", format!("{} is in the way", aside.display())).hint("remove it, or rename it"));
+    }
+    fs::rename(path, &aside).map_err(Error::io("rename", path))?;
+    file::create_new(path, chaining_script(hook).as_bytes(), 0o777)
+        .map(drop)
+        .inspect_err(|_| drop(fs::rename(&aside, path)))
+}
+
+pub fn uninstall(workspace: &Workspace) -> Result<Installation> {
+    let mut done = Installation::default();
+    let Some(folder) = workspace.git_dir.as_ref().map(|_| folder(workspace)).transpose()? else { return Ok(done) };
+    for hook in GIT_HOOKS.into_iter().filter(|hook| calls_us(&folder.path.join(hook), hook)) {
+        let path = folder.path.join(hook);
+        let (old, aside) = (fs::read(&path).map_err(Error::io("read", &path))?, path.with_extension(SET_ASIDE));
+        let find = |marker: &str| old.windows(marker.len()).position(|window| window == marker.as_bytes());
+        match find(OPENING).zip(find(CLOSING)).filter(|(start, end)| start < end && !folder.is_shared) {
+            None => {
+                done.notes
+                    .push(format!("{} calls vine, but was not written by it, so it is left as it is.", path.display()));
+                continue;
+            }
+            Some(_) if old == chaining_script(hook).as_bytes() && aside.symlink_metadata().is_ok() => {
+                fs::rename(&aside, &path).map_err(Error::io("restore", &path))?;
+            }
+            Some(_) if old == script(hook).as_bytes() => fs::remove_file(&path).map_err(Error::io("remove", &path))?,
+            Some((start, end)) => {
+                file::write_atomically(&path, &[&old[..start], &old[end + CLOSING.len()..]].concat())?
+            }
+        }
+        done.changed.push(format!("took vine out of the hook {}", vined_engine::name_of(&workspace.root, &path)));
+    }
+    Ok(done)
+}

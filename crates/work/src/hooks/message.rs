@@ -1,0 +1,128 @@
+//! The hooks that look at commit messages and claims.
+
+use std::{env, fs, path::Path};
+
+use vined_daemon::Client;
+use vined_engine::{
+    Claim, ClaimState, Config, Error, Result, TaskName,
+    query::{Claims, Locate},
+    trailers,
+};
+use vined_vcs::{Repository, Workspace};
+
+use crate::run::RUN_VARIABLE;
+
+/// The claims whose work happens in the caller's workspace.
+fn claims_here(client: &Client) -> Result<Vec<Claim>> {
+    let workspace = client.workspace()?;
+    if !vined_store::State::path(&workspace.state_dir()).exists() {
+        return Ok(Vec::new());
+    }
+    let mut claims = client.ask(&Claims {})?.claims;
+    claims.retain(|claim| !claim.remote && workspace.root == Path::new(&claim.workspace));
+    Ok(claims)
+}
+
+/// Adds the trailer of the workspace's only claim. A commit that is being copied was not made for that task.
+pub fn prepare_message(client: &Client, message_file: &Path) -> Result<()> {
+    let workspace = client.workspace()?;
+    let copying = ["rebase-merge", "rebase-apply", "CHERRY_PICK_HEAD"];
+    if workspace.git_dir.iter().any(|git_dir| copying.iter().any(|name| git_dir.join(name).exists())) {
+        return Ok(());
+    }
+    let [claim] = &claims_here(client)?[..] else { return Ok(()) };
+    let trailer = format!("--trailer={}: {}", Config::read(&workspace.root)?.trailer, claim.task());
+    let git =
+        workspace.git().args(["interpret-trailers", "--in-place", "--no-divider", "--if-exists=doNothing", &trailer]);
+    Ok(git.arg(client.cwd().join(message_file)).run()?)
+}
+
+/// The inner error is the reason to stop the commit.
+pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>> {
+    let key = Config::read(&client.workspace()?.root)?.trailer;
+    let bytes = fs::read(client.cwd().join(message_file)).map_err(Error::io("read", message_file))?;
+    let text = String::from_utf8_lossy(&bytes);
+    let above_scissors =
+        text.lines().take_while(|line| !line.ends_with("------------------------ >8 ------------------------"));
+    let lines: Vec<_> = above_scissors.filter(|line| !line.starts_with('#')).map(str::trim_end).collect();
+    let paragraphs: Vec<_> = lines.split(|line| line.is_empty()).filter(|paragraph| !paragraph.is_empty()).collect();
+    let is_ours = |line: &str| line.split_once(':').is_some_and(|(found, _)| found.eq_ignore_ascii_case(&key));
+
+    // Git aborts on an empty message, and the trailer that we added must not take that way out from the user.
+    if !paragraphs.is_empty() && paragraphs.concat().iter().all(|line| is_ours(line) && trailers(line).next().is_some())
+    {
+        return Ok(Err(Error::new(
+            "empty-message",
+            format!("the commit message is empty but for its `{key}:` trailer"),
+        )));
+    }
+    let [_, .., last] = paragraphs[..] else { return Ok(Ok(())) };
+    for line in last.iter().filter(|line| is_ours(line)) {
+        let named: Vec<_> = trailers(line)
+            .map(|trailer| trailer.file.map_or(trailer.id.clone(), |file| format!("{file}#{}", trailer.id)))
+            .collect();
+        let malformed = named
+            .is_empty()
+            .then(|| Error::new("unknown-task", "").hint(format!("write it as `{key}: FILE#ID` or `{key}: ID`")));
+        if let Some(error) = malformed.or_else(|| named.iter().find_map(|task| unknown(client, task))) {
+            let rejection = Error::new("unknown-task", format!("the trailer `{line}` names no task"));
+            return Ok(Err(rejection.hint(error.hint.as_deref().unwrap_or(&error.message))));
+        }
+    }
+    Ok(Ok(()))
+}
+
+/// A commit may also name the task that it removes.
+fn unknown(client: &Client, task: &str) -> Option<Error> {
+    let error = client
+        .ask(&Locate { task: task.into() })
+        .err()
+        .filter(|error| matches!(&*error.code, "unknown-task" | "not-found"))?;
+    let (context, name) = (client.context(), TaskName::parse(task));
+    let head = context.engine().ok()?.repository.git_head(context.workspace().ok()?).ok()?;
+    let before = context.snapshot_at(head).ok()?;
+    let had_it = |plan| before.set.plan(plan).get(name.id).is_some() && name.matches(before.set.path(plan), name.id);
+    (!before.set.indices().any(had_it)).then_some(error)
+}
+
+/// Where `HEAD` was before a commit or merge and where it is now, if any plan differs. A rebase only repeats
+/// old news, and a first commit has nothing before it.
+pub fn moved_by_commit(workspace: &Workspace, is_merge: bool) -> Result<Option<(String, String)>> {
+    if workspace
+        .git_dir
+        .iter()
+        .any(|git_dir| ["rebase-merge", "rebase-apply"].iter().any(|name| git_dir.join(name).exists()))
+    {
+        return Ok(None);
+    }
+    let repository = Repository::open(workspace);
+    let (objects, Some(head)) = (repository.objects()?, repository.git_head(workspace)?) else { return Ok(None) };
+    let head = objects.commit(head)?;
+    let old = match is_merge {
+        true => workspace.git().args(["rev-parse", "--verify", "--quiet", "ORIG_HEAD"]).id().ok(),
+        false => head.parents.first().copied(),
+    };
+    let Some(old) = old.filter(|&old| objects.contains(old)) else { return Ok(None) };
+    let has_news = !objects.changed_plans(&objects.tree_of(Some(old))?, &head.tree)?.is_empty();
+    Ok(has_news.then(|| (old.to_string(), head.id.to_string())))
+}
+
+/// Why a coding agent should not stop yet, if it should not. Under `vine run`, stopping is how a worker says
+/// that it is done.
+pub fn agent_stop(client: &Client) -> Result<Option<String>> {
+    if env::var_os(RUN_VARIABLE).is_some() {
+        return Ok(None);
+    }
+    let agent = env::var("VINE_AGENT").ok().filter(|agent| !agent.is_empty());
+    let is_mine = |claim: &Claim| claim.branch.is_some() || agent.as_ref().is_none_or(|agent| *agent == claim.owner);
+    let active = claims_here(client)?
+        .into_iter()
+        .find(|claim| matches!(claim.state, ClaimState::Active | ClaimState::Stale) && is_mine(claim));
+    Ok(active.map(|claim| {
+        format!(
+            "You still hold the claim on {}. Finish the task and run `vine done`. \
+             If you cannot finish it, run `vine release --blocked \"why\"`.",
+            claim.task()
+        )
+    }))
+}

@@ -1,0 +1,13 @@
+//! Git's hooks, and the stop hook of coding agents.
+
+mod install;
+mod message;
+
+pub use self::{
+    install::{Installation, install, is_installed, script, uninstall},
+    message::{agent_stop, check_message, moved_by_commit, prepare_message},
+};
+
+/// The git hooks that are installed.
+pub const GIT_HOOKS: [&str; 6] =
+    ["pre-commit", "pre-merge-commit", "prepare-commit-msg", "commit-msg", "post-commit", "post-merge"];

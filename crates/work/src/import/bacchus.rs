@@ -1,0 +1,80 @@
+//! The `tasks.yaml` of github.com/vu1n/bacchus.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Deserialize;
+use serde_json::Value;
+use vined_format::Status;
+
+use super::{Item, note_left_out, scalar, status_or_default};
+
+#[derive(Deserialize)]
+struct File {
+    tasks: Vec<Task>,
+}
+
+#[derive(Deserialize)]
+struct Task {
+    id: String,
+    title: Option<String>,
+    description: Option<String>,
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    archetype: Option<String>,
+    #[serde(default)]
+    priority: Value,
+    status: Option<String>,
+    depends_on: Option<Vec<String>>,
+    footprint: Option<Footprint>,
+}
+
+#[derive(Default, Deserialize)]
+struct Footprint {
+    creates: Option<Vec<String>>,
+    modifies: Option<Vec<String>>,
+}
+
+const KNOWN_FIELDS: [&str; 9] =
+    ["id", "title", "description", "type", "archetype", "priority", "status", "depends_on", "footprint"];
+
+pub(super) fn read(text: &str, notes: &mut Vec<String>) -> Result<Vec<Item>, String> {
+    let file: File = serde_saphyr::from_str(text).map_err(|cause| cause.to_string())?;
+    note_left_out(unknown_fields(text), notes);
+    let item = |task: Task| {
+        let word = task.status.unwrap_or_else(|| "open".into());
+        let status = match word.trim().to_lowercase().replace([' ', '-'], "_").as_str() {
+            "draft" => Some(Status::Planning),
+            "open" | "ready" | "pending" => Some(Status::NotStarted),
+            "in_progress" => Some(Status::Started),
+            "ready_for_release" | "releasing" => Some(Status::Reviewing),
+            "closed" | "done" => Some(Status::Complete),
+            "needs_resolution" | "failed" => Some(Status::Blocked),
+            other => other.parse().ok(),
+        };
+        let status = status_or_default(&task.id, &word, status, notes);
+        let mut item = Item::new(task.id, task.title.unwrap_or_default(), status);
+        (item.text, item.needs) = (task.description.unwrap_or_default(), task.depends_on.unwrap_or_default());
+        item.annotate("type", task.kind);
+        item.annotate("role", task.archetype);
+        item.annotate("priority", [scalar(&task.priority)]);
+        let Footprint { creates, modifies } = task.footprint.unwrap_or_default();
+        for entry in creates.into_iter().chain(modifies).flatten() {
+            let (path, symbol) = entry.split_once("::").unwrap_or((&entry, "*"));
+            if symbol != "*" {
+                notes.push(format!("{}: the footprint `{entry}` is now the whole file", item.id));
+            }
+            item.annotate("touches", [path.to_owned()]);
+        }
+        item
+    };
+    Ok(file.tasks.into_iter().map(item).collect())
+}
+
+fn unknown_fields(text: &str) -> BTreeSet<String> {
+    #[derive(Deserialize)]
+    struct Keys {
+        tasks: Vec<BTreeMap<String, serde::de::IgnoredAny>>,
+    }
+    let tasks = serde_saphyr::from_str::<Keys>(text).map(|keys| keys.tasks).unwrap_or_default();
+    tasks.into_iter().flat_map(BTreeMap::into_keys).filter(|key| !KNOWN_FIELDS.contains(&key.as_str())).collect()
+}

@@ -1,0 +1,130 @@
+//! Plans from other tools. Each reader gives [`Item`]s, and one builder makes a valid plan of them.
+
+mod bacchus;
+mod beads;
+mod build;
+mod jj_todo;
+
+use std::{io::Read, path::Path};
+
+use serde::Serialize;
+use vined_daemon::Client;
+use vined_engine::{Error, Result};
+use vined_format::{Annotations, Status, decode_text};
+
+use crate::{edit::Target, file};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Format {
+    Bacchus,
+    Beads,
+    JjTodo,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Imported {
+    pub file: String,
+    /// Not counting the root, which is new.
+    pub tasks: usize,
+    /// What had to be renamed, changed or left out.
+    pub notes: Vec<String>,
+}
+
+/// A task as its source has it, with nothing yet made to fit.
+#[derive(Debug)]
+struct Item {
+    id: String,
+    title: String,
+    text: String,
+    status: Status,
+    needs: Vec<String>,
+    decisions: Vec<String>,
+    annotations: Annotations,
+}
+
+impl Item {
+    fn new(id: String, title: String, status: Status) -> Item {
+        Item {
+            id,
+            title,
+            text: String::new(),
+            status,
+            needs: Vec::new(),
+            decisions: Vec::new(),
+            annotations: Annotations::new(),
+        }
+    }
+
+    fn annotate(&mut self, key: &str, values: impl IntoIterator<Item = String>) {
+        for value in values.into_iter().filter(|value| !value.trim().is_empty()) {
+            let known = self.annotations.entry(key.into()).or_default();
+            known.extend((!known.contains(&value)).then_some(value));
+        }
+    }
+}
+
+/// `source` is a file, `-` for stdin, or for `jj-todo` a revset. The output must not exist.
+pub fn import(client: &Client, format: Format, source: Option<&str>, output: &str) -> Result<Imported> {
+    let target = Target::file(client, output)?;
+    let exists = || Error::new("exists", format!("{} exists already", target.file)).hint("choose another `--output`");
+    if target.path().exists() {
+        return Err(exists());
+    }
+    let mut notes = Vec::new();
+    let (items, origin) = match format {
+        Format::Bacchus => {
+            (bacchus::read(&text(client, source.unwrap_or(".bacchus/tasks.yaml"))?, &mut notes), "bacchus")
+        }
+        Format::Beads => (beads::read(&text(client, source.unwrap_or(".beads/issues.jsonl"))?, &mut notes), "beads"),
+        Format::JjTodo => (Ok(jj_todo::read(client, source, &mut notes)?), "jj"),
+    };
+    let items = items.map_err(|why| Error::new("import", format!("this is not what {origin} writes: {why}")))?;
+    if items.is_empty() {
+        return Err(Error::new("import", "the source holds no task"));
+    }
+    let stem = Path::new(&target.file).file_stem().unwrap_or_default().to_string_lossy();
+    let tasks = items.len();
+    let plan = build::plan(items, &stem, &format!("Imported from {origin}"), &mut notes)
+        .map_err(|cause| Error::refused(&target.file, &cause))?;
+    match file::create_new(target.path(), &plan.to_bytes(), 0o666)? {
+        true => Ok(Imported { file: target.file.clone(), tasks, notes }),
+        false => Err(exists()),
+    }
+}
+
+/// In any encoding that a plan may have, with LF line ends.
+fn text(client: &Client, source: &str) -> Result<String> {
+    let mut bytes = Vec::new();
+    let read = match source {
+        "-" => std::io::stdin().read_to_end(&mut bytes).map(drop),
+        path => vined_engine::read_plan_bytes(&client.cwd().join(path)).map(|read| bytes = read),
+    };
+    read.map_err(Error::io("read", source))?;
+    let text = decode_text(bytes)
+        .map_err(|cause| Error::new("encoding", format!("{source}: {cause}")).hint("save it as UTF-8"))?;
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// A word that is no known status starts as `notstarted`, with a note.
+fn status_or_default(id: &str, word: &str, known: Option<Status>, notes: &mut Vec<String>) -> Status {
+    known.unwrap_or_else(|| {
+        notes.push(format!("{id}: the status `{word}` is unknown, so it is notstarted"));
+        Status::NotStarted
+    })
+}
+
+/// Names the fields of the source that have no place in a plan, once for all tasks.
+fn note_left_out(fields: std::collections::BTreeSet<String>, notes: &mut Vec<String>) {
+    if !fields.is_empty() {
+        notes.push(format!("left out the fields {}", Vec::from_iter(fields).join(", ")));
+    }
+}
+
+/// A scalar as text, since YAML and JSON let an id or a priority be a number.
+fn scalar(value: &serde_json::Value) -> String {
+    match value {
+        serde_json::Value::String(text) => text.clone(),
+        serde_json::Value::Null => String::new(),
+        other => other.to_string(),
+    }
+}

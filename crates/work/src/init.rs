@@ -1,0 +1,148 @@
+//! All the set-up of a repository. Each step looks before it acts, so a second run changes nothing.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+use vined_daemon::Client;
+use vined_engine::{Error, Result};
+use vined_format::{Draft, NewNode, Status, decode_text};
+use vined_vcs::{Vcs, Workspace};
+
+use crate::{
+    file,
+    hooks::{self, Installation},
+};
+
+/// Where `vine` is missing, as in some editors' environments, git's own merge marks both sides.
+const MERGE_DRIVER: &str = "if command -v vine >/dev/null 2>&1; then vine merge %O %A %B --marker-size %L; \
+                            else git merge-file --marker-size=%L -L ours -L base -L theirs %A %O %B; fi";
+const ATTRIBUTE: &str = "*.vine merge=vine";
+const JJ_TOOL: [(&str, &str); 3] = [
+    ("program", r#""vine""#),
+    (
+        "merge-args",
+        r#"["merge", "$base", "$left", "$right", "--output", "$output", "--marker-size", "$marker_length", "--diff3"]"#,
+    ),
+    ("merge-conflict-exit-codes", "[1]"),
+];
+const AGENTS_HEADING: &str = "## Tasks: vine";
+const AGENTS_SECTION: &str = "
+The plan is in the `.vine` files. Change it with `vine` or its MCP tools, which keep it valid and lose no edit.
+
+- `vine next` lists what is ready, and `vine show ID` tells all about a task.
+- `vine claim [ID]` takes a task, so that nobody else does, and prints its brief. With `--workspace` you get a
+  workspace of your own to do it in.
+- `vine edit ID --decision TEXT` records what the tasks after yours need to know.
+- `vine done` runs the gates and puts the task in review. If you cannot finish, `vine release --blocked REASON`.
+- Every command takes `--json`.
+";
+
+pub fn init(client: &Client, for_agents: bool) -> Result<Installation> {
+    let workspace = client.workspace()?;
+    let has_plans = !client.context().snapshot()?.set.indices().is_empty();
+    let mut done = hooks::install(workspace)?;
+    let mut step = |changed: bool, what: &str| done.changed.extend(changed.then(|| what.to_owned()));
+    if workspace.git_dir.is_some() {
+        step(set_merge_driver(workspace)?, "set git's merge driver for plans");
+    }
+    if workspace.vcs() == Vcs::Jj {
+        step(set_merge_tool(workspace)?, "set jj's merge tool: `jj resolve --tool vine`");
+    }
+    if !has_plans {
+        step(create_first_plan(&workspace.root)?, "created plan.vine");
+    }
+    if for_agents {
+        step(add_mcp_server(&workspace.root.join(".mcp.json"))?, "added the server to .mcp.json");
+        step(add_agents_section(&workspace.root.join("AGENTS.md"))?, "added a section to AGENTS.md");
+    }
+    Ok(done)
+}
+
+pub(crate) fn has_merge_driver(workspace: &Workspace) -> bool {
+    workspace
+        .git()
+        .args(["config", "--get", "merge.vine.driver"])
+        .text()
+        .is_ok_and(|driver| driver.contains("vine merge"))
+}
+
+/// The attribute goes in `info/attributes`, where it holds on every branch, as the driver itself does.
+pub(crate) fn set_merge_driver(workspace: &Workspace) -> Result<bool> {
+    let is_new = !has_merge_driver(workspace);
+    if is_new {
+        workspace.git().args(["config", "--local", "merge.vine.name", "VINE plans, task by task"]).run()?;
+        workspace.git().args(["config", "--local", "merge.vine.driver", MERGE_DRIVER]).run()?;
+    }
+    let attributes = workspace.common_dir.join("info/attributes");
+    Ok(file::update(&attributes, |old| Ok(append_once(old, ATTRIBUTE, &format!("{ATTRIBUTE}\n"))))? || is_new)
+}
+
+fn set_merge_tool(workspace: &Workspace) -> Result<bool> {
+    let config = || workspace.jj().args(["--ignore-working-copy", "config"]);
+    let mut changed = false;
+    for (key, value) in JJ_TOOL.map(|(key, value)| (format!("merge-tools.vine.{key}"), value)) {
+        if !config().args(["get", &key]).output()?.succeeded() {
+            config().args(["set", "--repo", &key, value]).run()?;
+            changed = true;
+        }
+    }
+    Ok(changed)
+}
+
+fn create_first_plan(root: &Path) -> Result<bool> {
+    let name = root.file_name().unwrap_or_default().to_string_lossy();
+    let mut goal = NewNode::task("goal", "Say what this plan is for", Status::Planning);
+    goal.description = "Add what it needs with `vine add plan.vine --id ID --name NAME`, or by hand.".into();
+    let plan = Draft::blank("1.2.0", Some(&name)).and_then(|blank| {
+        let mut draft = Draft::of(&blank)?;
+        draft.add(&goal).and_then(|()| draft.finish())
+    });
+    file::create_new(
+        &root.join("plan.vine"),
+        &plan.map_err(|cause| Error::refused("plan.vine", &cause))?.to_bytes(),
+        0o666,
+    )
+}
+
+fn add_agents_section(path: &Path) -> Result<bool> {
+    file::update(path, |old| {
+        if old.contains(&0) {
+            return Err(Error::new("encoding", format!("{} is not UTF-8", path.display())).hint("save it as UTF-8"));
+        }
+        let gap = if old.is_empty() { "" } else { "\n" };
+        Ok(append_once(old, AGENTS_HEADING, &format!("{gap}{AGENTS_HEADING}\n{AGENTS_SECTION}")))
+    })
+}
+
+fn add_mcp_server(path: &Path) -> Result<bool> {
+    let invalid = |why: String| {
+        Error::new("config", format!("{} is left as it is: {why}", path.display()))
+            .hint("correct it, and run this again")
+    };
+    file::update(path, |old| {
+        let text = decode_text(old.to_vec()).map_err(|cause| invalid(cause.to_string()))?;
+        let mut config: Value = if text.trim().is_empty() {
+            json!({})
+        } else {
+            serde_json::from_str(&text).map_err(|cause| invalid(cause.to_string()))?
+        };
+        let servers =
+            config.as_object_mut().and_then(|config| config.entry("mcpServers").or_insert(json!({})).as_object_mut());
+        let servers = servers.ok_or_else(|| invalid("`mcpServers` is not an object".into()))?;
+        if servers.contains_key("vine") {
+            return Ok(old.to_vec());
+        }
+        servers.insert("vine".into(), json!({"command": "vine", "args": ["mcp"]}));
+        Ok(format!("{config:#}\n").into_bytes())
+    })
+}
+
+/// Adds `text` at the end, with the file's own line ends, unless a line of the file is `marker`.
+fn append_once(old: &[u8], marker: &str, text: &str) -> Vec<u8> {
+    let readable = String::from_utf8_lossy(old);
+    if readable.lines().any(|line| line.trim() == marker) {
+        return old.to_vec();
+    }
+    let text = if old.is_empty() || old.ends_with(b"\n") { text.to_owned() } else { format!("\n{text}") };
+    [old, if readable.contains("\r\n") { text.replace('\n', "\r\n") } else { text }.as_bytes()].concat()
+}

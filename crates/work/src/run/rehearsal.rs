@@ -1,0 +1,49 @@
+//! `run --dry-run`: the order of the work if every task succeeds. It changes nothing.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use serde::Serialize;
+use vined_daemon::Client;
+use vined_engine::{Config, Error, Result, Task, TaskRef, query::hand_out_order};
+use vined_format::{Draft, PlanSet, Scope, Status};
+
+/// Each round reads every plan, so a very long chain is cut off.
+const MAX_ROUNDS: usize = 200;
+
+#[derive(Debug, Serialize)]
+pub struct Rehearsal {
+    /// Each round has the tasks that are ready once the rounds before it have landed.
+    pub rounds: Vec<Vec<Task>>,
+    pub truncated: bool,
+}
+
+pub fn rehearse(client: &Client, conditions: &[String]) -> Result<Rehearsal> {
+    let context = client.context();
+    let trunk = context.required_trunk(&Config::read(context.root())?)?;
+    let (snapshot, claims) = (context.snapshot_at(Some(trunk.tip))?, context.claims()?);
+    let mut plans: BTreeMap<_, _> = snapshot
+        .set
+        .indices()
+        .map(|plan| (snapshot.set.path(plan).to_owned(), Arc::clone(snapshot.set.plan(plan))))
+        .collect();
+    let mut rounds = Vec::new();
+    while rounds.len() < MAX_ROUNDS {
+        let set = PlanSet::new(plans.clone());
+        let mut ready = hand_out_order(&set, set.frontier(Scope::default()).ready_to_start, conditions)?;
+        ready.retain(|&id| claims.iter().all(|claim| claim.task() != TaskRef::of(&set, id)));
+        if ready.is_empty() {
+            return Ok(Rehearsal { rounds, truncated: false });
+        }
+        rounds.push(Task::list(&set, ready.iter().copied()));
+        ready.sort_unstable();
+        for tasks in ready.chunk_by(|a, b| a.plan == b.plan) {
+            let path = set.path(tasks[0].plan);
+            let advanced = Draft::of(set.plan(tasks[0].plan)).and_then(|mut draft| {
+                tasks.iter().try_for_each(|&id| draft.set_status(set.node(id).id(), Status::Complete).map(drop))?;
+                draft.finish()
+            });
+            plans.insert(path.into(), Arc::new(advanced.map_err(|cause| Error::refused(path, &cause))?));
+        }
+    }
+    Ok(Rehearsal { rounds, truncated: true })
+}
