@@ -1,1 +1,61 @@
+//! Arguments and printing, one file a command. What a command does is in the crates below.
 
+mod commands;
+mod help;
+mod ui;
+
+use std::{env, ffi::OsString, path::PathBuf, process::ExitCode, sync::Arc};
+
+use clap::{Parser, builder::FalseyValueParser};
+use vined_daemon::{Client, Mode};
+use vined_engine::{Error, Result};
+
+pub use self::help::command;
+use self::{
+    commands::Command,
+    ui::{Stderr, Ui},
+};
+
+/// Task graphs in plain text, kept in step with git and jj.
+#[derive(Parser)]
+#[command(name = "vine", bin_name = "vine", version, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Run as if started in DIR
+    #[arg(short = 'C', global = true, value_name = "DIR", help_heading = "Global options")]
+    directory: Option<PathBuf>,
+    /// Print one JSON object
+    #[arg(long, global = true, help_heading = "Global options")]
+    json: bool,
+    /// Answer in this process, without the daemon
+    #[arg(long, global = true, env = "VINE_NO_DAEMON", hide_env_values = true, value_parser = FalseyValueParser::new(), help_heading = "Global options")]
+    no_daemon: bool,
+}
+
+pub fn main() -> ExitCode {
+    let arguments: Vec<OsString> = env::args_os().collect();
+    let cli = match Cli::try_parse_from(&arguments) {
+        Ok(cli) => cli,
+        Err(_) => return help::explain(&arguments),
+    };
+    let mut ui = Ui::new(cli.json);
+    if let Err(error) = run(cli, &mut ui) {
+        ui.report(&error);
+    }
+    ui.finish()
+}
+
+fn run(cli: Cli, ui: &mut Ui) -> Result<()> {
+    if let Some(directory) = &cli.directory {
+        env::set_current_dir(directory).map_err(Error::io("enter", directory))?;
+    }
+    let cwd = env::current_dir()
+        .map_err(|cause| Error::io("enter", "the current folder")(cause).hint("it may have been removed"))?;
+    let client =
+        Client::new(&cwd, if cli.no_daemon { Mode::InProcess } else { Mode::Start }, Arc::new(Stderr::default()))?;
+    let result = cli.command.run(&client, ui);
+    // The process is about to end, which frees all of the engine at once.
+    std::mem::forget(client);
+    result
+}

@@ -1,0 +1,22 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_format::{NewNode, Status};
+use vined_work::edit::{self, Target};
+
+use super::options::{self, Added};
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  vine add plan.vine --id pay --name 'Take payments' --depends-on cart")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    added: Added,
+    /// Where it stands
+    #[arg(long, value_parser = options::status(), ignore_case = true, default_value = "notstarted")]
+    status: Status,
+}
+
+pub(super) fn run(Args { added, status }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let node = added.fill(NewNode::task(&added.id, &added.name, status));
+    ui.result(&edit::add(&Target::file(client, &added.file)?, &node, &added.needed_by)?, Ui::edited)
+}

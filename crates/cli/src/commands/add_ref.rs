@@ -1,0 +1,22 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_format::NewNode;
+use vined_work::edit::{self, Target};
+
+use super::options::Added;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  vine add-ref plan.vine --id ui --name 'Checkout pages' --vine ./ui.vine")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    added: Added,
+    /// The other plan, relative to FILE
+    #[arg(long, value_name = "URI")]
+    vine: String,
+}
+
+pub(super) fn run(Args { added, vine }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let node = added.fill(NewNode::reference(&added.id, &added.name, &vine));
+    ui.result(&edit::add(&Target::file(client, &added.file)?, &node, &added.needed_by)?, Ui::edited)
+}

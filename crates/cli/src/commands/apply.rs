@@ -1,0 +1,31 @@
+use vined_daemon::Client;
+use vined_engine::{Error, Result};
+use vined_format::decode_text;
+use vined_work::edit::{self, Operation, Target};
+
+use super::{options::Owner, read_stdin};
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(
+    after_help = r#"The operations are create, add_task, remove_task, set_status, claim, update, add_dep, remove_dep,
+add_ref, update_ref_uri and extract_to_ref. All are applied, or none.
+
+Example:
+  echo '[{"op": "set_status", "id": "pay", "status": "complete"}]' | vine apply plan.vine"#
+)]
+pub(crate) struct Args {
+    /// The plan to change
+    file: String,
+    #[command(flatten)]
+    owner: Owner,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let invalid =
+        |why: String| Error::new("invalid-operation", format!("stdin is not a JSON array of operations: {why}"));
+    let text = decode_text(read_stdin()?).map_err(|cause| invalid(cause.to_string()))?;
+    let operations: Vec<Operation> = serde_json::from_str(&text).map_err(|cause| invalid(cause.to_string()))?;
+    let applied = edit::apply(&Target::file(client, &args.file)?, &operations, args.owner.owner.as_deref())?;
+    ui.result(&applied, |ui, applied| ui.edited(&applied.edited))
+}

@@ -1,0 +1,41 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::{ClaimRequest, Desk};
+
+use super::options::{Owner, Where};
+use crate::ui::{ID, PLAIN, Ui, cell};
+
+#[derive(clap::Args)]
+#[command(after_help = "The task becomes `started`, and nobody else can take it until it is done or released.
+
+Examples:
+  vine claim pay
+  cd \"$(vine claim --workspace --json | jq -r .claim.workspace)\"")]
+pub(crate) struct Args {
+    /// The task to take [default: the first that is ready]
+    task: Option<String>,
+    /// Do it in a new git worktree or jj workspace, from the trunk
+    #[arg(long, short)]
+    workspace: bool,
+    #[command(flatten)]
+    owner: Owner,
+    #[command(flatten)]
+    filter: Where,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let Args { task, workspace, owner, filter } = args;
+    let request =
+        ClaimRequest { task, workspace, owner: owner.owner, conditions: filter.conditions, ..ClaimRequest::default() };
+    ui.result(&Desk::new(client)?.claim(&request)?, |ui, claimed| {
+        let claim = &claimed.claim;
+        ui.line([
+            cell("Claimed ", PLAIN),
+            cell(claim.task().to_string(), ID),
+            cell(format!(" for {}", claim.owner), PLAIN),
+        ]);
+        claim.branch.iter().for_each(|branch| ui.say(format!("Work in {}, on {branch}", claim.workspace)));
+        ui.gap();
+        ui.paragraph("", &claimed.brief);
+    })
+}

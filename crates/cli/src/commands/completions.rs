@@ -1,0 +1,18 @@
+use clap_complete::Shell;
+use vined_engine::Result;
+
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  vine completions bash > ~/.local/share/bash-completion/completions/vine")]
+pub(crate) struct Args {
+    /// The shell to complete in
+    shell: Shell,
+}
+
+pub(super) fn run(args: Args, ui: &mut Ui) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut crate::command(), "vine", &mut script);
+    ui.verbatim(&String::from_utf8_lossy(&script));
+    Ok(())
+}

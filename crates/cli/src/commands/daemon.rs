@@ -1,0 +1,64 @@
+use std::time::Duration;
+
+use vined_daemon::{Client, DaemonStatus, Options};
+use vined_engine::Result;
+
+use super::options;
+use crate::ui::{DIM, PLAIN, Ui, cell};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Queries start the daemon by themselves, and work without it.\n\nExample:\n  vine daemon status --json"
+)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Start it in the background, unless it is running
+    Start,
+    /// Stop it, if it is running
+    Stop,
+    /// Say whether it is running, and where its socket and index are
+    Status,
+    /// Be the daemon, in the foreground
+    Run {
+        /// Exit after this long with no request and no subscriber
+        #[arg(long, value_name = "DURATION", env = "VINE_IDLE_TIMEOUT", hide_env_values = true, value_parser = options::duration)]
+        idle_timeout: Option<Duration>,
+        #[arg(long, hide = true)]
+        detach: bool,
+    },
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let status = match args.action {
+        Action::Run { idle_timeout, detach } => {
+            return vined_daemon::run(client.workspace()?, Options { detach, idle_timeout });
+        }
+        Action::Start => client.start_daemon()?,
+        Action::Stop => client.stop_daemon().and_then(|_| client.daemon_status())?,
+        Action::Status => client.daemon_status()?,
+    };
+    ui.result(&status, show)
+}
+
+fn show(ui: &mut Ui, status: &DaemonStatus) {
+    let state = status.pid.map_or("not running".into(), |pid| format!("running as process {pid}"));
+    let watcher = status.watcher.as_ref().map(|watcher| match &status.watcher_note {
+        Some(why) => format!("{watcher}: {why}"),
+        None => format!("{watcher}, {} folders, {} rescans", status.watches, status.rescans),
+    });
+    let rows = [
+        ("daemon", Some(state)),
+        ("version", status.version.clone()),
+        ("watcher", watcher),
+        ("history", status.indexing.then(|| "being indexed".into())),
+        ("socket", Some(status.socket.clone())),
+        ("index", Some(status.index.clone())),
+        ("log", Some(status.log.clone())),
+    ];
+    ui.table(&rows.into_iter().filter_map(|(key, value)| Some(vec![cell(key, DIM), cell(value?, PLAIN)])).collect());
+}

@@ -1,0 +1,42 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::{Desk, Finished, catch_interrupts};
+
+use super::options::Mine;
+use crate::ui::{GOOD, PLAIN, Ui, cell};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "In a task's own workspace this also commits everything that is not ignored, and queues it to land.
+
+Example:
+  vine done --cost 0.42"
+)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    mine: Mine,
+    /// What the work cost, for the receipt
+    #[arg(long, value_name = "USD", value_parser = dollars)]
+    cost: Option<f64>,
+}
+
+fn dollars(text: &str) -> Result<f64, &'static str> {
+    text.trim_start_matches('$').parse().ok().filter(|cost| (0.0..1e12).contains(cost)).ok_or("write it as `0.42`")
+}
+
+pub(super) fn run(Args { mine, cost }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    catch_interrupts();
+    let finished = Desk::new(client)?.done(mine.task(), mine.owner(), cost)?;
+    ui.result(&finished, show)?;
+    if !finished.outside_footprint.is_empty() {
+        ui.warn(&format!("outside the task's `@touches`: {}", finished.outside_footprint.join(", ")));
+    }
+    Ok(())
+}
+
+fn show(ui: &mut Ui, finished: &Finished) {
+    finished.gates.iter().for_each(|gate| ui.line([cell("Passed ", GOOD), cell(gate, PLAIN)]));
+    let next = if finished.commit.is_some() { ", and queued for `vine land`" } else { "" };
+    ui.say(format!("{} is in review{next}", finished.claim.task()));
+    ui.now_ready(&finished.ready);
+}

@@ -1,0 +1,24 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::edit::{self, Target};
+
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "The other plan's file stays. Delete it if nothing else refers to it, or its tasks count twice.
+
+Example:
+  vine expand ui")]
+pub(crate) struct Args {
+    /// The ref to replace
+    task: String,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let (target, id) = Target::task(client, &args.task)?;
+    ui.result(&edit::expand(&target, &id, None)?, Ui::edited)?;
+    if !ui.json {
+        ui.hint("the inlined plan's file is still there; delete it if nothing else refers to it");
+    }
+    Ok(())
+}

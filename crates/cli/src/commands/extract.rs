@@ -1,0 +1,19 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::edit::{self, Target};
+
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  vine extract pay plans/pay.vine")]
+pub(crate) struct Args {
+    /// The task that becomes the new plan's root
+    task: String,
+    /// The new plan
+    file: String,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let (target, id) = Target::task(client, &args.task)?;
+    ui.result(&edit::extract(&target, &id, &Target::file(client, &args.file)?)?, Ui::edited)
+}

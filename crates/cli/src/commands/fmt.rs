@@ -1,0 +1,70 @@
+use serde::Serialize;
+use vined_daemon::{Client, Mode};
+use vined_engine::{Error, Result, query::Validate};
+use vined_work::edit::{self, Target};
+
+use super::read_stdin;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  vine fmt\n  vine fmt --check plan.vine")]
+pub(crate) struct Args {
+    /// Only these plans; `-` formats stdin to stdout
+    #[arg(value_name = "FILE")]
+    files: Vec<String>,
+    /// Change nothing, and exit 1 if something would change
+    #[arg(long)]
+    check: bool,
+}
+
+#[derive(Default, Serialize)]
+struct Formatted {
+    /// The plans that were not in canonical form.
+    changed: Vec<String>,
+    /// What stdin became.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    text: Option<String>,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let mut done = Formatted::default();
+    if args.files == ["-"] {
+        let before = read_stdin()?;
+        let after = edit::format_bytes("stdin", before.clone())?;
+        done.changed.extend((before != after).then(|| "-".into()));
+        done.text = (!args.check).then(|| String::from_utf8_lossy(&after).into_owned());
+    } else {
+        let targets = targets(client, &args.files)?;
+        // Every plan is looked at before any is written, so that a broken one stops all.
+        for check in [true, args.check] {
+            done.changed.clear();
+            for target in &targets {
+                done.changed.extend(edit::format(target, check)?.then(|| target.file.clone()));
+            }
+        }
+    }
+    ui.fail_if(args.check && !done.changed.is_empty());
+    ui.result(&done, |ui, done| match &done.text {
+        Some(text) => ui.verbatim(text),
+        None => done
+            .changed
+            .iter()
+            .for_each(|file| ui.say(format!("{} {file}", if args.check { "Would format" } else { "Formatted" }))),
+    })
+}
+
+fn targets<'c>(client: &'c Client, files: &[String]) -> Result<Vec<Target<'c>>> {
+    if files.iter().any(|file| file == "-") {
+        return Err(Error::new("usage", "`-` cannot go with other files"));
+    }
+    match files {
+        [] => Ok(client
+            .with_mode(Mode::IfRunning)
+            .ask(&Validate::default())?
+            .files
+            .iter()
+            .map(|file| Target::named(client, file))
+            .collect()),
+        files => files.iter().map(|file| Target::file(client, file)).collect(),
+    }
+}

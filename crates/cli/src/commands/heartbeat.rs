@@ -1,0 +1,21 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::Desk;
+
+use super::options::Mine;
+use crate::ui::{Ui, rows};
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  vine heartbeat")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    mine: Mine,
+}
+
+pub(super) fn run(Args { mine }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let claim = Desk::new(client)?.heartbeat(mine.task(), mine.owner())?;
+    let until = claim.expires_at.map_or("it lands".into(), rows::time);
+    ui.result(&serde_json::json!({ "claim": claim }), |ui, _| {
+        ui.say(format!("{} is yours until {until}", claim.task()))
+    })
+}

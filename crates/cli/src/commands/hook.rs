@@ -1,0 +1,124 @@
+use std::{
+    ffi::OsString,
+    io::IsTerminal,
+    path::{Path, PathBuf},
+};
+
+use serde::Deserialize;
+use vined_daemon::{Client, Mode};
+use vined_engine::{
+    Error, Result,
+    query::{Diff, Validate},
+};
+use vined_format::ChangeKind;
+use vined_work::hooks;
+
+use super::{read_stdin, validate::index_file};
+use crate::ui::{Ui, rows};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "A hook asks the daemon if one is running, and never starts one. It stops a commit only for what is
+wrong with that commit.
+
+Example:
+  vine hook pre-commit"
+)]
+pub(crate) struct Args {
+    /// The hook
+    name: Name,
+    /// What git passes to it
+    #[arg(allow_hyphen_values = true)]
+    arguments: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Name {
+    PreCommit,
+    PreMergeCommit,
+    PrepareCommitMsg,
+    CommitMsg,
+    PostCommit,
+    PostMerge,
+    AgentStop,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let client = &client.with_mode(Mode::IfPrompt);
+    let message_file = || {
+        args.arguments
+            .first()
+            .map(Path::new)
+            .ok_or_else(|| Error::new("usage", "this hook needs the file with the commit message"))
+    };
+    let verdict = match args.name {
+        Name::AgentStop => hold_agent(client, ui).map(Ok),
+        _ if client.workspace().is_err() => return Ok(()),
+        Name::PreCommit | Name::PreMergeCommit => check_staged(client),
+        Name::PrepareCommitMsg => hooks::prepare_message(client, message_file()?).map(Ok),
+        Name::CommitMsg => hooks::check_message(client, message_file()?),
+        Name::PostCommit => tell_news(client, ui, false).map(Ok),
+        // A squash has committed nothing yet.
+        Name::PostMerge if args.arguments.first().is_some_and(|is_squash| is_squash == "1") => return Ok(()),
+        Name::PostMerge => tell_news(client, ui, true).map(Ok),
+    };
+    // Trouble of our own must not stand between users and their commits.
+    verdict.unwrap_or_else(|trouble| {
+        ui.warn(&format!("vine's hook did not run: {trouble}"));
+        Ok(())
+    })
+}
+
+/// The inner error is the reason to stop the commit.
+fn check_staged(client: &Client) -> Result<Result<()>> {
+    match client.ask(&Validate { staged: true, changed: true, index_file: index_file(), ..Validate::default() }) {
+        Ok(answer) if answer.valid => {
+            for problem in &answer.diagnostics {
+                client
+                    .listener()
+                    .warn(&format!("{}:{}: {}", problem.file, problem.diagnostic.line, problem.diagnostic.message));
+            }
+            Ok(Ok(()))
+        }
+        Ok(answer) => {
+            let error = Error::new("invalid-plan", "this commit would break a plan").diagnostics(answer.diagnostics);
+            Ok(Err(error.hint("mend it and stage it again, or commit it as it is with `--no-verify`")))
+        }
+        Err(error) if error.code == "config" => Ok(Err(error)),
+        Err(error) => Err(error),
+    }
+}
+
+fn tell_news(client: &Client, ui: &mut Ui, is_merge: bool) -> Result<()> {
+    const SHOWN: usize = 20;
+    let Some((from, to)) = hooks::moved_by_commit(client.workspace()?, is_merge)? else { return Ok(()) };
+    let mut news = client.ask(&Diff { from: Some(from), to: Some(to) })?;
+    news.changes.retain(|change| change.what.kind == ChangeKind::Status);
+    ui.result(&news, |ui, news| {
+        ui.table(&news.changes.iter().take(SHOWN).map(rows::change).collect());
+        ui.more(news.changes.len().saturating_sub(SHOWN));
+        ui.now_ready(&news.ready);
+    })
+}
+
+/// What Claude Code sends to a stop hook.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Stop {
+    cwd: Option<PathBuf>,
+    /// The agent is going on because a stop hook held it. To hold it again could go on for ever.
+    stop_hook_active: bool,
+}
+
+fn hold_agent(client: &Client, ui: &mut Ui) -> Result<()> {
+    let input = if std::io::stdin().is_terminal() { Vec::new() } else { read_stdin()? };
+    let stop: Stop = serde_json::from_slice(&input).unwrap_or_default();
+    let client = client.at(stop.cwd.as_deref().unwrap_or(client.cwd()))?;
+    if !stop.stop_hook_active
+        && client.workspace().is_ok()
+        && let Some(reason) = hooks::agent_stop(&client)?
+    {
+        ui.json_line(&serde_json::json!({"decision": "block", "reason": reason}).to_string());
+    }
+    Ok(())
+}

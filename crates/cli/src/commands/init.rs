@@ -1,0 +1,22 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::init::init;
+
+use super::hooks::show;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "It installs the hooks, sets up merging by task, and makes a first plan if there is none.
+It is safe to run again, and each clone needs it once.
+
+Example:
+  vine init --agents")]
+pub(crate) struct Args {
+    /// Also add a section to AGENTS.md, and the MCP server to .mcp.json
+    #[arg(long)]
+    agents: bool,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    ui.result(&init(client, args.agents)?, show)
+}

@@ -1,0 +1,48 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::{Desk, Landed, Landing, catch_interrupts};
+
+use crate::ui::{ID, PLAIN, Table, Ui, cell, rows};
+
+#[derive(clap::Args)]
+#[command(after_help = "Each task gets the trunk merged in and the gates run on the result, and lands as one commit.
+One that cannot land does not stop the rest. The exit code is 1 if TASK is named and does not land.
+
+Example:
+  vine land")]
+pub(crate) struct Args {
+    /// Only this task; the one way to land a task with `@review(human)`
+    task: Option<String>,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    catch_interrupts();
+    let landing = Desk::new(client)?.land(args.task.as_deref())?;
+    ui.fail_if(args.task.is_some() && landing.landed.is_empty());
+    ui.result(&landing, show)
+}
+
+fn show(ui: &mut Ui, Landing { landed, conflicted, held, awaiting_review }: &Landing) {
+    ui.section("Landed", landed_table(landed));
+    for (title, claims) in
+        [("Conflicted", conflicted), ("Held", held), ("Waiting for `vine land TASK`", awaiting_review)]
+    {
+        ui.section(title, claims.iter().map(rows::claim).collect());
+    }
+    if landed.len() + conflicted.len() + held.len() + awaiting_review.len() == 0 {
+        ui.hint("nothing is queued; `vine done`, in a task's own workspace, queues it");
+    }
+}
+
+fn landed_table(landed: &[Landed]) -> Table {
+    landed
+        .iter()
+        .map(|one| {
+            vec![
+                cell(format!("{}#{}", one.file, one.id), ID),
+                rows::short_id(&one.commit, None),
+                cell(&one.owner, PLAIN),
+            ]
+        })
+        .collect()
+}

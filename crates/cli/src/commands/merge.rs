@@ -1,0 +1,79 @@
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use vined_engine::{Error, Problem, Result, count, read_plan_bytes};
+use vined_format::{Markers, MergeOutcome, merge};
+use vined_work::write_atomically;
+
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "The exit code is 0 for a clean merge, and 1 for a conflict or an invalid result.
+`vine init` sets this up as git's merge driver and jj's merge tool.
+
+Example:
+  vine merge base.vine ours.vine theirs.vine --output merged.vine")]
+pub(crate) struct Args {
+    /// The version that both come from
+    base: PathBuf,
+    /// Our version, which is written over unless there is an --output
+    ours: PathBuf,
+    /// Their version
+    theirs: PathBuf,
+    /// Where the result goes
+    #[arg(long, short, value_name = "PATH")]
+    output: Option<PathBuf>,
+    /// How long conflict markers are
+    #[arg(long, value_name = "N", default_value_t = 7)]
+    marker_size: usize,
+    /// Show the base's lines in each conflict
+    #[arg(long)]
+    diff3: bool,
+}
+
+#[derive(Serialize)]
+struct Outcome {
+    clean: bool,
+    conflicts: usize,
+    diagnostics: Vec<Problem>,
+}
+
+pub(super) fn run(args: Args, ui: &mut Ui) -> Result<()> {
+    let read = |path: &Path| {
+        if path == Path::new("/dev/null") {
+            Ok(Vec::new())
+        } else {
+            read_plan_bytes(path).map_err(Error::io("read", path))
+        }
+    };
+    let merged = merge(
+        &read(&args.base)?,
+        &read(&args.ours)?,
+        &read(&args.theirs)?,
+        Markers { size: args.marker_size, show_base: args.diff3 },
+    );
+    let output =
+        std::path::absolute(args.output.as_ref().unwrap_or(&args.ours)).map_err(Error::io("write", "the output"))?;
+    write_atomically(&output, &merged.bytes)?;
+
+    let mut outcome = Outcome { clean: merged.outcome == MergeOutcome::Clean, conflicts: 0, diagnostics: Vec::new() };
+    match merged.outcome {
+        MergeOutcome::Clean => {}
+        MergeOutcome::Conflicts(conflicts) => outcome.conflicts = conflicts,
+        MergeOutcome::Invalid(errors) => {
+            outcome.diagnostics.extend(errors.iter().map(|error| Problem::new("the merged plan", error)))
+        }
+    }
+    ui.fail_if(!outcome.clean);
+    ui.result(&outcome, |ui, outcome| match outcome.conflicts {
+        _ if outcome.clean => {}
+        0 => ui.report(
+            &Error::new("invalid-plan", "the two sides together make an invalid plan")
+                .diagnostics(outcome.diagnostics.clone()),
+        ),
+        conflicts => ui.report(&Error::new(
+            "conflict",
+            format!("the two sides differ in {}, now between markers", count(conflicts, "place")),
+        )),
+    })
+}

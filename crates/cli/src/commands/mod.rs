@@ -1,0 +1,173 @@
+mod add;
+mod add_ref;
+mod apply;
+mod brief;
+mod claim;
+mod claims;
+mod completions;
+mod daemon;
+mod dep;
+mod diff;
+mod doctor;
+mod done;
+mod edit;
+mod expand;
+mod extract;
+mod fmt;
+mod heartbeat;
+mod hook;
+mod hooks;
+mod import;
+mod init;
+mod land;
+mod list;
+mod log;
+mod merge;
+mod next;
+mod options;
+mod receipts;
+mod release;
+mod remove;
+mod run;
+mod show;
+mod stats;
+mod status;
+mod validate;
+mod wait;
+mod watch;
+
+use std::io::Read;
+
+use vined_daemon::Client;
+use vined_engine::{Error, Result};
+use vined_format::MAX_FILE_BYTES;
+
+use crate::ui::Ui;
+
+// Deferred, so that only the command that is run has its arguments built.
+#[derive(clap::Subcommand)]
+#[command(defer = true)]
+pub(crate) enum Command {
+    /// Show what is ready to work on
+    Next(next::Args),
+    /// List tasks
+    List(list::Args),
+    /// Show a task in full, or a plan in brief
+    Show(show::Args),
+    /// Show progress and who has what, or set a task's status
+    Status(status::Args),
+    /// Check plans, and say how to mend them
+    Validate(validate::Args),
+    /// Print changes in every workspace as they happen
+    Watch(watch::Args),
+    /// Wait until a task is ready, or has a status
+    Wait(wait::Args),
+    /// Show what happened to tasks, newest first
+    Log(log::Args),
+    /// Show how tasks differ between two revisions
+    Diff(diff::Args),
+    /// Show throughput, time in each status, and a burn-up
+    Stats(stats::Args),
+    /// Add a task
+    Add(add::Args),
+    /// Add a ref to another plan
+    AddRef(add_ref::Args),
+    /// Change a task's text, annotations or id
+    Edit(edit::Args),
+    /// Remove a task, and the dependencies on it
+    Remove(remove::Args),
+    /// Add or remove a dependency
+    Dep(dep::Args),
+    /// Inline the plan that a ref points to
+    Expand(expand::Args),
+    /// Move a task into a plan of its own
+    Extract(extract::Args),
+    /// Put plans in canonical form
+    Fmt(fmt::Args),
+    /// Apply a JSON array of operations from stdin
+    Apply(apply::Args),
+    /// Merge two versions of a plan, task by task
+    Merge(merge::Args),
+    /// Make a plan from another tool's tasks
+    Import(import::Args),
+    /// Take a ready task
+    Claim(claim::Args),
+    /// Print all that is needed to do a task
+    Brief(brief::Args),
+    /// Renew the lease on your task
+    Heartbeat(heartbeat::Args),
+    /// List who has which task
+    Claims(claims::Args),
+    /// Give your task back
+    Release(release::Args),
+    /// Run the gates, and put your task in review
+    Done(done::Args),
+    /// Put finished tasks on the trunk
+    Land(land::Args),
+    /// Work through the plan with a pool of workers
+    Run(run::Args),
+    /// List every step of the work
+    Receipts(receipts::Args),
+    /// Set this repository up
+    Init(init::Args),
+    /// Install or uninstall the git hooks
+    Hooks(hooks::Args),
+    /// Run one hook, as git or a coding agent does
+    Hook(hook::Args),
+    /// Start, stop or look at this repository's daemon
+    Daemon(daemon::Args),
+    /// Check plans, hooks, daemon, databases and workspaces
+    Doctor(doctor::Args),
+    /// Print a shell completion script
+    Completions(completions::Args),
+}
+
+impl Command {
+    pub(crate) fn run(self, client: &Client, ui: &mut Ui) -> Result<()> {
+        match self {
+            Command::Next(args) => next::run(args, client, ui),
+            Command::List(args) => list::run(args, client, ui),
+            Command::Show(args) => show::run(args, client, ui),
+            Command::Status(args) => status::run(args, client, ui),
+            Command::Validate(args) => validate::run(args, client, ui),
+            Command::Watch(args) => watch::run(args, client, ui),
+            Command::Wait(args) => wait::run(args, client, ui),
+            Command::Log(args) => log::run(args, client, ui),
+            Command::Diff(args) => diff::run(args, client, ui),
+            Command::Stats(args) => stats::run(args, client, ui),
+            Command::Add(args) => add::run(args, client, ui),
+            Command::AddRef(args) => add_ref::run(args, client, ui),
+            Command::Edit(args) => edit::run(args, client, ui),
+            Command::Remove(args) => remove::run(args, client, ui),
+            Command::Dep(args) => dep::run(args, client, ui),
+            Command::Expand(args) => expand::run(args, client, ui),
+            Command::Extract(args) => extract::run(args, client, ui),
+            Command::Fmt(args) => fmt::run(args, client, ui),
+            Command::Apply(args) => apply::run(args, client, ui),
+            Command::Merge(args) => merge::run(args, ui),
+            Command::Import(args) => import::run(args, client, ui),
+            Command::Claim(args) => claim::run(args, client, ui),
+            Command::Brief(args) => brief::run(args, client, ui),
+            Command::Heartbeat(args) => heartbeat::run(args, client, ui),
+            Command::Claims(args) => claims::run(args, client, ui),
+            Command::Release(args) => release::run(args, client, ui),
+            Command::Done(args) => done::run(args, client, ui),
+            Command::Land(args) => land::run(args, client, ui),
+            Command::Run(args) => run::run(args, client, ui),
+            Command::Receipts(args) => receipts::run(args, client, ui),
+            Command::Init(args) => init::run(args, client, ui),
+            Command::Hooks(args) => hooks::run(args, client, ui),
+            Command::Hook(args) => hook::run(args, client, ui),
+            Command::Daemon(args) => daemon::run(args, client, ui),
+            Command::Doctor(args) => doctor::run(args, client, ui),
+            Command::Completions(args) => completions::run(args, ui),
+        }
+    }
+}
+
+/// One byte past the limit is read, so that whoever parses it can tell that it is too long.
+fn read_stdin() -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::io::stdin().take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(Error::io("read", "stdin"))?;
+    Ok(bytes)
+}

@@ -1,0 +1,120 @@
+//! Arguments that several commands share.
+
+use clap::builder::{PossibleValue, TypedValueParser};
+use vined_engine::{Result, parse_date};
+use vined_format::{NewNode, Status};
+
+#[derive(clap::Args)]
+pub(crate) struct Where {
+    /// Only tasks with this annotation, as in `role=backend`
+    #[arg(long = "where", value_name = "KEY=VALUE")]
+    pub(crate) conditions: Vec<String>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct At {
+    /// As of this git revision or jj revset
+    #[arg(long, value_name = "REV")]
+    pub(crate) at: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Since {
+    /// Only from this time on: `2026-03-01`, `yesterday`, `2 weeks ago`
+    #[arg(long, value_name = "DATE")]
+    since: Option<String>,
+}
+
+impl Since {
+    /// As an instant, since the daemon's time zone need not be the caller's.
+    pub(crate) fn resolve(&self) -> Result<Option<String>> {
+        self.since.as_deref().map(|date| Ok(parse_date(date)?.to_string())).transpose()
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Owner {
+    /// Who you are [default: $VINE_AGENT, else your user name]
+    #[arg(long = "as", value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub(crate) owner: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Added {
+    /// The plan; it is created if it is absent
+    pub(crate) file: String,
+    /// ASCII letters, digits and `-`, with `/` between parts
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) id: String,
+    /// One line
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) name: String,
+    /// Any number of lines
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    description: Option<String>,
+    /// What it depends on
+    #[arg(long, value_name = "ID", num_args = 1.., value_delimiter = ',')]
+    depends_on: Vec<String>,
+    /// What depends on it [default: the root]
+    #[arg(long, value_name = "ID", num_args = 1.., value_delimiter = ',')]
+    pub(crate) needed_by: Vec<String>,
+    /// An annotation, as in `priority=high`
+    #[arg(long, value_name = "KEY=VALUES", value_parser = annotation)]
+    annotate: Vec<Annotation>,
+}
+
+impl Added {
+    pub(crate) fn fill(&self, mut node: NewNode) -> NewNode {
+        node.description = self.description.clone().unwrap_or_default();
+        node.dependencies = self.depends_on.clone();
+        node.annotations =
+            self.annotate.iter().filter_map(|(key, values)| Some((key.clone(), values.clone()?))).collect();
+        node
+    }
+}
+
+/// A key with its values, or with none for one that is to go.
+pub(crate) type Annotation = (String, Option<Vec<String>>);
+
+/// Reads `key=a,b`, `@key(a, b)` as in a plan, or `key=`.
+pub(crate) fn annotation(text: &str) -> Result<Annotation, &'static str> {
+    let text = text.trim_start_matches('@');
+    let split = |values: &str| values.split(',').map(String::from).collect();
+    match text.split_at_checked(text.find(['=', '(']).unwrap_or(text.len())) {
+        Some((key, "=")) => Ok((key.into(), None)),
+        Some((key, rest)) if rest.starts_with('=') => Ok((key.into(), Some(split(&rest[1..])))),
+        Some((key, rest)) if rest.ends_with(')') => Ok((key.into(), Some(split(&rest[1..rest.len() - 1])))),
+        _ => Err("write it as `priority=high` or `@touches(src/**, docs/**)`"),
+    }
+}
+
+/// Offers the six statuses in help and completions, and takes their other spellings too.
+pub(crate) fn status() -> impl TypedValueParser<Value = Status> {
+    let offered = Status::ALL.map(|status| {
+        let other_spellings = if status == Status::NotStarted { &["not-started", "not started"][..] } else { &[] };
+        PossibleValue::new(status.as_str()).aliases(other_spellings)
+    });
+    clap::builder::PossibleValuesParser::new(offered).try_map(|word| word.parse::<Status>())
+}
+
+pub(crate) fn duration(text: &str) -> Result<std::time::Duration, String> {
+    vined_engine::parse_duration(text).map_err(|error| error.to_string())
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Mine {
+    /// The claimed task [default: this workspace's, or your only one]
+    task: Option<String>,
+    #[command(flatten)]
+    owner: Owner,
+}
+
+impl Mine {
+    pub(crate) fn task(&self) -> Option<&str> {
+        self.task.as_deref()
+    }
+
+    pub(crate) fn owner(&self) -> Option<&str> {
+        self.owner.owner.as_deref()
+    }
+}

@@ -1,0 +1,36 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::{Desk, Release};
+
+use super::options::Mine;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(after_help = "The status goes back, and the next claim on the task starts from the work that is kept.
+
+Example:
+  vine release --blocked 'The sandbox has no test cards.'")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    mine: Mine,
+    /// Mark the task blocked, with this as a decision
+    #[arg(long, value_name = "REASON", allow_hyphen_values = true)]
+    blocked: Option<String>,
+    /// Delete its workspace, with the work in it
+    #[arg(long)]
+    discard: bool,
+}
+
+pub(super) fn run(Args { mine, blocked, discard }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let how = Release { blocked, discard };
+    ui.result(&Desk::new(client)?.release(mine.task(), mine.owner(), &how)?, |ui, released| {
+        ui.say(format!(
+            "Released {}{}",
+            released.claim.task(),
+            if how.blocked.is_some() { ", which is now blocked" } else { "" }
+        ));
+        if released.kept {
+            ui.say(format!("Its work is kept in {}", released.claim.workspace));
+        }
+    })
+}

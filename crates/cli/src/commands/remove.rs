@@ -1,0 +1,19 @@
+use vined_daemon::Client;
+use vined_engine::Result;
+use vined_work::edit::Target;
+
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "It is refused if that would cut other tasks off from the root.\n\nExample:\n  vine remove wallets"
+)]
+pub(crate) struct Args {
+    /// The task or ref to remove
+    task: String,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let (target, id) = Target::task(client, &args.task)?;
+    ui.result(&target.edit(|session| session.draft.remove(&id))?, Ui::edited)
+}

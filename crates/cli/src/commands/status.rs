@@ -1,0 +1,77 @@
+use vined_daemon::Client;
+use vined_engine::{
+    Error, Result,
+    query::{Overview, OverviewAnswer},
+};
+use vined_work::edit::{self, Target};
+
+use crate::ui::{BAD, BOLD, DIM, GOOD, ID, PLAIN, Ui, cell, rows};
+
+#[derive(clap::Args)]
+#[command(
+    override_usage = "vine status [OPTIONS]\n       vine status [OPTIONS] [FILE] <TASK> <STATUS>",
+    after_help = "A STATUS is planning, notstarted, started, reviewing, complete or blocked.
+
+Examples:
+  vine status
+  vine status pay complete"
+)]
+pub(crate) struct Args {
+    /// `[FILE] TASK STATUS`, to set a status
+    #[arg(num_args = 0..=3, value_name = "ARGS")]
+    words: Vec<String>,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let usage = |message: String| Error::new("usage", message);
+    let Some((status, task)) = args.words.split_last() else { return ui.answer(client, &Overview {}, show) };
+    if task.is_empty() {
+        return Err(usage("a TASK needs a STATUS after it".into()).hint(format!("`vine show {status}` shows it")));
+    }
+    let status =
+        status.parse().map_err(|cause: vined_format::UnknownStatus| Error::new("unknown-status", cause.to_string()))?;
+    let (target, id) = Target::task(client, &task.join("#"))?;
+    ui.result(&edit::set_status(&target, &id, status)?, Ui::edited)
+}
+
+fn show(ui: &mut Ui, overview: &OverviewAnswer) {
+    const BAR: usize = 10;
+    if overview.plans.is_empty() {
+        ui.no_plans();
+    }
+    let plans = overview.plans.iter().map(|plan| {
+        let (file, title) = (cell(&plan.file, ID), cell(plan.title.as_deref().unwrap_or_default(), PLAIN).shrinking());
+        let Some(progress) = &plan.progress else { return vec![file, title, cell("broken", BAD)] };
+        let filled = progress.percentage * BAR / 100;
+        let bar = cell("█".repeat(filled) + &"░".repeat(BAR - filled), GOOD);
+        vec![
+            file,
+            title,
+            bar,
+            cell(format!("{}/{}", progress.complete, progress.total), PLAIN),
+            cell(format!("{} ready", progress.ready_count), DIM),
+        ]
+    });
+    ui.section("Plans", plans.collect());
+    let workspaces = overview.workspaces.iter().map(|workspace| {
+        let name = if workspace.current {
+            cell(format!("{} (here)", workspace.name), BOLD)
+        } else {
+            cell(&workspace.name, PLAIN)
+        };
+        let head = workspace.branch.clone().or(workspace.head.as_ref().map(|head| head.chars().take(8).collect()));
+        let tasks: Vec<_> = workspace.tasks.iter().map(|task| &*task.id).collect();
+        vec![
+            name,
+            cell(head.unwrap_or_default(), DIM),
+            cell(tasks.join(", "), ID).shrinking(),
+            cell(&workspace.path, DIM).shrinking(),
+        ]
+    });
+    ui.section("Workspaces", workspaces.collect());
+    ui.section("Claims", overview.claims.iter().map(rows::claim).collect());
+    const CHANGES_SHOWN: usize = 20;
+    ui.section("Not yet committed", overview.changes.iter().take(CHANGES_SHOWN).map(rows::change).collect());
+    ui.more(overview.changes.len().saturating_sub(CHANGES_SHOWN));
+    ui.section("Broken plans", rows::problems(&overview.problems));
+}

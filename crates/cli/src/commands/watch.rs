@@ -1,0 +1,64 @@
+use std::path::Path;
+
+use jiff::tz::TimeZone;
+use vined_daemon::Client;
+use vined_engine::{Event, EventKind, Result};
+use vined_format::{Change, ChangeKind};
+
+use crate::ui::{BAD, DIM, GOOD, ID, PLAIN, Ui, cell, rows};
+
+#[derive(clap::Args)]
+#[command(after_help = "With --json, each event is one line and has a number, `seq`.
+
+Example:
+  vine watch --json --since 1200")]
+pub(crate) struct Args {
+    /// Resume after this event, with no gap and no repeat
+    #[arg(long, value_name = "SEQ")]
+    since: Option<u64>,
+}
+
+pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    let mut events = client.watch(args.since);
+    loop {
+        let json = events.receive()?;
+        match serde_json::from_str(&json).ok().filter(|_| !ui.json) {
+            Some(event) => show(ui, event),
+            None => ui.json_line(&json),
+        }
+        if !ui.flush() {
+            return Ok(());
+        }
+    }
+}
+
+fn show(ui: &mut Ui, event: Event) {
+    let (id, owner) = (event.id.unwrap_or_default(), event.owner.unwrap_or_default());
+    let change = |kind| {
+        rows::what_changed(&Change {
+            id: String::new(),
+            kind,
+            from: event.from,
+            to: event.to,
+            fields: event.fields.clone(),
+        })
+    };
+    let what = match event.kind {
+        EventKind::Subscribed => {
+            return ui.line([cell(format!("Watching every workspace, after event {}", event.seq), DIM)]);
+        }
+        EventKind::Added => change(ChangeKind::Added),
+        EventKind::Removed => change(ChangeKind::Removed),
+        EventKind::Status => change(ChangeKind::Status),
+        EventKind::Edited => change(ChangeKind::Edited),
+        EventKind::Ready => cell("ready", GOOD),
+        EventKind::Problem => cell(event.message.unwrap_or_default(), BAD),
+        EventKind::Claimed => cell(format!("claimed by {owner}"), PLAIN),
+        EventKind::Released => cell(format!("released by {owner}"), PLAIN),
+        EventKind::Landed => cell("landed", GOOD),
+    };
+    let subject = event.line.map_or(format!("{}#{id}  ", event.file), |line| format!("{}:{line}  ", event.file));
+    let workspace = Path::new(&event.workspace).file_name().unwrap_or_default().to_string_lossy();
+    let time = event.time.to_zoned_datetime(TimeZone::system()).strftime("%H:%M:%S");
+    ui.line([cell(format!("{time}  {workspace}  "), DIM), cell(subject, ID), what]);
+}

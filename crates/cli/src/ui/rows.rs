@@ -1,0 +1,141 @@
+//! How tasks, changes and claims look, wherever they are shown.
+
+use anstyle::{AnsiColor, Style};
+use jiff::{Timestamp, tz::TimeZone};
+use vined_engine::{Change, Claim, ClaimState, Problem, Task, count};
+use vined_format::{ChangeKind, Progress, Status};
+use vined_work::edit::Edited;
+
+use super::{BAD, Cell, DIM, GOOD, ID, PLAIN, Table, Ui, WARN, cell};
+
+pub(crate) fn status_style(status: Status) -> Style {
+    match status {
+        Status::Planning => AnsiColor::Magenta.on_default(),
+        Status::NotStarted => PLAIN,
+        Status::Started => WARN,
+        Status::Reviewing => AnsiColor::Blue.on_default(),
+        Status::Complete => GOOD,
+        Status::Blocked => BAD,
+    }
+}
+
+pub(crate) fn status(task: &Task) -> Cell {
+    task.status.map_or_else(|| cell(task.kind.as_str(), DIM), |status| cell(status.as_str(), status_style(status)))
+}
+
+pub(crate) fn place(task: &Task) -> Cell {
+    cell(format!("{}:{}", task.file, task.line), DIM)
+}
+
+/// Id, name, `note` and place.
+pub(crate) fn task(task: &Task, note: Cell) -> Vec<Cell> {
+    vec![cell(&task.id, ID), cell(&task.name, PLAIN).shrinking(), note, place(task)]
+}
+
+pub(crate) fn tasks<'a>(list: impl IntoIterator<Item = &'a Task>) -> Table {
+    list.into_iter().map(|one| task(one, status(one))).collect()
+}
+
+/// The name by which an enum's variant appears in JSON.
+pub(crate) fn json_name(value: &impl serde::Serialize) -> String {
+    serde_json::to_value(value).ok().and_then(|name| name.as_str().map(String::from)).unwrap_or_default()
+}
+
+pub(crate) fn what_changed(change: &vined_format::Change) -> Cell {
+    match (change.kind, change.from, change.to) {
+        (ChangeKind::Status, Some(from), Some(to)) => cell(format!("{from} → {to}"), status_style(to)),
+        (ChangeKind::Added, _, to) => cell(to.map_or("added".into(), |to| format!("added ({to})")), GOOD),
+        (ChangeKind::Removed, ..) => cell("removed", BAD),
+        _ => cell(format!("edited {}", change.fields.iter().map(json_name).collect::<Vec<_>>().join(", ")), PLAIN)
+            .shrinking(),
+    }
+}
+
+pub(crate) fn change(change: &Change) -> Vec<Cell> {
+    vec![cell(format!("{}#{}", change.file, change.what.id), ID), what_changed(&change.what)]
+}
+
+pub(crate) fn claim(claim: &Claim) -> Vec<Cell> {
+    let style = match claim.state {
+        ClaimState::Active | ClaimState::Done => GOOD,
+        ClaimState::Stale | ClaimState::Held => WARN,
+        ClaimState::Conflicted => BAD,
+    };
+    let place = if claim.remote { "in another clone" } else { &claim.workspace };
+    let note = cell(claim.reason.as_deref().unwrap_or(place), DIM);
+    vec![cell(claim.task().to_string(), ID), cell(&claim.owner, PLAIN), cell(claim.state.as_str(), style), note]
+}
+
+pub(crate) fn problems(problems: &[Problem]) -> Table {
+    let row = |Problem { file, diagnostic }: &Problem| {
+        vec![cell(format!("{file}:{}", diagnostic.line), BAD), cell(&diagnostic.message, PLAIN).shrinking()]
+    };
+    problems.iter().map(row).collect()
+}
+
+pub(crate) fn progress(progress: &Progress) -> String {
+    format!("{} of {} complete ({}%)", progress.complete, progress.total, progress.percentage)
+}
+
+pub(crate) fn time(time: Timestamp) -> String {
+    time.to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M").to_string()
+}
+
+/// In its two largest units.
+pub(crate) fn duration(seconds: f64) -> String {
+    let whole = seconds as u64;
+    match whole {
+        0..60 => format!("{seconds:.1}s"),
+        60..3600 => format!("{}m {}s", whole / 60, whole % 60),
+        3600..86400 => format!("{}h {}m", whole / 3600, whole % 3600 / 60),
+        _ => format!("{}d {}h", whole / 86400, whole % 86400 / 3600),
+    }
+}
+
+/// A jj change id where there is one, since that is what stays.
+pub(crate) fn short_id(commit: &str, change_id: Option<&str>) -> Cell {
+    cell(change_id.unwrap_or(commit).chars().take(8).collect::<String>(), WARN)
+}
+
+impl Ui {
+    pub(crate) fn edited(&mut self, edited: &Edited) {
+        edited.created.iter().for_each(|file| self.say(format!("Created {file}")));
+        match edited.changes.is_empty() {
+            true => self.say(format!("{} is already so", edited.file)),
+            false => self.table(&edited.changes.iter().map(change).collect()),
+        }
+        self.now_ready(&edited.ready);
+    }
+
+    pub(crate) fn now_ready(&mut self, ready: &[Task]) {
+        const SHOWN: usize = 10;
+        self.section("Now ready", ready.iter().take(SHOWN).map(|one| task(one, cell("", PLAIN))).collect());
+        self.more(ready.len().saturating_sub(SHOWN));
+    }
+
+    pub(crate) fn more(&mut self, omitted: usize) {
+        if omitted > 0 {
+            self.line([cell(format!("  … and {omitted} more"), DIM)]);
+        }
+    }
+
+    pub(crate) fn no_plans(&mut self) {
+        self.hint("this workspace has no `.vine` plan; `vine init` makes a first one");
+    }
+
+    pub(crate) fn broken_plans(&mut self, problems: &[Problem]) {
+        let mut files: Vec<_> = problems.iter().map(|problem| &*problem.file).collect();
+        files.dedup();
+        if !files.is_empty() {
+            self.warn(&format!(
+                "left out {}: {}; `vine validate` shows why",
+                count(files.len(), "broken plan"),
+                files.join(", ")
+            ));
+        }
+    }
+
+    pub(crate) fn gaps(&mut self, gaps: &[String]) {
+        gaps.iter().for_each(|gap| self.warn(&format!("the history is incomplete: {gap}")));
+    }
+}

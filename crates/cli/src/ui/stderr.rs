@@ -1,0 +1,44 @@
+//! Warnings, errors and progress.
+
+use std::{io::Write, sync::Mutex};
+
+use anstyle::Style;
+use indicatif::{ProgressBar, ProgressStyle};
+use vined_engine::Listener;
+
+use super::{WARN, harmless};
+
+pub(super) fn message(label: &str, style: Style, text: &str) {
+    let (style, lines) = (style.bold(), text.lines().map(harmless).collect::<Vec<_>>().join("\n"));
+    let _ = writeln!(anstream::stderr(), "{style}{label}:{style:#} {lines}");
+}
+
+#[derive(Default)]
+pub(crate) struct Stderr {
+    /// A command may look at the workspace many times, and says each thing once.
+    said: Mutex<Vec<String>>,
+    bar: Mutex<Option<ProgressBar>>,
+}
+
+impl Listener for Stderr {
+    fn warn(&self, text: &str) {
+        if let Some(mut said) = self.said.lock().ok().filter(|said| said.iter().all(|old| old != text)) {
+            said.push(text.into());
+            message("warning", WARN, text);
+        }
+    }
+
+    fn progress(&self, done: u64, total: u64) {
+        /// Fewer commits than this are indexed before anyone could read a bar.
+        const WORTH_A_BAR: u64 = 3000;
+        let Ok(mut bar) = self.bar.lock() else { return };
+        if done >= total || total < WORTH_A_BAR {
+            return bar.take().iter().for_each(ProgressBar::finish_and_clear);
+        }
+        let style = || ProgressStyle::with_template("Indexing history {wide_bar} {human_pos}/{human_len} commits");
+        let bar = bar.get_or_insert_with(|| {
+            ProgressBar::new(total).with_style(style().unwrap_or_else(|_| ProgressStyle::default_bar()))
+        });
+        bar.set_position(done);
+    }
+}
