@@ -8,11 +8,11 @@ use vined_engine::Error;
 use crate::{Cli, ui::Ui};
 
 const GROUPS: [(&str, &[&str]); 5] = [
-    ("Ask", &["next", "list", "show", "status", "validate", "watch", "wait"]),
+    ("Ask", &["next", "list", "show", "status", "validate", "watch", "wait", "graph"]),
     ("History", &["log", "diff", "stats"]),
     ("Edit", &["add", "add-ref", "edit", "remove", "dep", "expand", "extract", "fmt", "apply", "merge", "import"]),
     ("Work", &["claim", "brief", "heartbeat", "claims", "release", "done", "land", "run", "receipts"]),
-    ("Set up and serve", &["init", "hooks", "hook", "daemon", "doctor", "completions"]),
+    ("Set up and serve", &["init", "hooks", "hook", "daemon", "doctor", "ui", "mcp", "completions"]),
 ];
 
 /// The whole command line interface. Putting it together takes longer than a warm query, so parsing does without.

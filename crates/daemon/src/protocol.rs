@@ -53,6 +53,8 @@ pub(crate) struct Envelope<P> {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Watch {
     pub(crate) since: Option<u64>,
+    /// Also asks for a `changed` notification on changes that make no event, such as a commit.
+    pub(crate) all_changes: bool,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]

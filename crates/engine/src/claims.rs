@@ -46,12 +46,17 @@ impl Engine {
                 };
                 claim.phase = if claim.remote.is_some() { Phase::Closing } else { Phase::Ended };
                 state.put_claim(&mut claim)?;
-                let reason = Some("the task is in review or complete".into());
-                state.add_receipt(&Receipt { reason, ..Receipt::of(&claim, ReceiptKind::Released) })?;
+                state.add_receipt(&Receipt::of(&claim, ReceiptKind::Ended))?;
                 Event::of_claim(EventKind::Released, &claim).append_to(&state)
             })?;
         }
         Ok(claims)
+    }
+
+    /// For a caller that has just changed a status, which nothing else may see before it changes again.
+    pub fn notice_finished_claims(&self) -> Result<()> {
+        self.disk.sync();
+        self.end_finished_claims().map(drop)
     }
 
     fn is_finished(&self, claim: &ClaimRecord) -> bool {

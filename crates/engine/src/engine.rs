@@ -1,4 +1,5 @@
 use std::{
+    hash::{Hash, Hasher},
     path::{Path, PathBuf},
     sync::Arc,
     time::Duration,
@@ -33,6 +34,14 @@ pub struct Engine {
     journal: Mutex<Journal>,
 }
 
+/// What [`Engine::observe`] saw.
+pub struct Observation {
+    /// Differs whenever a plan, a head or a claim does.
+    pub state: u64,
+    /// How soon to look again, if a plan has vanished and may yet come back.
+    pub again: Option<Duration>,
+}
+
 impl Engine {
     /// Does no work until it is asked something. `workspace` is any one of the repository.
     pub fn new(workspace: &Workspace, watcher: Option<Arc<dyn Watcher>>) -> Engine {
@@ -61,9 +70,8 @@ impl Engine {
         State::path(&self.state_dir).exists().then(|| self.state()).transpose()
     }
 
-    /// Brings the journal and the index up to date with every workspace. Returns how soon to call again,
-    /// if a plan has vanished and may yet come back.
-    pub fn observe(&self) -> Result<Option<Duration>> {
+    /// Brings the journal and the index up to date with every workspace.
+    pub fn observe(&self) -> Result<Observation> {
         self.disk.sync();
         if let Some(watcher) = self.disk.watcher() {
             let common_dir = self.repository.common_dir();
@@ -76,11 +84,16 @@ impl Engine {
             }
         }
         let again = self.journal.lock().record(self, &layout);
+        let mut state = std::hash::DefaultHasher::new();
         for checkout in &layout.checkouts {
-            self.index.put_workspace(&checkout.workspace.root, &self.snapshot(&checkout.workspace, Check::Events));
+            let snapshot = self.snapshot(&checkout.workspace, Check::Events);
+            self.index.put_workspace(&checkout.workspace.root, &snapshot);
+            (&checkout.workspace.root, checkout.head, snapshot.config_error.as_ref().map(|error| &error.message))
+                .hash(&mut state);
+            snapshot.contents().for_each(|(path, content)| (path, content.digest).hash(&mut state));
         }
-        self.end_finished_claims()?;
-        again
+        self.end_finished_claims()?.iter().for_each(|claim| (claim.number, claim.phase as u8).hash(&mut state));
+        Ok(Observation { state: state.finish(), again: again? })
     }
 
     /// Indexes the commits of every branch and workspace, and drops those that nothing reaches any more.

@@ -32,7 +32,7 @@ pub use answer::{Change, Claim, ClaimState, Problem, Task, TaskRef, count};
 pub use config::{Config, Gate};
 pub use context::{Context, Listener, Trunk};
 pub use disk::{Watcher, read_plan_bytes};
-pub use engine::Engine;
+pub use engine::{Engine, Observation};
 pub use error::{Error, Result};
 pub use history::trailers;
 pub use journal::{Event, EventKind};

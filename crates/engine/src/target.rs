@@ -144,6 +144,19 @@ impl Context<'_> {
         Ok((Selection { plan: Some(id.plan), ..selection }.usable()?, id))
     }
 
+    /// The node that TASK names among plans that are already at hand.
+    pub fn find_in(&self, plans: &Selection, task: &str) -> Result<NodeId> {
+        let name = TaskName::parse(task);
+        let find = |file| {
+            let plan = self.spellings(file).find_map(|path| plans.set().find(&path));
+            plan.ok_or_else(|| Error::new("not-found", format!("`{file}` is not a plan of this workspace")))
+        };
+        let narrowed =
+            Selection { snapshot: Arc::clone(&plans.snapshot), plan: name.file.map(find).transpose()?, is_live: false };
+        let id = narrowed.find(name.id)?;
+        Selection { plan: Some(id.plan), ..narrowed }.usable().map(|_| id)
+    }
+
     /// FILE with the plans that it refers to, without a look at the rest of the workspace.
     pub fn select_alone(&self, file: &str) -> Result<Selection> {
         let spare = PlanCache::default();

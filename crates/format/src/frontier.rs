@@ -117,8 +117,18 @@ impl PlanSet {
         waiting
     }
 
-    /// The plans that are open from the start.
-    fn tops(&self, scope: Scope) -> Vec<usize> {
+    /// The nodes of its plan that depend on a node, directly or not, in file order.
+    pub fn waiting_for(&self, id: NodeId) -> Vec<NodeId> {
+        let mut is_above = vec![false; self.plan(id.plan).nodes().len()];
+        for node in self.plan(id.plan).nodes_bottom_up() {
+            is_above[node.index()] =
+                node.dependencies().any(|needed| needed.index() == id.node || is_above[needed.index()]);
+        }
+        self.node_ids(id.plan).filter(|other| is_above[other.node]).collect()
+    }
+
+    /// The valid plans that are open from the start: the one asked for, or those that no plan refers to.
+    pub fn tops(&self, scope: Scope) -> Vec<usize> {
         let mut is_top = vec![scope.plan.is_none(); self.indices().len()];
         match scope.plan {
             Some(plan) => is_top[plan] = true,

@@ -39,6 +39,8 @@ pub enum ReceiptKind {
     #[default]
     Claimed,
     Released,
+    /// A claim with no workspace of its own ended, because its task is in review or complete.
+    Ended,
     GatePassed,
     GateFailed,
     WorkerFailed,

@@ -16,6 +16,7 @@ use crate::{Error, ObjectId, Program, Result};
 /// Prints one [`Entry`] a line.
 const TEMPLATE: &str = r#"'{"commit":' ++ json(commit_id)
     ++ ',"parents":' ++ json(parents.map(|p| p.commit_id()))
+    ++ ',"is_working_copy":' ++ json(self.contained_in("working_copies()"))
     ++ ',"workspaces":[' ++ working_copies.map(|w| '[' ++ json(w.name()) ++ ',' ++ json(w.root()) ++ ']').join(',')
     ++ '],"bookmarks":' ++ json(local_bookmarks.filter(|b| !b.conflict()).map(|b| b.name()))
     ++ ',"remotes":[' ++ remote_bookmarks.map(|b| '[' ++ json(b.remote()) ++ ',' ++ json(b.name()) ++ ']').join(',')
@@ -47,7 +48,8 @@ pub(crate) struct View {
 pub(crate) struct Entry {
     pub(crate) commit: String,
     pub(crate) parents: Vec<String>,
-    /// Names, with roots where they still exist.
+    pub(crate) is_working_copy: bool,
+    /// Names, with roots where they still exist. jj lists none when there is only one workspace.
     pub(crate) workspaces: Vec<(String, Option<PathBuf>)>,
     pub(crate) bookmarks: Vec<String>,
     /// As (remote, name).

@@ -290,7 +290,8 @@ impl Layout<'_> {
         self.is_partial = operation.has_siblings;
         let mut git_is_ahead = false;
         for entry in &view.entries {
-            for (name, root) in &entry.workspaces {
+            let only = (entry.is_working_copy && entry.workspaces.is_empty()).then(|| ("default".to_owned(), None));
+            for (name, root) in entry.workspaces.iter().chain(&only) {
                 // Repositories made by an older jj do not record their first workspace's root.
                 let root = root.as_deref().or((name == "default").then(|| jj.main_root()));
                 let Some(workspace) = root.and_then(|root| self.repository.workspace_at(root)) else { continue };

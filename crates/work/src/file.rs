@@ -130,5 +130,10 @@ fn sync_folder(file: &Path) {
 /// Turns `ulimit -f` into an error like a full disk. By default it kills the process.
 fn survive_size_limit() {
     static ONCE: std::sync::Once = std::sync::Once::new();
-    ONCE.call_once(|| _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default()));
+    ONCE.call_once(|| {
+        _ = signal_hook::flag::register(
+            signal_hook::consts::SIGXFSZ,
+            std::sync::Arc::<std::sync::atomic::AtomicBool>::default(),
+        )
+    });
 }

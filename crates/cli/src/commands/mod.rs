@@ -14,6 +14,7 @@ mod edit;
 mod expand;
 mod extract;
 mod fmt;
+mod graph;
 mod heartbeat;
 mod hook;
 mod hooks;
@@ -22,6 +23,7 @@ mod init;
 mod land;
 mod list;
 mod log;
+mod mcp;
 mod merge;
 mod next;
 mod options;
@@ -32,6 +34,7 @@ mod run;
 mod show;
 mod stats;
 mod status;
+mod ui;
 mod validate;
 mod wait;
 mod watch;
@@ -62,6 +65,8 @@ pub(crate) enum Command {
     Watch(watch::Args),
     /// Wait until a task is ready, or has a status
     Wait(wait::Args),
+    /// Draw the tasks and their dependencies
+    Graph(graph::Args),
     /// Show what happened to tasks, newest first
     Log(log::Args),
     /// Show how tasks differ between two revisions
@@ -118,6 +123,10 @@ pub(crate) enum Command {
     Daemon(daemon::Args),
     /// Check plans, hooks, daemon, databases and workspaces
     Doctor(doctor::Args),
+    /// Serve a live page of the plans
+    Ui(ui::Args),
+    /// Serve the Model Context Protocol on stdio
+    Mcp(mcp::Args),
     /// Print a shell completion script
     Completions(completions::Args),
 }
@@ -132,6 +141,7 @@ impl Command {
             Command::Validate(args) => validate::run(args, client, ui),
             Command::Watch(args) => watch::run(args, client, ui),
             Command::Wait(args) => wait::run(args, client, ui),
+            Command::Graph(args) => graph::run(args, client, ui),
             Command::Log(args) => log::run(args, client, ui),
             Command::Diff(args) => diff::run(args, client, ui),
             Command::Stats(args) => stats::run(args, client, ui),
@@ -160,6 +170,8 @@ impl Command {
             Command::Hook(args) => hook::run(args, client, ui),
             Command::Daemon(args) => daemon::run(args, client, ui),
             Command::Doctor(args) => doctor::run(args, client, ui),
+            Command::Ui(args) => ui::run(args, client, ui),
+            Command::Mcp(args) => mcp::run(args, client),
             Command::Completions(args) => completions::run(args, ui),
         }
     }

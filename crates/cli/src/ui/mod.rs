@@ -25,6 +25,7 @@ pub(crate) use self::{
 pub(crate) struct Ui {
     pub(crate) json: bool,
     has_colour: bool,
+    width: Option<usize>,
     out: String,
     exit: u8,
 }
@@ -34,6 +35,7 @@ impl Ui {
         Ui {
             json,
             has_colour: !json && AutoStream::choice(&io::stdout()) != ColorChoice::Never,
+            width: width(),
             out: String::new(),
             exit: 0,
         }
@@ -80,6 +82,11 @@ impl Ui {
         self.out.push('\n');
     }
 
+    /// A line whose shrinking cell is cut to the terminal's width.
+    pub(crate) fn fitted_line<const N: usize>(&mut self, cells: [Cell; N]) {
+        self.line(table::fit(cells, self.width));
+    }
+
     pub(crate) fn say(&mut self, text: impl AsRef<str>) {
         self.line([cell(text, PLAIN)]);
     }
@@ -104,7 +111,7 @@ impl Ui {
     }
 
     pub(crate) fn table(&mut self, table: &Table) {
-        table.write(&mut self.out, self.has_colour, width());
+        table.write(&mut self.out, self.has_colour, self.width);
     }
 
     pub(crate) fn diagnostics(&mut self, problems: &[Problem]) {

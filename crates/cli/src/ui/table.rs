@@ -64,6 +64,12 @@ impl Cell {
     }
 }
 
+pub(super) fn fit<const N: usize>(cells: [Cell; N], limit: Option<usize>) -> [Cell; N] {
+    let fixed: usize = cells.iter().filter(|cell| !cell.gives_way).map(|cell| cell.text.width()).sum();
+    let room = limit.map_or(usize::MAX, |limit| limit.saturating_sub(fixed).max(NARROWEST));
+    cells.map(|cell| if cell.gives_way { cell.cut(room) } else { cell })
+}
+
 #[derive(Default)]
 pub(crate) struct Table {
     rows: Vec<Vec<Cell>>,

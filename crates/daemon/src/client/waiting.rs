@@ -21,7 +21,7 @@ const POLL: Duration = Duration::from_millis(100);
 pub struct Events {
     client: Client,
     link: Option<Link>,
-    since: Option<u64>,
+    watch: Watch,
     has_begun: bool,
 }
 
@@ -33,7 +33,7 @@ impl Events {
                     link.receive().ok().map(|incoming| incoming.params.map_or("", |event| event.get()).to_owned())
                 }
                 None => {
-                    let (link, subscribed) = self.client.hold(protocol::WATCH, &Watch { since: self.since })?;
+                    let (link, subscribed) = self.client.hold(protocol::WATCH, &self.watch)?;
                     self.link = link.be_patient().ok().map(|()| link);
                     // A daemon that was stopped on purpose is not started again behind the user's back.
                     self.client = self.client.with_mode(Mode::IfRunning);
@@ -45,7 +45,7 @@ impl Events {
             };
             match json.and_then(|json| Some((serde_json::from_str::<Event>(&json).ok()?.seq, json))) {
                 Some((seq, json)) => {
-                    self.since = Some(seq);
+                    self.watch.since = Some(seq);
                     return Ok(json);
                 }
                 None => self.link = None,
@@ -56,7 +56,12 @@ impl Events {
 
 impl Client {
     pub fn watch(&self, since: Option<u64>) -> Events {
-        Events { client: self.clone(), link: None, since, has_begun: false }
+        Events { client: self.clone(), link: None, watch: Watch { since, all_changes: false }, has_begun: false }
+    }
+
+    /// Like [`watch`](Client::watch), but yields something on every change, even one that makes no event.
+    pub fn changes(&self) -> Events {
+        Events { watch: Watch { since: None, all_changes: true }, ..self.watch(None) }
     }
 
     pub fn wait(&self, wait: &Wait) -> Result<WaitAnswer> {

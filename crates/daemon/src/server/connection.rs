@@ -148,11 +148,14 @@ impl Connection {
         self.takes_notifications = request.params.client.is_some();
         let server = Arc::clone(&self.server);
         let (_listening, mut changed) = (server.listening(), server.changed.subscribe());
+        let watch = methods::parse::<Watch>(request.params.own.into());
+        let wants_all = watch.as_ref().is_ok_and(|watch| watch.all_changes);
         let subscribe = |server: &Server| {
-            let Watch { since } = methods::parse(request.params.own.into())?;
+            let since = watch?.since;
             server.observe()?;
             since.map_or_else(|| server.engine.last_seq(), |seq| server.engine.events_after(seq, 0).map(|_| seq))
         };
+        let mut told = *changed.borrow();
         let subscribed = self.blocking(subscribe).await?;
         self.respond(id, subscribed.clone().map(|seq| format!("{{\"kind\":\"subscribed\",\"seq\":{seq}}}"))).await?;
         let Ok(mut seq) = subscribed else { return Ok(true) };
@@ -164,6 +167,10 @@ impl Connection {
                 self.send(&events.iter().map(|(_, event)| protocol::notification("event", event)).collect::<String>())
                     .await?;
                 continue;
+            }
+            let state = *changed.borrow();
+            if std::mem::replace(&mut told, state) != state && wants_all {
+                self.send(&protocol::notification("changed", &format!("{{\"seq\":{seq}}}"))).await?;
             }
             tokio::select! {
                 _ = changed.changed() => {}

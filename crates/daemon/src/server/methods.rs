@@ -30,6 +30,8 @@ pub(super) fn find(name: &str) -> Option<Method> {
         entry::<query::Claims>(),
         entry::<query::Receipts>(),
         entry::<query::Brief>(),
+        entry::<query::Revisions>(),
+        entry::<vined_picture::Graph>(),
         entry::<query::Pick>(),
         entry::<query::Locate>(),
         entry::<query::MadeReady>(),

@@ -52,8 +52,8 @@ struct Server {
     place: Place,
     watcher: Arc<FileWatcher>,
     bell: Arc<Bell>,
-    /// Fires after each look at the workspaces.
-    changed: watch::Sender<()>,
+    /// Fires after each look at the workspaces, with a number that tells whether anything has changed.
+    changed: watch::Sender<u64>,
     /// Subscribers and waiters.
     listeners: AtomicUsize,
     /// How many requests are open, and when the last one ended.
@@ -82,7 +82,7 @@ impl Server {
             place,
             watcher,
             bell,
-            changed: watch::Sender::new(()),
+            changed: watch::Sender::new(0),
             listeners: AtomicUsize::new(0),
             requests: Mutex::new((0, Instant::now())),
             build: Build::current(),

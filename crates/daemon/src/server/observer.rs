@@ -42,8 +42,8 @@ impl Server {
     /// Brings the journal up to date, and tells subscribers. Returns how soon it has to be done again.
     pub(super) fn observe(&self) -> vined_engine::Result<Option<Duration>> {
         let observed = self.engine.observe();
-        self.changed.send_replace(());
-        observed
+        self.changed.send_modify(|state| *state = observed.as_ref().map_or(*state, |seen| seen.state));
+        observed.map(|seen| seen.again)
     }
 }
 

@@ -122,7 +122,7 @@ fn dependencies(set: &PlanSet, id: NodeId) -> String {
 
 fn last_try(receipts: &[Receipt]) -> String {
     use ReceiptKind::*;
-    let since_landing = receipts.rsplit(|receipt| receipt.kind == Landed).next().unwrap_or_default();
+    let since_landing = receipts.rsplit(|receipt| matches!(receipt.kind, Landed | Ended)).next().unwrap_or_default();
     let last = |kinds: &[ReceiptKind]| since_landing.iter().rfind(|receipt| kinds.contains(&receipt.kind));
     let Some(failure) = last(&[GateFailed, WorkerFailed, Held, Conflicted]).or(last(&[Released])) else {
         return String::new();

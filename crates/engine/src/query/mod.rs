@@ -9,6 +9,7 @@ mod list;
 mod log;
 mod next;
 mod pick;
+mod revisions;
 mod show;
 mod stats;
 mod status;
@@ -26,6 +27,7 @@ pub use self::{
     log::{LinkedTask, Log, LogAnswer, LogEntry, Via},
     next::{Next, NextAnswer, Taken},
     pick::{Pick, hand_out_order},
+    revisions::{Revisions, RevisionsAnswer},
     show::{LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails},
     stats::{BurnUpPoint, Stats, StatsAnswer},
     status::{Overview, OverviewAnswer},

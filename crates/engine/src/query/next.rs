@@ -4,7 +4,7 @@ use vined_format::{NodeId, PlanSet, Progress, Scope};
 
 use super::{Query, filter::Filter};
 use crate::{
-    Claim, Context, Problem, Result, Task,
+    Claim, Context, Problem, Result, Selection, Task,
     elsewhere::{Side, statuses},
 };
 
@@ -60,6 +60,21 @@ pub(super) fn takers<'a>(set: &PlanSet, claims: &'a [Claim], rivals: &'a [Side])
         }
     }
     takers
+}
+
+impl Context<'_> {
+    /// Who has claimed each task, or has begun elsewhere one that is not begun here.
+    pub fn takers_of(&self, selection: &Selection) -> Result<HashMap<NodeId, String>> {
+        if !selection.is_live {
+            return Ok(HashMap::default());
+        }
+        let (set, claims) = (selection.set(), self.claims_if_readable().unwrap_or_default());
+        let (rivals, _) = self.rivals(self.checkout()?.head, false, &selection.snapshot.config)?;
+        let mut found = takers(set, &[], &rivals);
+        found.retain(|&id, _| set.status(id).is_some_and(vined_format::Status::is_pending));
+        found.extend(takers(set, &claims, &[]));
+        Ok(found.into_iter().map(|(id, by)| (id, by.to_owned())).collect())
+    }
 }
 
 impl Query for Next {

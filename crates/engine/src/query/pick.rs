@@ -3,7 +3,7 @@ use vined_format::{Kind, NodeId, PlanSet, Scope};
 use vined_vcs::ObjectId;
 
 use super::{Query, filter::Filter, next::takers};
-use crate::{Claim, Context, Error, Result, Selection, Task, TaskName, TaskRef, chains::OpenChains};
+use crate::{Claim, Context, Error, Result, Selection, Task, TaskRef, chains::OpenChains};
 
 /// The task that a claim would take now, or why there is none. It claims nothing.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -110,17 +110,7 @@ impl Pick {
     }
 
     fn find(&self, context: &Context<'_>, plans: &Selection, task: &str) -> Result<NodeId> {
-        let name = TaskName::parse(task);
-        let plan = name.file.map(|file| context.spellings(file).find_map(|path| plans.set().find(&path)));
-        let found = match plan {
-            Some(None) => Err(Error::new(
-                "not-found",
-                format!("`{}` is not a plan of this workspace", name.file.unwrap_or_default()),
-            )),
-            plan => Selection { snapshot: plans.snapshot.clone(), plan: plan.flatten(), is_live: false }
-                .usable()
-                .and_then(|plans| plans.find(name.id)),
-        };
+        let found = context.find_in(plans, task);
         found.or_else(|error| match context.select_task(task, None) {
             Ok((disk, id))
                 if self.trunk.is_some() && error.code != "invalid-plan" && error.code != "ambiguous-task" =>

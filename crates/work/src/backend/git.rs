@@ -191,6 +191,10 @@ impl Backend for Git<'_> {
         self.commit_tree(near, self.tree_of(result)?, &[parent], message)
     }
 
+    fn adopt(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Git collects what nothing points to.
     fn discard(&self, _: ObjectId) {}
 

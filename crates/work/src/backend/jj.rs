@@ -1,6 +1,6 @@
 //! A workspace's own commits are only ever rewritten from inside it, which keeps it from going stale.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use vined_engine::{Error, Result};
 use vined_format::{Markers, MergeOutcome, merge};
@@ -60,11 +60,10 @@ impl Jj<'_> {
         message: &str,
         fill: impl FnOnce(&Path) -> Result<()>,
     ) -> Result<ObjectId> {
-        let root = self.0.home.state_dir().join("scratch");
+        let root = self.scratch_root();
         if root.exists() {
             self.aside().args(["abandon", &format!("present({}@)", quoted(SCRATCH))]).run()?;
-            self.aside().args(["workspace", "forget", SCRATCH]).run()?;
-            remove_folder(&root)?;
+            self.adopt()?;
         }
         let add = self
             .within(&near.root)
@@ -72,10 +71,11 @@ impl Jj<'_> {
             .arg(format!("--message={message}"));
         add.args(parents.iter().map(|parent| format!("--revision={parent}"))).arg(&root).run()?;
         fill(&root)?;
-        let commit = self.commit_id(&root, "@")?;
-        self.aside().args(["workspace", "forget", SCRATCH]).run()?;
-        remove_folder(&root)?;
-        Ok(commit)
+        self.commit_id(&root, "@")
+    }
+
+    fn scratch_root(&self) -> PathBuf {
+        self.0.home.state_dir().join("scratch")
     }
 
     /// Rebases the user's `@` if it sat on one of `old`. Plans that jj's merge of lines cannot settle are merged by task.
@@ -185,6 +185,11 @@ impl Backend for Jj<'_> {
         })
     }
 
+    fn adopt(&self) -> Result<()> {
+        self.aside().args(["workspace", "forget", SCRATCH]).run()?;
+        remove_folder(&self.scratch_root())
+    }
+
     fn discard(&self, commit: ObjectId) {
         // One that stays is litter, and no more.
         let _ = self
@@ -224,7 +229,19 @@ impl Backend for Jj<'_> {
         {
             return Err(if now()? == from { cause.into() } else { trunk_moved(advance.trunk) });
         }
-        let old = [advance.from.as_slice(), &self.0.context.objects()?.commit(advance.to)?.parents].concat();
+        let objects = self.0.context.objects()?;
+        let mut old = [advance.from.as_slice(), &objects.commit(advance.to)?.parents].concat();
+        // A fetch moves the bookmark and leaves `@` behind, on what was the trunk to its user.
+        if advance.publish.is_some() {
+            old.extend(
+                self.0
+                    .context
+                    .checkout()?
+                    .bases
+                    .iter()
+                    .filter(|&&base| objects.is_ancestor(base, advance.to).is_ok_and(|is| is)),
+            );
+        }
         if let Err(error) = self.rebase_home(&old, advance.to) {
             self.0.context.listener.warn(&format!("your `@` has not followed `{}`: {error}", advance.trunk));
         }

@@ -69,6 +69,8 @@ pub(crate) trait Backend {
     fn build(&self, near: &Workspace, parents: &[ObjectId], plans: &Plans, message: &str) -> Result<Built>;
     /// A commit on `parent` with the files of `result`.
     fn squash(&self, near: &Workspace, result: ObjectId, parent: ObjectId, message: &str) -> Result<ObjectId>;
+    /// Says that the commit just built is on record. Until then, the next build may drop it.
+    fn adopt(&self) -> Result<()>;
     /// Drops a built commit that found no use.
     fn discard(&self, commit: ObjectId);
     /// Moves a clean workspace to a built commit that descends from its own.

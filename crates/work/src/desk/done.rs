@@ -106,9 +106,12 @@ impl Desk {
             (receipt.commit, receipt.files) =
                 (found.as_ref().map(|found| found.commit.to_string()), finished.files.clone());
             receipt.clean = found.map(|found| found.dirty.is_empty());
+            self.add_receipt(&receipt)?;
+            // The new status alone ends such a claim.
             let edited = edit::set_status(&target, &claim.id, status)?;
             (finished.task, finished.ready) = (edited.task, edited.ready);
-            self.end_in_place(&mut claim, receipt)?;
+            self.home.announce(false);
+            self.tidy()?;
         }
         finished.outside_footprint = outside_footprint(&claim, &finished.files);
         finished.claim = Claim { state: vined_engine::ClaimState::Done, ..(&claim).into() };
@@ -155,15 +158,6 @@ impl Desk {
             Some(parent) => backend::changed_files(workspace, parent, found.commit),
             None => Ok(found.dirty.clone()),
         }
-    }
-
-    /// The new status alone ends such a claim, and a daemon may have seen it first.
-    fn end_in_place(&self, claim: &mut ClaimRecord, receipt: Receipt) -> Result<()> {
-        self.add_receipt(&receipt)?;
-        self.live_claims()?;
-        *claim = self.claim_numbered(claim.number)?;
-        self.home.announce(false);
-        self.tidy()
     }
 }
 

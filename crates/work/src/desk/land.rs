@@ -210,6 +210,7 @@ impl Desk {
         )?;
         claim.landing = Some(commit.to_string());
         self.record(claim, None, None)?;
+        backend.adopt()?;
         self.advance(&*backend, trunk, commit)?;
         self.finish(claim, commit, Some(started))
     }
@@ -245,11 +246,13 @@ impl Desk {
             claim.phase = Phase::Conflicted;
             claim.reason = Some(error.message.clone());
             self.record(claim, None, None)?;
+            backend.adopt()?;
             backend.leave_conflict(&workspace, trunk.tip, &built, &integration.plans)?;
             return Err(error.hint(format!("resolve that in {}, and run `vine done` there", claim.workspace)));
         }
         claim.incoming = Some(built.commit.to_string());
         self.record(claim, None, None)?;
+        backend.adopt()?;
         backend.check_out(&workspace, built.commit)?;
         claim.commit = claim.incoming.take();
         Ok(built.commit)

@@ -150,6 +150,7 @@ impl Desk {
             )];
             let backend = backend::open(&context, lock)?;
             let commit = backend.build(context.workspace()?, &[trunk.tip], &plans, &message)?.commit;
+            backend.adopt()?;
             self.advance(&*backend, trunk, commit).inspect_err(|_| backend.discard(commit))
         })
     }

@@ -11,8 +11,8 @@ use std::{
 
 use serde::Serialize;
 use vined_daemon::{Client, Mode};
-use vined_engine::{Change, Config, Error, Result, Task, TaskName, query::Locate};
-use vined_format::{ChangeKind, Draft, EditError, Field, Plan, diff, path};
+use vined_engine::{Change, Config, Engine, Error, Result, Task, TaskName, query::Locate};
+use vined_format::{ChangeKind, Draft, EditError, Field, Plan, Status, diff, path};
 
 pub use self::{
     commands::{add, expand, extract, format, format_bytes, set_status},
@@ -128,6 +128,10 @@ impl<'c> Target<'c> {
             if self.write(locked.as_mut(), &edited.plan, &session.new_plans)? {
                 drop(locked);
                 self.client.announce(edited.plan.text().len() <= PROMPTLY_JOURNALLED_BYTES);
+                if edited.changes.iter().any(|change| change.what.to.is_some_and(Status::is_satisfied)) {
+                    // Whoever next reads the claims reports what is wrong with them.
+                    let _ = self.client.engine().and_then(Engine::notice_finished_claims);
+                }
                 return Ok(edited);
             }
         }

@@ -77,7 +77,7 @@ pub struct Applied {
 }
 
 impl Operation {
-    fn apply(&self, session: &mut Session<'_>, file: &str) -> Result<(), EditError> {
+    fn apply(&self, session: &mut Session<'_>, file: &str, claims_are_real: bool) -> Result<(), EditError> {
         let draft = &mut session.draft;
         let body = |mut node: NewNode, description: &Option<String>, depends_on: &Option<Vec<String>>| {
             node.description = description.clone().unwrap_or_default();
@@ -100,8 +100,10 @@ impl Operation {
             Operation::RemoveTask { id } => draft.remove(id),
             Operation::SetStatus { id, status } => draft.set_status(id, *status).map(drop),
             Operation::Claim { id } => match draft.set_status(id, Status::Started)? {
-                old if old.is_pending() => Ok(()),
-                old => Err(EditError::NotApplicable(format!("`{id}` is {old}, so it cannot be claimed"))),
+                old if claims_are_real && !old.is_pending() => {
+                    Err(EditError::NotApplicable(format!("`{id}` is {old}, so it cannot be claimed")))
+                }
+                _ => Ok(()),
             },
             Operation::Update { id, name, description, decisions, attachments, annotations } => {
                 draft.require(id)?;
@@ -130,23 +132,21 @@ pub fn apply(target: &Target<'_>, operations: &[Operation], owner: Option<&str>)
     };
     let claimed: Vec<_> =
         steps.iter().filter_map(|step| if let Operation::Claim { id } = step { Some(id) } else { None }).collect();
+    let claims_are_real = !claimed.is_empty() && target.client.workspace().is_ok() && !target.file.starts_with('/');
     let approve = |edited: &Edited| {
         if blank.is_some() && !edited.created.contains(&target.file) {
             return Err(Error::new("exists", format!("{} exists already", target.file)).hint("leave out `create`"));
         }
-        claimed.iter().try_for_each(|id| check_unblocked(target, &edited.plan, id))
+        claimed.iter().filter(|_| claims_are_real).try_for_each(|id| check_unblocked(target, &edited.plan, id))
     };
     let write = || {
-        let apply_all = |session: &mut Session<'_>| steps.iter().try_for_each(|step| step.apply(session, &target.file));
+        let apply_all = |session: &mut Session<'_>| {
+            steps.iter().try_for_each(|step| step.apply(session, &target.file, claims_are_real))
+        };
         target.edit_or_create(blank.as_ref(), apply_all, approve)
     };
-    let edited = match target.client.workspace() {
-        Ok(_) if !claimed.is_empty() && !target.file.starts_with('/') => {
-            let tasks: Vec<_> = claimed.iter().map(|id| TaskRef::new(&target.file, id)).collect();
-            Desk::new(target.client)?.claim_around(&tasks, owner, write)?
-        }
-        _ => write()?,
-    };
+    let tasks: Vec<_> = claimed.iter().map(|id| TaskRef::new(&target.file, id)).collect();
+    let edited = if claims_are_real { Desk::new(target.client)?.claim_around(&tasks, owner, write)? } else { write()? };
 
     let set = PlanSet::new([(edited.file.clone(), Arc::clone(&edited.plan))]);
     let frontier = set.frontier(Scope { plan: Some(0), file_only: true });

@@ -1,0 +1,50 @@
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{Query, log::Subject};
+use crate::{Context, Result, history::Reach, time::from_seconds};
+
+/// The commits that changed a plan, or any plan, newest first. It is a log with one entry for each commit.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Revisions {
+    pub file: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct RevisionsAnswer {
+    pub revisions: Vec<Revision>,
+    pub incomplete: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Revision {
+    pub commit: String,
+    pub change_id: Option<String>,
+    pub time: Timestamp,
+    pub author: String,
+    pub subject: String,
+}
+
+impl Query for Revisions {
+    const METHOD: &'static str = "revisions";
+    type Answer = RevisionsAnswer;
+
+    fn run(&self, context: &Context<'_>) -> Result<RevisionsAnswer> {
+        let (selection, is_partial) = (context.select(self.file.as_deref(), None)?, !context.layout_gaps()?.is_empty());
+        let (head, everything) = (context.checkout()?.head, Subject::default());
+        let history = context.history(head.as_slice())?;
+        let reach = Reach { head, others: &[], file: selection.plan.map(|plan| selection.set().path(plan)) };
+        let (visits, gaps) = history.visits(&reach, |visit| {
+            everything.changes(&visit.detail.files, visit.file, &selection.snapshot).next().is_some()
+        });
+        let revisions = visits.iter().map(|visit| Revision {
+            commit: visit.id.to_string(),
+            change_id: visit.detail.change_id.clone(),
+            time: from_seconds(visit.detail.authored),
+            author: visit.detail.author.clone(),
+            subject: visit.detail.subject.clone(),
+        });
+        Ok(RevisionsAnswer { revisions: revisions.collect(), incomplete: is_partial || !gaps.is_empty() })
+    }
+}

@@ -1,0 +1,269 @@
+//! The tools. The doc comments on their fields become the descriptions in their schemas.
+
+use std::path::Path;
+
+use rmcp::model::{self, ToolAnnotations};
+use schemars::{JsonSchema, generate::SchemaSettings};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::{Value, json};
+use vined_engine::{Error, Result, query};
+use vined_work::{
+    ClaimRequest, Desk, Release,
+    edit::{self, Operation, Target},
+};
+
+use crate::{bounds::Bounds, read::Read};
+
+/// What a list of the whole workspace is cut to unless the caller says otherwise, to spare a model's context.
+const DEFAULT_LIMIT: usize = 50;
+
+pub(crate) trait Tool: DeserializeOwned + JsonSchema {
+    const NAME: &'static str;
+    const DESCRIPTION: &'static str;
+    const IS_READ_ONLY: bool;
+
+    /// Returns the blocks of text of the result.
+    fn call(self, bounds: &Bounds) -> Result<Vec<String>>;
+}
+
+type Call = fn(Value, &Bounds) -> Result<Vec<String>>;
+type Entry = (&'static str, fn() -> model::Tool, Call);
+
+const fn entry<T: Tool>() -> Entry {
+    let describe = || {
+        // Some clients follow no `$ref`.
+        let settings = SchemaSettings::draft2020_12().with(|settings| settings.inline_subschemas = true);
+        let schema = settings.into_generator().into_root_schema_for::<T>().as_object().cloned().unwrap_or_default();
+        model::Tool::new(T::NAME, T::DESCRIPTION, schema)
+            .with_annotations(ToolAnnotations::new().read_only(T::IS_READ_ONLY).open_world(false))
+    };
+    let call: Call = |arguments, bounds| {
+        serde_json::from_value::<T>(arguments)
+            .map_err(|cause| Error::new("usage", format!("wrong arguments: {cause}")))?
+            .call(bounds)
+    };
+    (T::NAME, describe, call)
+}
+
+const TOOLS: [Entry; 6] =
+    [entry::<Read>(), entry::<Next>(), entry::<Write>(), entry::<Expand>(), entry::<History>(), entry::<Work>()];
+
+pub(crate) fn all() -> Vec<model::Tool> {
+    TOOLS.iter().map(|(_, describe, _)| describe()).collect()
+}
+
+pub(crate) fn find(name: &str) -> Option<Call> {
+    TOOLS.iter().find(|(known, ..)| *known == name).map(|&(.., call)| call)
+}
+
+pub(crate) fn to_text(value: &impl Serialize) -> Result<String> {
+    serde_json::to_string(value).map_err(|cause| Error::new("internal", cause.to_string()))
+}
+
+pub(crate) fn cut_note(omitted: usize) -> Option<String> {
+    (omitted > 0).then(|| format!("The list was cut: {omitted} more match. Raise `limit` to see them."))
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Next {
+    /// One plan, with no ref followed. Leave it out to ask about the whole workspace, which is usually what you want.
+    file: Option<String>,
+    /// At most this many in each list; 50 for the whole workspace. `omitted` in the result says how many were cut.
+    limit: Option<usize>,
+    /// Only tasks with these annotations, each as KEY=VALUE, such as role=backend.
+    #[serde(default, rename = "where")]
+    conditions: Vec<String>,
+}
+
+impl Tool for Next {
+    const NAME: &'static str = "vine_next";
+    const DESCRIPTION: &'static str = "Says what can be worked on now. ready_to_start has the tasks whose dependencies are satisfied, \
+        most urgent first: claim one with vine_work. ready_to_complete has tasks in review that can be set to complete, \
+        blocked those that wait on something outside the plan, taken those that someone else has, and needs_expansion \
+        the refs that are not followed. problems lists the errors of broken plans.";
+    const IS_READ_ONLY: bool = true;
+
+    fn call(self, bounds: &Bounds) -> Result<Vec<String>> {
+        let query = query::Next { limit: self.limit, conditions: self.conditions, ..query::Next::default() };
+        Ok(vec![match self.file.map(|file| bounds.plan(&file)).transpose()? {
+            Some((client, file)) => client.ask_json(&query::Next { file: Some(file), file_only: true, ..query })?,
+            None => bounds.client.ask_json(&query::Next { limit: query.limit.or(Some(DEFAULT_LIMIT)), ..query })?,
+        }])
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Write {
+    /// The plan. `.vine` may be left out.
+    file: String,
+    /// Applied in order.
+    operations: Vec<Operation>,
+    /// Who a claim is for. By default VINE_AGENT, or the user's name.
+    #[serde(rename = "as")]
+    owner: Option<String>,
+    /// At most this many in each list of the result. `omitted` says how many were cut.
+    limit: Option<usize>,
+}
+
+impl Tool for Write {
+    const NAME: &'static str = "vine_write";
+    const DESCRIPTION: &'static str = "Changes a plan with a batch of operations: all of them, or on any error none. The plan is \
+        checked once, at the end: no cycles, no unknown ids, and the root must reach every task. So pair add_task with an \
+        add_dep from the task that needs it. Returns what changed, and what is now ready in that file.";
+    const IS_READ_ONLY: bool = false;
+
+    fn call(self, bounds: &Bounds) -> Result<Vec<String>> {
+        let (client, file) = bounds.plan(&self.file)?;
+        for operation in &self.operations {
+            if let Operation::ExtractToRef { vine, .. } = operation {
+                vined_format::path::resolve(&file, vine)
+                    .iter()
+                    .try_for_each(|path| bounds.check(Path::new(path)).map(drop))?;
+            }
+        }
+        let mut applied = edit::apply(&Target::file(&client, &file)?, &self.operations, self.owner.as_deref())?;
+        let limit = self.limit.unwrap_or(usize::MAX);
+        let lists = [
+            &mut applied.ready_to_start,
+            &mut applied.ready_to_complete,
+            &mut applied.blocked,
+            &mut applied.needs_expansion,
+        ];
+        let omitted: usize = lists.into_iter().map(|list| list.drain(limit.min(list.len())..).count()).sum();
+        let mut result = json!(applied);
+        result["omitted"] = omitted.into();
+        Ok(vec![result.to_string()])
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Expand {
+    /// The plan that has the ref.
+    file: String,
+    /// The id of the ref.
+    ref_id: String,
+    /// The plan to inline.
+    child_file: String,
+}
+
+impl Tool for Expand {
+    const NAME: &'static str = "vine_expand";
+    const DESCRIPTION: &'static str = "Replaces a ref by the tasks of another plan. That plan's root takes the ref's id, and its other \
+        ids get a prefix. Its file is left as it is.";
+    const IS_READ_ONLY: bool = false;
+
+    fn call(self, bounds: &Bounds) -> Result<Vec<String>> {
+        let ((client, file), (_, child)) = (bounds.plan(&self.file)?, bounds.plan(&self.child_file)?);
+        Ok(vec![to_text(&edit::expand(
+            &Target::file(&client, &file)?,
+            &self.ref_id,
+            Some(&Target::file(&client, &child)?),
+        )?)?])
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct History {
+    /// Only this task: ID or FILE#ID.
+    task: Option<String>,
+    /// Only this plan.
+    file: Option<String>,
+    /// Only from this time on, such as 2026-03-01 or "2 days ago".
+    since: Option<String>,
+    /// Only this commit, as a git revision or jj revset, with the tasks that it is linked to.
+    revision: Option<String>,
+    /// Every branch, and not only the current one.
+    #[serde(default)]
+    all: bool,
+    /// At most this many changes; 50 by default. `truncated` in the result says if there are more.
+    limit: Option<usize>,
+}
+
+impl Tool for History {
+    const NAME: &'static str = "vine_history";
+    const DESCRIPTION: &'static str = "Lists what happened to tasks, newest first: each change with its commit, author and time. \
+        With a task it also gives `commits`, those that did the work, and `elsewhere`, the other workspaces and branches \
+        that have changed it.";
+    const IS_READ_ONLY: bool = true;
+
+    fn call(self, bounds: &Bounds) -> Result<Vec<String>> {
+        let History { task, file, since, revision, all, limit } = self;
+        let target = match (&task, file) {
+            (Some(task), Some(file)) if !task.contains('#') => Some(format!("{file}#{task}")),
+            (_, file) => task.clone().or(file),
+        };
+        target.iter().try_for_each(|target| bounds.check_target(target))?;
+        let mut result = json!(bounds.client.ask(&query::Log {
+            target: target.clone(),
+            limit: limit.or(Some(DEFAULT_LIMIT)),
+            since,
+            revision,
+            all
+        })?);
+        // A task that has been removed has only its log.
+        if let Some(Ok(query::ShowAnswer::Task(details))) =
+            task.and(target).map(|target| bounds.client.ask(&query::Show { target, at: None }))
+        {
+            (result["commits"], result["elsewhere"]) = (json!(details.commits), json!(details.elsewhere));
+        }
+        Ok(vec![result.to_string()])
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Work {
+    action: WorkAction,
+    /// ID or FILE#ID. Without it, claim takes the most urgent ready task, and the others mean your only claim.
+    task: Option<String>,
+    /// Who you are. By default VINE_AGENT, or the user's name. Give each agent a name of its own.
+    #[serde(rename = "as")]
+    owner: Option<String>,
+    /// For claim: makes a new git worktree or jj workspace for the task. Do the work at claim.workspace.
+    #[serde(default)]
+    workspace: bool,
+    /// For claim: only a task with these annotations, each as KEY=VALUE.
+    #[serde(default, rename = "where")]
+    conditions: Vec<String>,
+    /// For release: marks the task blocked, for this reason.
+    blocked: Option<String>,
+    /// For done: what the work cost, in US dollars.
+    cost: Option<f64>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum WorkAction {
+    Claim,
+    Heartbeat,
+    Release,
+    Done,
+    Claims,
+}
+
+impl Tool for Work {
+    const NAME: &'static str = "vine_work";
+    const DESCRIPTION: &'static str = "Takes and finishes tasks, so that no two workers get the same one. The action is: claim (takes \
+        a ready task, sets it started, and returns its brief), heartbeat (renews your lease; call it during long work), \
+        done (runs the project's gates and sets the task reviewing; if one fails, mend the work and call it again), \
+        release (gives the task back; your work is kept), or claims (lists who has what).";
+    const IS_READ_ONLY: bool = false;
+
+    fn call(self, bounds: &Bounds) -> Result<Vec<String>> {
+        let Work { action, task, owner, workspace, conditions, blocked, cost } = self;
+        task.iter().try_for_each(|task| bounds.check_target(task))?;
+        let (desk, named, by) = (Desk::new(&bounds.client)?, task.as_deref(), owner.as_deref());
+        Ok(vec![match action {
+            WorkAction::Claim => to_text(&desk.claim(&ClaimRequest {
+                task,
+                owner,
+                workspace,
+                conditions,
+                ..ClaimRequest::default()
+            })?)?,
+            WorkAction::Heartbeat => json!({ "claim": desk.heartbeat(named, by)? }).to_string(),
+            WorkAction::Release => to_text(&desk.release(named, by, &Release { blocked, discard: false })?)?,
+            WorkAction::Done => to_text(&desk.done(named, by, cost)?)?,
+            WorkAction::Claims => bounds.client.ask_json(&query::Claims {})?,
+        }])
+    }
+}

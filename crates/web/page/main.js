@@ -1,0 +1,131 @@
+// What is being looked at, and drawing it again whenever that or the repository changes.
+
+/** @import {Answers, Commit, Problem, Progress, TaskRef, View} from "./api.js" */
+import { Refusal, ask, follow, oneAtATime } from "./api.js";
+import { drawBoard } from "./board.js";
+import { byId, choose, html, redraw, when } from "./dom.js";
+import { drawGraph, mark } from "./graph.js";
+import { drawPanel } from "./panel.js";
+import { startSearch } from "./search.js";
+import { drawTimeline } from "./timeline.js";
+
+/** @type {Record<string, (view: View) => Promise<void>>} */
+const TABS = { graph: drawGraph, board: drawBoard, timeline: drawTimeline };
+const planPicker = /** @type {HTMLSelectElement} */ (byId("plan"));
+const slider = /** @type {HTMLInputElement} */ (byId("moment"));
+
+// The address keeps the view across a reload.
+const saved = new URLSearchParams(location.hash.slice(1));
+const [savedFile, savedId] = [saved.get("file"), saved.get("id")];
+/** @type {View} */
+const view = { file: saved.get("plan"), at: saved.get("at"), task: savedFile && savedId ? { file: savedFile, id: savedId } : null };
+let tab = Object.keys(TABS).find((name) => name === saved.get("view")) ?? "graph";
+/** @type {Answers["status"]["workspaces"]} */
+let workspaces = [];
+/** @type {Commit[]} */
+let revisions = [];
+
+// What needs the history has turns of its own, so that the rest never waits for it to be indexed.
+const refreshTab = oneAtATime(() => TABS[tab]({ ...view }));
+const refreshPanel = oneAtATime(() => drawPanel({ ...view }, workspaces));
+const refreshHistory = oneAtATime(async () => {
+  revisions = (await ask("revisions", { file: view.file })).revisions.reverse();
+  const place = revisions.findIndex((revision) => revision.commit === view.at);
+  slider.max = String(revisions.length);
+  slider.value = String(place < 0 ? revisions.length : place);
+  labelMoment();
+});
+const refreshHeader = oneAtATime(async () => {
+  try {
+    const status = await ask("status");
+    workspaces = status.workspaces;
+    document.title = `${workspaces.find((workspace) => workspace.current)?.name} · vine`;
+    const options = status.plans.map((plan) => html("option", { value: plan.file }, plan.title ? `${plan.title} (${plan.file})` : plan.file));
+    planPicker.replaceChildren(html("option", { value: "" }, "All plans"), ...options);
+    planPicker.value = view.file ?? "";
+    void refreshPanel();
+    const next = await ask("next", { file: view.file, at: view.at, limit: 0 });
+    drawProgress(next.progress);
+    drawProblems(next.problems);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    drawProblems(error.problems, error.message);
+  }
+});
+
+function refresh() {
+  const fields = Object.entries({ view: tab, plan: view.file, at: view.at, ...view.task });
+  history.replaceState(null, "", `#${new URLSearchParams(fields.flatMap(([key, value]) => (value ? [[key, value]] : [])))}`);
+  for (const name of Object.keys(TABS)) {
+    byId(name).hidden = name !== tab;
+    document.querySelector(`[data-view=${name}]`)?.setAttribute("aria-pressed", String(name === tab));
+  }
+  byId("panel").hidden = view.task === null;
+  document.body.classList.toggle("past", view.at !== null);
+  void refreshHeader();
+  void refreshTab();
+}
+
+/** @param {Progress} progress */
+function drawProgress(progress) {
+  const order = /** @type {const} */ (["complete", "reviewing", "started", "blocked", "notstarted", "planning"]);
+  const parts = order.filter((status) => progress.by_status[status] > 0).map((status) => {
+    const part = html("span", { class: status, title: `${progress.by_status[status]} ${status}` });
+    part.style.flexGrow = String(progress.by_status[status]);
+    return part;
+  });
+  redraw(byId("progress"), html("div", { class: "meter" }, ...parts), `${progress.complete} of ${progress.total} complete · ${progress.ready_count} ready`);
+}
+
+/** @param {Problem[]} problems */
+function drawProblems(problems, summary = "") {
+  const lines = problems.map((problem) => html("p", {}, html("code", {}, `${problem.file}:${problem.line}`), ` ${problem.message}`));
+  redraw(byId("problems"), summary !== "" && html("p", {}, html("strong", {}, summary)), ...lines);
+}
+
+function labelMoment() {
+  const revision = revisions.find((other) => other.commit === view.at);
+  const label = revision ? `${when(revision.time)} · ${revision.author} · ${revision.subject}` : (view.at ?? "Now, as on disk");
+  byId("moment-label").textContent = label;
+  slider.setAttribute("aria-valuetext", label);
+}
+
+/** @param {string | undefined} name */
+function showTab(name) {
+  tab = name ?? tab;
+  refresh();
+}
+
+slider.addEventListener("input", () => {
+  view.at = revisions[slider.valueAsNumber]?.commit ?? null;
+  labelMoment();
+  refresh();
+});
+planPicker.addEventListener("change", () => {
+  Object.assign(view, { file: planPicker.value || null, at: null, task: null });
+  refresh();
+  void refreshHistory();
+});
+for (const button of byId("views").querySelectorAll("button")) button.addEventListener("click", () => showTab(button.dataset.view));
+document.addEventListener("stale", refresh);
+document.addEventListener("choose", (event) => {
+  view.task = /** @type {CustomEvent<TaskRef | null>} */ (event).detail;
+  refresh();
+  mark(view.task);
+});
+document.addEventListener("keydown", (event) => {
+  const isTyping = event.composedPath().some((target) => target === planPicker || target === byId("search").parentElement);
+  if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.key === "Escape") choose(null);
+  if (/^[123]$/.test(event.key)) showTab(Object.keys(TABS)[Number(event.key) - 1]);
+  if (event.key === "/") {
+    event.preventDefault();
+    byId("search").focus();
+  }
+});
+
+startSearch(view);
+follow(() => {
+  refresh();
+  void refreshHistory();
+}, (isConnected) => (byId("offline").hidden = isConnected));

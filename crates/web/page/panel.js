@@ -1,0 +1,85 @@
+// All about one task.
+
+/** @import {Answers, Details, Receipt, Status, View} from "./api.js" */
+/** @import {Child} from "./dom.js" */
+import { Refusal, STATUSES, ask, nameOf } from "./api.js";
+import { annotationTags, byId, choose, html, icon, redraw, taskRow, when } from "./dom.js";
+
+const panel = byId("panel");
+const failure = html("p", { class: "error", role: "alert" });
+
+/**
+ * @param {View} view
+ * @param {Answers["status"]["workspaces"]} workspaces
+ */
+export async function drawPanel({ task, at }, workspaces) {
+  if (!task) return;
+  const close = html("button", { class: "faint", "aria-label": "Close", "data-key": "close", click: () => choose(null) }, "✕");
+  const top = html("div", { class: "top" }, html("span", { class: "id faint" }, nameOf(task)), close);
+  try {
+    const receipts = at ? { receipts: [] } : ask("receipts", { task: nameOf(task) }).catch(() => ({ receipts: [] }));
+    const [details, { receipts: steps }] = await Promise.all([ask("show", { target: nameOf(task), at }), receipts]);
+    const holders = workspaces.filter((workspace) => !at && workspace.tasks.some((other) => nameOf(other) === nameOf(task)));
+    redraw(panel, top, ...content(details, steps, holders.map((workspace) => workspace.name), at === null));
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    redraw(panel, top, html("p", { class: "faint" }, error.message));
+  }
+}
+
+/**
+ * @param {Details} task
+ * @param {Receipt[]} receipts
+ * @param {string[]} holders the workspaces that have it in hand
+ * @param {boolean} isNow
+ * @returns {Child[]}
+ */
+function content(task, receipts, holders, isNow) {
+  const section = (/** @type {string} */ title, /** @type {Child[]} */ rows) => (rows.length ? [html("h3", {}, title), ...rows] : []);
+  const line = (/** @type {Child[]} */ ...cells) => html("div", { class: "row" }, ...cells);
+  const wide = (/** @type {string} */ text) => html("span", { class: "grow", title: text }, text);
+  const faint = (/** @type {string} */ text) => html("span", { class: "faint" }, text);
+  const { claim } = task;
+  return [
+    html("h2", {}, task.shortName),
+    task.status ? html("div", { class: "statuses", role: "group", "aria-label": "Status" }, ...STATUSES.map((status) => statusButton(task, status, isNow))) : faint(`${task.kind} ${task.vine ?? ""}`),
+    html("div", { class: "tags" }, ...annotationTags(task)),
+    failure,
+    task.description.trim() !== "" && html("p", { class: "text" }, task.description.trim()),
+    ...section("Decisions", task.decisions.length ? [html("ul", {}, ...task.decisions.map((decision) => html("li", {}, decision)))] : []),
+    ...section("Attachments", (task.attachments ?? []).map((attachment) => html("div", {}, faint(`${attachment.class} `), link(attachment.uri)))),
+    ...section("Claim", claim ? [html("div", {}, `${claim.owner}, ${claim.state}`), faint(claim.reason ?? claim.workspace)] : []),
+    ...section("In hand in", holders.map((name) => line(wide(name)))),
+    ...section("Depends on", task.resolved_dependencies.map(taskRow)),
+    ...section("Needed by", task.dependants.map(taskRow)),
+    ...section("Elsewhere", task.elsewhere.map((other) => line(icon(other.status), wide(other.name), faint(other.status ?? "removed")))),
+    ...section("Commits", task.commits.map((commit) => line(html("span", { class: "id faint" }, (commit.change_id ?? commit.commit).slice(0, 8)), wide(commit.subject), faint(commit.author)))),
+    ...section("Receipts", receipts.map((receipt) => {
+      const notes = [receipt.kind, receipt.reason ?? receipt.gate, receipt.cost !== null && `$${receipt.cost.toFixed(2)}`, receipt.owner];
+      return line(wide(notes.filter(Boolean).join(" · ")), faint(when(receipt.time)));
+    })),
+  ];
+}
+
+/**
+ * @param {Details} task
+ * @param {Status} status
+ * @param {boolean} isNow the past cannot be changed
+ */
+function statusButton(task, status, isNow) {
+  const set = async () => {
+    failure.textContent = "";
+    await ask("set_status", { file: task.file, id: task.id, status }).catch((/** @type {Error} */ error) => (failure.textContent = error.message));
+    document.dispatchEvent(new Event("stale"));
+  };
+  const attributes = { class: status, "data-key": status, "aria-label": status, "aria-pressed": task.status === status, disabled: isNow ? null : "", click: set };
+  return html("button", attributes, icon(status), status);
+}
+
+/**
+ * Any other scheme could run a script or open a local file.
+ * @param {string} uri
+ */
+const link = (uri) => (/^https?:\/\//i.test(uri) ? html("a", { href: uri, target: "_blank", rel: "noopener noreferrer" }, uri) : html("code", {}, uri));
+
+document.addEventListener("choose", () => (failure.textContent = ""));
