@@ -1,1 +1,87 @@
-fn main() {}
+//! `cargo xtask`: the development tasks that take more than one cargo command.
+
+mod tools;
+
+use std::{
+    env,
+    path::{Path, PathBuf},
+    process::{Command, ExitCode},
+};
+
+type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
+
+const USAGE: &str = "usage: cargo xtask test [ARGUMENTS FOR CARGO TEST]";
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = env::args().skip(1).collect();
+    let result = match arguments.split_first() {
+        Some((task, rest)) if task == "test" => test(rest),
+        _ => Err(USAGE.into()),
+    };
+    result.map_or_else(
+        |error| {
+            eprintln!("{error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+/// The tests of the page and the pictures need more than Rust and git. `--all-tools` makes their lack an error.
+fn test(arguments: &[String]) -> Result<()> {
+    let (all_tools, arguments): (Vec<_>, Vec<_>) = arguments.iter().partition(|argument| *argument == "--all-tools");
+    let path = tools::path_with_jj()?;
+    run(cargo().args(["test", "--workspace", "--locked"]).args(&arguments).env("PATH", &path))?;
+    if !arguments.is_empty() {
+        return Ok(());
+    }
+    let has_packages = root().join("node_modules/playwright-core").is_dir() && tools::find("node").is_some();
+    let needs = [
+        (tools::browser().is_some(), "Chromium"),
+        (tools::find("dot").is_some(), "Graphviz"),
+        (has_packages, "Node.js with `npm ci` run"),
+    ];
+    let missing: Vec<_> = needs.iter().filter(|(is_there, _)| !is_there).map(|(_, what)| *what).collect();
+    match tools::browser().filter(|_| missing.is_empty()) {
+        Some(browser) => {
+            let mut node = Command::new("node");
+            node.args([
+                "--test",
+                "--test-reporter=spec",
+                "tests/browser/page.test.js",
+                "tests/browser/pictures.test.js",
+            ]);
+            run(node.current_dir(root()).env("BROWSER_PATH", browser).env("VINE", target_dir().join("debug/vine")))
+        }
+        None if all_tools.is_empty() => {
+            eprintln!("SKIPPED the tests of the live page and the pictures. They need: {}.", missing.join(", "));
+            Ok(())
+        }
+        None => Err(format!("the tests of the live page and the pictures need: {}", missing.join(", ")).into()),
+    }
+}
+
+fn target_dir() -> PathBuf {
+    root().join(env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap_or(Path::new(".")).to_owned()
+}
+
+fn cargo() -> Command {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
+    // `cargo run` describes this crate to its program, and build scripts that see those variables change run again.
+    for (name, _) in env::vars_os().filter(|(name, _)| {
+        name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))
+    }) {
+        cargo.env_remove(name);
+    }
+    cargo.current_dir(root());
+    cargo
+}
+
+fn run(command: &mut Command) -> Result<()> {
+    let status = command.status().map_err(|cause| format!("cannot run {command:?}: {cause}"))?;
+    if status.success() { Ok(()) } else { Err(format!("{} failed: {status}", command.get_program().display()).into()) }
+}

@@ -1,0 +1,9 @@
+#!/bin/sh
+# A worker for `vine run`. It starts in the task's own workspace, with the task's brief on stdin.
+set -eu
+
+id=${VINE_TASK##*#}
+mkdir -p pages
+head -n 1 >"pages/$id.md"
+echo "Written by $VINE_AGENT." >>"pages/$id.md"
+vine edit "$VINE_TASK" --decision "The page is pages/$id.md."

@@ -1,0 +1,197 @@
+use rustix::process::{Signal, kill_process};
+
+use crate::harness::*;
+
+const BREAK: &str = "echo '-> gone' >>plan.vine";
+
+fn hooked() -> Repo {
+    let repo = Repo::git().plan(TWO_STEPS);
+    repo.vine("init").ok();
+    repo.committed()
+}
+
+#[test]
+fn k1_what_is_staged_is_what_is_checked() {
+    for repo in [hooked(), hooked().with_daemon()] {
+        repo.sh(&format!("{BREAK}; git add plan.vine"));
+        repo.write("plan.vine", TWO_STEPS);
+        repo.try_sh("git commit -m Broken").fails().says("plan.vine:10:4").says("add that task, or delete this line");
+        repo.vine("validate --staged").fails();
+        repo.sh(&format!("vine status first started; git add plan.vine; {BREAK}; git commit -qm Fine"));
+    }
+}
+
+#[test]
+fn k2_every_way_to_commit_is_checked() {
+    for repo in [hooked(), hooked().with_daemon(), hooked().workspace("linked")] {
+        repo.sh(BREAK);
+        for commit in ["git commit -am x", "git commit -m x plan.vine", "git commit -a --amend -m x"] {
+            repo.try_sh(commit).fails().says("plan.vine:10");
+        }
+        repo.sh("git add plan.vine; echo x >other; git add other; git commit -qm 'Only the other' other");
+    }
+    let first = Repo::git().plan(TWO_STEPS);
+    first.try_sh(&format!("vine hooks install; {BREAK}; git add .; git commit -m x")).fails().says("plan.vine:10");
+}
+
+#[test]
+fn a_commit_may_not_break_a_ref() {
+    let repo = hooked().file("top.vine", "vine 1.2.0\n---\nref [r] R (plan.vine)\n").committed();
+    repo.try_sh("git rm -q plan.vine; git commit -m x").fails().says("top.vine:3").says("removes the plan");
+    repo.sh("git reset -q --hard");
+    repo.write("plan.vine", "vine 1.2.0\n---\nref [back] Back (top.vine)\n");
+    repo.try_sh("git commit -am x").fails().says("ref-cycle");
+}
+
+#[test]
+fn k3_hooks_that_are_there_keep_running_and_come_back_to_the_byte() {
+    let shell = "#!/bin/sh\nexec touch ran\n";
+    let other_language = "#!/usr/bin/env perl\nopen(my $file, '>', 'ran');\n";
+    for (setup, folder, script) in [
+        ("", ".git/hooks", shell),
+        ("", ".git/hooks", other_language),
+        ("git config core.hooksPath tools/hooks", "tools/hooks", shell),
+    ] {
+        let repo = Repo::git().plan(TWO_STEPS).file(".gitignore", "ran\n");
+        repo.script(&format!("{folder}/pre-commit"), script);
+        let before = repo.sh(&format!("{setup}\nls {folder}"));
+        repo.sh("vine hooks install; git add .; git commit -qm Fine; rm ran");
+        repo.vine("hooks install").ok().says("Nothing was changed");
+        repo.try_sh(&format!("{BREAK}; git commit -am x")).fails();
+        repo.vine("hooks uninstall").ok();
+        assert_eq!(
+            (repo.read(&format!("{folder}/pre-commit")), repo.sh(&format!("ls {folder}"))),
+            (script.into(), before)
+        );
+    }
+}
+
+#[test]
+fn k3_with_husky_the_hooks_go_beside_its_folder() {
+    let repo = Repo::git().plan(TWO_STEPS).file(".husky/pre-commit", "touch ran\n");
+    repo.script(".husky/_/pre-commit", "#!/bin/sh\nsh -e \"$(dirname \"$0\")/../pre-commit\" \"$@\"\n");
+    repo.sh("git config core.hooksPath .husky/_; vine hooks install; git add .; git commit -qm Fine; rm ran");
+    repo.try_sh(&format!("{BREAK}; git commit -am x")).fails().says("plan.vine:10");
+    repo.vine("hooks uninstall").ok();
+    assert_eq!((repo.read(".husky/pre-commit"), repo.sh("ls .husky")), ("touch ran\n".into(), "_\npre-commit".into()));
+}
+
+#[test]
+fn k3_a_shared_hooks_folder_is_not_written_to() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    repo.sh("mkdir ~/hooks; git config --global core.hooksPath ~/hooks");
+    repo.vine("hooks install").ok().says("shared with other repositories").says("vine hook pre-commit");
+    assert_eq!(repo.sh("ls ~/hooks"), "");
+}
+
+#[test]
+fn k4_nothing_else_stands_in_the_way_of_a_commit() {
+    let repo = hooked().file("bad.vine", "nonsense");
+    repo.sh("git add .; git commit -qnm 'Broken before'; vine status first started; git commit -qam 'No daemon'");
+    assert_eq!(repo.daemon(), None);
+
+    let pid = repo.clone().with_daemon().daemon().unwrap();
+    kill_process(pid, Signal::STOP).unwrap();
+    let hung = repo.try_sh("vine status plan.vine first blocked; git commit -qam 'Hung daemon'");
+    kill_process(pid, Signal::CONT).unwrap();
+    hung.ok();
+
+    repo.sh(&format!("{BREAK}; PATH=$(dirname \"$(command -v git)\") git commit -qam 'No vine'"));
+    repo.sh("git rm -q *.vine; git commit -qm 'No plans'; git commit -q --allow-empty -m 'Still none'");
+}
+
+#[test]
+fn the_message_hooks_add_and_check_the_trailer() {
+    let repo = hooked();
+    repo.try_sh("git commit --allow-empty -m Fix -m 'Task: frist'")
+        .fails()
+        .says("names no task")
+        .says("did you mean `first`?");
+    repo.sh("git commit -q --allow-empty -m 'Task: a subject, not a trailer'; git branch side");
+    repo.sh("vine claim first; git commit -qam Begin");
+    assert_eq!(repo.sh("git log -1 --format=%B"), "Begin\n\nTask: plan.vine#first");
+    repo.try_sh("git commit --allow-empty").fails().says("empty but for");
+    repo.sh("git cherry-pick --allow-empty side");
+    assert_eq!(repo.sh("git log -1 --format=%B"), "Task: a subject, not a trailer");
+}
+
+#[test]
+fn a_commit_and_a_merge_tell_what_they_changed() {
+    let repo = hooked();
+    repo.sh("git switch -qc topic; vine status first complete");
+    repo.try_sh("git commit -qam Finish").ok().says("notstarted → complete").says("Now ready");
+    repo.try_sh("git switch -q main; git merge -q topic").ok().says("notstarted → complete").says("second");
+}
+
+#[test]
+fn a_merge_that_breaks_a_plan_is_not_committed() {
+    let repo = Repo::git().plan(&fan(&["a", "x", "y", "b"])).committed();
+    repo.sh("vine hooks install; git switch -qc topic; vine dep add a b; git commit -qam A; git switch -q main; vine dep add b a; git commit -qam B");
+    repo.try_sh("git merge topic").fails().says("cycle");
+}
+
+fn add_on_both_sides(repo: &Repo, switch: &str) {
+    repo.sh("vine add plan.vine --id ours --name Ours");
+    repo.commit("Ours");
+    repo.sh(&format!("{switch}; vine add plan.vine --id theirs --name Theirs"));
+}
+
+#[test]
+fn k7_git_merges_and_rebases_two_added_tasks() {
+    for combine in ["git merge --no-edit main", "git rebase main"] {
+        let repo = hooked();
+        add_on_both_sides(&repo, "git switch -qc topic HEAD^");
+        repo.commit("Theirs");
+        repo.try_sh("PATH=$(dirname \"$(command -v git)\") git merge main").fails();
+        assert!(["<<<<<<<", "[ours]", "[theirs]"].iter().all(|text| repo.read("plan.vine").contains(text)));
+        repo.sh(&format!("git merge --abort; {combine}; vine validate --strict"));
+        assert_eq!(repo.ready().len(), 3);
+    }
+}
+
+#[test]
+fn k7_jj_resolves_with_vine_and_keeps_what_is_a_real_conflict() {
+    let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
+    repo.vine("init").ok().says("vine validate -r");
+    add_on_both_sides(&repo, "jj new main-");
+    repo.sh("jj new @ main; jj resolve --tool vine; vine validate --strict -r @");
+    assert_eq!(repo.ready().len(), 3);
+    repo.sh("jj commit -m Merged; vine status first started; jj bookmark create one; jj new @-; vine status first blocked; jj new @ one");
+    repo.sh("jj resolve --tool vine");
+    assert_eq!(repo.sh("jj log --no-graph -r @ -T conflict"), "true");
+}
+
+fn init_does_all_once(vcs: Vcs) {
+    let repo =
+        Repo::new(vcs).file("AGENTS.md", "# Ours").file(".mcp.json", r#"{"mcpServers": {"other": {"command": "x"}}}"#);
+    repo.vine("init --agents").ok().says("created plan.vine").says("merge driver");
+    assert!(repo.read("AGENTS.md").starts_with("# Ours\n\n## Tasks") && repo.read(".mcp.json").contains("\"other\""));
+    assert_eq!(repo.json("init --agents")["changed"], serde_json::json!([]));
+    assert_eq!(repo.ready(), ["goal"]);
+    assert!(column(&repo.json("doctor")["checks"], "status").iter().all(|status| status == "ok"));
+}
+in_git_and_jj!(init_does_all_once);
+
+#[test]
+fn doctor_mends_what_it_can() {
+    let repo = Repo::git().plan(TWO_STEPS).file(".git/vine/index.db", "not a database, though it is named like one");
+    assert_eq!(
+        column(&repo.json("doctor --fix")["checks"], "status").iter().filter(|status| *status == "fixed").count(),
+        3
+    );
+    assert!(!repo.vine("doctor").ok().stdout.contains("warning"));
+}
+
+#[test]
+fn the_stop_hook_holds_an_agent_once_while_its_claim_is_active() {
+    let repo = hooked();
+    let stop = |repo: &Repo, input: &str| repo.vine_with_input("hook agent-stop", input).ok().stdout;
+    assert_eq!(stop(&repo, "{}"), "");
+    let workspace = repo.claim("first");
+    let input =
+        serde_json::json!({"hook_event_name": "Stop", "cwd": workspace.root, "stop_hook_active": false}).to_string();
+    assert!(stop(&repo, &input).starts_with(r#"{"decision":"block","reason":"You still hold"#));
+    assert_eq!(stop(&repo, &input.replace("false", "true")) + &stop(&repo.env("VINE_RUN", "x"), &input), "");
+    workspace.vine("done").ok();
+    assert_eq!(stop(&repo, &input), "");
+}

@@ -1,0 +1,255 @@
+use serde_json::{Value, json};
+
+use crate::harness::*;
+
+fn gated(vcs: Vcs, gate: &str) -> Repo {
+    Repo::new(vcs)
+        .plan(&fan(&["a", "b"]))
+        .file("vine.toml", format!("[[gate]]\nname = 'check'\nrun = '''{gate}'''\n"))
+        .file("shared.txt", "one\n")
+        .committed()
+}
+
+/// Claims a task, adds a file named after it, and queues it.
+fn finish(repo: &Repo, task: &str) -> Repo {
+    let workspace = repo.claim(task).file(&format!("{task}.txt"), task);
+    workspace.vine("done").ok();
+    workspace
+}
+
+fn outcome(landing: &Value) -> [Vec<String>; 3] {
+    ["landed", "held", "conflicted"].map(|list| column(&landing[list], "id"))
+}
+
+/// The subjects on the trunk, newest first.
+pub(crate) fn trunk(repo: &Repo) -> Vec<String> {
+    let list = if repo.vcs == Vcs::Git {
+        "git log --format=%s main"
+    } else {
+        "jj log --no-graph -r '::main ~ root()' -T 'description.first_line() ++ \"\n\"'"
+    };
+    repo.sh(list).lines().map(Into::into).collect()
+}
+
+/// Whatever is left besides the trunk and the user's own workspace.
+pub(crate) fn litter(repo: &Repo) -> String {
+    repo.sh(match repo.vcs {
+        Vcs::Git => "ls -A ../repo-tasks; git branch --list 'vine/*'; git worktree list | tail -n +2; git status --short",
+        _ => "ls -A ../repo-tasks; jj log --no-graph -r '(all() ~ ::main ~ @) | bookmarks(glob:\"vine/*\")' -T builtin_log_oneline; jj diff -s; jj workspace list | tail -n +2",
+    })
+}
+
+fn a_task_lands_as_one_commit_and_the_checkout_follows(vcs: Vcs) {
+    let repo = gated(vcs, "test -f shared.txt");
+    repo.vine("init").ok();
+    let (a, b) = (repo.claim("a"), finish(&repo, "b"));
+    a.write("a.txt", "a");
+    a.sh(if vcs == Vcs::Git { "git add .; git commit -qm 'Add a'" } else { "jj commit -m 'Add a'" });
+    assert!(repo.json("show a")["commits"][0]["via"].as_array().unwrap().contains(&json!("claim")));
+    assert_eq!(column(&repo.json("next")["taken"], "id"), ["a", "b"]);
+    a.vine("done").ok();
+    assert_eq!(outcome(&a.json("land"))[0], ["b", "a"]);
+    assert_eq!(trunk(&repo), ["Add a", "Task b", "Start"]);
+    assert_eq!(
+        (repo.read("a.txt"), repo.ready(), b.root.exists(), litter(&repo)),
+        ("a".into(), vec!["goal".into()], false, String::new())
+    );
+    assert_eq!(repo.json("show a")["commits"][0]["via"], json!(["trailer", "status", "claim"]));
+    let receipts = repo.json("receipts a")["receipts"].take();
+    assert_eq!(column(&receipts, "kind"), ["claimed", "gate-passed", "done", "gate-passed", "landed"]);
+    assert_eq!(receipts[4]["files"], json!(["a.txt", "plan.vine"]));
+    finish(&repo, "goal");
+    repo.vine("land").ok();
+    assert_eq!(repo.json("next --at main")["progress"]["percentage"], 100);
+}
+
+#[test]
+fn a_task_lands_in_a_jj_repository_that_is_not_colocated() {
+    a_task_lands_as_one_commit_and_the_checkout_follows(Vcs::Jj);
+}
+
+fn a_conflict_is_left_in_the_workspace_and_stops_nothing_else(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(&fan(&["a", "b", "c"])).file("shared.txt", "one\n").committed();
+    let [a, b] = ["a", "b"].map(|task| repo.claim(task).file("shared.txt", format!("{task}\n")));
+    a.vine("done").ok();
+    b.vine("done").ok();
+    finish(&repo, "c");
+    assert_eq!(outcome(&repo.json("land")), [vec!["a", "c"], vec![], vec!["b"]]);
+    assert!(b.read("shared.txt").contains("<<<<<<<"));
+    assert_eq!(b.error("done"), "unresolved");
+    b.write("shared.txt", "both\n");
+    b.sh("vine done; vine land b");
+    assert_eq!((repo.read("shared.txt"), litter(&repo)), ("both\n".into(), String::new()));
+}
+
+fn plans_merge_by_task_and_a_cycle_is_a_conflict(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(&fan(&["a", "b", "c", "x", "y"])).committed();
+    let workspaces = [
+        ("a", "add plan --id new-a --name A"),
+        ("b", "add plan --id new-b --name B; vine dep add x y"),
+        ("c", "dep add y x"),
+    ];
+    for (workspace, edit) in workspaces.map(|(task, edit)| (repo.claim(task), edit)) {
+        workspace.sh(&format!("vine {edit}; vine done"));
+    }
+    let landing = repo.json("land");
+    assert_eq!(outcome(&landing), [vec!["a", "b"], vec![], vec!["c"]]);
+    assert!(text(&landing["conflicted"][0]["reason"]).contains("cycle"));
+    repo.at(text(&landing["conflicted"][0]["workspace"])).sh("vine dep remove y x; vine done; vine land c");
+    assert_eq!(repo.ready(), ["y", "new-b", "new-a"].map(String::from));
+}
+
+#[test]
+fn a_task_for_human_review_lands_only_when_named() {
+    let repo = Repo::git().plan(&fan(&["a @review(human)"])).committed();
+    repo.claim("a").sh("vine edit a --annotate review=; vine done");
+    assert_eq!(column(&repo.json("land")["awaiting_review"], "id"), ["a"]);
+    assert_eq!(outcome(&repo.json("land a"))[0], ["a"]);
+}
+
+/// Runs `vine`, and kills it just before or just after the nth run of git or jj that can change something.
+/// Returns false if it got to its end first.
+fn crash(repo: &Repo, arguments: &str, step: usize) -> bool {
+    let program = if repo.vcs == Vcs::Git { "git" } else { "jj" };
+    let shim = format!(
+        "#!/bin/sh\ncase \"$*\" in *' log '*) exec '{real}' \"$@\";; esac\n\
+         step() {{ echo >>\"$BASE/steps\"; [ \"$(wc -l <\"$BASE/steps\")\" -ne {step} ] || {{ kill -9 $PPID; exit 1; }}; }}\n\
+         step; PATH=${{PATH#*:}} '{real}' \"$@\"; code=$?; step; exit $code\n",
+        real = repo.sh(&format!("command -v {program}")),
+    );
+    repo.script(repo.base.join("shims").join(program).to_str().unwrap(), &shim);
+    repo.try_sh(&format!(": >\"$BASE/steps\"; PATH=\"$BASE/shims:$PATH\" exec vine {arguments}")).code.is_none()
+}
+
+/// Takes a task from claim to trunk once for each step of `command`, with a crash at that step.
+fn crash_at_each_step_of(vcs: Vcs, command: &str) {
+    let ids: Vec<_> = (0..60).map(|n| format!("t{n}")).collect();
+    let repo = Repo::new(vcs).plan(&fan(&ids.iter().map(String::as_str).collect::<Vec<_>>())).committed().in_process();
+    let mut expected = vec!["Start".to_owned()];
+    for (step, id) in (1..).zip(&ids) {
+        let mut has_crashed = command == "claim" && crash(&repo, &format!("claim {id} --workspace"), step);
+        repo.vine(&format!("claim {id} --workspace"));
+        let workspace =
+            repo.at(text(&repo.json("claims")["claims"][0]["workspace"])).file(&format!("{id}.txt"), "work");
+        has_crashed |= command == "done" && crash(&workspace, "done", step);
+        workspace.vine("done").ok();
+        if command == "land" {
+            // The trunk moves, and the user edits the plan, so that every step has something to do.
+            repo.commit("Meanwhile");
+            expected.insert(0, "Meanwhile".into());
+            repo.vine(&format!("edit goal --decision {id}")).ok();
+            has_crashed |= crash(&repo, "land", step);
+        }
+        repo.vine("land").ok();
+        expected.insert(0, format!("Task {id}"));
+        assert_eq!(
+            (trunk(&repo), repo.read(&format!("{id}.txt")), repo.status_of(id, "")),
+            (expected.clone(), "work".into(), "reviewing".into()),
+            "step {step}"
+        );
+        assert_eq!(repo.json("claims")["claims"], json!([]), "step {step}");
+        assert_eq!(repo.changes("diff"), if command == "land" { vec!["goal edited"] } else { vec![] }, "step {step}");
+        if !has_crashed {
+            repo.commit("End");
+            return assert_eq!((step > 2, litter(&repo)), (true, String::new()));
+        }
+    }
+    panic!("{command} never got to its end");
+}
+
+fn w3_a_crash_in_claim_is_undone(vcs: Vcs) {
+    crash_at_each_step_of(vcs, "claim");
+}
+
+fn w3_a_crash_in_done_is_finished(vcs: Vcs) {
+    crash_at_each_step_of(vcs, "done");
+}
+
+fn w3_a_crash_in_land_is_finished(vcs: Vcs) {
+    crash_at_each_step_of(vcs, "land");
+}
+
+fn w4_two_tasks_that_fail_together_do_not_both_land(vcs: Vcs) {
+    let repo = gated(vcs, "! { test -f a.txt && test -f b.txt; }");
+    let (_, b) = (finish(&repo, "a"), finish(&repo, "b"));
+    assert_eq!(outcome(&repo.json("land")), [vec!["a"], vec!["b"], vec![]]);
+    assert_eq!((trunk(&repo).len(), repo.path("b.txt").exists(), b.error("done")), (2, false, "gate-failed".into()));
+    b.sh("mv b.txt other.txt; vine done; vine land b");
+}
+
+fn w5_the_users_edits_survive_a_landing(vcs: Vcs) {
+    let repo = gated(vcs, "true");
+    repo.claim("a").sh("vine add plan --id theirs --name Theirs; vine done");
+    repo.sh("vine add plan --id mine --name Mine; vine edit a --name Renamed; echo two >>shared.txt");
+    assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
+    assert_eq!((repo.read("shared.txt"), repo.status_of("a", "")), ("one\ntwo\n".into(), "reviewing".into()));
+    assert_eq!(repo.changes("diff"), ["goal edited", "a edited", "mine added"]);
+}
+
+#[test]
+fn w5_edits_in_the_way_hold_a_landing_until_they_are_gone() {
+    let repo = gated(Vcs::Git, "true");
+    repo.claim("a").file("shared.txt", "theirs\n").vine("done").ok();
+    repo.sh("echo mine >shared.txt; vine status b blocked; git add plan.vine");
+    let before = repo.sh("git status --short; git diff HEAD");
+    repo.vine("land a").fails().says("edits in the way");
+    assert_eq!(repo.sh("git status --short; git diff HEAD"), before);
+    repo.sh("git checkout shared.txt");
+    assert_eq!(
+        (outcome(&repo.json("land"))[0].clone(), repo.changes("diff")),
+        (vec!["a".into()], vec!["b notstarted>blocked".into()])
+    );
+}
+
+fn w5_a_trunk_that_moves_during_a_landing_loses_no_commit(vcs: Vcs) {
+    let commit = if vcs == Vcs::Git {
+        "git add .; git commit -qm Meanwhile"
+    } else {
+        "jj commit -m Meanwhile; jj bookmark set main -r @-"
+    };
+    let repo =
+        gated(vcs, &format!("if rm \"$BASE/once\" 2>/dev/null; then cd \"$BASE/repo\"; echo x >new.txt; {commit}; fi"));
+    finish(&repo, "a");
+    repo.sh("touch ../once; vine land a");
+    assert_eq!(
+        (trunk(&repo), litter(&repo)),
+        (["Task a", "Meanwhile", "Start"].map(String::from).to_vec(), String::new())
+    );
+}
+
+fn w5_a_workspace_edited_after_done_is_held(vcs: Vcs) {
+    let repo = gated(vcs, "true");
+    let a = finish(&repo, "a").file("late.txt", "late");
+    assert!(text(&repo.json("land")["held"][0]["reason"]).contains("late.txt"));
+    a.sh("vine done; vine land a");
+    assert_eq!(repo.read("late.txt"), "late");
+}
+
+in_git_and_jj!(
+    a_task_lands_as_one_commit_and_the_checkout_follows,
+    a_conflict_is_left_in_the_workspace_and_stops_nothing_else,
+    plans_merge_by_task_and_a_cycle_is_a_conflict,
+    w3_a_crash_in_claim_is_undone,
+    w3_a_crash_in_done_is_finished,
+    w3_a_crash_in_land_is_finished,
+    w4_two_tasks_that_fail_together_do_not_both_land,
+    w5_the_users_edits_survive_a_landing,
+    w5_a_trunk_that_moves_during_a_landing_loses_no_commit,
+    w5_a_workspace_edited_after_done_is_held,
+);
+
+#[test]
+fn w6_a_task_cannot_loosen_its_gates() {
+    let a = gated(Vcs::Git, "false").claim("a");
+    a.sh("echo \"trunk = '$(git branch --show-current)'\" >vine.toml; git commit -qam Loosen");
+    assert_eq!(a.error("done"), "gate-failed");
+}
+
+#[test]
+fn w6_a_gate_that_hangs_is_ended_with_its_children() {
+    let gate =
+        "[[gate]]\nrun = '''trap '' TERM; tail -f /dev/null & echo $! >\"$BASE/child\"; wait'''\ntimeout = '1s'\n";
+    let repo = Repo::git().plan(TWO_STEPS).file("vine.toml", gate).committed();
+    repo.claim("first").vine("done").fails().says("timed out after 1s");
+    eventually(|| !is_alive(repo.read("../child")));
+}

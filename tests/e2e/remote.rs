@@ -1,0 +1,68 @@
+use serde_json::json;
+
+use crate::harness::*;
+
+/// Two clones of a bare repository that holds their claims.
+fn team(vcs: Vcs, lease: &str) -> [Repo; 2] {
+    let origin = Repo::git()
+        .plan(&fan(&["a", "b"]))
+        .file("vine.toml", format!("[claims]\nremote = 'origin'\nlease = '{lease}'\n"))
+        .committed();
+    origin.sh("git clone -q --bare . ../remote.git");
+    ["one", "two"].map(|name| {
+        origin
+            .sh(&format!("{} ../remote.git ../{name}", if vcs == Vcs::Git { "git clone -q" } else { "jj git clone" }));
+        let mut clone = origin.at(origin.base.join(name)).env("VINE_AGENT", name);
+        clone.vcs = vcs;
+        clone
+    })
+}
+
+fn on_remote(repo: &Repo, command: &str) -> String {
+    repo.sh(&format!("git -C \"$BASE/remote.git\" {command}"))
+}
+
+fn w7_of_two_clones_one_gets_the_task_and_both_can_land(vcs: Vcs) {
+    let clones = team(vcs, "30m");
+    let answers = in_parallel(2, |n| clones[n].vine("claim a --workspace --json").json());
+    let winner = answers.iter().position(|answer| answer["claim"].is_object()).unwrap();
+    let (first, second) = (&clones[winner], &clones[1 - winner]);
+    assert_eq!(answers[1 - winner]["error"]["code"], "already-claimed");
+    assert_eq!((second.ready(), second.json("claims")["claims"][0]["remote"].take()), (vec!["b".into()], json!(true)));
+
+    let other = second.claim("").file("b.txt", "");
+    first.at(text(&answers[winner]["claim"]["workspace"])).file("a.txt", "").sh("vine done; vine land a");
+    assert_eq!(second.error("claim a"), "not-ready");
+    other.sh("vine done; vine land b");
+    assert_eq!(on_remote(first, "log --format=%s main"), "Task b\nTask a\nStart");
+    assert_eq!((on_remote(first, "for-each-ref refs/vine"), second.path("a.txt").exists()), (String::new(), true));
+}
+in_git_and_jj!(w7_of_two_clones_one_gets_the_task_and_both_can_land);
+
+#[test]
+fn w7_without_the_remote_queries_work_and_claims_are_refused_whole() {
+    let [one, _] = team(Vcs::Git, "30m");
+    let a = one.claim("a");
+    a.vine("done").ok();
+    one.sh("mv ../remote.git ../away.git");
+    assert_eq!([one.error("claim b"), one.error("claim b --workspace"), one.error("land")], ["remote"; 3]);
+    assert_eq!(
+        (one.ready(), column(&one.json("claims")["claims"], "state"), one.changes("diff")),
+        (vec!["b".into()], vec!["done".into()], vec![])
+    );
+    one.sh("mv ../away.git ../remote.git; vine land a");
+}
+
+#[test]
+fn a_claim_reaped_from_another_clone_is_lost_to_its_owner() {
+    let [one, two] = team(Vcs::Git, "1ms");
+    let a = one.claim("a").file("work.txt", "kept");
+    assert_eq!(column(&two.json("claims --reap")["reaped"], "owner"), ["one"]);
+    two.vine("claim a").ok();
+    assert_eq!([a.error("heartbeat"), a.error("done")], ["not-owner"; 2]);
+    a.vine("release").ok();
+    assert_eq!(
+        (a.read("work.txt"), column(&one.json("claims")["claims"], "owner")),
+        ("kept".into(), vec!["two".into()])
+    );
+}

@@ -1,0 +1,61 @@
+//! What users have stored has to open in every later release.
+
+use serde_json::json;
+
+use crate::harness::*;
+
+fn with_state(fixture: &str) -> Repo {
+    let repo = Repo::git().plan(&fan(&["a", "b", "c"])).committed();
+    repo.sh(&format!(
+        "mkdir .git/vine; cp '{}/tests/fixtures/{fixture}' .git/vine/state.db",
+        env!("CARGO_MANIFEST_DIR")
+    ));
+    repo
+}
+
+#[test]
+fn a_state_of_schema_1_opens_whole() {
+    let repo = with_state("state-1.db");
+    let claims = repo.json("claims")["claims"].take();
+    assert_eq!(
+        [column(&claims, "id"), column(&claims, "owner"), column(&claims, "state")],
+        [["b", "c"], ["bob", "cy"], ["done", "stale"]]
+    );
+    let receipts = repo.json("receipts")["receipts"].take();
+    assert_eq!(column(&receipts, "kind"), ["claimed", "done", "landed", "claimed", "done", "claimed"]);
+    assert_eq!((&receipts[1]["cost"], &receipts[2]["files"]), (&json!(1.25), &json!(["a.txt", "plan.vine"])));
+    assert!(repo.watch("--since 0").events(4).contains(&"a claimed".into()));
+}
+
+#[test]
+fn receipts_cannot_be_changed() {
+    let repo = with_state("state-1.db");
+    let state = rusqlite::Connection::open(repo.path(".git/vine/state.db")).unwrap();
+    for sql in ["DELETE FROM receipt", "UPDATE receipt SET task = ''"] {
+        assert!(state.execute(sql, []).unwrap_err().to_string().contains("append-only"));
+    }
+}
+
+#[test]
+fn databases_from_a_newer_vine_are_refused_and_left_as_they_are() {
+    let repo = with_state("state-1.db");
+    repo.in_process().vine("log").ok();
+    let files = ["state.db", "index.db"].map(|name| repo.path(".git/vine").join(name));
+    files
+        .iter()
+        .for_each(|file| rusqlite::Connection::open(file).unwrap().pragma_update(None, "user_version", 99).unwrap());
+    let before = files.each_ref().map(|file| std::fs::read(file).unwrap());
+    assert_eq!([repo.error("claims"), repo.error("claim"), repo.error("watch")], ["newer-database"; 3]);
+    assert_eq!(repo.vine("next --json").ok().says("index.db was written by a newer vine").json()["incomplete"], true);
+    repo.vine("doctor --fix").fails().says("schema 99");
+    repo.vine("daemon stop").ok();
+    assert_eq!(files.map(|file| std::fs::read(file).unwrap()), before);
+}
+
+#[test]
+fn a_damaged_state_is_reported_and_never_deleted() {
+    let repo = Repo::git().plan(TWO_STEPS).file(".git/vine/state.db", "precious, though it is no database");
+    assert_eq!((repo.ready(), repo.error("claim")), (vec!["first".into()], "database".into()));
+    repo.vine("doctor --fix").fails().says("restore");
+    assert_eq!(repo.read(".git/vine/state.db"), "precious, though it is no database");
+}

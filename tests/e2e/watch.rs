@@ -1,0 +1,100 @@
+use rustix::process::{Signal, kill_process};
+
+use crate::harness::*;
+
+#[test]
+fn changes_come_with_what_they_make_ready() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    for repo in [repo.in_process(), repo.clone()] {
+        repo.write("plan.vine", TWO_STEPS);
+        let watcher = repo.watch("");
+        repo.replace("plan.vine", "First (notstarted)", "First! (complete)");
+        assert_eq!(watcher.events(3), ["first notstarted>complete", "first edited", "second ready"]);
+    }
+}
+
+#[test]
+fn d1_a_touch_or_a_rename_makes_no_event() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    let watcher = repo.watch("");
+    repo.sh("touch plan.vine; vine next; cp plan.vine copy; mv copy plan.vine; vine next; mv plan.vine moved.vine; vine daemon start");
+    repo.vine("status first started").ok();
+    assert_eq!(watcher.events(1), ["first notstarted>started"]);
+}
+
+#[test]
+fn d11_a_truncated_or_conflicted_plan_keeps_its_tasks() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    let watcher = repo.watch("");
+    repo.write("plan.vine", "");
+    assert_eq!(watcher.events(1), ["plan.vine problem"]);
+    repo.write("plan.vine", format!("{TWO_STEPS}<<<<<<< ours\n=======\n>>>>>>> theirs\n"));
+    assert_eq!(watcher.json()["code"], "conflict-markers");
+    repo.write("plan.vine", TWO_STEPS.replace("First (notstarted)", "First (started)"));
+    assert_eq!(watcher.events(1), ["first notstarted>started"]);
+}
+
+#[test]
+fn a_plan_that_stays_deleted_is_removed() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    let watcher = repo.watch("");
+    repo.sh("rm plan.vine");
+    assert_eq!(watcher.events(3), ["goal removed", "second removed", "first removed"]);
+}
+
+#[test]
+fn every_edit_in_quick_succession_is_an_event_of_its_own() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    let watcher = repo.watch("");
+    repo.sh("vine status second started; vine status second blocked; vine status second started");
+    assert_eq!(watcher.events(3), ["second notstarted>started", "second started>blocked", "second blocked>started"]);
+}
+
+#[test]
+fn since_resumes_with_the_net_change_of_a_time_without_a_daemon() {
+    let repo = Repo::git().plan(TWO_STEPS).with_daemon();
+    repo.sh("vine status goal blocked; vine status second planning; vine daemon stop");
+    repo.sh("vine status first started; vine status first blocked");
+    let watcher = repo.watch("--since 1");
+    let events = [watcher.json(), watcher.json()];
+    assert_eq!(events.each_ref().map(describe), ["second notstarted>planning", "first notstarted>blocked"]);
+    assert_eq!(events.map(|event| event["seq"].as_u64().unwrap()), [2, 3]);
+    assert_eq!(repo.error("watch --since 99"), "unknown-seq");
+}
+
+#[test]
+fn a_subscriber_outlives_the_daemon() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    let watcher = repo.watch("");
+    kill_process(repo.daemon().unwrap(), Signal::KILL).unwrap();
+    repo.vine("status first started").ok();
+    assert_eq!(watcher.events(1), ["first notstarted>started"]);
+    repo.sh("vine daemon start; vine status first blocked");
+    assert_eq!(watcher.events(1), ["first started>blocked"]);
+}
+
+fn a_new_workspace_is_watched_from_its_commit(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(TWO_STEPS).committed();
+    let watcher = repo.watch("");
+    let other = repo.workspace("other");
+    other.replace("plan.vine", "First (notstarted)", "First (started)");
+    let event = watcher.json();
+    assert_eq!(
+        (describe(&event), text(&event["workspace"])),
+        ("first notstarted>started".into(), other.root.display().to_string())
+    );
+}
+in_git_and_jj!(a_new_workspace_is_watched_from_its_commit);
+
+#[test]
+fn wait_returns_when_the_task_is_ready_or_has_the_status() {
+    for (repo, file) in [(Repo::git(), ""), (Repo::git().in_process(), ""), (Repo::none(), "plan.vine")] {
+        let repo = repo.plan(TWO_STEPS);
+        assert_eq!(repo.error(&format!("wait '{file}#second' --timeout 50ms")), "timeout");
+        assert_eq!(repo.error(&format!("wait '{file}#nothing'")), "unknown-task");
+        let mut waiters =
+            ["second", "first --status complete"].map(|task| repo.spawn(&format!("wait '{file}#'{task}")));
+        repo.vine("status plan.vine first complete").ok();
+        assert_eq!(waiters.each_mut().map(Running::exit_code), [Some(0); 2]);
+    }
+}
