@@ -81,7 +81,7 @@ impl Header {
         let mut tail = 0;
         for pair in Grammar::parse(Rule::header, line).ok()? {
             let part = pair.as_str();
-            let span = Span::locate(part.trim_end(), line);
+            let span = Span::locate(if pair.as_rule() == Rule::uri { part } else { part.trim() }, line);
             match pair.as_rule() {
                 Rule::connective_kind => header.kind = if part == "anyof" { Kind::AnyOf } else { Kind::AllOf },
                 Rule::id => header.id = span,
@@ -92,7 +92,7 @@ impl Header {
             }
         }
         header.annotations = Span::new(tail as usize, line.len());
-        Some(header)
+        (header.name.start < header.name.end).then_some(header)
     }
 
     /// What can be made of a line that does not parse: its id, so that its dependants are not at fault too.

@@ -16,6 +16,12 @@ fn a_name_is_the_shortest_text_that_fits() {
 }
 
 #[test]
+fn a_name_is_trimmed_of_any_white_space_and_is_never_empty() {
+    assert_eq!(plan("[a] \u{C}A\u{2003} (started)").root().unwrap().name(), "A");
+    assert_eq!(found(&plan("[a] \u{C} (started)")), ["header:3"]);
+}
+
+#[test]
 fn one_mistake_is_one_error() {
     for (blocks, expected) in [
         ("[a] A (started)\n-> pya|[pay] Pay (started)", "valid-dependency-refs:4"),
