@@ -283,3 +283,11 @@ fn in_the_foreground_it_runs_once_and_ends_on_a_signal() {
     daemon.signal(Signal::TERM);
     assert_eq!((daemon.exit_code(), repo.sh("ls ../run/vine")), (Some(0), String::new()));
 }
+
+#[test]
+fn it_follows_the_users_own_ignore_rules() {
+    let repo = Repo::git().plan(TWO_STEPS).file("mine.vine", fan(&["mine"])).with_daemon();
+    assert_eq!(repo.ready(), ["mine", "first"]);
+    repo.sh("echo mine.vine >~/ignored; git config --global core.excludesFile '~/ignored'");
+    assert_eq!(repo.ready(), ["first"]);
+}

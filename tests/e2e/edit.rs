@@ -49,7 +49,7 @@ fn extract_and_expand_undo_each_other() {
     assert!(repo.read("plan.vine").contains("ref [second] Second (./my%20plans/second.vine)\n-> first"));
     assert_eq!((repo.ready(), repo.json("validate --strict")["valid"].as_bool()), (vec!["first".into()], Some(true)));
     assert_eq!(repo.error("extract first 'my plans/second.vine'"), "exists");
-    repo.vine("expand 'plan#second'").ok();
+    repo.vine("expand second").ok();
     assert_eq!(repo.read("plan.vine"), TWO_STEPS);
 }
 

@@ -225,7 +225,63 @@ fn w5_a_workspace_edited_after_done_is_held(vcs: Vcs) {
     assert_eq!(repo.read("late.txt"), "late");
 }
 
+fn a_plan_renamed_under_a_claim_keeps_the_claim_and_its_edits(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(&fan(&["a", "b", "c"])).committed();
+    let (a, b) = (repo.claim("a"), repo.claim("b"));
+    repo.sh("mv plan.vine road.vine; vine status c reviewing; vine status goal started");
+    repo.commit("Rename");
+    assert_eq!([repo.error("claim a"), repo.error("claim a --workspace")], ["already-claimed"; 2]);
+    a.sh("vine edit a --decision Kept.; vine done; vine land a");
+    assert!(repo.read("road.vine").contains("a (complete)\n> Kept.") && !repo.path("plan.vine").exists());
+    b.sh("vine edit b --id bee; vine done; vine land");
+    assert_eq!((repo.status_of("bee", ""), litter(&repo)), ("complete".into(), String::new()));
+}
+
+fn a_workspace_with_a_repository_of_its_own_stays(vcs: Vcs) {
+    let repo = gated(vcs, "true");
+    let a = repo.claim("a").file("lib/precious", "");
+    a.sh("cd lib; git init -q; git add .; git commit -qm Precious; cd ..; vine done");
+    repo.vine("land a").ok().says("the repository in lib");
+    repo.vine("doctor --fix").ok();
+    assert!(a.path("lib/precious").exists());
+}
+
+#[test]
+fn a_trunk_that_is_being_rebased_is_not_moved() {
+    let repo = gated(Vcs::Git, "true");
+    finish(&repo, "a");
+    repo.try_sh("git switch -qc o; echo o >shared.txt; git commit -qam O; git switch -q main; echo m >shared.txt; git commit -qam M; git rebase o").fails();
+    repo.vine("land a").fails().says("being rebased");
+    repo.sh("git rebase --abort; git config branch.main.mergeOptions --squash; vine land");
+    assert_eq!(trunk(&repo), ["Task a", "M", "Start"]);
+}
+
+#[test]
+fn no_kind_of_open_conflict_passes_done() {
+    let repo = Repo::git().plan(&fan(&["a"])).file(".gitattributes", "lock -merge\nlong conflict-marker-size=32\n");
+    let change_all =
+        |repo: &Repo, text: &str| ["lock", "long", "stashed"].iter().for_each(|file| repo.write(file, text));
+    change_all(&repo, "base\n");
+    let a = repo.clone().committed().claim("a");
+    a.try_sh(
+        "echo one >stashed; git stash -q -- stashed; echo two >stashed; git commit -qm Two stashed; git stash pop",
+    )
+    .fails();
+    a.vine("done").fails().says("open in stashed");
+    change_all(&a, "ours\n");
+    a.vine("done").ok();
+    change_all(&repo, "theirs\n");
+    repo.write("fixture", "<<<<<<< a\n>>>>>>> b\n");
+    repo.commit("Theirs");
+    repo.vine("land a").fails();
+    a.vine("done").fails().says("open in lock, long, stashed");
+    change_all(&a, "both\n");
+    a.sh("vine done; vine land a");
+}
+
 in_git_and_jj!(
+    a_plan_renamed_under_a_claim_keeps_the_claim_and_its_edits,
+    a_workspace_with_a_repository_of_its_own_stays,
     a_task_lands_as_one_commit_and_the_checkout_follows,
     a_conflict_is_left_in_the_workspace_and_stops_nothing_else,
     plans_merge_by_task_and_a_cycle_is_a_conflict,

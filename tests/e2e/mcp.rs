@@ -35,7 +35,7 @@ impl ClientHandler for Editor {
 
 struct Session {
     client: RunningService<RoleClient, Editor>,
-    _server: tokio::process::Child,
+    server: tokio::process::Child,
 }
 
 impl Session {
@@ -44,7 +44,7 @@ impl Session {
         let mut server =
             command.arg("mcp").stdin(Stdio::piped()).stdout(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
         let client = Editor(root).serve((server.stdout.take().unwrap(), server.stdin.take().unwrap())).await.unwrap();
-        Session { client, _server: server }
+        Session { client, server }
     }
 
     /// The blocks of text, as an error if the tool says so.
@@ -146,4 +146,17 @@ async fn a_server_that_was_started_elsewhere_goes_by_the_clients_root() {
     let project = elsewhere.at("../my project").plan(TWO_STEPS);
     let session = Session::start(&elsewhere, Some(project.root.clone())).await;
     assert_eq!(column(&session.json("vine_next", json!({"file": "plan"})).await["ready_to_start"], "id"), ["first"]);
+}
+
+#[tokio::test]
+async fn a_gate_does_not_outlive_the_server() {
+    let gate = "[[gate]]\nrun = 'echo $$ >\"$BASE/gate\"; kill $PPID; tail -f /dev/null'\n";
+    let repo = Repo::git().plan(TWO_STEPS).file("vine.toml", gate).committed();
+    repo.vine("claim").ok();
+    let mut session = Session::start(&repo, None).await;
+    let done =
+        CallToolRequestParams::new("vine_work").with_arguments(json!({"action": "done"}).as_object().unwrap().clone());
+    let _ = session.client.call_tool(done).await;
+    session.server.wait().await.unwrap();
+    assert!(!is_alive(repo.read("../gate")));
 }

@@ -66,3 +66,12 @@ fn a_claim_reaped_from_another_clone_is_lost_to_its_owner() {
         ("kept".into(), vec!["two".into()])
     );
 }
+
+fn a_diverged_trunk_is_named_as_such(vcs: Vcs) {
+    let [one, two] = team(vcs, "30m");
+    one.claim("a").vine("done").ok();
+    one.commit("Local");
+    two.claim("b").sh("vine done; vine land b");
+    assert_eq!(one.error("land"), "diverged");
+}
+in_git_and_jj!(a_diverged_trunk_is_named_as_such);

@@ -59,7 +59,7 @@ fn a_worker_may_finish_or_give_up_by_itself() {
         "case $id in a) vine done --cost 2;; *) vine release --blocked 'Not for me.';; esac; exit",
     );
     let report = repo.vine("run --json -- ../worker").fails().json();
-    assert_eq!([column(&report["landed"], "id"), column(&report["left"], "id")], [["a"], ["b"]]);
+    assert_eq!([column(&report["landed"], "id"), column(&report["blocked"], "id")], [["a"], ["b"]]);
     assert_eq!(
         (repo.status_of("b", "--at main"), repo.json("stats")["owners"][0]["cost"].as_f64()),
         ("blocked".into(), Some(2.0))

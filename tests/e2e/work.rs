@@ -189,3 +189,28 @@ fn a_batch_that_claims_takes_a_real_claim_or_does_nothing() {
         (TWO_STEPS.into(), vec!["second".into()])
     );
 }
+
+#[test]
+fn a_claim_in_place_follows_a_renamed_plan_and_id() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.sh(
+        "vine claim first; mv plan.vine road.vine; vine heartbeat first; vine edit first --id one; vine release one",
+    );
+    assert_eq!((repo.ready(), repo.json("claims")["claims"].take()), (vec!["one".into()], json!([])));
+}
+
+#[test]
+fn what_was_committed_in_a_deleted_workspace_goes_to_the_next_claim() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.claim("first").file("work.txt", "kept").sh("git add work.txt; git commit -qm Work; rm -rf \"$PWD\"");
+    repo.vine("release first").ok().says("only what is committed");
+    assert_eq!(repo.claim("first").read("work.txt"), "kept");
+}
+
+#[test]
+fn releasing_in_jj_abandons_nothing_of_the_trunk() {
+    let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
+    repo.commit("Second");
+    repo.sh("jj new main-; vine claim first --workspace; vine release first");
+    assert_eq!(crate::landing::trunk(&repo), ["Second", "Start"]);
+}

@@ -55,6 +55,9 @@ fn run(cli: Cli, ui: &mut Ui) -> Result<()> {
     let client =
         Client::new(&cwd, if cli.no_daemon { Mode::InProcess } else { Mode::Start }, Arc::new(Stderr::default()))?;
     let result = cli.command.run(&client, ui);
+    if result.is_ok() && !ui.json && !cwd.exists() {
+        ui.hint("this folder was the task's workspace, and is gone; `cd` back to your own");
+    }
     // The process is about to end, which frees all of the engine at once.
     std::mem::forget(client);
     result

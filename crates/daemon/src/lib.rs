@@ -15,4 +15,6 @@ mod server;
 pub use client::{Client, Events, Mode};
 pub use place::Place;
 pub use protocol::DaemonStatus;
+#[cfg(fuzzing)]
+pub use server::answer_line;
 pub use server::{Options, run};

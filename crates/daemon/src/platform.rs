@@ -23,3 +23,13 @@ pub(crate) fn close_inherited_descriptors() {
         }
     }
 }
+
+/// Hands freed memory back to the system, which glibc does not do for threads by itself.
+pub(crate) fn release_memory() {
+    // SAFETY: it takes no pointer, and locks the allocator itself.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[expect(unsafe_code, reason = "there is no safe interface to the allocator")]
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

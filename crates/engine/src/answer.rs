@@ -139,6 +139,8 @@ impl ClaimState {
 pub struct Claim {
     pub file: String,
     pub id: String,
+    #[serde(rename = "shortName")]
+    pub name: String,
     pub owner: String,
     pub workspace: String,
     pub branch: Option<String>,
@@ -154,6 +156,18 @@ pub struct Claim {
 }
 
 impl Claim {
+    /// Its task among `plans`. If the plan's path or the task's id has changed, it is the one task that
+    /// still has the other of the two, and the same name.
+    pub fn locate(&self, plans: &PlanSet) -> Option<NodeId> {
+        let candidates: Vec<_> = match plans.find(&self.file) {
+            Some(plan) if plans.plan(plan).get(&self.id).is_some() => return plans.lookup(&self.file, &self.id),
+            Some(plan) => plans.node_ids(plan).filter(|_| plans.is_valid(plan)).collect(),
+            None => plans.indices().filter_map(|plan| plans.lookup(plans.path(plan), &self.id)).collect(),
+        };
+        let mut namesakes = candidates.into_iter().filter(|&id| plans.node(id).name() == self.name);
+        namesakes.next().filter(|_| namesakes.next().is_none())
+    }
+
     pub fn task(&self) -> TaskRef {
         TaskRef::new(&self.file, &self.id)
     }

@@ -7,11 +7,12 @@ use vined_format::Status;
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind, RemoteClaim};
 use vined_vcs::Workspace;
 
-use crate::{Claim, ClaimState, Context, Engine, Event, EventKind, Result, disk::Check};
+use crate::{Claim, ClaimState, Context, Engine, Event, EventKind, Result, TaskRef, disk::Check};
 
 impl From<RemoteClaim> for Claim {
     fn from(claim: RemoteClaim) -> Claim {
-        let RemoteClaim { file, id, owner, phase, workspace, branch, claimed_at, expires_at, touches, .. } = claim;
+        let RemoteClaim { file, id, name, owner, phase, workspace, branch, claimed_at, expires_at, touches, .. } =
+            claim;
         let state = match phase {
             Phase::Done => ClaimState::Done,
             Phase::Held => ClaimState::Held,
@@ -20,7 +21,20 @@ impl From<RemoteClaim> for Claim {
             _ => ClaimState::Active,
         };
         let expires_at = Some(expires_at).filter(|_| !phase.is_queued());
-        Claim { file, id, owner, workspace, branch, state, claimed_at, expires_at, reason: None, touches, remote: true }
+        Claim {
+            file,
+            id,
+            name,
+            owner,
+            workspace,
+            branch,
+            state,
+            claimed_at,
+            expires_at,
+            reason: None,
+            touches,
+            remote: true,
+        }
     }
 }
 
@@ -62,7 +76,7 @@ impl Engine {
     fn is_finished(&self, claim: &ClaimRecord) -> bool {
         let status = || {
             let snapshot = self.snapshot(&Workspace::at(Path::new(&claim.workspace)).ok()??, Check::Events);
-            snapshot.set.status(snapshot.set.lookup(&claim.file, &claim.id)?)
+            snapshot.set.status(Claim::from(claim).locate(&snapshot.set)?)
         };
         claim.branch.is_none() && claim.phase == Phase::Active && status().is_some_and(Status::is_satisfied)
     }
@@ -75,7 +89,7 @@ impl Context<'_> {
         self.engine()?.end_finished_claims()
     }
 
-    /// The claims that hold here, and in other clones as last fetched.
+    /// The claims that hold here, and in other clones as last fetched, with their tasks named as they are here.
     pub fn claims(&self) -> Result<Vec<Claim>> {
         let mut claims: Vec<_> = self.claim_records()?.iter().map(Claim::from).collect();
         if let Some(state) = self.engine()?.existing_state()? {
@@ -83,6 +97,12 @@ impl Context<'_> {
                 if state.claims_on(&remote.id)?.iter().all(|own| own.token != remote.token) {
                     claims.push(remote.into());
                 }
+            }
+        }
+        let plans = &self.snapshot()?.set;
+        for claim in &mut claims {
+            if let Some(id) = claim.locate(plans) {
+                TaskRef { file: claim.file, id: claim.id } = TaskRef::of(plans, id);
             }
         }
         Ok(claims)

@@ -1,11 +1,15 @@
 //! What changed in the plans between two states, through renames and past broken revisions.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, Weak},
+};
 
 use foldhash::{HashMap, HashSet};
+use parking_lot::Mutex;
 use vined_format::{ChangeKind, Plan, diff};
 use vined_store::FileChange;
-use vined_vcs::{Blob, ObjectId, Objects, PlanChange, Result, Tree};
+use vined_vcs::{Blob, Checkout, ObjectId, Objects, PlanChange, Result, Tree};
 
 use crate::{Change, Context, Snapshot};
 
@@ -186,11 +190,13 @@ pub(crate) fn flatten(files: Vec<FileChange>) -> Vec<Change> {
 }
 
 /// The changes from one state to another.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Comparison {
     pub(crate) files: Vec<FileChange>,
     /// As (old, new).
     pub(crate) renames: Vec<(String, String)>,
+    /// Whether the new state is a jj workspace that lags behind its own commit.
+    pub(crate) is_stale: bool,
 }
 
 impl Comparison {
@@ -199,7 +205,21 @@ impl Comparison {
     }
 }
 
+/// Comparisons of workspaces, by head, bases and the snapshot's address, which the weak reference keeps unique.
+#[derive(Default)]
+pub(crate) struct Unrecorded(Mutex<HashMap<UnrecordedKey, (Weak<Snapshot>, Comparison)>>);
+
+type UnrecordedKey = (Option<ObjectId>, Vec<ObjectId>, usize);
+
 impl Context<'_> {
+    /// The plans that were renamed between two trees, as (old, new).
+    pub fn renames(&self, old: &Tree, new: &Tree) -> crate::Result<Vec<(String, String)>> {
+        let (plans, objects) = (&self.engine()?.plans, self.objects()?);
+        let mut comparer = Comparer { objects, load: |_: &str, blob| Ok(plans.blob(objects, blob)?.plan) };
+        let lone = objects.changed_plans(old, new)?.into_iter().filter(|change| change.old.zip(change.new).is_none());
+        Ok(comparer.deltas(lone)?.into_iter().filter_map(|delta| Some((delta.renamed_from?, delta.path))).collect())
+    }
+
     /// From commits, of which there are several before a merge, to a snapshot.
     pub(crate) fn compare(&self, bases: &[ObjectId], new: &Snapshot) -> crate::Result<Comparison> {
         let mut sides = Vec::new();
@@ -210,7 +230,11 @@ impl Context<'_> {
             sides.push(self.compare_tree(None, &Tree::Empty, new)?);
         }
         let renames = std::mem::take(&mut sides[0].renames);
-        Ok(Comparison { files: against_all(sides.into_iter().map(|side| side.files).collect()), renames })
+        Ok(Comparison {
+            files: against_all(sides.into_iter().map(|side| side.files).collect()),
+            renames,
+            is_stale: false,
+        })
     }
 
     pub(crate) fn compare_tree(
@@ -235,6 +259,7 @@ impl Context<'_> {
         let deltas = join_renames(deltas);
         let files = comparer.changes(base, &deltas)?;
         Ok(Comparison {
+            is_stale: false,
             files,
             renames: deltas.into_iter().filter_map(|delta| Some((delta.renamed_from?, delta.path))).collect(),
         })
@@ -244,21 +269,27 @@ impl Context<'_> {
     /// so it is compared with what it last checked out.
     pub(crate) fn unrecorded(
         &self,
-        checkout: &vined_vcs::Checkout,
+        checkout: &Checkout,
         bases: &[ObjectId],
-        disk: &Snapshot,
+        disk: &Arc<Snapshot>,
     ) -> crate::Result<Comparison> {
-        match self.stale_tree(checkout, disk)? {
-            Some(tree) => self.compare_tree(None, tree, disk),
-            None => self.compare(bases, disk),
+        let (known, key) = (&self.engine()?.unrecorded.0, (checkout.head, bases.to_vec(), Arc::as_ptr(disk) as usize));
+        if let Some((_, comparison)) = known.lock().get(&key) {
+            return Ok(comparison.clone());
         }
+        let comparison = match self.stale_tree(checkout, disk)? {
+            Some(tree) => Comparison { is_stale: true, ..self.compare_tree(None, tree, disk)? },
+            None => self.compare(bases, disk)?,
+        };
+        let mut known = known.lock();
+        known.retain(|(head, ..), (snapshot, _)| {
+            snapshot.strong_count() > 0 && (snapshot.as_ptr() != Arc::as_ptr(disk) || *head == checkout.head)
+        });
+        known.insert(key, (Arc::downgrade(disk), comparison.clone()));
+        Ok(comparison)
     }
 
-    pub(crate) fn stale_tree<'s>(
-        &self,
-        checkout: &vined_vcs::Checkout,
-        disk: &'s Snapshot,
-    ) -> crate::Result<Option<&'s Tree>> {
+    pub(crate) fn stale_tree<'s>(&self, checkout: &Checkout, disk: &'s Snapshot) -> crate::Result<Option<&'s Tree>> {
         let is_led_by_git = checkout.bases.first() == checkout.head.as_ref();
         let Some(recorded) = disk.tracked.recorded.as_ref().filter(|_| !is_led_by_git) else { return Ok(None) };
         Ok((self.objects()?.tree_of(checkout.head)? != *recorded).then_some(recorded))

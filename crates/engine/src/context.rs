@@ -140,7 +140,15 @@ impl<'e> Context<'e> {
 
     /// For work that cannot do without a trunk.
     pub fn required_trunk(&self, config: &Config) -> Result<Trunk> {
-        self.whole_layout()?;
+        let is_trunk =
+            |name: &&str| config.trunk.as_ref().map_or(["main", "master"].contains(name), |trunk| trunk == name);
+        if let Some(name) = self.whole_layout()?.conflicted_bookmarks().find(is_trunk) {
+            let error = Error::new(
+                "diverged",
+                format!("the bookmark `{name}` is conflicted, as when it and the remote's have diverged"),
+            );
+            return Err(error.hint("rebase your own commits onto the remote's, and `jj bookmark set` it"));
+        }
         self.trunk(config)?.ok_or_else(|| {
             let name = config.trunk.as_deref().map_or("`main` or `master`".into(), |name| format!("`{name}`"));
             let create = match self.workspace().map(Workspace::vcs) {

@@ -1,9 +1,6 @@
 //! What other workspaces and branches have done to tasks since they forked from here.
 
-use std::{
-    path::PathBuf,
-    sync::{Arc, Weak},
-};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
@@ -11,7 +8,7 @@ use vined_format::Status;
 use vined_store::FileChange;
 use vined_vcs::{Checkout, ObjectId};
 
-use crate::{Config, Context, Result, Snapshot, compare::Comparer, disk::Check};
+use crate::{Config, Context, Result, compare::Comparer, disk::Check};
 
 /// Each cache is emptied at this size. What is in use comes back with the next query.
 const MAX_ENTRIES: usize = 1024;
@@ -23,13 +20,6 @@ pub(crate) type Moves = Arc<Vec<FileChange>>;
 pub(crate) struct Forks {
     points: Mutex<HashMap<(ObjectId, ObjectId), Option<ObjectId>>>,
     to_commit: Mutex<HashMap<(Option<ObjectId>, ObjectId), Moves>>,
-    to_disk: Mutex<HashMap<(Option<ObjectId>, PathBuf), DiskMoves>>,
-}
-
-struct DiskMoves {
-    snapshot: Weak<Snapshot>,
-    head: Option<ObjectId>,
-    moves: Moves,
 }
 
 fn remember<K: std::hash::Hash + Eq, V>(cache: &Mutex<HashMap<K, V>>, key: K, value: V) {
@@ -88,27 +78,14 @@ impl Context<'_> {
     /// What a workspace has changed since it forked from `ours`, committed or not.
     pub(crate) fn moves_of_workspace(&self, ours: Option<ObjectId>, theirs: &Checkout) -> Result<Moves> {
         let fork = ours.zip(theirs.head).map(|(ours, theirs)| self.fork_point(ours, theirs)).transpose()?.flatten();
-        let engine = self.engine()?;
-        let snapshot = engine.snapshot(&theirs.workspace, Check::Events);
-        let key = (fork, theirs.workspace.root.clone());
-        let is_current =
-            |known: &&DiskMoves| known.snapshot.as_ptr() == Arc::as_ptr(&snapshot) && known.head == theirs.head;
-        if let Some(known) = engine.forks.to_disk.lock().get(&key).filter(is_current) {
-            return Ok(Arc::clone(&known.moves));
-        }
+        let snapshot = self.engine()?.snapshot(&theirs.workspace, Check::Events);
         let mut comparison = self.unrecorded(theirs, fork.or(theirs.head).as_slice(), &snapshot)?;
         let mut files = std::mem::take(&mut comparison.files);
         files.iter_mut().for_each(|file| file.file = comparison.old_path(&file.file).to_owned());
-        if let Some(head) = theirs.head.filter(|_| matches!(self.stale_tree(theirs, &snapshot), Ok(Some(_)))) {
+        if let Some(head) = theirs.head.filter(|_| comparison.is_stale) {
             files.extend(self.moves_of_commit(ours, head)?.iter().cloned());
         }
-        let moves = Arc::new(files);
-        remember(
-            &engine.forks.to_disk,
-            key,
-            DiskMoves { snapshot: Arc::downgrade(&snapshot), head: theirs.head, moves: Arc::clone(&moves) },
-        );
-        Ok(moves)
+        Ok(Arc::new(files))
     }
 
     /// The workspaces in which work goes on: not those that are only kept from a claim that has ended.

@@ -11,6 +11,7 @@ use vined_vcs::{Repository, Stamp, Workspace};
 
 use crate::{
     Result, Snapshot, Watcher,
+    compare::Unrecorded,
     disk::{Check, Disk},
     elsewhere::Forks,
     history::Indexer,
@@ -28,6 +29,7 @@ pub struct Engine {
     pub(crate) disk: Disk,
     pub(crate) revisions: Revisions,
     pub(crate) forks: Forks,
+    pub(crate) unrecorded: Unrecorded,
     pub(crate) index: IndexKeeper,
     pub(crate) history: Indexer,
     state: StateHandle,
@@ -53,6 +55,7 @@ impl Engine {
             disk: Disk::new(watcher),
             revisions: Revisions::default(),
             forks: Forks::default(),
+            unrecorded: Unrecorded::default(),
             history: Indexer::default(),
             state: StateHandle::new(&state_dir),
             journal: Mutex::new(Journal::new(&state_dir)),

@@ -48,7 +48,7 @@ impl Error {
 
     pub fn no_repository(cwd: &Path) -> Error {
         Error::new("no-repository", format!("{} is not in a git or jj workspace", cwd.display()))
-            .hint("name a FILE, or make a repository with `git init`")
+            .hint("name a FILE, or go to a workspace; `git init` or `git worktree add` makes one")
     }
 
     /// An edit of `file` that was refused.

@@ -22,6 +22,8 @@ pub struct Snapshot {
     pub(crate) tracked: Arc<Tracked>,
     /// Plans that are symlinks, and so have no content of their own in version control.
     pub(crate) links: Vec<String>,
+    /// The folders that are repositories of their own, and are not ignored.
+    pub nested_repositories: Vec<String>,
     /// What could not be looked at.
     pub(crate) warnings: Vec<String>,
     frontier: OnceLock<Frontier>,

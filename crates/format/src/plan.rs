@@ -64,7 +64,8 @@ pub(crate) struct Edge {
 /// Finds a node by id without holding a copy of the id.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct IdTable {
-    table: HashTable<u32>,
+    /// Where each id is in the text, and its node.
+    table: HashTable<(Span, u32)>,
     hasher: RandomState,
 }
 
@@ -73,15 +74,16 @@ impl IdTable {
         IdTable { table: HashTable::with_capacity(capacity), hasher: RandomState::default() }
     }
 
-    pub(crate) fn find(&self, id: &str, nodes: &[NodeData], text: &str) -> Option<u32> {
-        self.table.find(self.hasher.hash_one(id), |&index| nodes[index as usize].id(text) == id).copied()
+    pub(crate) fn find(&self, id: &str, text: &str) -> Option<u32> {
+        let is_it = |(span, _): &(Span, u32)| text.as_bytes()[span.range()] == *id.as_bytes();
+        self.table.find(self.hasher.hash_one(id), is_it).map(|&(_, index)| index)
     }
 
-    /// Adds a node, or returns the earlier one that has its id.
-    pub(crate) fn insert(&mut self, index: u32, nodes: &[NodeData], text: &str) -> Result<(), u32> {
-        let id_of = |index: &u32| nodes[*index as usize].id(text);
-        let hash = |index: &u32| self.hasher.hash_one(id_of(index));
-        let first = *self.table.entry(hash(&index), |other| id_of(other) == id_of(&index), hash).or_insert(index).get();
+    /// Adds a node whose `id` is a slice of `text`, or returns the earlier one that has that id.
+    pub(crate) fn insert(&mut self, index: u32, id: &str, text: &str) -> Result<(), u32> {
+        let rehash = |(span, _): &(Span, u32)| self.hasher.hash_one(span.of(text));
+        let entry = self.table.entry(self.hasher.hash_one(id), |(span, _)| span.of(text) == id, rehash);
+        let (_, first) = *entry.or_insert((Span::locate(id, text), index)).get();
         if first == index { Ok(()) } else { Err(first) }
     }
 }
@@ -178,7 +180,7 @@ impl Plan {
 
     /// The node with this id.
     pub fn get(&self, id: &str) -> Option<Node<'_>> {
-        self.ids.find(id, &self.nodes, &self.text).map(|index| self.node(index as usize))
+        self.ids.find(id, &self.text).map(|index| self.node(index as usize))
     }
 
     pub(crate) fn node(&self, index: usize) -> Node<'_> {

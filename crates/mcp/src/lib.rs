@@ -7,7 +7,7 @@ mod tools;
 
 use std::{
     path::PathBuf,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, RwLock},
     time::Duration,
 };
 
@@ -20,6 +20,7 @@ use rmcp::{
     },
     service::{NotificationContext, RequestContext},
 };
+use tokio::signal::unix::{SignalKind, signal};
 use vined_daemon::Client;
 use vined_engine::{Error, Result};
 
@@ -39,18 +40,34 @@ struct Server {
     /// Whether the user chose the folder. Otherwise it is wherever the client happened to start the server.
     has_chosen_folder: bool,
     roots: Mutex<Option<Arc<[PathBuf]>>>,
+    /// Each tool call holds this to read.
+    calls: Arc<RwLock<()>>,
 }
 
-/// Serves until the client closes stdin.
+/// Serves until the client closes stdin, or ends the process.
 pub fn serve(client: Client, has_chosen_folder: bool) -> Result<()> {
     let failed = |cause: &dyn std::fmt::Display| Error::new("mcp", format!("the MCP session failed: {cause}"));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|cause| failed(&cause))?;
+    let calls = Arc::<RwLock<()>>::default();
     let served = runtime.block_on(async {
-        let server = Server { client, has_chosen_folder, roots: Mutex::default() };
-        let session = server.serve(rmcp::transport::stdio()).await.map_err(|cause| failed(&cause))?;
-        session.waiting().await.map(drop).map_err(|cause| failed(&cause))
+        let [terminated, interrupted] = [SignalKind::terminate(), SignalKind::interrupt()].map(signal);
+        let (mut terminated, mut interrupted) =
+            terminated.and_then(|one| Ok((one, interrupted?))).map_err(|cause| failed(&cause))?;
+        let server = Server { client, has_chosen_folder, roots: Mutex::default(), calls: Arc::clone(&calls) };
+        let session = async {
+            let session = server.serve(rmcp::transport::stdio()).await.map_err(|cause| failed(&cause))?;
+            session.waiting().await.map(drop).map_err(|cause| failed(&cause))
+        };
+        tokio::select! {
+            ended = session => ended,
+            _ = terminated.recv() => Ok(()),
+            _ = interrupted.recv() => Ok(()),
+        }
     });
-    runtime.shutdown_timeout(ROOTS_PATIENCE);
+    // A gate has a process group of its own, and would outlive this process.
+    vined_work::interrupt();
+    let _no_call_is_running = calls.write();
+    runtime.shutdown_background();
     served
 }
 
@@ -97,7 +114,8 @@ impl ServerHandler for Server {
             .ok_or_else(|| ErrorData::invalid_params(format!("there is no tool `{}`", request.name), None))?;
         let bounds = Bounds::new(&self.client, self.has_chosen_folder, self.roots(&context).await);
         let arguments = request.arguments.unwrap_or_default().into();
-        let outcome = tokio::task::spawn_blocking(move || call(arguments, &bounds?)).await;
+        let calls = Arc::clone(&self.calls);
+        let outcome = tokio::task::spawn_blocking(move || (calls.read(), call(arguments, &bounds?)).1).await;
         Ok(match outcome.map_err(|cause| ErrorData::internal_error(cause.to_string(), None))? {
             Ok(texts) => CallToolResult::success(texts.into_iter().map(ContentBlock::text).collect()),
             Err(error) => {

@@ -59,6 +59,8 @@ pub struct ClaimRecord {
     pub number: u64,
     pub file: String,
     pub id: String,
+    /// The task's name, by which it is found again if its plan or its id is renamed.
+    pub name: String,
     pub owner: String,
     /// Tells this claim from any other, on any machine.
     pub token: String,
@@ -88,6 +90,8 @@ pub struct ClaimRecord {
     /// Whether a hold is about the checkout or the remote, and so is tried again without a new `done`.
     pub is_retried: bool,
     pub cleanup: Cleanup,
+    /// Repositories within its workspace that its work has changed. What they hold does not land.
+    pub nested: Vec<String>,
     /// The commits, and in jj the changes, made in its workspace.
     pub made: Vec<String>,
 }
@@ -98,6 +102,8 @@ pub struct ClaimRecord {
 pub struct RemoteClaim {
     pub file: String,
     pub id: String,
+    /// The task's name, by which it is found again if its plan or its id is renamed.
+    pub name: String,
     pub owner: String,
     pub token: String,
     pub phase: Phase,
@@ -110,9 +116,10 @@ pub struct RemoteClaim {
 
 impl From<&ClaimRecord> for RemoteClaim {
     fn from(claim: &ClaimRecord) -> RemoteClaim {
-        let ClaimRecord { file, id, owner, token, phase, workspace, branch, claimed_at, expires_at, touches, .. } =
-            claim.clone();
-        RemoteClaim { file, id, owner, token, phase, workspace, branch, claimed_at, expires_at, touches }
+        let ClaimRecord {
+            file, id, name, owner, token, phase, workspace, branch, claimed_at, expires_at, touches, ..
+        } = claim.clone();
+        RemoteClaim { file, id, name, owner, token, phase, workspace, branch, claimed_at, expires_at, touches }
     }
 }
 
@@ -120,7 +127,7 @@ impl State {
     /// Inserts or updates a claim. A second live claim on one task is an error.
     pub fn put_claim(&self, claim: &mut ClaimRecord) -> Result<()> {
         let sql = "INSERT INTO claim VALUES (nullif(?1, 0), ?2, ?3, ?4, ?5, ?6)
-                   ON CONFLICT (number) DO UPDATE SET live = ?4, workspace = ?5, record = ?6 RETURNING number";
+                   ON CONFLICT (number) DO UPDATE SET file = ?2, task = ?3, live = ?4, workspace = ?5, record = ?6 RETURNING number";
         let values =
             params![claim.number, claim.file, claim.id, claim.phase.is_live(), claim.workspace, to_json(claim)?];
         claim.number = self.connection.prepare_cached(sql)?.query_one(values, |row| row.get(0))?;

@@ -19,6 +19,7 @@ const TEMPLATE: &str = r#"'{"commit":' ++ json(commit_id)
     ++ ',"is_working_copy":' ++ json(self.contained_in("working_copies()"))
     ++ ',"workspaces":[' ++ working_copies.map(|w| '[' ++ json(w.name()) ++ ',' ++ json(w.root()) ++ ']').join(',')
     ++ '],"bookmarks":' ++ json(local_bookmarks.filter(|b| !b.conflict()).map(|b| b.name()))
+    ++ ',"conflicted":' ++ json(local_bookmarks.filter(|b| b.conflict()).map(|b| b.name()))
     ++ ',"remotes":[' ++ remote_bookmarks.map(|b| '[' ++ json(b.remote()) ++ ',' ++ json(b.name()) ++ ']').join(',')
     ++ "]}\n""#;
 const OF_INTEREST: &str = "(visible_heads() | working_copies() | bookmarks() | remote_bookmarks()) ~ root()";
@@ -52,6 +53,8 @@ pub(crate) struct Entry {
     /// Names, with roots where they still exist. jj lists none when there is only one workspace.
     pub(crate) workspaces: Vec<(String, Option<PathBuf>)>,
     pub(crate) bookmarks: Vec<String>,
+    /// Bookmarks that point here and elsewhere too.
+    pub(crate) conflicted: Vec<String>,
     /// As (remote, name).
     pub(crate) remotes: Vec<(String, String)>,
 }

@@ -82,15 +82,24 @@ impl Program {
         self.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "none")
     }
 
-    /// Lets the program finish even if this process is killed, and has it hold `lock` until then, so that
-    /// whoever takes the lock next never meets half a checkout. The lock, an empty file, goes in as stdin,
-    /// which the background processes that git starts do not keep.
-    pub fn uninterrupted(mut self, lock: &File) -> Program {
+    /// Has the program hold `lock` until it ends, even if this process is killed first. The lock, an empty file,
+    /// goes in as stdin, which the background processes that git starts do not keep.
+    pub fn holding(mut self, lock: &File) -> Program {
         if let Ok(lock) = lock.try_clone() {
             self.command.stdin(lock);
         }
-        self.command.process_group(0);
         self
+    }
+
+    /// Also keeps Ctrl-C from it, so that whoever takes the lock next never meets half a checkout. That takes a
+    /// session of its own: in a mere background group, a hook that reads the terminal would be stopped for ever.
+    pub fn uninterrupted(mut self, lock: &File) -> Program {
+        // SAFETY: `setsid` is async-signal-safe, and the closure touches no memory.
+        #[expect(unsafe_code, reason = "`Command` has no stable way to start a session")]
+        unsafe {
+            self.command.pre_exec(|| Ok(rustix::process::setsid().map(drop)?));
+        }
+        self.holding(lock)
     }
 
     /// Runs it, and leaves the exit code to the caller.

@@ -9,7 +9,7 @@ use std::{
 use parking_lot::Mutex;
 
 use crate::{
-    Cached, Error, ObjectId, Objects, Result, Vcs, Workspace,
+    Error, ObjectId, Objects, Result, Vcs, Workspace,
     jj::{Jj, Operation, View},
     refs::Refs,
     settings::Settings,
@@ -19,7 +19,7 @@ use crate::{
 
 pub struct Repository {
     common_dir: PathBuf,
-    settings: Mutex<Cached<Arc<Settings>>>,
+    settings: Mutex<Arc<Settings>>,
     refs: Refs,
     jj: OnceLock<Jj>,
     pub(crate) trees: Mutex<TreeMemo>,
@@ -63,8 +63,8 @@ pub struct Layout<'r> {
 impl Repository {
     pub fn open(workspace: &Workspace) -> Repository {
         let common_dir = workspace.common_dir.clone();
-        let mut settings = Cached::default();
-        let refs = Refs::open(&common_dir, &read_settings(&mut settings, &common_dir));
+        let settings = Arc::new(Settings::read(&common_dir));
+        let refs = Refs::open(&common_dir, &settings);
         let repository = Repository {
             common_dir,
             settings: Mutex::new(settings),
@@ -154,6 +154,7 @@ impl Repository {
     pub fn resolve(&self, workspace: &Workspace, revision: &str) -> Result<Option<ObjectId>> {
         let unknown = |reason: &str| Error::UnknownRevision { revision: revision.into(), reason: reason.into() };
         let explain = |error| match error {
+            Error::Program { message, .. } if message.contains("\n^") => unknown("it is a range"),
             Error::Program { message, .. } if message.is_empty() => unknown("git knows no such commit"),
             Error::Program { message, .. } => unknown(message.trim_start_matches("Error: ")),
             error => error,
@@ -198,7 +199,11 @@ impl Repository {
     }
 
     fn settings(&self) -> Arc<Settings> {
-        read_settings(&mut self.settings.lock(), &self.common_dir)
+        let mut settings = self.settings.lock();
+        if !settings.is_current() {
+            *settings = Arc::new(Settings::read(&self.common_dir));
+        }
+        Arc::clone(&settings)
     }
 
     fn notice_jj(&self, workspace: &Workspace) {
@@ -225,12 +230,6 @@ impl Repository {
     }
 }
 
-fn read_settings(cache: &mut Cached<Arc<Settings>>, common_dir: &Path) -> Arc<Settings> {
-    let Ok(settings) =
-        cache.get::<std::convert::Infallible>(&common_dir.join("config"), || Ok(Arc::new(Settings::read(common_dir))));
-    settings
-}
-
 fn commit_id(hex: &str) -> Option<ObjectId> {
     ObjectId::from_hex(hex.as_bytes()).ok().filter(|id| !id.is_null())
 }
@@ -245,6 +244,10 @@ impl Layout<'_> {
         let Some(view) = &self.view else { return self.git_ref(&format!("refs/heads/{name}")) };
         let entry = view.entries.iter().find(|entry| entry.bookmarks.iter().any(|bookmark| bookmark == name));
         Ok(entry.and_then(|entry| commit_id(&entry.commit)))
+    }
+
+    pub fn conflicted_bookmarks(&self) -> impl Iterator<Item = &str> {
+        self.view.iter().flat_map(|view| &view.entries).flat_map(|entry| &entry.conflicted).map(String::as_str)
     }
 
     /// A branch of a remote, as last fetched. jj keeps these in git's refs too.

@@ -14,8 +14,12 @@ use gix::{
     hash::Kind,
 };
 
+use crate::Stamp;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
+    /// The files that were read, or would have been.
+    sources: Vec<(PathBuf, Stamp)>,
     pub(crate) hash: Kind,
     pub(crate) uses_reftable: bool,
     pub(crate) signs_commits: bool,
@@ -25,16 +29,20 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    pub(crate) fn is_current(&self) -> bool {
+        self.sources.iter().all(|(path, stamp)| stamp.vouches_for(&Stamp::take(path)))
+    }
+
     /// What cannot be read has git's default, so that a slip in a configuration file does not hide the plans.
     pub(crate) fn read(common_dir: &Path) -> Settings {
         let home = env::home_dir();
         let paths = interpolate::Context { home_dir: home.as_deref(), ..Default::default() };
-        let local = (Source::Local, Some(common_dir.join("config")));
-        let files = [Source::Git, Source::User]
-            .map(|source| (source, source.storage_location(&mut |name| env::var_os(name))))
-            .into_iter()
-            .chain([local])
-            .filter_map(|(source, path)| Some(Metadata::from(source).at(path.filter(|path| path.is_file())?)));
+        let users = [Source::Git, Source::User]
+            .map(|source| Some((source, source.storage_location(&mut |name| env::var_os(name))?)));
+        let places: Vec<_> = users.into_iter().flatten().chain([(Source::Local, common_dir.join("config"))]).collect();
+        let sources = places.iter().map(|(_, path)| (path.clone(), Stamp::take(path))).collect();
+        let files =
+            places.into_iter().filter(|(_, path)| path.is_file()).map(|(source, path)| Metadata::from(source).at(path));
         let conditions = includes::conditional::Context { git_dir: Some(common_dir), branch_name: None };
         let includes = includes::Options::follow(paths, conditions);
         let options = init::Options { includes, lossy: true, ignore_io_errors: true };
@@ -50,6 +58,7 @@ impl Settings {
         let config_home = env::var_os("XDG_CONFIG_HOME").filter(|dir| !dir.is_empty()).map(PathBuf::from);
         let config_home = config_home.or_else(|| Some(home.as_ref()?.join(".config")));
         Settings {
+            sources,
             hash: if is("extensions.objectFormat", "sha256") { Kind::Sha256 } else { Kind::Sha1 },
             uses_reftable: is("extensions.refStorage", "reftable"),
             signs_commits: config.boolean("commit.gpgSign").is_ok_and(|sign| sign == Some(true)),

@@ -21,4 +21,4 @@ pub mod run;
 
 pub use desk::{ClaimRequest, Claimed, Desk, Finished, Landed, Landing, Release, Released};
 pub use file::write_atomically;
-pub use process::catch_interrupts;
+pub use process::{catch_interrupts, interrupt};

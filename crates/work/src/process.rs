@@ -37,6 +37,11 @@ pub fn catch_interrupts() {
     }
 }
 
+/// Ends the gates and workers, as Ctrl-C does after [`catch_interrupts`].
+pub fn interrupt() {
+    INTERRUPTED.store(true, Ordering::Relaxed);
+}
+
 pub(crate) fn check_interrupt() -> Result<()> {
     if INTERRUPTED.load(Ordering::Relaxed) { Err(Error::new("interrupted", "interrupted")) } else { Ok(()) }
 }

@@ -15,7 +15,7 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
-    let (target, id) = Target::task(client, &args.task)?;
+    let (target, id) = Target::reference(client, &args.task)?;
     ui.result(&edit::expand(&target, &id, None)?, Ui::edited)?;
     if !ui.json {
         ui.hint("the inlined plan's file is still there; delete it if nothing else refers to it");

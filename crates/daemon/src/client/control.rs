@@ -118,6 +118,8 @@ fn spawn(workspace: &Workspace) -> io::Result<()> {
     if env::var_os("VINE_IDLE_TIMEOUT").is_none() {
         command.env("VINE_IDLE_TIMEOUT", IDLE_TIMEOUT);
     }
+    // With an arena for each thread, glibc would keep the peak of every query that each has ever answered.
+    command.env("MALLOC_ARENA_MAX", "2");
     let mut child = command.spawn()?;
     if let Some(stdout) = child.stdout.take() {
         poll(&mut [PollFd::new(&stdout, PollFlags::IN)], Timespec::try_from(PATIENCE).ok().as_ref())?;

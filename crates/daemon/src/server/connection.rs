@@ -243,3 +243,14 @@ fn parse(line: &[u8]) -> (Option<Value>, Result<Request>) {
         }),
     )
 }
+
+/// What a connection does with one line, less the waiting.
+#[cfg(fuzzing)]
+pub fn answer_line(line: &[u8], context: &vined_engine::Context<'_>) -> String {
+    let (id, request) = parse(line);
+    let result = request.and_then(|request| {
+        let method = methods::find(&request.method).ok_or_else(|| Error::new("unknown-method", request.method))?;
+        method(request.params.own.into(), context)
+    });
+    protocol::response(&id.unwrap_or_default(), &result)
+}

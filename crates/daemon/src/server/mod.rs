@@ -28,6 +28,8 @@ use tokio::{
 use vined_engine::{Engine, Error, Result};
 use vined_vcs::{Stamp, Workspace};
 
+#[cfg(fuzzing)]
+pub use self::connection::answer_line;
 use self::{observer::Bell, watcher::FileWatcher};
 use crate::{
     Place,

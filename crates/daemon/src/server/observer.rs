@@ -57,6 +57,7 @@ pub(super) fn start(server: &Arc<Server>, indexes_history: bool) {
                 if let Err(error) = server.engine.index_history() {
                     tracing::warn!("cannot index the history: {error}");
                 }
+                crate::platform::release_memory();
             }
         });
     }

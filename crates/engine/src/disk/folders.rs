@@ -51,6 +51,7 @@ struct Folder {
     ignore_file: Option<(Stamp, Vec<u8>)>,
     folders: Vec<OsString>,
     plans: Vec<OsString>,
+    is_repository: bool,
     failure: Option<io::Error>,
 }
 
@@ -82,7 +83,7 @@ impl Folders {
             }
             stale.push(path.parent().unwrap_or(path).to_owned());
         }
-        for (path, folder) in self.folders.iter().filter(|_| hints.is_none()) {
+        for (path, folder) in hints.is_none().then_some(&self.folders).into_iter().flatten() {
             let place = self.root.join(path);
             let has_same_rules = |(stamp, _): &(Stamp, _)| stamp.vouches_for(&Stamp::take(&place.join(IGNORE_FILE)));
             if !(folder.stamp.vouches_for(&Stamp::take(&place))
@@ -103,6 +104,13 @@ impl Folders {
 
     pub(super) fn plans(&self) -> impl Iterator<Item = PathBuf> {
         self.folders.iter().flat_map(|(path, folder)| folder.plans.iter().map(|name| path.join(name)))
+    }
+
+    pub(super) fn repositories(&self) -> impl Iterator<Item = String> {
+        self.folders
+            .iter()
+            .filter(|(_, folder)| folder.is_repository)
+            .map(|(path, _)| path.to_string_lossy().into_owned())
     }
 
     pub(super) fn failures(&self) -> impl Iterator<Item = String> {
@@ -151,7 +159,8 @@ impl Folders {
             Err(cause) => failure = Some(cause),
         }
         let is_metadata = |name: &OsString| name == ".git" || name == ".jj";
-        if path.parent().is_some() && entries.iter().any(|(name, _)| is_metadata(name)) {
+        let is_repository = path.parent().is_some() && entries.iter().any(|(name, _)| is_metadata(name));
+        if is_repository {
             entries.clear();
         }
         entries.sort_unstable();
@@ -177,7 +186,7 @@ impl Folders {
                 if is_folder { &mut folders } else { &mut plans }.push(name);
             }
         }
-        Folder { stamp, outer, rules, ignore_file, folders, plans, failure }
+        Folder { stamp, outer, rules, ignore_file, folders, plans, is_repository, failure }
     }
 
     fn forget(&mut self, top: &Path) {

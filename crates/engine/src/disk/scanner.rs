@@ -88,6 +88,7 @@ impl Scanner {
         };
         if listed || tracking_changed {
             changed |= self.adopt_files(&config);
+            changed |= !self.folders.repositories().eq(self.snapshot.nested_repositories.iter().cloned());
             changed |= !self.folders.failures().eq(self.snapshot.warnings.iter().cloned());
         }
         for (path, file) in &mut self.files {
@@ -150,7 +151,9 @@ impl Scanner {
         }
         for path in self.tracked.present.iter().filter(|path| !config.excludes(path, false)).map(|path| root.join(path))
         {
-            if self.files.contains_key(&path) {
+            // A file system that ignores case or accents' forms may list it under another spelling.
+            let is_listed = |real: PathBuf| real != path && !path.is_symlink() && self.files.contains_key(&real);
+            if self.files.contains_key(&path) || path.canonicalize().is_ok_and(is_listed) {
                 continue;
             }
             if let Some((watcher, folder)) = self.watcher.as_ref().zip(path.parent()) {
@@ -177,6 +180,7 @@ impl Scanner {
         snapshot.config_error = self.config.as_ref().err().cloned();
         snapshot.tracked = Arc::clone(&self.tracked);
         snapshot.links = links;
+        snapshot.nested_repositories = self.folders.repositories().collect();
         snapshot.warnings = self.folders.failures().collect();
         snapshot
     }

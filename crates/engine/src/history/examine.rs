@@ -45,11 +45,11 @@ impl LastSeen {
         let plan = match (blob, last) {
             (_, Some((seen, plan))) if *seen == blob => return Ok(Arc::clone(plan)),
             (Blob::Conflicted, _) => Plan::conflicted(),
-            (Blob::Plain(id), _) => match (read_blob(objects, id)?, last) {
-                (Some(bytes), Some((_, similar))) => Plan::parse_like(bytes, similar),
-                (Some(bytes), None) => Plan::parse(bytes),
-                (None, _) => Plan::too_large(),
-            },
+            // Asking a delta for its size costs half as much as unpacking it, so only a first version is asked.
+            (Blob::Plain(id), Some((_, similar))) if !similar.text().is_empty() => {
+                Plan::parse_like(objects.blob(id)?, similar)
+            }
+            (Blob::Plain(id), _) => read_blob(objects, id)?.map_or_else(Plan::too_large, Plan::parse),
         };
         if self.bytes > MAX_KEPT_BYTES {
             *self = LastSeen::default();

@@ -20,9 +20,11 @@ use super::{
 };
 use crate::{Engine, Result};
 
-/// Large enough that a batch seldom starts from cold caches, and small enough to spread and to store often.
-const BATCH: usize = 2048;
-const PACK_CACHE_BYTES: usize = 24 << 20;
+/// A batch starts from cold caches, so it should be long. It is also what is spread over cores, and what an
+/// interruption loses.
+const BATCH_SIZES: std::ops::RangeInclusive<usize> = 512..=8192;
+const BATCHES_FOR_EACH_CORE: usize = 4;
+const PACK_CACHE_BYTES: usize = 16 << 20;
 
 impl History {
     pub(super) fn extend(&mut self, engine: &Engine, tips: &[ObjectId], progress: impl Fn(u64, u64)) -> Result<()> {
@@ -30,9 +32,12 @@ impl History {
         let commits =
             self.unknown_commits(&repository.objects()?, tips, &repository.shallow_commits().into_iter().collect())?;
         let trees = commits.iter().map(|commit| (commit.id, &commit.tree)).collect();
-        let batches: Vec<_> = commits.chunks(BATCH).collect();
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let size =
+            commits.len().div_ceil(cores * BATCHES_FOR_EACH_CORE).clamp(*BATCH_SIZES.start(), *BATCH_SIZES.end());
+        let batches: Vec<_> = commits.chunks(size).collect();
         let next = AtomicUsize::new(0);
-        let workers = thread::available_parallelism().map_or(1, usize::from).min(batches.len());
+        let workers = cores.min(batches.len());
         let readers = (0..workers).map(|_| Ok(repository.objects()?.with_cache(PACK_CACHE_BYTES)));
         let readers: Vec<_> = readers.collect::<Result<_>>()?;
         progress(0, commits.len() as u64);
@@ -64,7 +69,7 @@ impl History {
                     }
                     self.store(engine, first);
                     added += 1;
-                    progress((added * BATCH).min(commits.len()) as u64, commits.len() as u64);
+                    progress((added * size).min(commits.len()) as u64, commits.len() as u64);
                 }
             }
         });

@@ -21,7 +21,15 @@ pub(super) struct Entry {
     /// The commit time, raised where a skewed clock put it before a parent's.
     order: i64,
     pub(super) detail: Option<Box<CommitDetail>>,
+    /// A bit for each task that it changes or names, by [`id_bit`]. Most commits are ruled out by this alone,
+    /// without a look at their details.
+    pub(super) ids: u64,
+    pub(super) has_rename_or_gap: bool,
     stored: bool,
+}
+
+pub(super) fn id_bit(id: &str) -> u64 {
+    1 << (xxhash_rust::xxh3::xxh3_64(id.as_bytes()) % 64)
 }
 
 impl Entry {
@@ -75,8 +83,25 @@ impl Graph {
         let generation = parents().map(|parent| parent.generation + 1).max().unwrap_or(0);
         let order = parents().map(|parent| parent.order).fold(committed, i64::max);
         self.gaps.extend(detail.as_ref().and_then(|detail| detail.gap.as_ref()).map(|_| number));
+        let ids = detail.iter().flat_map(|detail| {
+            let changed = detail.files.iter().flat_map(|file| &file.changes).map(|change| &change.id);
+            changed.chain(detail.trailers.iter().map(|trailer| &trailer.id))
+        });
+        let ids = ids.fold(0, |bits, id| bits | id_bit(id));
+        let has_rename_or_gap =
+            detail.as_ref().is_some_and(|detail| !detail.renames.is_empty() || detail.gap.is_some());
         let edges = start as u32..self.edges.len() as u32;
-        self.commits.push(Entry { id, edges, generation, committed, order, detail, stored: false });
+        self.commits.push(Entry {
+            id,
+            edges,
+            generation,
+            committed,
+            order,
+            detail,
+            ids,
+            has_rename_or_gap,
+            stored: false,
+        });
         self.numbers.insert(id, number);
     }
 

@@ -6,7 +6,7 @@ use foldhash::HashSet;
 use vined_store::{CommitDetail, Gap};
 use vined_vcs::ObjectId;
 
-use super::History;
+use super::{History, graph::id_bit};
 
 /// The commits that a query covers.
 pub(crate) struct Reach<'a> {
@@ -14,6 +14,8 @@ pub(crate) struct Reach<'a> {
     pub(crate) head: Option<ObjectId>,
     pub(crate) others: &'a [ObjectId],
     pub(crate) file: Option<&'a str>,
+    /// Commits that have nothing to do with a task of this id may be passed over.
+    pub(crate) id: Option<&'a str>,
 }
 
 /// A commit that has to do with tasks.
@@ -36,33 +38,44 @@ impl History {
         keep: impl Fn(&Visit<'a>) -> bool,
     ) -> (Vec<Visit<'a>>, Vec<String>) {
         let graph = &self.graph;
-        let renames = |number: usize| graph.commits[number].detail.iter().flat_map(|detail| &detail.renames);
-        // The name in each of the head's ancestors. An empty one stands for no plan in particular.
-        let mut names: Vec<Option<&str>> = vec![None; graph.commits.len()];
+        let renames = |number: usize| {
+            let commit = &graph.commits[number];
+            commit.detail.iter().filter(|_| commit.has_rename_or_gap).flat_map(|detail| &detail.renames)
+        };
+        // For each commit, the place in `names` of what the plan is called in it, or 0 if it is not covered.
+        let (mut names, mut called) = (vec!["", reach.file.unwrap_or_default()], vec![0_u32; graph.commits.len()]);
+        let renamed = |names: &mut Vec<&'a str>, name: &'a str| {
+            names.push(name);
+            names.len() as u32 - 1
+        };
         if let Some(head) = reach.head.and_then(|head| graph.find(head)) {
-            names[head] = Some(reach.file.unwrap_or_default());
+            called[head] = 1;
         }
-        for number in (0..names.len()).rev() {
-            let Some(name) = names[number] else { continue };
+        for number in (0..called.len()).rev() {
+            let name = called[number];
             for (side, parent) in graph.parents(number).enumerate() {
-                let rename = renames(number).find(|rename| rename.parent == side && rename.to == name);
-                names[parent].get_or_insert(rename.map_or(name, |rename| &rename.from));
+                if name != 0 && called[parent] == 0 {
+                    let rename =
+                        renames(number).find(|rename| rename.parent == side && rename.to == names[name as usize]);
+                    called[parent] = rename.map_or(name, |rename| renamed(&mut names, &rename.from));
+                }
             }
         }
 
         let elsewhere = if reach.others.is_empty() { Vec::new() } else { graph.reached(reach.others) };
-        let (mut visits, mut gaps) = (Vec::new(), BTreeSet::new());
+        let (mut visits, mut gaps, wanted) = (Vec::new(), BTreeSet::new(), reach.id.map_or(u64::MAX, id_bit));
         for (number, commit) in graph.commits.iter().enumerate() {
-            let is_ours = names[number].is_some();
+            let is_ours = called[number] != 0;
             if !is_ours && elsewhere.get(number) == Some(&true) {
-                let name =
-                    graph.parents(number).next().and_then(|parent| names[parent]).or(reach.file).unwrap_or_default();
-                let rename = renames(number).find(|rename| rename.parent == 0 && rename.from == name);
-                names[number] = Some(rename.map_or(name, |rename| &rename.to));
+                let name = graph.parents(number).next().map_or(1, |parent| called[parent]);
+                let rename = renames(number).find(|rename| rename.parent == 0 && rename.from == names[name as usize]);
+                called[number] = rename.map_or(name, |rename| renamed(&mut names, &rename.to));
             }
-            let Some((name, detail)) = names[number].zip(commit.detail.as_deref()) else { continue };
+            let matters = called[number] != 0 && (commit.ids & wanted != 0 || commit.has_rename_or_gap);
+            let Some(detail) = commit.detail.as_deref().filter(|_| matters) else { continue };
             gaps.extend(detail.gap.as_ref().map(explain));
-            let visit = Visit { number, id: commit.id, detail, file: reach.file.map(|_| name), is_ours };
+            let file = reach.file.map(|_| names[called[number] as usize]);
+            let visit = Visit { number, id: commit.id, detail, file, is_ours };
             if keep(&visit) {
                 visits.push(visit);
             }

@@ -13,6 +13,8 @@ use crate::{Context, Error, Result, Snapshot, Task, TaskName, TaskRef, snapshot:
 #[serde(default, deny_unknown_fields)]
 pub struct Locate {
     pub task: String,
+    /// Of several nodes with that id, takes the one that is a ref.
+    pub prefers_ref: bool,
 }
 
 impl Query for Locate {
@@ -22,7 +24,12 @@ impl Query for Locate {
     fn run(&self, context: &Context<'_>) -> Result<TaskRef> {
         let name = TaskName::parse(&self.task);
         let selection = context.select(name.file, None)?;
-        match selection.find(name.id) {
+        let set = selection.set();
+        let mut refs = selection
+            .plans()
+            .filter_map(|plan| set.lookup(set.path(plan), name.id))
+            .filter(|&id| self.prefers_ref && set.node(id).uri().is_some());
+        match refs.next().filter(|_| refs.next().is_none()).map_or_else(|| selection.find(name.id), Ok) {
             Ok(id) => Ok(TaskRef::of(selection.set(), id)),
             Err(error) => selection.usable().and(Err(error)),
         }

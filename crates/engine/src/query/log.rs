@@ -165,6 +165,7 @@ impl Query for Log {
         let others = if self.all { context.all_tips()? } else { Vec::from_iter(only.flatten()) };
         let history = context.history(&[checkout.head.as_slice(), &others].concat())?;
         let reach = Reach {
+            id: subject.id.as_deref(),
             head: checkout.head,
             others: &others,
             file: subject.file.as_deref().map(|file| unrecorded.old_path(file)),

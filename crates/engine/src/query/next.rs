@@ -49,15 +49,14 @@ pub struct Taken {
 
 /// Who has each task of `set` that someone has. A claim says more than a workspace's name, so it comes first.
 pub(super) fn takers<'a>(set: &PlanSet, claims: &'a [Claim], rivals: &'a [Side]) -> HashMap<NodeId, &'a str> {
-    let claimed = claims.iter().map(|claim| (&*claim.file, &*claim.id, &*claim.owner));
+    let claimed = claims.iter().filter_map(|claim| Some((claim.locate(set)?, &*claim.owner)));
     let begun = rivals.iter().flat_map(|side| {
-        statuses(&side.moves).filter(|(_, _, status)| status.is_begun()).map(|(file, id, _)| (file, id, &*side.name))
+        let begun = statuses(&side.moves).filter(|(_, _, status)| status.is_begun());
+        begun.filter_map(|(file, id, _)| Some((set.lookup(file, id)?, &*side.name)))
     });
     let mut takers = HashMap::default();
-    for (file, id, by) in claimed.chain(begun) {
-        if let Some(id) = set.lookup(file, id) {
-            takers.entry(id).or_insert(by);
-        }
+    for (id, by) in claimed.chain(begun) {
+        takers.entry(id).or_insert(by);
     }
     takers
 }

@@ -55,11 +55,22 @@ impl Query for Pick {
                 free.next()
             };
             return first.map(|id| Task::of(set, id)).ok_or_else(|| {
-                let why = match frontier.ready_to_start.len() {
-                    0 => "no task is ready".to_owned(),
-                    count => {
-                        format!("of the {count} ready, each is taken, overlaps a claim's footprint, or does not match")
-                    }
+                let count =
+                    |is_so: &dyn Fn(NodeId) -> bool| frontier.ready_to_start.iter().filter(|&&id| is_so(id)).count();
+                let causes = [
+                    (count(&|id| takers.contains_key(&id)), "taken"),
+                    (count(&|id| !takers.contains_key(&id) && overlapping(id).is_some()), "in a claim's footprint"),
+                    (count(&|id| !filter.admits(set.node(id))), "left out by `--where`"),
+                ];
+                let causes: Vec<_> = causes
+                    .iter()
+                    .filter(|(tasks, _)| *tasks > 0)
+                    .map(|(tasks, cause)| format!("{tasks} {cause}"))
+                    .collect();
+                let why = if causes.is_empty() {
+                    "no task is ready".into()
+                } else {
+                    format!("no ready task is free: {}", causes.join(", "))
                 };
                 Error::new("nothing-ready", why).hint("`vine next` shows what the work waits on")
             });
@@ -67,7 +78,7 @@ impl Query for Pick {
 
         let id = self.find(context, &selection, task)?;
         let (name, node) = (TaskRef::of(set, id), set.node(id));
-        if let Some(Claim { owner, state, .. }) = claims.iter().find(|claim| claim.task() == name) {
+        if let Some(Claim { owner, state, .. }) = claims.iter().find(|claim| claim.locate(set) == Some(id)) {
             let hint = if *state == crate::ClaimState::Stale {
                 "`vine claims --reap` frees it"
             } else {
@@ -84,7 +95,7 @@ impl Query for Pick {
             (Some(status), ..) if !is_ready && !status.is_pending() => format!("it is {status}"),
             _ if !is_ready && !waiting.is_empty() => format!("it waits on {}", waiting.join(", ")),
             _ if !is_ready => "the ref that leads to its plan is still waiting".into(),
-            (_, Some(by), _) => format!("{by} has begun it"),
+            (_, Some(by), _) => format!("it has been begun or finished in `{by}`"),
             (_, _, Some(claim)) => {
                 format!("its footprint overlaps that of {}, claimed by {}", claim.task(), claim.owner)
             }

@@ -173,7 +173,7 @@ impl Show {
         };
         let changes_it =
             |visit: &Visit<'_>| subject.changes(&visit.detail.files, visit.file, snapshot).next().is_some();
-        let reach = Reach { head, others: &others, file: Some(&task.file) };
+        let reach = Reach { id: Some(&task.id), head, others: &others, file: Some(&task.file) };
         let (mut visits, gaps) = history.visits(&reach, |visit| via(visit).next().is_some() || changes_it(visit));
         gaps.iter().for_each(|gap| context.listener.warn(&format!("the history is incomplete: {gap}")));
         details.incomplete |= !gaps.is_empty();

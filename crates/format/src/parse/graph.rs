@@ -28,10 +28,11 @@ fn resolve(plan: &mut Plan) -> Vec<(usize, usize)> {
     let Plan { text, nodes, edges, ids, .. } = plan;
     *ids = IdTable::with_capacity(nodes.len());
     let named = (0..nodes.len()).filter(|&index| !nodes[index].id(text).is_empty());
-    let repeats =
-        named.filter_map(|index| Some((index, ids.insert(index as u32, nodes, text).err()? as usize))).collect();
+    let repeats = named
+        .filter_map(|index| Some((index, ids.insert(index as u32, nodes[index].id(text), text).err()? as usize)))
+        .collect();
     for edge in edges {
-        edge.target = ids.find(edge.id.of(text), nodes, text);
+        edge.target = ids.find(edge.id.of(text), text);
     }
     repeats
 }

@@ -3,8 +3,7 @@ use std::{collections::BTreeMap, path::Path};
 use vined_engine::{Error, Result};
 use vined_vcs::{ObjectId, Program, Tree, Workspace};
 
-use super::{Advance, Backend, Built, Inspection, Plans, Tools, remove_folder, with_trailer};
-use crate::file::write_atomically;
+use super::{Advance, Backend, Built, Inspection, Plans, Tools, remove_folder, with_trailer, write_plans};
 
 const TREE: u16 = 0o040000;
 const FILE: u16 = 0o100644;
@@ -27,22 +26,24 @@ impl Git<'_> {
         Ok(self.bare().args(["hash-object", "-w", "--stdin"]).input(bytes).id()?)
     }
 
-    /// `tree` with `files` put in, by their paths within it.
-    fn write_tree(&self, tree: Option<ObjectId>, files: &[(&str, ObjectId)]) -> Result<ObjectId> {
+    /// `tree` with `files` put in or taken out, by their paths within it.
+    fn write_tree(&self, tree: Option<ObjectId>, files: &[(&str, Option<ObjectId>)]) -> Result<ObjectId> {
         let old = tree.map(|tree| self.0.context.objects()?.tree_entries(tree).map_err(Error::from)).transpose()?;
         let mut entries: BTreeMap<_, _> =
             old.into_iter().flatten().map(|(mode, id, name)| (name, (mode, id))).collect();
         let mut folders = BTreeMap::<_, Vec<_>>::new();
         for &(path, blob) in files {
-            match path.split_once('/') {
-                Some((folder, rest)) => folders.entry(folder).or_default().push((rest, blob)),
-                None => entries.entry(path.into()).or_insert((FILE, blob)).1 = blob,
+            match (path.split_once('/'), blob) {
+                (Some((folder, rest)), _) => folders.entry(folder).or_default().push((rest, blob)),
+                (None, Some(blob)) => entries.entry(path.into()).or_insert((FILE, blob)).1 = blob,
+                (None, None) => _ = entries.remove(path.as_bytes()),
             }
         }
         for (folder, files) in folders {
             let old = entries.get(folder.as_bytes()).filter(|(mode, _)| *mode == TREE).map(|&(_, id)| id);
             entries.insert(folder.into(), (TREE, self.write_tree(old, &files)?));
         }
+        entries.retain(|_, (_, id)| !id.is_empty_tree());
         let line = |(name, (mode, id)): (Vec<u8>, (u16, ObjectId))| {
             let kind = match mode {
                 TREE => "tree",
@@ -75,8 +76,33 @@ impl Git<'_> {
 
 /// Whether a file has the first and the last line of a conflict.
 fn has_markers(bytes: &[u8]) -> bool {
+    let has = |lines: &mut dyn Iterator<Item = &[u8]>, sign: u8| {
+        let mut markers = lines.filter(|line| line.starts_with(&[sign; 7]));
+        markers.any(|line| line.iter().find(|&&byte| byte != sign) == Some(&b' '))
+    };
     let mut lines = bytes.split(|&byte| byte == b'\n');
-    lines.any(|line| line.starts_with(b"<<<<<<< ")) && lines.any(|line| line.starts_with(b">>>>>>> "))
+    has(&mut lines, b'<') && has(&mut lines, b'>')
+}
+
+/// Whether a file that `git status` lists with `code` still needs a person. Text needs no `git add`: it is
+/// resolved once it has been edited and its markers are gone.
+fn is_open_conflict(workspace: &Workspace, code: &str, path: &str) -> bool {
+    let is_unmerged = code.contains('U') || code == "AA" || code == "DD";
+    if !is_unmerged && !workspace.is_mid_operation() {
+        return false;
+    }
+    let (file, version) = (workspace.root.join(path), |name: &str| {
+        workspace.git().args(["cat-file", "--filters", &format!("{name}:{path}")]).bytes()
+    });
+    let Some(bytes) = vined_engine::read_plan_bytes(&file).ok().filter(|_| !file.is_symlink()) else {
+        return is_unmerged;
+    };
+    if has_markers(&bytes) {
+        // A test fixture or a manual may have markers of its own.
+        return is_unmerged
+            || !["HEAD", "MERGE_HEAD"].iter().any(|side| version(side).is_ok_and(|theirs| theirs == bytes));
+    }
+    is_unmerged && (!matches!(code, "UU" | "AA") || version(":2").is_ok_and(|ours| ours == bytes))
 }
 
 impl Backend for Git<'_> {
@@ -112,15 +138,7 @@ impl Backend for Git<'_> {
         let is_merging = workspace.is_mid_operation();
         let (mut dirty, mut conflicts) = (Vec::new(), Vec::new());
         for (code, path) in status.split_terminator('\0').filter_map(|entry| Some((entry.get(..2)?, entry.get(3..)?))) {
-            let is_unmerged = code.contains('U') || code == "AA" || code == "DD";
-            let bytes = if is_unmerged || is_merging {
-                vined_engine::read_plan_bytes(&workspace.root.join(path)).unwrap_or_default()
-            } else {
-                Vec::new()
-            };
-            // Text is resolved once its markers are gone. Anything else has to be settled with `git add` or `git rm`.
-            let needs_a_word = is_unmerged && (!matches!(code, "UU" | "AA") || bytes.contains(&0));
-            conflicts.extend((needs_a_word || has_markers(&bytes)).then(|| path.to_owned()));
+            conflicts.extend(is_open_conflict(workspace, code, path).then(|| path.to_owned()));
             dirty.push(path.to_owned());
         }
         if is_underway("rebase-merge") || is_underway("rebase-apply") {
@@ -144,7 +162,15 @@ impl Backend for Git<'_> {
         runs_hooks: bool,
     ) -> Result<ObjectId> {
         self.changing(workspace).args(["add", "--all"]).run()?;
-        let mut commit = self.changing(workspace).args(["commit", "--quiet", "--cleanup=whitespace", "--message"]);
+        // It stays in the foreground, where hooks and signing can ask at the terminal.
+        let mut commit = workspace.git().holding(self.0.lock).args([
+            "-c",
+            "maintenance.auto=false",
+            "commit",
+            "--quiet",
+            "--cleanup=whitespace",
+            "--message",
+        ]);
         commit = commit.arg(with_trailer(subject, trailer)).args((!runs_hooks).then_some("--no-verify"));
         let (output, now) =
             (commit.output()?, || self.0.context.engine()?.repository.git_head(workspace).map_err(Error::from));
@@ -175,12 +201,14 @@ impl Backend for Git<'_> {
             let mut fields = listing.split_terminator('\0');
             let merged = fields.next().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
             tree = merged.ok_or_else(|| Error::from(merge.failure(&output)).hint("landing needs git 2.38 or newer"))?;
-            conflicts.extend(fields.filter(|path| plans.iter().all(|(plan, _)| plan != path)).map(String::from));
+            conflicts.extend(fields.filter(|path| !plans.contains_key(*path)).map(String::from));
         }
         if !plans.is_empty() {
             let blobs: Vec<_> = plans
                 .iter()
-                .map(|(path, bytes)| Ok((path.as_str(), self.write_blob(bytes)?)))
+                .map(|(path, bytes)| {
+                    Ok((path.as_str(), bytes.as_ref().map(|bytes| self.write_blob(bytes)).transpose()?))
+                })
                 .collect::<Result<_>>()?;
             tree = self.write_tree(Some(tree), &blobs)?;
         }
@@ -209,11 +237,10 @@ impl Backend for Git<'_> {
         if !self.inspect(workspace)?.is_merging {
             return Err(merge.failure(&output).into());
         }
-        for (path, bytes) in plans {
-            write_atomically(&workspace.root.join(path), bytes)?;
-        }
-        let settled: Vec<_> = plans.iter().filter(|(_, bytes)| !has_markers(bytes)).map(|(path, _)| path).collect();
-        Ok(self.changing(workspace).args(["--literal-pathspecs", "add", "--"]).args(settled).run()?)
+        write_plans(&workspace.root, plans)?;
+        let settled =
+            plans.iter().filter(|(_, bytes)| !bytes.as_deref().is_some_and(has_markers)).map(|(path, _)| path);
+        Ok(self.changing(workspace).args(["update-index", "--add", "--remove", "--"]).args(settled).run()?)
     }
 
     fn advance(&self, advance: &Advance<'_>) -> Result<()> {

@@ -23,6 +23,12 @@ impl Git<'_> {
         if layout.branch(advance.trunk)? != advance.from {
             return Err(trunk_moved(advance.trunk));
         }
+        if let Some(busy) = layout.checkouts.iter().find(|checkout| is_rebasing(&checkout.workspace, advance.trunk)) {
+            let message = format!("`{}` is being rebased in {}", advance.trunk, busy.workspace.root.display());
+            return Err(
+                Error::new("checkout-in-the-way", message).hint("finish or abort that, and run `vine land` again")
+            );
+        }
         let checkout = layout.checkouts.iter().find(|checkout| checkout.branch.as_deref() == Some(advance.trunk));
         let moved = match checkout.zip(advance.from) {
             Some((checkout, from)) => self.advance_checkout(&checkout.workspace, from, advance),
@@ -33,9 +39,14 @@ impl Git<'_> {
                 Ok(update.arg(advance.to.to_string()).arg(old).run()?)
             }),
         };
-        moved.or_else(|error| {
-            Err(if layout.branch(advance.trunk)? == advance.from { error } else { trunk_moved(advance.trunk) })
-        })
+        match (moved, layout.branch(advance.trunk)?) {
+            (Err(_), now) if now != advance.from => Err(trunk_moved(advance.trunk)),
+            // The task's workspace goes next, so git's word alone is not enough.
+            (Ok(()), now) if now == advance.from => {
+                Err(Error::new("vcs", format!("git did not move `{}`", advance.trunk)))
+            }
+            (moved, _) => moved,
+        }
     }
 
     /// Git leaves a file alone if the index already has it as the new commit does. So each edited plan is merged
@@ -61,8 +72,15 @@ impl Git<'_> {
                 }
                 self.stage(workspace, &plan.path, plan.new)?;
             }
+            // Git lists the files that are in the way on indented lines, between sentences of advice.
             let refused = |cause: vined_vcs::Error| {
-                in_the_way(&cause.to_string().split_whitespace().collect::<Vec<_>>().join(" "))
+                let text = cause.to_string();
+                let files: Vec<_> = text.lines().filter_map(|line| line.strip_prefix('\t')).collect();
+                in_the_way(&if files.is_empty() {
+                    text.lines().next().unwrap_or_default().to_owned()
+                } else {
+                    files.join(", ")
+                })
             };
             if let Some(publish) = advance.publish {
                 self.changing(workspace).args(["update-index", "-q", "--refresh"]).output()?;
@@ -72,8 +90,15 @@ impl Git<'_> {
                     .map_err(refused)?;
                 publish()?;
             }
-            let forward =
-                ["merge", "--quiet", "--ff-only", "--no-autostash", "--no-overwrite-ignore", "--no-verify-signatures"];
+            let forward = [
+                "merge",
+                "--quiet",
+                "--ff-only",
+                "--no-squash",
+                "--no-autostash",
+                "--no-overwrite-ignore",
+                "--no-verify-signatures",
+            ];
             self.changing(workspace)
                 .env("GIT_REFLOG_ACTION", "vine: land")
                 .args(forward)
@@ -114,19 +139,18 @@ impl Git<'_> {
                 continue;
             }
             let theirs = objects.blob(new)?;
-            let mut merged = merge(&base, &file.bytes, &theirs, Markers::default());
-            if staged != old {
-                // What is staged becomes unstaged, which loses nothing only if the disk has it too.
-                let with_staged = merge(&base, &merged.bytes, &objects.blob(staged)?, Markers::default());
-                if with_staged.bytes != merged.bytes {
-                    merged.outcome = MergeOutcome::Conflicts(1);
-                }
-            }
+            let merged = merge(&base, &file.bytes, &theirs, Markers::default());
             if merged.outcome != MergeOutcome::Clean {
                 return Err(Error::new(
                     "conflict",
                     format!("the uncommitted changes to {path} conflict with the task's"),
                 ));
+            }
+            // What is staged becomes unstaged, which loses nothing only if the disk has it too.
+            if staged != old
+                && merge(&base, &merged.bytes, &objects.blob(staged)?, Markers::default()).bytes != merged.bytes
+            {
+                return Err(Error::new("conflict", format!("{path} has staged changes that the file lacks")));
             }
             edited.push(EditedPlan { path, original: file.bytes.clone(), file, merged: merged.bytes, staged, new });
         }
@@ -142,4 +166,15 @@ impl Git<'_> {
         let entry = format!("{},{blob},{path}", if is_executable { "100755" } else { "100644" });
         Ok(self.changing(workspace).args(["update-index", "--cacheinfo", &entry]).run()?)
     }
+}
+
+/// A rebase detaches the head, and sets the branch when it ends, whatever has happened to it meanwhile.
+fn is_rebasing(workspace: &Workspace, branch: &str) -> bool {
+    let files = workspace
+        .git_dir
+        .iter()
+        .flat_map(|git_dir| ["rebase-merge", "rebase-apply"].map(|state| git_dir.join(state).join("head-name")));
+    files
+        .filter_map(|file| std::fs::read_to_string(file).ok())
+        .any(|name| name.trim_end().strip_prefix("refs/heads/") == Some(branch))
 }

@@ -6,7 +6,7 @@ use vined_engine::{Error, Result};
 use vined_format::{Markers, MergeOutcome, merge};
 use vined_vcs::{Blob, ObjectId, Program, Tree, Workspace};
 
-use super::{Advance, Backend, Built, Inspection, Plans, Tools, remove_folder, trunk_moved, with_trailer};
+use super::{Advance, Backend, Built, Inspection, Plans, Tools, remove_folder, trunk_moved, with_trailer, write_plans};
 use crate::file::write_atomically;
 
 /// The workspace in which commits are built. It has no files but the plans being written.
@@ -122,10 +122,10 @@ impl Backend for Jj<'_> {
     fn remove_workspace(&self, root: &Path, branch: &str) -> Result<()> {
         let name = branch.rsplit('/').next().unwrap_or(branch);
         let (head, mark) = (format!("present({}@)", quoted(name)), format!("bookmarks(exact:{})", quoted(branch)));
-        // What nothing else builds on or points to. The other claims' bookmarks keep their work.
-        let others = format!(
-            "(visible_heads() | working_copies() | remote_bookmarks()) ~ ({head} | {mark}) | (bookmarks() ~ {mark})"
-        );
+        // Only what nothing else builds on or points to goes. Other bookmarks are told from ours by name, since
+        // ours may well be on the same commit as the trunk's.
+        let marks = format!("bookmarks(~exact:{}) | remote_bookmarks() | tags()", quoted(branch));
+        let others = format!("(visible_heads() ~ ({head} | {mark})) | (working_copies() ~ {head}) | {marks}");
         let shared = format!("(working_copies() ~ {head})::");
         let doomed = format!("(::({head} | {mark}) ~ ::({others}) ~ {shared}) & mutable()");
         self.aside().args(["abandon", &doomed]).run()?;
@@ -169,13 +169,13 @@ impl Backend for Jj<'_> {
             if !plans.is_empty() {
                 self.within(root)
                     .args(["sparse", "set"])
-                    .args(plans.iter().map(|(path, _)| format!("--add={path}")))
+                    .args(plans.keys().map(|path| format!("--add={path}")))
                     .run()?;
             }
-            plans.iter().try_for_each(|(path, bytes)| write_atomically(&root.join(path), bytes))
+            write_plans(root, plans)
         })?;
         let mut conflicts = self.conflicts(&near.root, commit)?;
-        conflicts.retain(|path| plans.iter().all(|(plan, _)| plan != path));
+        conflicts.retain(|path| !plans.contains_key(path));
         Ok(Built { commit, conflicts })
     }
 

@@ -12,8 +12,8 @@ use std::{fs::File, path::Path};
 use vined_engine::{Context, Error, Result};
 use vined_vcs::{ObjectId, Vcs, Workspace};
 
-/// Plans by path, with the bytes that they are to have.
-pub(crate) type Plans = Vec<(String, Vec<u8>)>;
+/// Plans by path, with the bytes that they are to have, or none if they are to go.
+pub(crate) type Plans = std::collections::BTreeMap<String, Option<Vec<u8>>>;
 
 /// What a workspace holds.
 pub(crate) struct Inspection {
@@ -130,4 +130,12 @@ fn remove_folder(folder: &Path) -> Result<()> {
         Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => Err(Error::io("remove", folder)(cause)),
         _ => Ok(()),
     }
+}
+
+fn write_plans(root: &Path, plans: &Plans) -> Result<()> {
+    plans.iter().try_for_each(|(path, bytes)| match (root.join(path), bytes) {
+        (path, Some(bytes)) => crate::file::write_atomically(&path, bytes),
+        (path, None) if path.exists() => std::fs::remove_file(&path).map_err(Error::io("remove", &path)),
+        (_, None) => Ok(()),
+    })
 }

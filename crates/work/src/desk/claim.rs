@@ -62,14 +62,13 @@ impl Desk {
         let mut races_lost = 0;
         loop {
             let (task, tip) = judge(None)?;
-            let mut claim = self.open(&task.to_ref(), task.annotations.get("touches").cloned(), request)?;
-            claim.previous_status = task.status;
+            let mut claim = self.open(&task.to_ref(), Some(&task), request)?;
             // The last owner may have landed the task and freed it between our fetch and our push.
             let won = self
                 .publish_claim(&claim)
                 .and_then(|()| if claim.remote.is_some() { judge(Some(&task.to_ref())) } else { Ok((task, tip)) });
             let is_lost = won.as_ref().is_err_and(|error| matches!(&*error.code, "already-claimed" | "not-ready"));
-            match won.and_then(|(task, tip)| self.start(&mut claim, tip, &lock).map(|()| task)) {
+            match won.and_then(|(task, tip)| self.start(&mut claim, task.status, tip, &lock).map(|()| task)) {
                 Ok(task) => {
                     self.activate(&mut claim)?;
                     drop(lock);
@@ -104,7 +103,7 @@ impl Desk {
         self.fetch()?;
         let (request, mut claims) =
             (ClaimRequest { owner: owner.map(Into::into), ..ClaimRequest::default() }, Vec::new());
-        let root = &self.caller.workspace()?.root;
+        let (root, mut statuses) = (&self.caller.workspace()?.root, Vec::new());
         let open_all = tasks.iter().try_for_each(|task| {
             let pick = Pick {
                 task: Some(format!("{}#{}", root.join(&task.file).display(), task.id)),
@@ -116,16 +115,15 @@ impl Desk {
                 Err(error) if matches!(&*error.code, "unknown-task" | "not-found") => None,
                 known => Some(known?),
             };
-            let mut claim =
-                self.open(task, known.as_ref().and_then(|task| task.annotations.get("touches").cloned()), &request)?;
-            claim.previous_status = known.and_then(|task| task.status).filter(|status| status.is_pending());
+            let claim = self.open(task, known.as_ref(), &request)?;
+            statuses.push(known.and_then(|task| task.status).filter(|status| status.is_pending()));
             claims.push(claim.clone());
             self.publish_claim(&claim)
         });
         let written = open_all.and_then(|()| write());
-        for claim in &mut claims {
+        for (claim, status) in claims.iter_mut().zip(statuses) {
             // A batch that failed has changed no status, so there is none to put back.
-            claim.previous_status = written.as_ref().ok().map(|_| claim.previous_status.unwrap_or(Status::NotStarted));
+            claim.previous_status = written.as_ref().ok().map(|_| status.unwrap_or(Status::NotStarted));
             if written.is_ok() { self.activate(claim)? } else { self.undo(claim, &lock)? }
         }
         written
@@ -152,7 +150,7 @@ impl Desk {
     }
 
     /// Stores a claim that is yet to be set up. From here on a crash leaves something for `undo` to go by.
-    fn open(&self, task: &TaskRef, touches: Option<Vec<String>>, request: &ClaimRequest) -> Result<ClaimRecord> {
+    fn open(&self, task: &TaskRef, known: Option<&Task>, request: &ClaimRequest) -> Result<ClaimRecord> {
         let mut claim = ClaimRecord {
             file: task.file.clone(),
             id: task.id.clone(),
@@ -161,7 +159,8 @@ impl Desk {
             workspace: self.caller.workspace()?.root.to_string_lossy().into(),
             claimed_at: Timestamp::now(),
             expires_at: self.lease_end(),
-            touches: touches.unwrap_or_default(),
+            name: known.map(|task| task.name.clone()).unwrap_or_default(),
+            touches: known.and_then(|task| task.annotations.get("touches").cloned()).unwrap_or_default(),
             remote: self.config.claims.remote.clone(),
             by_run: request.by_run,
             ..ClaimRecord::default()
@@ -207,7 +206,14 @@ impl Desk {
     }
 
     /// Makes the workspace, if the claim is to have one, and sets the task `started` where the work will happen.
-    fn start(&self, claim: &mut ClaimRecord, trunk: Option<ObjectId>, lock: &File) -> Result<()> {
+    fn start(
+        &self,
+        claim: &mut ClaimRecord,
+        status: Option<Status>,
+        trunk: Option<ObjectId>,
+        lock: &File,
+    ) -> Result<()> {
+        claim.previous_status = status;
         self.record(claim, None, None)?;
         let mut is_resumed = false;
         if let Some((branch, tip)) = claim.branch.as_ref().zip(trunk) {

@@ -5,6 +5,8 @@ use std::{fs::File, path::Path};
 use vined_engine::Result;
 use vined_store::{ClaimRecord, Cleanup, Phase};
 
+use vined_vcs::Vcs;
+
 use super::{Desk, parse_commit, task_of};
 use crate::{backend, lock::Lock};
 
@@ -42,24 +44,33 @@ impl Desk {
     fn clear_workspace(&self, claim: &mut ClaimRecord, lock: &File) -> Result<()> {
         let Some(branch) = claim.branch.clone() else { return Ok(()) };
         if claim.cleanup == Cleanup::RemoveIfUnchanged {
-            let is_gone = !Path::new(&claim.workspace).exists();
-            claim.cleanup = if is_gone || self.changes_since_done(claim, lock)?.is_empty() {
-                Cleanup::Remove
-            } else {
-                Cleanup::Keep
-            };
+            let unlanded = if Path::new(&claim.workspace).exists() { self.unlanded(claim, lock)? } else { Vec::new() };
+            claim.cleanup = if unlanded.is_empty() { Cleanup::Remove } else { Cleanup::Keep };
             // A removal that is cut short leaves a workspace that no longer looks unchanged.
             self.record(claim, None, None)?;
-            if claim.cleanup == Cleanup::Keep {
-                self.caller
-                    .listener()
-                    .warn(&format!("{} has changes that have not landed, so it stays", claim.workspace));
+            if let Some(first) = unlanded.first() {
+                self.caller.listener().warn(&format!("{} stays, for what has not landed: {first}", claim.workspace));
             }
         }
         if claim.cleanup == Cleanup::Remove {
             backend::open(&self.home.context(), lock)?.remove_workspace(Path::new(&claim.workspace), &branch)?;
         }
         Ok(())
+    }
+
+    /// What would be lost with a claim's workspace, besides the work on record. The commits of a submodule or
+    /// nested repository are in no commit of this one, and jj does not so much as notice such a folder.
+    fn unlanded(&self, claim: &ClaimRecord, lock: &File) -> Result<Vec<String>> {
+        let client = self.client_of(claim)?;
+        let nested = match client.workspace()?.vcs() {
+            Vcs::Git => claim.nested.clone(),
+            Vcs::Jj => client.context().snapshot()?.nested_repositories.clone(),
+        };
+        Ok(self
+            .changes_since_done(claim, lock)?
+            .into_iter()
+            .chain(nested.iter().map(|folder| format!("the repository in {folder}")))
+            .collect())
     }
 
     /// The files in which a claim's workspace differs from the work on record.
@@ -89,7 +100,7 @@ impl Desk {
                 .iter()
                 .any(|other| other.phase == Phase::Ended && other.landing.is_some() && self.builds_on(other, &claim));
             let holds_nothing = has_landed || self.files_in_hand(&claim).is_ok_and(|files| files.is_empty());
-            let is_spent = holds_nothing && self.changes_since_done(&claim, &lock).is_ok_and(|files| files.is_empty());
+            let is_spent = holds_nothing && self.unlanded(&claim, &lock).is_ok_and(|files| files.is_empty());
             if is_spent { &mut spent } else { &mut with_work }.push(claim);
         }
         Ok((spent, with_work))

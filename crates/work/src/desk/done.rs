@@ -40,12 +40,10 @@ impl Desk {
         let trunk = if claim.branch.is_some() { Some(self.trunk()?) } else { context.trunk(&self.config)? }
             .map(|trunk| trunk.tip);
 
-        // Only a merge can have left a conflict, and with no workspace this is the one look at the files.
-        let needs_a_look =
-            claim.branch.is_none() || workspace.vcs() == vined_vcs::Vcs::Jj || workspace.is_mid_operation();
-        let found = needs_a_look
-            .then(|| backend.inspect(workspace))
-            .transpose()
+        // Before the first commit there is nothing to inspect, and nothing can be in conflict.
+        let found = backend
+            .inspect(workspace)
+            .map(Some)
             .or_else(|error| if claim.branch.is_some() { Err(error) } else { Ok(None) })?;
         let mut conflicts = found.as_ref().map(|found| found.conflicts.clone()).unwrap_or_default();
         let plan = client.context().select_alone(&claim.file)?.usable();
@@ -64,7 +62,7 @@ impl Desk {
         if !conflicts.is_empty() {
             let message = format!("a conflict is still open in {}", conflicts.join(", "));
             return Err(
-                Error::new("unresolved", message).hint("resolve it in the task's workspace, and run `vine done` again")
+                Error::new("unresolved", message).hint("resolve it in the task's workspace, with `git add` for a file that is to stay as it is, and run `vine done` again")
             );
         }
         let plan = plan?;
@@ -73,7 +71,8 @@ impl Desk {
 
         // With a remote, this is also the proof that the claim is still ours.
         self.push_claim(&claim)?;
-        let gates = self.run_gates(&claim, trunk, &lock)?;
+        let gates =
+            self.run_gates(&claim, trunk, found.as_ref().map(|found| (found.commit, found.dirty.is_empty())))?;
         let target = Target::named(&client, &claim.file);
         let mut finished = Finished {
             claim: (&claim).into(),
@@ -127,7 +126,11 @@ impl Desk {
             claim.made.extend((!claim.made.contains(&name)).then_some(name));
         }
         (claim.commit, claim.incoming) = (Some(commit.to_string()), None);
-        backend::changed_files(context.workspace()?, context.fork_point(trunk, commit)?.unwrap_or(trunk), commit)
+        let files =
+            backend::changed_files(context.workspace()?, context.fork_point(trunk, commit)?.unwrap_or(trunk), commit)?;
+        let is_repository = |file: &&String| std::path::Path::new(&claim.workspace).join(file).join(".git").exists();
+        claim.nested = files.iter().filter(is_repository).cloned().collect();
+        Ok(files)
     }
 
     /// The files that a claim's own workspace has changed since it left the trunk, committed or not.

@@ -1,7 +1,6 @@
 //! The checks that work has to pass. They come from the trunk's `vine.toml`, so a task cannot loosen its own.
 
 use std::{
-    fs::File,
     process::{Command, Stdio},
     time::Instant,
 };
@@ -11,14 +10,20 @@ use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_vcs::ObjectId;
 
 use super::{Desk, task_of};
-use crate::{backend, process::supervise};
+use crate::process::supervise;
 
 /// How many lines of a failed gate's output its error repeats.
 const LINES_SHOWN: usize = 20;
 
 impl Desk {
     /// Runs the gates of the commit `trunk` in order, until one fails. Returns the names of those that passed.
-    pub(super) fn run_gates(&self, claim: &ClaimRecord, trunk: Option<ObjectId>, lock: &File) -> Result<Vec<String>> {
+    /// `work` is the commit that the workspace is at, and whether it holds nothing else.
+    pub(super) fn run_gates(
+        &self,
+        claim: &ClaimRecord,
+        trunk: Option<ObjectId>,
+        work: Option<(ObjectId, bool)>,
+    ) -> Result<Vec<String>> {
         let context = self.home.context();
         let gates = trunk.map(|tip| context.config_at(tip)).transpose()?.map(|config| config.gates).unwrap_or_default();
         if gates.is_empty() {
@@ -28,19 +33,19 @@ impl Desk {
             return Ok(Vec::new());
         }
         let workspace = self.workspace_of(claim)?;
-        let found = backend::open(&context, lock)?.inspect(&workspace).ok();
+        let mut keep_lease = self.lease_keeper(claim.number);
         for gate in &gates {
             let (log, started) = (self.log_path(claim, "gate"), Instant::now());
             let mut command = Command::new("sh");
             command.arg("-c").arg(&gate.run).current_dir(&workspace.root).stdin(Stdio::null());
             self.describe_task(&mut command, claim);
-            let failure = supervise(&mut command, &log, Some(gate.timeout), self.lease_keeper(claim.number))?;
+            let failure = supervise(&mut command, &log, Some(gate.timeout), &mut keep_lease)?;
             let (log, reason) =
                 (log.to_string_lossy().into_owned(), failure.map(|how| format!("the gate `{}` {how}", gate.name())));
             self.add_receipt(&Receipt {
                 gate: Some(gate.name().into()),
-                commit: found.as_ref().map(|found| found.commit.to_string()),
-                clean: found.as_ref().map(|found| found.dirty.is_empty()),
+                commit: work.map(|(commit, _)| commit.to_string()),
+                clean: work.map(|(_, is_clean)| is_clean),
                 duration: Some(started.elapsed().as_secs_f64()),
                 reason: reason.clone(),
                 log: Some(log.clone()),

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use vined_engine::{Context, Error, Problem, Result};
-use vined_format::{Draft, Markers, MergeOutcome, Plan, PlanSet, Scope, Status, merge};
+use vined_format::{Draft, Markers, MergeOutcome, NodeId, Plan, PlanSet, Scope, Status, merge};
 use vined_vcs::{Blob, ObjectId, Vcs};
 
 use crate::backend::{Plans, with_trailer};
@@ -34,45 +34,61 @@ pub(super) fn integrate(context: &Context<'_>, work: ObjectId, trunk: ObjectId) 
     let read = |blob: Option<Blob>| if let Some(Blob::Plain(id)) = blob { objects.blob(id) } else { Ok(Vec::new()) };
     let markers = Markers { show_base: context.workspace()?.vcs() == Vcs::Jj, ..Markers::default() };
 
-    for change in objects.changed_plans(&fork, &objects.tree_of(Some(work))?)? {
-        let theirs = objects.file(&trunk_tree, &change.path)?;
-        if on_trunk.config.excludes(&change.path, false) || (theirs.is_none() && change.old.is_some()) {
-            // No plan, or removed or renamed on the trunk: that is for git or jj to sort out.
-        } else if change.new.is_none() {
+    let work_tree = objects.tree_of(Some(work))?;
+    let (our_renames, their_renames) = (context.renames(&fork, &work_tree)?, context.renames(&fork, &trunk_tree)?);
+    for change in objects
+        .changed_plans(&fork, &work_tree)?
+        .into_iter()
+        .filter(|change| !on_trunk.config.excludes(&change.path, false))
+    {
+        if change.new.is_none() {
             result.remove(&change.path);
-        } else if theirs == change.old {
-            result.insert(change.path, Arc::new(Plan::parse(read(change.new)?)));
-        } else {
-            let merged = merge(&read(change.old)?, &read(change.new)?, &read(theirs)?, markers);
+            continue;
+        }
+        // What the plan was called at the fork, what the trunk calls it, and what it is to be called.
+        let origin = our_renames.iter().find(|(_, new)| *new == change.path).map_or(&change.path, |(old, _)| old);
+        let on_their_side = their_renames.iter().find(|(old, _)| old == origin).map_or(origin, |(_, new)| new);
+        let path = if *origin == change.path { on_their_side } else { &change.path };
+        let (base, theirs) = (objects.file(&fork, origin)?, objects.file(&trunk_tree, on_their_side)?);
+        if theirs == base && on_their_side == origin {
+            result.insert(path.clone(), Arc::new(Plan::parse(read(change.new)?)));
+        } else if theirs.is_some() {
+            let merged = merge(&read(base)?, &read(change.new)?, &read(theirs)?, markers);
             match &merged.outcome {
                 MergeOutcome::Clean => {}
-                MergeOutcome::Conflicts(_) => conflicts.push(change.path.clone()),
+                MergeOutcome::Conflicts(_) => conflicts.push(path.clone()),
                 MergeOutcome::Invalid(errors) => {
-                    conflicts.extend(errors.first().map(|error| format!("{} ({})", change.path, error.cause())))
+                    conflicts.extend(errors.first().map(|error| format!("{path} ({})", error.cause())))
                 }
             }
-            result.insert(change.path.clone(), Arc::new(Plan::parse(merged.bytes.clone())));
-            written.insert(change.path, merged.bytes);
+            for old_name in [&change.path, on_their_side].into_iter().filter(|name| *name != path) {
+                result.remove(old_name);
+                written.insert(old_name.clone(), None);
+            }
+            result.insert(path.clone(), Arc::new(Plan::parse(merged.bytes.clone())));
+            written.insert(path.clone(), Some(merged.bytes));
         }
+        // Otherwise the trunk has removed the plan, which git or jj reports as a conflict.
     }
     if conflicts.is_empty() {
-        complete(&mut result, &mut written)?;
+        let set = PlanSet::new(result);
+        let completed = completed(&set, &set.frontier(Scope::default()).ready_to_complete)?;
+        written.extend(completed.into_iter().map(|(path, plan)| (path, Some(plan.to_bytes().into_owned()))));
     }
-    Ok(Integration { plans: written.into_iter().collect(), conflicts })
+    Ok(Integration { plans: written, conflicts })
 }
 
-/// Completing a task makes no other one ready to complete, since `reviewing` already counts as much.
-fn complete(plans: &mut BTreeMap<String, Arc<Plan>>, written: &mut BTreeMap<String, Vec<u8>>) -> Result<()> {
-    let set = PlanSet::new(plans.clone());
-    for finished in set.frontier(Scope::default()).ready_to_complete.chunk_by(|a, b| a.plan == b.plan) {
-        let (path, plan) = (set.path(finished[0].plan), set.plan(finished[0].plan));
-        let completed = Draft::of(plan).and_then(|mut draft| {
-            finished.iter().try_for_each(|&id| draft.set_status(set.node(id).id(), Status::Complete).map(drop))?;
+/// The plans that `tasks`, which are sorted by plan, are in, with those tasks complete.
+pub(crate) fn completed(set: &PlanSet, tasks: &[NodeId]) -> Result<Vec<(String, Plan)>> {
+    let complete = |tasks: &[NodeId]| {
+        let path = set.path(tasks[0].plan);
+        let plan = Draft::of(set.plan(tasks[0].plan)).and_then(|mut draft| {
+            tasks.iter().try_for_each(|&id| draft.set_status(set.node(id).id(), Status::Complete).map(drop))?;
             draft.finish()
         });
-        written.insert(path.into(), completed.map_err(|cause| Error::refused(path, &cause))?.to_bytes().into_owned());
-    }
-    Ok(())
+        Ok((path.to_owned(), plan.map_err(|cause| Error::refused(path, &cause))?))
+    };
+    tasks.chunk_by(|a, b| a.plan == b.plan).map(complete).collect()
 }
 
 /// The first error that `result` has and the trunk does not.

@@ -46,7 +46,7 @@ impl Desk {
         if let Some(task) = task {
             queue.retain(|claim| self.names(task, claim));
             if queue.len() != 1 {
-                self.home.ask(&vined_engine::query::Locate { task: task.into() })?;
+                self.home.ask(&vined_engine::query::Locate { task: task.into(), prefers_ref: false })?;
             }
             if !queue.iter().any(|claim| claim.phase.is_queued()) {
                 return Err(Error::new("not-queued", format!("`{task}` is not queued to land"))
@@ -115,10 +115,7 @@ impl Desk {
             (claim.phase, claim.reason) = (phase, reason);
             claim.is_retried = matches!(&*error.code, "checkout-in-the-way" | "push-refused" | TRUNK_MOVED);
             let log = self
-                .home
-                .engine()?
-                .state()?
-                .receipts(Some(&claim.id))?
+                .receipts_of(&claim)?
                 .pop()
                 .filter(|last| last.kind == ReceiptKind::GateFailed)
                 .and_then(|last| last.log);
@@ -198,7 +195,7 @@ impl Desk {
                 Error::new("invalid-plan", problem).hint("mend it in the task's workspace, and run `vine done` again")
             );
         }
-        if !self.run_gates(claim, Some(trunk.tip), lock)?.is_empty() {
+        if !self.run_gates(claim, Some(trunk.tip), Some((result, true)))?.is_empty() {
             self.require_unchanged(claim, "while the gates ran", lock)?;
         }
 

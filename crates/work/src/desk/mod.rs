@@ -22,6 +22,7 @@ use vined_engine::{Claim, Config, Error, Event, EventKind, Result, TaskName, Tas
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::{ObjectId, Workspace};
 
+pub(crate) use self::integrate::completed;
 pub use self::{
     claim::{ClaimRequest, Claimed},
     done::Finished,
@@ -124,7 +125,7 @@ impl Desk {
                 Some(owner) => {
                     Err(not_owner(format!("{} is claimed by {}, not by {owner}", task_of(&claim), claim.owner)))
                 }
-                None => Ok(claim),
+                None => self.follow_renames(claim),
             };
         }
         let owner = owner_name(owner);
@@ -135,13 +136,13 @@ impl Desk {
             own.retain(|claim| claim.workspace == root);
         }
         match (&own[..], task, others.first()) {
-            ([claim], ..) => Ok(claim.clone()),
+            ([claim], ..) => self.follow_renames(claim.clone()),
             ([], Some(_), Some(other)) => {
                 Err(not_owner(format!("{} is claimed by {}, not by {owner}", task_of(other), other.owner))
                     .hint("`--as NAME` says who you are"))
             }
             ([], Some(task), None) => {
-                self.caller.ask(&vined_engine::query::Locate { task: task.into() })?;
+                self.caller.ask(&vined_engine::query::Locate { task: task.into(), prefers_ref: false })?;
                 Err(not_owner(format!("{owner} has no claim on `{task}`")).hint("`vine claim` takes one"))
             }
             ([], None, _) => Err(not_owner(format!("{owner} has no claim"))
@@ -154,10 +155,36 @@ impl Desk {
         }
     }
 
+    /// Puts on record that a claim's task has another path or id in its workspace.
+    fn follow_renames(&self, mut claim: ClaimRecord) -> Result<ClaimRecord> {
+        let Ok(client) = self.client_of(&claim) else { return Ok(claim) };
+        let context = client.context();
+        if context.select_alone(&claim.file).is_ok_and(|plan| plan.find(&claim.id).is_ok()) {
+            return Ok(claim);
+        }
+        if let Some(task) =
+            context.snapshot().ok().and_then(|now| Some(TaskRef::of(&now.set, Claim::from(&claim).locate(&now.set)?)))
+        {
+            TaskRef { file: claim.file, id: claim.id } = task;
+            self.record(&mut claim, None, None)?;
+        }
+        Ok(claim)
+    }
+
+    /// Whether TASK names a claim's task, as it was claimed or as the caller now has it.
     fn names(&self, task: &str, claim: &ClaimRecord) -> bool {
-        let name = TaskName::parse(task);
-        let is_file = |file| self.caller.context().spellings(file).any(|path| path == claim.file);
-        name.id == claim.id && name.file.is_none_or(is_file)
+        let (name, context) = (TaskName::parse(task), self.caller.context());
+        let is_named = |task: TaskRef| {
+            name.id == task.id && name.file.is_none_or(|file| context.spellings(file).any(|path| path == task.file))
+        };
+        let renamed = || {
+            let now = context
+                .snapshot()
+                .ok()
+                .filter(|_| context.select_alone(&claim.file).and_then(|plan| plan.find(&claim.id)).is_err())?;
+            Some(TaskRef::of(&now.set, Claim::from(claim).locate(&now.set)?))
+        };
+        is_named(task_of(claim)) || renamed().is_some_and(is_named)
     }
 
     pub(crate) fn live_claims(&self) -> Result<Vec<ClaimRecord>> {
@@ -204,12 +231,10 @@ impl Desk {
         Ok(self.home.engine()?.state()?.add_receipt(receipt)?)
     }
 
-    pub(crate) fn retries_of(&self, claim: &ClaimRecord) -> Result<usize> {
-        let receipts = self.home.engine()?.state()?.receipts(Some(&claim.id))?;
-        Ok(receipts
-            .iter()
-            .filter(|receipt| receipt.claim == claim.number && receipt.kind == ReceiptKind::Retried)
-            .count())
+    pub(crate) fn receipts_of(&self, claim: &ClaimRecord) -> Result<Vec<Receipt>> {
+        let mut receipts = self.home.engine()?.state()?.receipts(Some(&claim.id))?;
+        receipts.retain(|receipt| receipt.claim == claim.number);
+        Ok(receipts)
     }
 
     /// Makes a claim that was held, conflicted or failed active again, for another try.
@@ -226,8 +251,14 @@ impl Desk {
         client
             .filter(|client| client.workspace().is_ok_and(|found| found.root == Path::new(&claim.workspace)))
             .ok_or_else(|| {
-                Error::new("not-found", format!("the workspace of {}, {}, is gone", task_of(claim), claim.workspace))
-                    .hint("`vine release` ends the claim")
+                let error = |what: &str| {
+                    Error::new("not-found", format!("the workspace of {}, {}, {what}", task_of(claim), claim.workspace))
+                };
+                match Path::new(&claim.workspace).exists() {
+                    true => error("has lost its repository")
+                        .hint("if you moved that, `git worktree repair` links them again"),
+                    false => error("is gone").hint("`vine release` ends the claim"),
+                }
             })
     }
 

@@ -34,6 +34,9 @@ impl Desk {
     pub(crate) fn release_claim(&self, claim: &ClaimRecord, how: &Release) -> Result<Released> {
         self.settle_landing(claim)?;
         let reason = how.blocked.as_ref().map(|reason| reason.split_whitespace().collect::<Vec<_>>().join(" "));
+        if reason.as_deref() == Some("") {
+            return Err(Error::new("usage", "a blocked task needs a reason"));
+        }
         let moves_trunk = reason.is_some() && claim.branch.is_some();
         let landing_lock = moves_trunk.then(|| Lock::Landing.take(&self.state_dir)).transpose()?;
         let (lock, mut claim) = self.lock_claim(claim.number)?;
@@ -80,10 +83,13 @@ impl Desk {
                     claim.cleanup = Cleanup::RemoveIfUnchanged
                 }
                 Ok(files) => (receipt.files, receipt.commit) = (files, claim.commit.clone()),
-                Err(error) => self
-                    .caller
-                    .listener()
-                    .warn(&format!("what {} holds stays there, uncommitted: {error}", claim.workspace)),
+                Err(error) => {
+                    let branch = claim.branch.clone().unwrap_or_default();
+                    claim.commit = self.home.context().layout()?.branch(&branch)?.map(|tip| tip.to_string());
+                    self.caller
+                        .listener()
+                        .warn(&format!("only what is committed on {branch} is kept: {}", error.message));
+                }
             }
         }
         if claim.cleanup == Cleanup::Remove {
@@ -131,7 +137,7 @@ impl Desk {
         self.while_trunk_moves(|trunk| {
             let context = self.home.context();
             let snapshot = context.snapshot_at(Some(trunk.tip))?;
-            let Some(id) = snapshot.set.lookup(&claim.file, &claim.id) else {
+            let Some(id) = Claim::from(claim).locate(&snapshot.set) else {
                 return Err(Error::new(
                     "not-on-trunk",
                     format!("{} is not in a valid plan on `{}`", task_of(claim), trunk.name),
@@ -143,11 +149,11 @@ impl Desk {
                 return Ok(());
             }
             let plan = Draft::of(snapshot.set.plan(id.plan))
-                .and_then(|mut draft| block(&mut draft, &claim.id, reason).and_then(|()| draft.finish()));
-            let plans = vec![(
-                claim.file.clone(),
-                plan.map_err(|cause| Error::refused(&claim.file, &cause))?.to_bytes().into_owned(),
-            )];
+                .and_then(|mut draft| block(&mut draft, node.id(), reason).and_then(|()| draft.finish()));
+            let path = snapshot.set.path(id.plan);
+            let plans =
+                [(path.into(), Some(plan.map_err(|cause| Error::refused(path, &cause))?.to_bytes().into_owned()))]
+                    .into();
             let backend = backend::open(&context, lock)?;
             let commit = backend.build(context.workspace()?, &[trunk.tip], &plans, &message)?.commit;
             backend.adopt()?;
@@ -158,5 +164,5 @@ impl Desk {
 
 fn block(draft: &mut Draft<'_>, id: &str, reason: &str) -> Result<(), EditError> {
     draft.set_status(id, Status::Blocked)?;
-    if reason.is_empty() { Ok(()) } else { draft.add_decision(id, reason) }
+    draft.add_decision(id, reason)
 }

@@ -12,15 +12,22 @@ use crate::{backend::trunk_moved, lock::Lock};
 const ON_REMOTE: &str = "refs/vine/claims/";
 const FETCHED: &str = "refs/vine/fetched/";
 
-/// The claims on the remote, each with the commit that its ref points to.
-type Fetched = Vec<(ObjectId, RemoteClaim)>;
+/// The claims on the remote, each with its ref.
+type Fetched = Vec<(Slot, RemoteClaim)>;
+
+/// A ref on the remote, and the commit that it is expected to point to.
+struct Slot {
+    name: String,
+    commit: Option<ObjectId>,
+}
 
 fn ref_name(task: &TaskRef) -> String {
     format!("{ON_REMOTE}{}-{:016x}", slug(task).to_lowercase(), xxhash_rust::xxh3::xxh3_64(task.to_string().as_bytes()))
 }
 
 fn unreachable(remote: &str, cause: &vined_vcs::Error) -> Error {
-    Error::new("remote", format!("cannot use the remote `{remote}`: {cause}"))
+    let cause = cause.to_string();
+    Error::new("remote", format!("cannot use the remote `{remote}`: {}", cause.lines().next().unwrap_or_default()))
         .hint("check the connection, and `claims.remote` in vine.toml")
 }
 
@@ -50,7 +57,10 @@ impl Desk {
     pub(super) fn publish_claim(&self, claim: &ClaimRecord) -> Result<()> {
         let Some(remote) = &claim.remote else { return Ok(()) };
         let _lock = Lock::Remote.take(&self.state_dir)?;
-        let Err(refusal) = self.swap(remote, &task_of(claim), None, Some(claim))? else { return Ok(()) };
+        let Err(refusal) = self.swap(remote, &Slot { name: ref_name(&task_of(claim)), commit: None }, Some(claim))?
+        else {
+            return Ok(());
+        };
         match self.fetch_claims(remote)?.iter().find(|(_, other)| other.file == claim.file && other.id == claim.id) {
             Some((_, other)) => {
                 Err(Error::new("already-claimed", format!("{} is claimed by {}", task_of(claim), other.owner)))
@@ -69,7 +79,7 @@ impl Desk {
         };
         let (old, _) =
             self.fetch_claims(remote)?.into_iter().find(|(_, other)| other.token == claim.token).ok_or_else(lost)?;
-        self.swap(remote, &task_of(claim), Some(old), Some(claim))?
+        self.swap(remote, &old, Some(claim))?
     }
 
     /// Lets others see a claim's new state. It holds all the same if they cannot.
@@ -83,7 +93,7 @@ impl Desk {
         let Some(remote) = &claim.remote else { return Ok(()) };
         let _lock = Lock::Remote.take(&self.state_dir)?;
         match self.fetch_claims(remote)?.into_iter().find(|(_, other)| other.token == claim.token) {
-            Some((old, _)) => self.swap(remote, &task_of(claim), Some(old), None)?,
+            Some((old, _)) => self.swap(remote, &old, None)?,
             None => Ok(()),
         }
     }
@@ -97,7 +107,7 @@ impl Desk {
             let is_stale = !claim.phase.is_queued()
                 && claim.expires_at < Timestamp::now()
                 && own.iter().all(|own| own.token != claim.token);
-            if is_stale && self.swap(remote, &TaskRef::new(&claim.file, &claim.id), Some(old), None)?.is_ok() {
+            if is_stale && self.swap(remote, &old, None)?.is_ok() {
                 reaped.push(claim.into());
             }
         }
@@ -140,11 +150,16 @@ impl Desk {
             .arg(format!("+{ON_REMOTE}*:{FETCHED}*"))
             .run()
             .map_err(|cause| unreachable(remote, &cause))?;
-        let listing =
-            self.git().args(["for-each-ref", "--format=%(objectname) %(contents:subject)", FETCHED]).text()?;
+        let listing = self
+            .git()
+            .args(["for-each-ref", "--format=%(objectname) %(refname:lstrip=3) %(contents:subject)", FETCHED])
+            .text()?;
         let entry = |line: &str| {
-            let (id, json) = line.split_once(' ')?;
-            Some((ObjectId::from_hex(id.as_bytes()).ok()?, serde_json::from_str(json).ok()?))
+            let [id, name, json] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { return None };
+            Some((
+                Slot { name: format!("{ON_REMOTE}{name}"), commit: ObjectId::from_hex(id.as_bytes()).ok() },
+                serde_json::from_str(json).ok()?,
+            ))
         };
         let fetched: Fetched = listing.lines().filter_map(entry).collect();
         let claims: Vec<_> = fetched.iter().map(|(_, claim)| claim.clone()).collect();
@@ -156,13 +171,7 @@ impl Desk {
     }
 
     /// The inner error is the remote's refusal.
-    fn swap(
-        &self,
-        remote: &str,
-        task: &TaskRef,
-        old: Option<ObjectId>,
-        new: Option<&ClaimRecord>,
-    ) -> Result<Result<()>> {
+    fn swap(&self, remote: &str, old: &Slot, new: Option<&ClaimRecord>) -> Result<Result<()>> {
         let commit = |claim: &ClaimRecord| -> Result<ObjectId> {
             let json = serde_json::to_string(&RemoteClaim::from(claim))
                 .map_err(|cause| Error::new("internal", cause.to_string()))?;
@@ -170,7 +179,7 @@ impl Desk {
             let identity = ["-c", "user.name=vine", "-c", "user.email=vine@localhost"];
             Ok(self.git().args(identity).args(["commit-tree", &tree.to_string()]).input(json).id()?)
         };
-        self.push(remote, &ref_name(task), old, new.map(commit).transpose()?, false)
+        self.push(remote, &old.name, old.commit, new.map(commit).transpose()?, false)
     }
 
     fn push(

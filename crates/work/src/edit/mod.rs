@@ -73,13 +73,20 @@ impl<'c> Target<'c> {
 
     /// The plan that TASK is in, and its id.
     pub fn task(client: &'c Client, task: &str) -> Result<(Target<'c>, String)> {
-        match TaskName::parse(task) {
-            TaskName { file: Some(file), id } => Ok((Target::file(client, file)?, id.into())),
-            TaskName { file: None, id } => {
-                let found = client.with_mode(Mode::IfRunning).ask(&Locate { task: id.into() })?;
-                Ok((Target::named(client, &found.file), found.id))
-            }
+        Target::locate(client, Locate { task: task.into(), prefers_ref: false })
+    }
+
+    /// The same for a ref, whose id is often also that of the root that it leads to.
+    pub fn reference(client: &'c Client, task: &str) -> Result<(Target<'c>, String)> {
+        Target::locate(client, Locate { task: task.into(), prefers_ref: true })
+    }
+
+    fn locate(client: &'c Client, query: Locate) -> Result<(Target<'c>, String)> {
+        if let TaskName { file: Some(file), id } = TaskName::parse(&query.task) {
+            return Ok((Target::file(client, file)?, id.into()));
         }
+        let found = client.with_mode(Mode::IfRunning).ask(&query)?;
+        Ok((Target::named(client, &found.file), found.id))
     }
 
     /// The plan with this name in answers.

@@ -71,9 +71,15 @@ fn calls_us(path: &Path, hook: &str) -> bool {
     fs::read(path).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains(&format!("vine hook {hook}")))
 }
 
+/// Whether the pre-commit framework calls us, and so owns the hook scripts.
+fn is_left_to_framework(workspace: &Workspace) -> bool {
+    fs::read_to_string(workspace.root.join(".pre-commit-config.yaml"))
+        .is_ok_and(|config| config.contains("vine-validate"))
+}
+
 pub fn is_installed(workspace: &Workspace) -> Result<bool> {
     let folder = folder(workspace)?;
-    Ok(GIT_HOOKS.iter().all(|hook| calls_us(&folder.path.join(hook), hook)))
+    Ok(is_left_to_framework(workspace) || GIT_HOOKS.iter().all(|hook| calls_us(&folder.path.join(hook), hook)))
 }
 
 pub fn install(workspace: &Workspace) -> Result<Installation> {
@@ -82,6 +88,10 @@ pub fn install(workspace: &Workspace) -> Result<Installation> {
         done.notes.push("jj runs no hooks. Before a push, check the plans with `vine validate -r @-`, or with the bookmark that you push.".into());
     }
     if workspace.git_dir.is_none() {
+        return Ok(done);
+    }
+    if is_left_to_framework(workspace) {
+        done.notes.push("The hooks are left to the pre-commit framework, whose configuration names vine.".into());
         return Ok(done);
     }
     let folder = folder(workspace)?;

@@ -44,7 +44,18 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>>
     let text = String::from_utf8_lossy(&bytes);
     let above_scissors =
         text.lines().take_while(|line| !line.ends_with("------------------------ >8 ------------------------"));
-    let lines: Vec<_> = above_scissors.filter(|line| !line.starts_with('#')).map(str::trim_end).collect();
+    // Git drops comments only from a message that went through an editor, and says so by this variable.
+    let comment = env::var_os("GIT_EDITOR").is_none_or(|editor| editor != ":").then(|| {
+        let set = client
+            .workspace()
+            .ok()
+            .and_then(|workspace| workspace.git().args(["config", "core.commentChar"]).text().ok());
+        set.filter(|set| set != "auto").unwrap_or("#".into())
+    });
+    let lines: Vec<_> = above_scissors
+        .filter(|line| comment.as_ref().is_none_or(|comment| !line.starts_with(comment)))
+        .map(str::trim_end)
+        .collect();
     let paragraphs: Vec<_> = lines.split(|line| line.is_empty()).filter(|paragraph| !paragraph.is_empty()).collect();
     let is_ours = |line: &str| line.split_once(':').is_some_and(|(found, _)| found.eq_ignore_ascii_case(&key));
 
@@ -75,7 +86,7 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>>
 /// A commit may also name the task that it removes.
 fn unknown(client: &Client, task: &str) -> Option<Error> {
     let error = client
-        .ask(&Locate { task: task.into() })
+        .ask(&Locate { task: task.into(), prefers_ref: false })
         .err()
         .filter(|error| matches!(&*error.code, "unknown-task" | "not-found"))?;
     let (context, name) = (client.context(), TaskName::parse(task));

@@ -8,7 +8,7 @@ use std::{
 };
 
 use vined_engine::{Error, Result, TaskRef};
-use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
+use vined_store::{ClaimRecord, Cleanup, Phase, Receipt, ReceiptKind};
 
 use super::{Options, Step};
 use crate::{
@@ -51,7 +51,8 @@ impl Job<'_> {
     }
 
     fn work(&mut self) -> Result<Outcome> {
-        let mut retries = self.desk.retries_of(&self.claim)?;
+        let mut retries =
+            self.desk.receipts_of(&self.claim)?.iter().filter(|receipt| receipt.kind == ReceiptKind::Retried).count();
         loop {
             check_interrupt()?;
             let failure = match self.reload()? {
@@ -76,9 +77,14 @@ impl Job<'_> {
                 }
                 Phase::Closing | Phase::Ended => {
                     let ClaimRecord { file, id, owner, landing, .. } = self.claim.clone();
-                    return Ok(landing.map_or(Outcome::Left("the claim was released".into()), |commit| {
-                        Outcome::Landed(Landed { file, id, owner, commit })
-                    }));
+                    let last = self.desk.receipts_of(&self.claim)?.pop();
+                    let blocked =
+                        last.and_then(|receipt| receipt.reason).filter(|_| self.claim.cleanup != Cleanup::Keep);
+                    return Ok(match (landing, blocked) {
+                        (Some(commit), _) => Outcome::Landed(Landed { file, id, owner, commit }),
+                        (None, Some(reason)) => Outcome::Blocked(reason),
+                        (None, None) => Outcome::Left("the claim was released".into()),
+                    });
                 }
             };
             let Some(reason) = failure else { continue };

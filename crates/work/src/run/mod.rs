@@ -8,6 +8,7 @@ use std::{
     fs::{self, File},
     io::{Read, Seek, Write},
     os::unix::fs::PermissionsExt,
+    panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
     sync::mpsc,
     thread,
@@ -137,7 +138,10 @@ fn pool(desk: &Desk, options: &Options, on_step: &(dyn Fn(&TaskRef, Step) + Sync
                 free_slots.pop();
                 let sender = sender.clone();
                 scope.spawn(move || {
-                    _ = sender.send((slot, task_of(&claim), Job { desk, options, on_step, claim }.run()))
+                    // The pool waits for a word from every job, even one that meets a bug.
+                    let (task, job) =
+                        (task_of(&claim), AssertUnwindSafe(|| Job { desk, options, on_step, claim }.run()));
+                    let _ = sender.send((slot, task, catch_unwind(job).unwrap_or(Outcome::Left("vine failed".into()))));
                 });
             }
             if free_slots.len() == options.jobs {

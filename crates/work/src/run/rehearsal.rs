@@ -4,8 +4,10 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use serde::Serialize;
 use vined_daemon::Client;
-use vined_engine::{Config, Error, Result, Task, TaskRef, query::hand_out_order};
-use vined_format::{Draft, PlanSet, Scope, Status};
+use vined_engine::{Config, Result, Task, TaskRef, query::hand_out_order};
+use vined_format::{PlanSet, Scope};
+
+use crate::desk::completed;
 
 /// Each round reads every plan, so a very long chain is cut off.
 const MAX_ROUNDS: usize = 200;
@@ -36,14 +38,7 @@ pub fn rehearse(client: &Client, conditions: &[String]) -> Result<Rehearsal> {
         }
         rounds.push(Task::list(&set, ready.iter().copied()));
         ready.sort_unstable();
-        for tasks in ready.chunk_by(|a, b| a.plan == b.plan) {
-            let path = set.path(tasks[0].plan);
-            let advanced = Draft::of(set.plan(tasks[0].plan)).and_then(|mut draft| {
-                tasks.iter().try_for_each(|&id| draft.set_status(set.node(id).id(), Status::Complete).map(drop))?;
-                draft.finish()
-            });
-            plans.insert(path.into(), Arc::new(advanced.map_err(|cause| Error::refused(path, &cause))?));
-        }
+        plans.extend(completed(&set, &ready)?.into_iter().map(|(path, plan)| (path, Arc::new(plan))));
     }
     Ok(Rehearsal { rounds, truncated: true })
 }
