@@ -1,6 +1,11 @@
 //! `cargo xtask`: the development tasks that take more than one cargo command.
 
+mod bench;
+mod dist;
+mod sandbox;
+mod soak;
 mod tools;
+mod workload;
 
 use std::{
     env,
@@ -8,14 +13,22 @@ use std::{
     process::{Command, ExitCode},
 };
 
-type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
+type Result<T, E = Box<dyn std::error::Error + Send + Sync>> = std::result::Result<T, E>;
 
-const USAGE: &str = "usage: cargo xtask test [ARGUMENTS FOR CARGO TEST]";
+const USAGE: &str = "usage: cargo xtask TASK
+
+  test [--all-tools] [CARGO TEST ARGUMENTS]       run all tests
+  bench [--reference COMMAND] [--only GROUP,…]    measure a release build beside its peers
+  soak [--seconds N] [--seed N] [--debug]         query, edit and kill the daemon, all at once
+  dist                                            build the archive with man pages and completions";
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args().skip(1).collect();
     let result = match arguments.split_first() {
         Some((task, rest)) if task == "test" => test(rest),
+        Some((task, rest)) if task == "bench" => bench::run(rest),
+        Some((task, rest)) if task == "soak" => soak::run(rest),
+        Some((task, [])) if task == "dist" => dist::run(),
         _ => Err(USAGE.into()),
     };
     result.map_or_else(
@@ -59,6 +72,19 @@ fn test(arguments: &[String]) -> Result<()> {
         }
         None => Err(format!("the tests of the live page and the pictures need: {}", missing.join(", ")).into()),
     }
+}
+
+/// The value after `name`.
+fn option<'a>(arguments: &'a [String], name: &str) -> Option<&'a str> {
+    arguments.iter().skip_while(|argument| *argument != name).nth(1).map(String::as_str)
+}
+
+/// Builds `vine`, and returns its path.
+fn build(is_release: bool) -> Result<PathBuf> {
+    // The tests have built all of the workspace already, with the features that that brings.
+    let scope: &[&str] = if is_release { &["--release"] } else { &["--workspace", "--all-targets"] };
+    run(cargo().args(["build", "--locked", "--quiet"]).args(scope))?;
+    Ok(target_dir().join(if is_release { "release/vine" } else { "debug/vine" }))
 }
 
 fn target_dir() -> PathBuf {
