@@ -133,6 +133,26 @@ fn d6_worktrees_of_a_bare_clone_share_a_daemon_and_outlive_each_other() {
 }
 
 #[test]
+fn d6_a_worktree_that_takes_the_place_of_another_is_read_anew() {
+    let repo = Repo::git().plan(TWO_STEPS).file("sub/keep", "").committed().with_daemon();
+    repo.sh("git worktree add -q --detach ../place");
+    let (place, pid) = (repo.at("../place"), repo.daemon().unwrap());
+    for (number, remove) in
+        ["mv ../place ../moved; git worktree prune", "git worktree remove -f ../place"].iter().enumerate()
+    {
+        let [early, late] = ["early", "late"].map(|when| format!("{when}{number}"));
+        place.ready();
+        kill_process(pid, Signal::STOP).unwrap();
+        repo.sh(&format!("{remove}; git worktree add -q --detach ../place"));
+        place.write(&format!("sub/{early}.vine"), fan(&[&early]));
+        kill_process(pid, Signal::CONT).unwrap();
+        assert_eq!(place.ready(), ["first", &early]);
+        place.write("then/late.vine", fan(&[&late]));
+        assert_eq!(place.ready(), ["first", &early, &late]);
+    }
+}
+
+#[test]
 fn d7_a_damaged_index_is_rebuilt() {
     let repo = Repo::git().plan(TWO_STEPS).committed();
     let damages = [": >index.db", "truncate -s 5000 index.db", "yes | head -c 99999 >index.db", "rm index.db"];

@@ -127,7 +127,12 @@ impl Soak<'_> {
         })
     }
 
+    #[track_caller]
     fn count(&self, what: &str, has_happened: bool) {
+        if has_happened && FAULTS.contains(&what) {
+            eprintln!("{what}: one more at {}", std::panic::Location::caller());
+        }
+
         self.counts[what].fetch_add(has_happened.into(), SeqCst);
     }
 

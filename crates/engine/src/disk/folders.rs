@@ -75,15 +75,17 @@ impl Folders {
     /// Lists again the folders that the hints point to, or with none, those whose stamps have changed.
     /// Returns whether there were any.
     pub(super) fn update(&mut self, hints: Option<&[PathBuf]>, config: &Config) -> bool {
-        let mut stale = Vec::new();
+        let (mut stale, top) = (Vec::new(), Path::new(""));
         for path in hints.unwrap_or_default() {
             // A folder that was replaced has nothing to do with what was known of it.
-            if path.parent().is_some() {
-                self.forget(path);
+            match path.parent() {
+                Some(_) => self.forget(path),
+                None => self.forget_below(top),
             }
-            stale.push(path.parent().unwrap_or(path).to_owned());
+            stale.push(path.parent().unwrap_or(top).to_owned());
         }
-        for (path, folder) in hints.is_none().then_some(&self.folders).into_iter().flatten() {
+        // No watch on its parent tells when the root is removed and comes back, so it is always looked at.
+        for (path, folder) in self.folders.iter().take(if hints.is_some() { 1 } else { usize::MAX }) {
             let place = self.root.join(path);
             let has_same_rules = |(stamp, _): &(Stamp, _)| stamp.vouches_for(&Stamp::take(&place.join(IGNORE_FILE)));
             if !(folder.stamp.vouches_for(&Stamp::take(&place))
@@ -143,9 +145,9 @@ impl Folders {
     fn list(&self, path: &Path, outer: Arc<Rules>, old: Option<&Folder>, config: &Config) -> Folder {
         let place: PathBuf = self.root.join(path).components().collect();
         let stamp = Stamp::take(&place);
-        // The watch comes before the listing, so that no entry falls between the two.
-        if let Some(watcher) = self.watcher.as_ref().filter(|_| !old.is_some_and(|old| old.stamp.is_same_file(&stamp)))
-        {
+        // The watch comes before the listing, so that no entry falls between the two. It is asked for every time,
+        // since a folder that took another's place may have its inode number too.
+        if let Some(watcher) = &self.watcher {
             watcher.watch(&self.root, &place);
         }
         let (mut entries, mut failure) = (Vec::new(), None);
@@ -187,6 +189,11 @@ impl Folders {
             }
         }
         Folder { stamp, outer, rules, ignore_file, folders, plans, is_repository, failure }
+    }
+
+    fn forget_below(&mut self, top: &Path) {
+        let names = self.folders.get(top).map(|folder| folder.folders.clone()).unwrap_or_default();
+        names.iter().for_each(|name| self.forget(&top.join(name)));
     }
 
     fn forget(&mut self, top: &Path) {

@@ -43,11 +43,11 @@ pub(crate) enum Check {
 
 pub(crate) struct Disk {
     watcher: Option<Arc<dyn Watcher>>,
-    slots: Mutex<HashMap<PathBuf, Arc<Slot>>>,
+    /// By root. Watches are kept by root too, so one root never has two scanners, of which one would end the other's.
+    slots: Mutex<HashMap<PathBuf, (Workspace, Arc<Slot>)>>,
 }
 
 struct Slot {
-    workspace: Workspace,
     /// Paths relative to the root; `None` if anything may have changed.
     hints: Mutex<Option<Vec<PathBuf>>>,
     scanner: Mutex<Scanner>,
@@ -67,7 +67,7 @@ impl Disk {
         // The lock is held across the call, so that nobody goes on while their changes are in another's hands.
         let slots = self.slots.lock();
         let changes = self.watcher.as_ref().and_then(|watcher| watcher.changes());
-        for (root, slot) in slots.iter() {
+        for (root, (_, slot)) in slots.iter() {
             let mut hints = slot.hints.lock();
             *hints = hints.take().zip(changes.as_ref()).and_then(|(mut hints, changes)| {
                 hints.extend(changes.iter().filter_map(|path| path.strip_prefix(root).ok()).map(Path::to_owned));
@@ -83,27 +83,36 @@ impl Disk {
         repository: &Repository,
         plans: &PlanCache,
     ) -> Arc<Snapshot> {
+        let new_scanner = || Scanner::new(workspace.clone(), self.watcher.clone());
         let slot = {
             let mut slots = self.slots.lock();
-            match slots.get(&workspace.root).filter(|slot| slot.workspace == *workspace) {
-                Some(slot) => Arc::clone(slot),
-                None => {
-                    let scanner = Mutex::new(Scanner::new(workspace.clone(), self.watcher.clone()));
-                    let slot = Arc::new(Slot { workspace: workspace.clone(), hints: Mutex::new(None), scanner });
-                    slots.insert(workspace.root.clone(), Arc::clone(&slot));
-                    slot
-                }
+            let (known, slot) = slots.entry(workspace.root.clone()).or_insert_with(|| {
+                (workspace.clone(), Arc::new(Slot { hints: Mutex::new(None), scanner: Mutex::new(new_scanner()) }))
+            });
+            if known != workspace {
+                known.clone_from(workspace);
             }
+            Arc::clone(slot)
         };
         let mut scanner = slot.scanner.lock();
-        let hints = slot.hints.lock().replace(Vec::new());
+        let mut hints = slot.hints.lock().replace(Vec::new());
+        if scanner.workspace != *workspace {
+            (*scanner, hints) = (new_scanner(), None);
+        }
         scanner.refresh(hints.as_deref(), check, repository, plans)
     }
 
     /// Forgets the workspaces that are gone, and returns the others.
     pub(crate) fn prune(&self) -> Vec<Workspace> {
         let mut slots = self.slots.lock();
-        slots.retain(|root, slot| Workspace::at(root).is_ok_and(|found| found.as_ref() == Some(&slot.workspace)));
-        slots.values().map(|slot| slot.workspace.clone()).collect()
+        let exists =
+            |workspace: &Workspace| Workspace::at(&workspace.root).is_ok_and(|found| found.as_ref() == Some(workspace));
+        let mut others = Vec::new();
+        slots.retain(|_, (workspace, slot)| {
+            let exists = exists(workspace);
+            others.extend(exists.then(|| workspace.clone()));
+            exists || Arc::strong_count(slot) > 1
+        });
+        others
     }
 }

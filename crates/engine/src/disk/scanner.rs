@@ -21,7 +21,7 @@ use crate::{
 };
 
 pub(super) struct Scanner {
-    workspace: Workspace,
+    pub(super) workspace: Workspace,
     watcher: Option<Arc<dyn Watcher>>,
     /// The ignore files that apply from outside, then `vine.toml`.
     rule_files: Vec<RuleFile>,
