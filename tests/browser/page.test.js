@@ -67,8 +67,8 @@ test("it can be used by keyboard: search, travel, focus, fold and tabs", async (
   await card(page, "deep").waitFor();
   await page.keyboard.type("/secon");
   await card(page, "second", ".match").waitFor();
-  await page.locator("#found button", { hasText: "Second" }).waitFor();
   await page.keyboard.press("Enter");
+  await card(page, "second", ".chosen").waitFor();
   await page.keyboard.press("f");
   await card(page, "inner").waitFor({ state: "detached" });
   await page.keyboard.press("ArrowLeft");
@@ -78,6 +78,22 @@ test("it can be used by keyboard: search, travel, focus, fold and tabs", async (
   await card(page, "deep").waitFor({ state: "detached" });
   await page.keyboard.press("2");
   assert.equal(await page.locator(".column.blocked .ticket").textContent(), "Deepdeep");
+});
+
+test("a large plan opens as an outline, which a click, a search and a button widen", async (t) => {
+  const block = (n) => `---\n[t${n}] Step ${n}. (notstarted)\n${n < 128 ? `-> t${2 * n}\n-> t${2 * n + 1}\n` : ""}`;
+  const { page } = await repository(t, { "plan.vine": `vine 1.2.0\n${Array.from({ length: 255 }, (_, n) => block(n + 1)).join("")}` }).open();
+  await page.getByText("26 of 255 shown").waitFor();
+  const before = await card(page, "t20").locator(".card").boundingBox();
+  await card(page, "t20").locator(".more").click();
+  await card(page, "t41").waitFor();
+  const after = await card(page, "t20").locator(".card").boundingBox();
+  assert.ok(Math.hypot(after.x - before.x, after.y - before.y) < 2, "the opened task keeps its place");
+  await page.keyboard.type("/Step 255.\n");
+  await card(page, "t255", ".chosen").waitFor();
+  assert.equal(await page.locator(".node").count(), 26 + 2 + ["t31", "t63", "t127", "t255"].length);
+  await page.getByRole("button", { name: "All tasks" }).click();
+  await card(page, "t200").waitFor({ state: "attached" });
 });
 
 test("the timeline and the slider follow commits", async (t) => {

@@ -67,3 +67,10 @@ fn the_page_needs_its_token_its_host_and_its_origin() {
     assert_eq!(status(&path, &format!("{own}\r\nOrigin: http://{host}"), "plan.vine"), "200");
     assert_eq!(repo.status_of("first", ""), "started");
 }
+
+#[test]
+fn a_limit_keeps_the_nodes_nearest_to_the_root() {
+    let answer = Repo::none().plan(TWO_STEPS).json("graph plan --limit 2");
+    assert_eq!((answer["nodes"].as_u64(), answer["omitted"].as_u64()), (Some(2), Some(1)));
+    assert!(text(&answer["picture"]).contains("Second") && !text(&answer["picture"]).contains("First"));
+}

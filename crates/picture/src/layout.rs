@@ -9,8 +9,13 @@ use crate::scene::Scene;
 
 pub(crate) const CARD_WIDTH: f64 = 236.0;
 pub(crate) const CARD_HEIGHT: f64 = 62.0;
-const COLUMN_GAP: f64 = 56.0;
-const ROW_GAP: f64 = 14.0;
+const COLUMN_GAP: f64 = 48.0;
+const ROW_GAP: f64 = 22.0;
+/// Between an edge that passes through a column and its neighbours there.
+const LANE_GAP: f64 = 8.0;
+/// A picture is at most this many times as tall as its fullest column needs, or `ROOMY` if that is more.
+const SLACK: f64 = 1.15;
+const ROOMY: f64 = 1200.0;
 /// Edges that would need more waypoints than this in all are drawn straight, behind the cards.
 const MAX_WAYPOINTS: usize = 6000;
 /// Swapping neighbours removes more crossings, at a cost that is quadratic in a column's height.
@@ -53,7 +58,7 @@ impl Layout {
 
         let height_of = |node: usize| if node < count { CARD_HEIGHT } else { 0.0 };
         let mut heights = arrange((0..columns.len()).map(height_of).collect(), links);
-        keep_apart(&mut heights, &columns, height_of);
+        squeeze(&mut heights, &columns, height_of);
         let drawn = || (0..columns.len()).filter(|&node| node != count);
         let top = drawn().map(|node| heights[node] - height_of(node) / 2.0).fold(f64::MAX, f64::min);
         let last = columns.iter().copied().max().unwrap_or(0);
@@ -85,7 +90,7 @@ fn columns(scene: &Scene<'_>) -> Vec<usize> {
     columns
 }
 
-/// The middle height of each node. Should the crate fail, all are 0, and `keep_apart` stacks them.
+/// The middle height of each node. Should the crate fail, all are 0, and `squeeze` stacks them.
 fn arrange(sizes: Vec<f64>, links: Vec<(usize, usize)>) -> Vec<f64> {
     let mut heights = vec![0.0; sizes.len()];
     let config = Config {
@@ -106,12 +111,29 @@ fn arrange(sizes: Vec<f64>, links: Vec<(usize, usize)>) -> Vec<f64> {
     heights
 }
 
-/// Pushes nodes down where they would overlap.
-fn keep_apart(heights: &mut [f64], columns: &[usize], size: impl Fn(usize) -> f64) {
+/// Takes out the empty space that the crate leaves in a large graph, and moves apart the nodes that then overlap.
+fn squeeze(heights: &mut [f64], columns: &[usize], size: impl Fn(usize) -> f64) {
     let mut order: Vec<_> = (0..heights.len()).collect();
     order.sort_by(|&a, &b| columns[a].cmp(&columns[b]).then(heights[a].total_cmp(&heights[b])));
-    for pair in order.windows(2).filter(|pair| columns[pair[0]] == columns[pair[1]]) {
-        let (above, below) = (pair[0], pair[1]);
-        heights[below] = heights[below].max(heights[above] + (size(above) + size(below)) / 2.0 + ROW_GAP);
+    let distance =
+        |a: usize, b: usize| (size(a) + size(b)) / 2.0 + if size(a) * size(b) > 0.0 { ROW_GAP } else { LANE_GAP };
+    let stacks = || order.chunk_by(|&a, &b| columns[a] == columns[b]);
+    let fullest =
+        stacks().map(|stack| stack.windows(2).map(|pair| distance(pair[0], pair[1])).sum()).fold(0.0, f64::max);
+    let (top, bottom) = heights.iter().fold((f64::MAX, f64::MIN), |(top, bottom), &at| (at.min(top), at.max(bottom)));
+    let room = (fullest * SLACK).max(ROOMY);
+    let factor = (room / (bottom - top)).min(1.0);
+    for stack in stacks() {
+        // Pushing down from the top keeps the distances, and so does pushing up from the bottom. So does their mean.
+        let mut down: Vec<_> = stack.iter().map(|&node| (heights[node] - top) * factor).collect();
+        let mut up = down.clone();
+        for place in 1..stack.len() {
+            down[place] = down[place].max(down[place - 1] + distance(stack[place - 1], stack[place]));
+            let mirrored = stack.len() - 1 - place;
+            up[mirrored] = up[mirrored].min(up[mirrored + 1] - distance(stack[mirrored], stack[mirrored + 1]));
+        }
+        for (place, &node) in stack.iter().enumerate() {
+            heights[node] = down[place].midpoint(up[place]);
+        }
     }
 }

@@ -4,6 +4,7 @@
 mod dot;
 mod layout;
 mod mermaid;
+mod reach;
 mod scene;
 mod svg;
 mod text;
@@ -38,6 +39,10 @@ pub struct Graph {
     pub depth: Option<usize>,
     /// Refs that are folded where `depth` would unfold them, and the other way round.
     pub toggled: Vec<TaskRef>,
+    /// Only this many nodes, nearest to a root first.
+    pub limit: Option<usize>,
+    /// Nodes that are shown whatever the limit, with the way to them and what they depend on.
+    pub opened: Vec<TaskRef>,
     /// Only this TASK and its neighbours.
     pub focus: Option<String>,
     pub at: Option<String>,
@@ -49,7 +54,7 @@ pub struct GraphAnswer {
     pub picture: String,
     /// How many nodes are drawn.
     pub nodes: usize,
-    /// How many more there are, for which a picture has no room.
+    /// How many more there are, past the limit or a picture's room.
     pub omitted: usize,
     pub problems: Vec<Problem>,
 }

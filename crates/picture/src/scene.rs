@@ -1,15 +1,14 @@
-//! Which nodes a picture shows, and what it says of each.
-
-use std::collections::VecDeque;
+//! What a picture says of each node that it shows.
 
 use foldhash::{HashMap, HashSet};
-use vined_engine::{Selection, TaskRef};
-use vined_format::{Kind, Node, NodeId, PlanSet, Scope, Status};
+use vined_engine::Selection;
+use vined_format::{Kind, Node, NodeId, Scope, Status};
 
-use crate::Graph;
+use crate::{
+    Graph,
+    reach::{Reach, below},
+};
 
-/// Past this, what lies deeper is folded into the last nodes that fit.
-const MAX_CARDS: usize = 1500;
 const MAX_EDGES: usize = 6000;
 
 pub(crate) struct Scene<'a> {
@@ -66,12 +65,12 @@ impl<'a> Scene<'a> {
         takers: &'a HashMap<NodeId, String>,
     ) -> Scene<'a> {
         let set = selection.set();
-        let (mut ids, unfolded) = match focus {
-            Some(id) => neighbours(set, id),
-            None => unfold(set, set.tops(selection.scope()), query),
+        let reach = match focus {
+            Some(id) => Reach::neighbours(set, id),
+            None => Reach::from_roots(set, set.tops(selection.scope()), query),
         };
-        let omitted = ids.len().saturating_sub(MAX_CARDS);
-        ids.truncate(MAX_CARDS);
+        let (ids, unfolded) = (reach.shown(set, query), &reach.unfolded);
+        let omitted = reach.nodes.len() - ids.len();
         let places: HashMap<_, _> = ids.iter().enumerate().map(|(place, &id)| (id, place)).collect();
         let scope = if selection.is_live { Scope::default() } else { selection.scope() };
         let ready: HashSet<_> = selection.snapshot.frontier(scope).ready_to_start.iter().copied().collect();
@@ -109,38 +108,4 @@ impl<'a> Scene<'a> {
         let needed: HashSet<_> = self.edges().map(|(_, to)| to).collect();
         (0..self.cards.len()).filter(move |card| !needed.contains(card))
     }
-}
-
-fn below(set: &PlanSet, id: NodeId, is_unfolded: bool) -> impl Iterator<Item = NodeId> {
-    let inner_root = set.followed(id).filter(|_| is_unfolded).map(|plan| NodeId { plan, node: 0 });
-    set.node(id).dependencies().map(move |needed| NodeId { node: needed.index(), ..id }).chain(inner_root)
-}
-
-/// All nodes that the roots of `tops` lead to, nearest first, and the refs that were passed through.
-fn unfold(set: &PlanSet, tops: Vec<usize>, query: &Graph) -> (Vec<NodeId>, HashSet<NodeId>) {
-    let mut queue: VecDeque<_> = tops.into_iter().map(|plan| (NodeId { plan, node: 0 }, 0)).collect();
-    let (mut ids, mut unfolded) = (Vec::new(), HashSet::default());
-    let mut seen: HashSet<_> = queue.iter().map(|&(id, _)| id).collect();
-    while let Some((id, depth)) = queue.pop_front() {
-        let is_open = set.followed(id).is_some()
-            && query.depth.is_none_or(|limit| depth < limit) != query.toggled.contains(&TaskRef::of(set, id));
-        unfolded.extend(is_open.then_some(id));
-        queue.extend(
-            below(set, id, is_open)
-                .filter(|&next| seen.insert(next))
-                .map(|next| (next, depth + usize::from(next.plan != id.plan))),
-        );
-        ids.push(id);
-    }
-    (ids, unfolded)
-}
-
-/// A node with what it depends on and what depends on it, across refs too.
-fn neighbours(set: &PlanSet, id: NodeId) -> (Vec<NodeId>, HashSet<NodeId>) {
-    let all = set.indices().filter(|_| id.node == 0).flat_map(|plan| set.node_ids(plan));
-    let referrers: Vec<_> = all.filter(|&other| set.followed(other) == Some(id.plan)).collect();
-    let dependants = set.node(id).dependants().map(|node| NodeId { node: node.index(), ..id });
-    let mut seen = HashSet::default();
-    let ids = [id].into_iter().chain(referrers.iter().copied()).chain(dependants).chain(below(set, id, true));
-    (ids.filter(|&id| seen.insert(id)).collect(), referrers.into_iter().chain([id]).collect())
 }

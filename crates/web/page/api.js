@@ -80,17 +80,19 @@ export const nameOf = (task) => `${task.file}#${task.id}`;
  * @param {() => Promise<void>} work
  */
 export function oneAtATime(work) {
-  let isRunning = false;
+  /** @type {Promise<void> | null} */
+  let running = null;
   let isWanted = false;
-  return async () => {
-    isWanted = true;
-    if (isRunning) return;
-    isRunning = true;
+  const run = async () => {
     while (isWanted) {
       isWanted = false;
       // A refusal shows among the problems, and a lost connection has its own banner.
       await work().catch((/** @type {unknown} */ error) => console.debug(error));
     }
-    isRunning = false;
+    running = null;
+  };
+  return () => {
+    isWanted = true;
+    return (running ??= run());
   };
 }

@@ -1,21 +1,25 @@
-// The picture that the server draws, with panning, zooming, folding and keyboard travel.
+// The picture that the server draws, with choosing, folding and keyboard travel.
 
 /** @import {TaskRef, View} from "./api.js" */
 import { ask, nameOf } from "./api.js";
+import { fit, reveal, shift, startDragging, zoom } from "./camera.js";
 import { byId, choose } from "./dom.js";
 
-const CARD = { width: 236, height: 62 };
-/** Below this scale, text cannot be read. */
-const FAR = 0.33;
-/** A plan that fits only at a smaller scale than this opens at its root instead. */
-const SMALLEST_OPENING = 0.2;
+/** A plan with more nodes than `LARGE` opens as an outline: the `OUTLINE` nodes nearest to its roots. */
+const LARGE = 100;
+const OUTLINE = 26;
 
 const canvas = byId("canvas");
 const sheet = byId("sheet");
-const camera = { x: 0, y: 0, scale: 1 };
 /** @type {TaskRef[]} */
 let toggled = [];
+/** @type {TaskRef[]} */
+let opened = [];
 let isFocused = false;
+let isLarge = true;
+let showsAll = false;
+/** The task that was last folded or opened, which keeps its place on the screen while the rest moves. @type {TaskRef | null} */
+let pivot = null;
 /** What the camera was last aimed at. While that stays, the camera does. */
 let subject = "";
 let picture = "";
@@ -27,25 +31,52 @@ let matches = null;
 const cards = () => /** @type {SVGGElement[]} */ ([...sheet.querySelectorAll(".node")]);
 /** @param {SVGElement} card */
 const taskOf = (card) => ({ file: card.dataset.file ?? "", id: card.dataset.id ?? "" });
-const chosenCard = () => cards().find((card) => chosen && nameOf(taskOf(card)) === nameOf(chosen));
+/** @param {TaskRef | null} task */
+const cardOf = (task) => cards().find((card) => task && nameOf(taskOf(card)) === nameOf(task));
+const chosenCard = () => cardOf(chosen);
 const askAgain = () => document.dispatchEvent(new Event("stale"));
 
-/** @param {View} view */
+/**
+ * @param {View} view
+ * @returns {Promise<void>}
+ */
 export async function drawGraph(view) {
   const focus = isFocused && view.task ? nameOf(view.task) : null;
-  const answer = await ask("graph", { format: "bare-svg", file: view.file, at: view.at, toggled, focus });
-  const note = answer.omitted ? `${answer.omitted} deeper tasks are folded away. Choose a task and Focus to get at them.` : "";
-  byId("graph-note").textContent = answer.nodes ? note : "This workspace has no plan yet. `vine init` makes a first one.";
-  if (answer.picture !== picture) {
-    picture = answer.picture;
-    // The server has escaped every piece of a plan's text in it, and the page's policy allows no inline script.
-    sheet.replaceChildren(new DOMParser().parseFromString(picture, "image/svg+xml").documentElement);
+  const limit = isLarge && !showsAll && !focus ? OUTLINE : null;
+  const answer = await ask("graph", { format: "bare-svg", file: view.file, at: view.at, toggled, opened, limit, focus });
+  const total = answer.nodes + answer.omitted;
+  if (!focus && isLarge !== total > LARGE) {
+    isLarge = !isLarge;
+    return drawGraph(view);
   }
-  if (subject !== `${view.file} ${focus}`) {
-    subject = `${view.file} ${focus}`;
-    open();
+  const note = answer.omitted ? `${answer.nodes} of ${total} shown. Open a “+ more”, or search for a task.` : "";
+  byId("graph-note").textContent = total ? note : "This workspace has no plan yet. `vine init` makes a first one.";
+  byId("all").hidden = !isLarge;
+  byId("all").setAttribute("aria-pressed", String(showsAll));
+  if (answer.picture !== picture) show(answer.picture);
+  if (subject !== `${view.file} ${focus} ${showsAll}`) {
+    subject = `${view.file} ${focus} ${showsAll}`;
+    fit();
+    const [first] = cards();
+    if (first && !showsAll) reveal(first, focus ? 0.5 : 0.88);
   }
   mark(view.task);
+  if (view.task && answer.omitted && !chosenCard()) openUp(view.task);
+}
+
+/** @param {string} svg */
+function show(svg) {
+  const [before, wasChosenDrawn] = [cardOf(pivot)?.getBoundingClientRect(), chosenCard() !== undefined];
+  picture = svg;
+  // The server has escaped every piece of a plan's text in it, and the page's policy allows no inline script.
+  sheet.replaceChildren(new DOMParser().parseFromString(svg, "image/svg+xml").documentElement);
+  const [after, card] = [cardOf(pivot)?.getBoundingClientRect(), chosenCard()];
+  pivot = null;
+  if (before && after) {
+    shift(before.left - after.left, before.top - after.top);
+  } else if (card && !wasChosenDrawn) {
+    reveal(card);
+  }
 }
 
 /** @param {TaskRef | null} task */
@@ -73,68 +104,30 @@ export function highlight(tasks) {
   mark(chosen);
 }
 
-function move() {
-  sheet.style.transform = `translate(${camera.x}px, ${camera.y}px) scale(${camera.scale})`;
-  sheet.classList.toggle("far", camera.scale < FAR);
-}
-
-function size() {
-  const drawn = sheet.firstElementChild;
-  return { width: Number(drawn?.getAttribute("width")) || 1, height: Number(drawn?.getAttribute("height")) || 1 };
-}
-
-function fit() {
-  const { width, height } = size();
-  camera.scale = Math.min(canvas.clientWidth / width, canvas.clientHeight / height, 1.15);
-  camera.x = (canvas.clientWidth - width * camera.scale) / 2;
-  camera.y = (canvas.clientHeight - height * camera.scale) / 2;
-  move();
-}
-
-function open() {
-  fit();
-  const [root] = cards();
-  if (!root || camera.scale >= SMALLEST_OPENING) return;
-  camera.scale = 0.6;
-  aim(root, 0.88);
-}
-
-/**
- * @param {SVGGElement} card
- * @param {number} across where in the canvas's width it is to be, from 0 to 1
- */
-function aim(card, across) {
-  const { e: x, f: y } = card.transform.baseVal.getItem(0).matrix;
-  camera.x = canvas.clientWidth * across - (x + CARD.width / 2) * camera.scale;
-  camera.y = canvas.clientHeight / 2 - (y + CARD.height / 2) * camera.scale;
-  move();
-}
-
-/** @param {SVGGElement} card */
-function reveal(card) {
-  const [box, frame] = [card.getBoundingClientRect(), canvas.getBoundingClientRect()];
-  const isInSight = box.left > frame.left && box.right < frame.right && box.top > frame.top && box.bottom < frame.bottom;
-  if (isInSight && camera.scale >= FAR) return;
-  camera.scale = camera.scale < FAR ? 0.8 : camera.scale;
-  aim(card, 0.5);
-}
-
-/**
- * Zooms about a point of the canvas.
- * @param {number} factor
- */
-function zoom(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
-  const scale = Math.min(Math.max(camera.scale * factor, 0.01), 3);
-  camera.x = x - ((x - camera.x) * scale) / camera.scale;
-  camera.y = y - ((y - camera.y) * scale) / camera.scale;
-  camera.scale = scale;
-  move();
-}
-
 /** @param {TaskRef} ref */
 function toggleFold(ref) {
   const others = toggled.filter((other) => nameOf(other) !== nameOf(ref));
   toggled = others.length < toggled.length ? others : [...toggled, ref];
+  pivot = ref;
+  askAgain();
+}
+
+/** Shows a task and what it depends on, where an outline would leave them out. @param {TaskRef} task */
+function openUp(task) {
+  if (opened.some((other) => nameOf(other) === nameOf(task))) return;
+  opened = [...opened, task];
+  pivot = task;
+  askAgain();
+}
+
+/** @param {Element | null | undefined} label a card's “folded” or “+ more” */
+function press(label) {
+  const card = label?.closest(".node");
+  if (card instanceof SVGElement) (label?.matches(".fold") ? toggleFold : openUp)(taskOf(card));
+}
+
+function toggleAll() {
+  [showsAll, opened] = [!showsAll, []];
   askAgain();
 }
 
@@ -166,11 +159,12 @@ const KEYS = {
   ArrowRight: () => travel(1, 0),
   ArrowUp: () => travel(0, -1),
   ArrowDown: () => travel(0, 1),
-  Enter: () => void (chosen && chosenCard()?.querySelector(".fold") && toggleFold(chosen)),
+  Enter: () => press(chosenCard()?.querySelector(".fold, .more")),
   "+": () => zoom(1.25),
   "=": () => zoom(1.25),
   "-": () => zoom(0.8),
   0: fit,
+  a: toggleAll,
   f: toggleFocus,
 };
 
@@ -180,39 +174,17 @@ canvas.addEventListener("keydown", (event) => {
   action?.();
 });
 
-canvas.addEventListener("wheel", (event) => {
-  event.preventDefault();
-  const frame = canvas.getBoundingClientRect();
-  zoom(Math.exp(-event.deltaY * (event.ctrlKey ? 0.01 : 0.002)), event.clientX - frame.left, event.clientY - frame.top);
-}, { passive: false });
-
-canvas.addEventListener("pointerdown", (down) => {
-  const drag = new AbortController();
-  const start = { ...camera };
-  let hasMoved = false;
-  addEventListener("pointermove", (now) => {
-    const [x, y] = [now.clientX - down.clientX, now.clientY - down.clientY];
-    hasMoved ||= Math.hypot(x, y) > 4;
-    if (hasMoved) Object.assign(camera, { x: start.x + x, y: start.y + y });
-    move();
-  }, drag);
-  addEventListener("pointercancel", () => drag.abort(), drag);
-  addEventListener("pointerup", () => {
-    drag.abort();
-    if (!hasMoved && down.target instanceof Element) click(down.target);
-  }, drag);
-});
-
 /** @param {Element} target */
 function click(target) {
-  const card = target.closest(".node");
-  const task = card instanceof SVGElement ? taskOf(card) : null;
-  if (task && target.closest(".fold")) return toggleFold(task);
-  isFocused ||= target.closest(".more") !== null;
-  choose(task);
+  // In focus, a task's hidden dependencies come into view by choosing it.
+  const [card, label] = [target.closest(".node"), target.closest(isFocused && chosen ? ".fold" : ".fold, .more")];
+  if (label) press(label);
+  else choose(card instanceof SVGElement ? taskOf(card) : null);
 }
 
+startDragging(click);
 byId("zoom-in").addEventListener("click", () => zoom(1.25));
 byId("zoom-out").addEventListener("click", () => zoom(0.8));
 byId("fit").addEventListener("click", fit);
 byId("focus").addEventListener("click", toggleFocus);
+byId("all").addEventListener("click", toggleAll);

@@ -34,7 +34,8 @@ export function startSearch(view) {
       event.preventDefault();
       stops[place + (event.key === "ArrowDown" ? 1 : -1)]?.focus();
     } else if (event.key === "Enter" && place === 0) {
-      stops[1]?.click();
+      // The list may not have caught up with the typing.
+      void search().then(() => found.querySelector("button")?.click());
     } else if (event.key === "Escape") {
       end();
     }

@@ -24,11 +24,12 @@ use vined_daemon::Client;
 use vined_engine::{Error, Result};
 
 const PAGE: &str = include_str!("../page/index.html");
-const ASSETS: [(&str, &str); 10] = [
+const ASSETS: [(&str, &str); 11] = [
     ("picture.css", vined_picture::SVG_STYLE),
     ("page.css", include_str!("../page/page.css")),
     ("api.js", include_str!("../page/api.js")),
     ("board.js", include_str!("../page/board.js")),
+    ("camera.js", include_str!("../page/camera.js")),
     ("dom.js", include_str!("../page/dom.js")),
     ("graph.js", include_str!("../page/graph.js")),
     ("main.js", include_str!("../page/main.js")),

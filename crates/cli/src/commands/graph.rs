@@ -22,6 +22,9 @@ pub(crate) struct Args {
     /// Unfold refs only this deep [default: all]
     #[arg(long, value_name = "N")]
     depth: Option<usize>,
+    /// Only this many nodes, nearest to a root first
+    #[arg(long, short = 'n', value_name = "N")]
+    limit: Option<usize>,
     /// Only this task and its neighbours
     #[arg(long, value_name = "TASK")]
     focus: Option<String>,
@@ -44,20 +47,20 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         Language::Mermaid => Format::Mermaid,
         Language::Svg => Format::Svg,
     };
-    let query =
-        Graph { file: args.file, format, depth: args.depth, focus: args.focus, at: args.at.at, toggled: Vec::new() };
+    let Args { file, depth, limit, focus, at: At { at }, .. } = args;
+    let query = Graph { file, format, depth, limit, focus, at, ..Graph::default() };
     ui.answer(client, &query, |ui, answer| {
         match format {
             Format::Text => answer.picture.lines().for_each(|line| colour(ui, line)),
             _ => ui.verbatim(&answer.picture),
         }
         ui.broken_plans(&answer.problems);
-        if answer.omitted > 0 {
+        if answer.omitted > 0 && limit.is_none_or(|limit| answer.nodes < limit) {
             ui.warn(&format!(
                 "{} deeper nodes are folded away; a FILE, `--depth` or `--focus` narrows the picture",
                 answer.omitted
             ));
-        } else if answer.nodes == 0 && answer.problems.is_empty() {
+        } else if answer.nodes + answer.omitted == 0 && answer.problems.is_empty() {
             ui.no_plans();
         }
     })
