@@ -124,9 +124,10 @@ fn a_bad_configuration_names_its_line_and_changes_nothing() {
 
 #[test]
 fn a_configuration_is_read_in_any_encoding() {
-    for bytes in other_forms("# Café\nexclude = [\"old/**\"]\n") {
+    for (form, bytes) in other_forms("# Café\nexclude = [\"old/**\"]\n").into_iter().enumerate() {
         let repo = Repo::git().plan(TWO_STEPS).file("old/x.vine", fan(&["old"])).file("vine.toml", bytes);
         assert_eq!(repo.in_process().ready(), ["first"]);
+        assert_eq!(repo.in_process().vine("next").stderr.contains("read as Windows-1252"), form == 3);
     }
 }
 

@@ -51,7 +51,12 @@ fn beads() {
 fn other_encodings_and_line_ends_give_the_same_plan() {
     for (format, source) in [("bacchus", BACCHUS), ("beads", BEADS)] {
         let clean = imported(format, source);
-        other_forms(source).into_iter().for_each(|bytes| assert_eq!(imported(format, bytes), clean));
+        for (form, bytes) in other_forms(source).into_iter().enumerate() {
+            let report = imported(format, bytes);
+            let (guesses, rest): (Vec<_>, Vec<_>) =
+                report.lines().partition(|line| line.contains("read as Windows-1252"));
+            assert_eq!((rest, guesses.len()), (clean.lines().collect(), usize::from(form == 3)));
+        }
     }
 }
 

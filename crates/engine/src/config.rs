@@ -19,7 +19,7 @@ pub struct Config {
     #[serde(rename = "gate")]
     pub gates: Vec<Gate>,
     #[serde(skip)]
-    pub(crate) unknown_keys: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -53,7 +53,7 @@ impl Default for Config {
             trailer: "Task".into(),
             claims: Claims::default(),
             gates: Vec::new(),
-            unknown_keys: Vec::new(),
+            warnings: Vec::new(),
         }
     }
 }
@@ -84,16 +84,18 @@ impl Config {
             Error::new("config", format!("{}{place}: {}", Config::FILE, cause.trim_end()))
                 .hint("correct the file; docs/configuration.md lists its keys")
         };
-        let text = vined_format::decode_text(bytes).map_err(|cause| invalid(String::new(), &cause.to_string()))?;
-        let text = text.replace("\r\n", "\n").replace('\r', "\n");
-        let mut unknown_keys = Vec::new();
-        let parsed = toml::Deserializer::parse(&text)
-            .and_then(|toml| serde_ignored::deserialize(toml, |key| unknown_keys.push(key.to_string())));
+        let read = vined_format::decode_text(bytes).map_err(|cause| invalid(String::new(), &cause.to_string()))?;
+        let text = read.text.replace("\r\n", "\n").replace('\r', "\n");
+        let mut warnings = Vec::from_iter(read.doubt.map(|doubt| format!("{} {doubt}", Config::FILE)));
+        let unknown = |key: serde_ignored::Path<'_>| {
+            warnings.push(format!("{}: `{key}` is not a known key, and is ignored", Config::FILE))
+        };
+        let parsed = toml::Deserializer::parse(&text).and_then(|toml| serde_ignored::deserialize(toml, unknown));
         let config: Config = parsed.map_err(|cause| {
             let before = cause.span().and_then(|span| text.get(..span.start));
             invalid(before.map_or(String::new(), |text| format!(":{}", text.split('\n').count())), cause.message())
         })?;
-        Ok(Config { unknown_keys, ..config })
+        Ok(Config { warnings, ..config })
     }
 
     /// Whether `exclude` covers a path, which is relative to the workspace root.

@@ -67,10 +67,8 @@ impl<'e> Context<'e> {
             engine.disk.sync();
             let snapshot = engine.snapshot(workspace, Check::Files);
             let refusal = engine.index.put_workspace(&workspace.root, &snapshot);
-            snapshot.warnings.iter().chain(&refusal).for_each(|warning| self.listener.warn(warning));
-            for key in &snapshot.config.unknown_keys {
-                self.listener.warn(&format!("{}: `{key}` is not a known key, and is ignored", Config::FILE));
-            }
+            let warnings = snapshot.warnings.iter().chain(&refusal).chain(&snapshot.config.warnings);
+            warnings.for_each(|warning| self.listener.warn(warning));
             snapshot
         });
         snapshot.config_error.clone().map_or(Ok(snapshot), Err)

@@ -39,9 +39,21 @@ pub enum DecodeError {
     },
 }
 
-/// Reads UTF-8, UTF-16 or Windows-1252, as a plan is read. A byte order mark is dropped.
-pub fn decode_text(bytes: Vec<u8>) -> Result<String, DecodeError> {
-    decode(bytes).map(|(text, _)| text).map_err(|(error, _)| error)
+/// Text, from [`decode_text`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Decoded {
+    /// Without its byte order mark.
+    pub text: String,
+    /// What to tell the user, after the source's name, if the encoding had to be guessed.
+    pub doubt: Option<&'static str>,
+}
+
+/// Reads UTF-8, UTF-16 or Windows-1252, as a plan is read.
+pub fn decode_text(bytes: Vec<u8>) -> Result<Decoded, DecodeError> {
+    const GUESSED: &str = "is not UTF-8, and is read as Windows-1252; if that garbles it, save it as UTF-8";
+    let (text, encoding) = decode(bytes).map_err(|(error, _)| error)?;
+    Ok(Decoded { text, doubt: (encoding == Encoding::Windows1252).then_some(GUESSED) })
 }
 
 /// A failure hands the bytes back.

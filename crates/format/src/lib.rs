@@ -40,7 +40,7 @@ pub use body::{Attachment, AttachmentClass};
 pub use diagnostic::{Code, Diagnostic, Severity};
 pub use diff::{Change, ChangeKind, Field, diff};
 pub use edit::{Draft, EditError, NewNode, canonical};
-pub use encoding::{DecodeError, decode_text};
+pub use encoding::{DecodeError, Decoded, decode_text};
 pub use frontier::{Frontier, Progress, Scope};
 pub use header::{Annotations, Kind, is_id};
 pub use merge::{Markers, MergeOutcome, Merged, merge};

@@ -120,7 +120,8 @@ fn add_mcp_server(path: &Path) -> Result<bool> {
             .hint("correct it, and run this again")
     };
     file::update(path, |old| {
-        let text = decode_text(old.to_vec()).map_err(|cause| invalid(cause.to_string()))?;
+        let read = decode_text(old.to_vec()).map_err(|cause| invalid(cause.to_string()))?;
+        let text = if read.doubt.is_none() { read.text } else { return Err(invalid("it is not UTF-8".into())) };
         let mut config: Value = if text.trim().is_empty() {
             json!({})
         } else {

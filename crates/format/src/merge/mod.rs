@@ -103,7 +103,7 @@ pub fn merge(base: &[u8], ours: &[u8], theirs: &[u8], markers: Markers) -> Merge
 
     let encoding = prefer_ours(plans.map(|plan| plan.encoding));
     let survives = |bytes: &Cow<'_, [u8]>| {
-        encoding != Encoding::Windows1252 || crate::decode_text(bytes.to_vec()).is_ok_and(|text| text == out.text)
+        encoding != Encoding::Windows1252 || crate::decode_text(bytes.to_vec()).is_ok_and(|read| read.text == out.text)
     };
     let bytes = encoding.encode(&out.text).filter(survives).unwrap_or(out.text.as_bytes().into()).into_owned();
     match out.conflicts {

@@ -48,7 +48,9 @@ struct Dependency {
 pub(super) fn read(text: &str, notes: &mut Vec<String>) -> Result<Vec<Item>, String> {
     let (mut items, mut left_out, mut children) = (Vec::new(), BTreeSet::new(), Vec::new());
     for (index, line) in text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()) {
-        let mut issue: Issue = serde_json::from_str(line).map_err(|cause| format!("line {}: {cause}", index + 1))?;
+        let at_line =
+            |cause: serde_json::Error| cause.to_string().replace(" at line 1 ", &format!(" at line {} ", index + 1));
+        let mut issue: Issue = serde_json::from_str(line).map_err(at_line)?;
         if issue.record_type.as_ref().is_some_and(|kind| kind != "issue")
             || issue.status.as_deref() == Some("tombstone")
             || issue.id.is_empty()

@@ -71,11 +71,10 @@ pub fn import(client: &Client, format: Format, source: Option<&str>, output: &st
         return Err(exists());
     }
     let mut notes = Vec::new();
+    let mut read = |default| text(client, source.unwrap_or(default), &mut notes);
     let (items, origin) = match format {
-        Format::Bacchus => {
-            (bacchus::read(&text(client, source.unwrap_or(".bacchus/tasks.yaml"))?, &mut notes), "bacchus")
-        }
-        Format::Beads => (beads::read(&text(client, source.unwrap_or(".beads/issues.jsonl"))?, &mut notes), "beads"),
+        Format::Bacchus => (bacchus::read(&read(".bacchus/tasks.yaml")?, &mut notes), "bacchus"),
+        Format::Beads => (beads::read(&read(".beads/issues.jsonl")?, &mut notes), "beads"),
         Format::JjTodo => (Ok(jj_todo::read(client, source, &mut notes)?), "jj"),
     };
     let items = items.map_err(|why| Error::new("import", format!("this is not what {origin} writes: {why}")))?;
@@ -93,16 +92,17 @@ pub fn import(client: &Client, format: Format, source: Option<&str>, output: &st
 }
 
 /// In any encoding that a plan may have, with LF line ends.
-fn text(client: &Client, source: &str) -> Result<String> {
+fn text(client: &Client, source: &str, notes: &mut Vec<String>) -> Result<String> {
     let mut bytes = Vec::new();
     let read = match source {
         "-" => std::io::stdin().read_to_end(&mut bytes).map(drop),
         path => vined_engine::read_plan_bytes(&client.cwd().join(path)).map(|read| bytes = read),
     };
     read.map_err(Error::io("read", source))?;
-    let text = decode_text(bytes)
+    let decoded = decode_text(bytes)
         .map_err(|cause| Error::new("encoding", format!("{source}: {cause}")).hint("save it as UTF-8"))?;
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    notes.extend(decoded.doubt.map(|doubt| format!("{source} {doubt}")));
+    Ok(decoded.text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// A word that is no known status starts as `notstarted`, with a note.
