@@ -184,3 +184,12 @@ fn a_file_above_the_limit_is_refused_unread() {
     std::fs::File::create(repo.path("huge.vine")).unwrap().set_len(1 << 40).unwrap();
     assert_eq!(column(&repo.json("next")["problems"], "code"), ["limit"]);
 }
+
+#[test]
+fn an_argument_in_the_wrong_place_is_told_its_place() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.vine("status complete first").fails().says("TASK STATUS");
+    repo.vine("status first plan.vine complete").exits(2).says("TASK STATUS");
+    repo.vine("log main").fails().says("`-r`");
+    repo.vine("diff plan.vine").fails().says("not a plan");
+}

@@ -94,7 +94,7 @@ fn h8_a_stale_workspace_has_undone_nothing() {
 fn h8_a_conflicted_commit_is_a_broken_revision() {
     let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).file("calm.vine", fan(&["calm"])).committed();
     repo.sh("vine status first started; jj bookmark create one; jj new main; vine status first blocked; jj new @ one");
-    for at in ["", "--at @"] {
+    for at in ["", "--at @", "--at 'present(@)'"] {
         let next = repo.json(&format!("next {at}"));
         assert_eq!(
             (column(&next["problems"], "code"), column(&next["ready_to_start"], "id")),
@@ -143,4 +143,35 @@ fn a_warm_query_starts_no_jj() {
         repo.vine(query).ok();
     }
     assert_eq!(repo.read("../calls"), "\n");
+}
+
+#[test]
+fn the_working_copy_as_a_revision_has_what_jj_has_not_snapshotted() {
+    let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
+    repo.replace("plan.vine", "-> first", "-> frist");
+    repo.vine("validate -r @").fails().says("frist");
+    repo.vine("validate -r HEAD").fails().says("`@-`");
+}
+
+#[test]
+fn a_stale_workspace_holds_its_landing_and_says_the_way_out() {
+    let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
+    let work = repo.claim("first");
+    work.vine("done").ok();
+    repo.sh("echo more >notes; jj squash -u");
+    repo.vine("land").ok().says("jj workspace update-stale");
+    work.sh("jj workspace update-stale");
+    repo.vine("land").ok().says("`vine done` there");
+    work.vine("done").ok();
+    assert_eq!(column(&repo.json("land")["landed"], "id"), ["first"]);
+}
+
+#[test]
+fn a_conflict_names_the_merge_tool_whose_result_is_kept_even_with_a_cycle() {
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a", "b"])).committed();
+    repo.sh("vine init; vine dep add a b; vine add plan --id c --name C; jj bookmark create one
+             jj new main; vine dep add b a; vine add plan --id d --name D; jj new @ one");
+    repo.vine("next").fails().says("jj resolve --tool vine");
+    repo.sh("jj resolve --tool vine 'root-glob:**/*.vine'");
+    assert_eq!(column(&repo.vine("validate --json").json()["diagnostics"], "code"), ["no-cycles"]);
 }

@@ -160,3 +160,24 @@ async fn a_gate_does_not_outlive_the_server() {
     session.server.wait().await.unwrap();
     assert!(!is_alive(repo.read("../gate")));
 }
+
+#[tokio::test]
+async fn a_wrong_argument_is_named_and_claims_nothing() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    let session = Session::start(&repo, None).await;
+    assert!(
+        session.call("vine_work", json!({"action": "claim", "id": "second"})).await.unwrap_err().contains("`task`")
+    );
+    assert!(session.call("vine_next", json!({"where": "role=a"})).await.unwrap_err().contains("where: "));
+    assert_eq!(repo.ready(), ["first"]);
+}
+
+#[tokio::test]
+async fn a_task_that_is_claimed_elsewhere_is_offered_by_no_answer() {
+    let repo = Repo::git().plan(&fan(&["a", "b"])).committed();
+    repo.claim("a");
+    let rename = json!({"file": "plan", "operations": [{"op": "update", "id": "b", "name": "B"}]});
+    let written = Session::start(&repo, None).await.json("vine_write", rename).await;
+    assert_eq!(column(&written["ready_to_start"], "id"), ["b"]);
+    assert_eq!(repo.json("status")["plans"][0]["progress"]["ready_count"], 1);
+}

@@ -75,3 +75,16 @@ fn a_diverged_trunk_is_named_as_such(vcs: Vcs) {
     assert_eq!(one.error("land"), "diverged");
 }
 in_git_and_jj!(a_diverged_trunk_is_named_as_such);
+
+#[test]
+fn a_commit_that_jj_keeps_private_is_not_pushed() {
+    let [one, _] = team(Vcs::Jj, "30m");
+    one.sh("jj config set --repo git.private-commits 'description(glob:\"private:*\")'
+            echo secret >notes; jj commit -m 'private: notes'; jj bookmark set main -r @-");
+    one.claim("a").vine("done").ok();
+    one.vine("land").ok().says("private: notes");
+    assert_eq!(on_remote(&one, "log --format=%s main"), "Start");
+    one.sh("jj config unset --repo git.private-commits; vine land");
+    assert_eq!(on_remote(&one, "log --format=%s main"), "Task a\nprivate: notes\nStart");
+    assert_eq!(one.sh("jj log --no-graph -r main@origin -T 'description.first_line()'"), "Task a");
+}

@@ -111,6 +111,14 @@ impl<'e> Context<'e> {
         Ok(self.engine()?.repository.resolve(self.workspace()?, revision)?)
     }
 
+    /// The plans as of REV. jj's `@` means the files on disk, as it does to a jj command, which snapshots them first.
+    pub(crate) fn snapshot_named(&self, revision: &str) -> Result<Arc<Snapshot>> {
+        if revision.trim() == "@" && self.workspace()?.vcs() == vined_vcs::Vcs::Jj {
+            return self.snapshot().cloned();
+        }
+        self.snapshot_at(self.resolve(revision)?)
+    }
+
     pub fn trunk(&self, config: &Config) -> Result<Option<Trunk>> {
         let layout = self.layout()?;
         let remote_name = config.claims.remote.as_deref();
@@ -150,11 +158,13 @@ impl<'e> Context<'e> {
         self.trunk(config)?.ok_or_else(|| {
             let name = config.trunk.as_deref().map_or("`main` or `master`".into(), |name| format!("`{name}`"));
             let create = match self.workspace().map(Workspace::vcs) {
-                Ok(vined_vcs::Vcs::Jj) => "create it with `jj bookmark create`",
-                _ => "make a first commit on it",
+                Ok(vined_vcs::Vcs::Jj) => {
+                    format!("`jj bookmark create {} -r @-` makes it", config.trunk.as_deref().unwrap_or("main"))
+                }
+                _ => "make a first commit on it".into(),
             };
-            Error::new("no-trunk", format!("there is no trunk: this repository has no branch {name}"))
-                .hint(format!("{create}, or name another with `trunk = \"…\"` in {}", Config::FILE))
+            Error::new("no-trunk", format!("there is no trunk: this repository has no branch or bookmark {name}"))
+                .hint(format!("{create}; or name another with `trunk = \"…\"` in {}", Config::FILE))
         })
     }
 

@@ -48,7 +48,7 @@ impl Error {
 
     pub fn no_repository(cwd: &Path) -> Error {
         Error::new("no-repository", format!("{} is not in a git or jj workspace", cwd.display()))
-            .hint("name a FILE, or go to a workspace; `git init` or `git worktree add` makes one")
+            .hint("go to one, or make one with `git init`; only commands that are given a FILE work without")
     }
 
     /// An edit of `file` that was refused.
@@ -86,6 +86,7 @@ impl From<&vined_vcs::Error> for Error {
         let error = |code| Error::new(code, cause.to_string());
         match cause {
             ProgramMissing(name) => error("missing-program").hint(format!("install {name}, or add its folder to PATH")),
+            StaleWorkspace(_) => error("stale-workspace").hint("run `jj workspace update-stale` there, and try again"),
             UnknownRevision { .. } => error("unknown-revision"),
             MissingObject(_) => error("missing-object").hint("fetch it with git; vine never fetches history itself"),
             Program { .. } | Io { .. } | Unreadable(_) => error("vcs"),

@@ -34,7 +34,7 @@ pub use context::{Context, Listener, Trunk};
 pub use disk::{Watcher, read_plan_bytes};
 pub use engine::{Engine, Observation};
 pub use error::{Error, Result};
-pub use history::trailers;
+pub use history::{trailer_line, trailers};
 pub use journal::{Event, EventKind};
 pub use query::Query;
 pub use snapshot::Snapshot;

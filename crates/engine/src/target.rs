@@ -105,7 +105,7 @@ impl Context<'_> {
     /// All plans, or FILE, on disk or as of the revision `at`.
     pub fn select(&self, file: Option<&str>, at: Option<&str>) -> Result<Selection> {
         let snapshot = match (at, file) {
-            (Some(revision), _) => self.snapshot_at(self.resolve(revision)?)?,
+            (Some(revision), _) => self.snapshot_named(revision)?,
             (None, Some(file)) if !self.is_in_repository() => return self.select_alone(file),
             (None, _) => Arc::clone(self.snapshot()?),
         };

@@ -127,7 +127,7 @@ impl Plan {
     /// Stands in for a file that version control holds as a conflict, with no one text.
     pub fn conflicted() -> Plan {
         let problem = Diagnostic::of_file(Code::ConflictMarkers, "this plan has an unresolved conflict".into());
-        Plan { report: Report::only(problem.with_fix("resolve it")), ..Plan::default() }
+        Plan { report: Report::only(problem.with_fix(crate::parse::RESOLVE_IN_JJ)), ..Plan::default() }
     }
 
     /// The bytes that were parsed.

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 use vined_engine::{
-    Error, Result, Task, count,
+    Error, Result, Task, TaskName, count,
     query::{List, TaskDetails},
 };
 use vined_format::{Kind, Scope, Status};
@@ -15,6 +15,7 @@ use crate::{
 };
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Read {
     /// The plan. `.vine` may be left out.
     file: String,
@@ -71,7 +72,7 @@ impl Tool for Read {
 
         let selection = client.context().select_alone(&file)?.usable()?;
         let (set, plan) = (selection.set(), selection.plans().start);
-        let task = || selection.find(self.id.as_deref().ok_or_else(|| missing("id"))?);
+        let task = || selection.find(TaskName::parse(self.id.as_deref().ok_or_else(|| missing("id"))?).id);
         let limited = |ids: Vec<_>| {
             let limit = self.limit.unwrap_or(usize::MAX);
             let omitted = ids.len().saturating_sub(limit);
@@ -109,7 +110,7 @@ impl Tool for Read {
                     progress.by_status.iter().map(|(status, tasks)| format!("\n{status}: {tasks}")).collect();
                 let (id, name) = root.map(|root| (root.id(), root.name())).unwrap_or_default();
                 format!(
-                    "The root is `{id}`: {name}. There are {}, of which {leaves} depend on nothing.{statuses}",
+                    "The root is `{id}`: {name}. There are {}, {leaves} of them with no dependency.{statuses}",
                     count(progress.total, "task")
                 )
             }

@@ -38,7 +38,7 @@ const fn entry<T: Tool>() -> Entry {
             .with_annotations(ToolAnnotations::new().read_only(T::IS_READ_ONLY).open_world(false))
     };
     let call: Call = |arguments, bounds| {
-        serde_json::from_value::<T>(arguments)
+        serde_path_to_error::deserialize::<_, T>(arguments)
             .map_err(|cause| Error::new("usage", format!("wrong arguments: {cause}")))?
             .call(bounds)
     };
@@ -65,6 +65,7 @@ pub(crate) fn cut_note(omitted: usize) -> Option<String> {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 struct Next {
     /// One plan, with no ref followed. Leave it out to ask about the whole workspace, which is usually what you want.
     file: Option<String>,
@@ -93,6 +94,7 @@ impl Tool for Next {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 struct Write {
     /// The plan. `.vine` may be left out.
     file: String,
@@ -137,6 +139,7 @@ impl Tool for Write {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 struct Expand {
     /// The plan that has the ref.
     file: String,
@@ -163,6 +166,7 @@ impl Tool for Expand {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 struct History {
     /// Only this task: ID or FILE#ID.
     task: Option<String>,
@@ -211,6 +215,7 @@ impl Tool for History {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 struct Work {
     action: WorkAction,
     /// ID or FILE#ID. Without it, claim takes the most urgent ready task, and the others mean your only claim.

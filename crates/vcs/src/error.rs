@@ -10,6 +10,8 @@ pub enum Error {
     ProgramMissing(&'static str),
     #[error("`{command}` failed: {message}")]
     Program { command: String, message: String },
+    #[error("the jj workspace {} is stale, since its commit was rewritten from elsewhere", .0.display())]
+    StaleWorkspace(PathBuf),
     #[error("`{revision}` is not one revision: {reason}")]
     UnknownRevision { revision: String, reason: String },
     #[error("the object {0} is not in this clone")]

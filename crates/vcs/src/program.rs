@@ -124,6 +124,9 @@ impl Program {
 
     /// The error for a run that ended with `output`.
     pub fn failure(&self, output: &Output) -> Error {
+        if let Some(root) = self.command.get_current_dir().filter(|_| output.stderr.contains("working copy is stale")) {
+            return Error::StaleWorkspace(root.to_owned());
+        }
         let words = self.command.get_args().filter_map(OsStr::to_str);
         let action = words
             .filter(|word| word.bytes().all(|b| b.is_ascii_lowercase() || b == b'-'))

@@ -155,6 +155,12 @@ impl Repository {
         let unknown = |reason: &str| Error::UnknownRevision { revision: revision.into(), reason: reason.into() };
         let explain = |error| match error {
             Error::Program { message, .. } if message.contains("\n^") => unknown("it is a range"),
+            Error::Program { .. } if revision.starts_with("HEAD") && workspace.vcs() == Vcs::Jj => {
+                unknown("jj says `@` for the working copy, and `@-` for its parent")
+            }
+            Error::Program { .. } if crate::is_plan_name(revision.as_bytes()) => {
+                unknown("a revision goes here, not a plan")
+            }
             Error::Program { message, .. } if message.is_empty() => unknown("git knows no such commit"),
             Error::Program { message, .. } => unknown(message.trim_start_matches("Error: ")),
             error => error,

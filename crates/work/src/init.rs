@@ -17,11 +17,12 @@ use crate::{
 const MERGE_DRIVER: &str = "if command -v vine >/dev/null 2>&1; then vine merge %O %A %B --marker-size %L; \
                             else git merge-file --marker-size=%L -L ours -L base -L theirs %A %O %B; fi";
 const ATTRIBUTE: &str = "*.vine merge=vine";
+/// jj throws away the result of a tool that fails without writing markers, hence `--allow-invalid`.
 const JJ_TOOL: [(&str, &str); 3] = [
     ("program", r#""vine""#),
     (
         "merge-args",
-        r#"["merge", "$base", "$left", "$right", "--output", "$output", "--marker-size", "$marker_length", "--diff3"]"#,
+        r#"["merge", "$base", "$left", "$right", "--output", "$output", "--marker-size", "$marker_length", "--diff3", "--allow-invalid"]"#,
     ),
     ("merge-conflict-exit-codes", "[1]"),
 ];

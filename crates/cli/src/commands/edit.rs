@@ -11,7 +11,7 @@ use crate::ui::Ui;
 #[command(
     group = ArgGroup::new("change").required(true).multiple(true),
     override_usage = "vine edit [OPTIONS] <TASK>",
-    after_help = "Example:\n  vine edit pay --decision 'Cards first.' --annotate priority=high \\\n    --attach 'artifact text/markdown docs/pay.md'"
+    after_help = "A status is set with `vine status TASK STATUS`.\n\nExample:\n  vine edit pay --decision 'Cards first.' --annotate priority=high \\\n    --attach 'artifact text/markdown docs/pay.md'"
 )]
 pub(crate) struct Args {
     /// The task or ref to change
@@ -25,7 +25,7 @@ pub(crate) struct Args {
     /// Add a decision
     #[arg(long, group = "change", value_name = "TEXT", allow_hyphen_values = true)]
     decision: Vec<String>,
-    /// Add an artifact, guidance or file
+    /// Add an artifact, guidance or file, as one quoted argument
     #[arg(long, group = "change", value_name = "CLASS MIME URI", value_parser = attachment)]
     attach: Vec<Attachment>,
     /// Set an annotation; `KEY=` removes it

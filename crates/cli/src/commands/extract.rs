@@ -15,5 +15,9 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let (target, id) = Target::task(client, &args.task)?;
-    ui.result(&edit::extract(&target, &id, &Target::file(client, &args.file)?)?, Ui::edited)
+    let new = Target::file(client, &args.file)?;
+    ui.result(&edit::extract(&target, &id, &new)?, |ui, edited| {
+        ui.edited(edited);
+        ui.hint(&format!("the task is now {}#{id}, and {}#{id} is the ref to it", new.file, target.file));
+    })
 }

@@ -29,6 +29,9 @@ pub(crate) struct Args {
     /// Show the base's lines in each conflict
     #[arg(long)]
     diff3: bool,
+    /// Exit with 0, and only warn, if the sides fit together but make an invalid plan
+    #[arg(long)]
+    allow_invalid: bool,
 }
 
 #[derive(Serialize)]
@@ -64,9 +67,14 @@ pub(super) fn run(args: Args, ui: &mut Ui) -> Result<()> {
             outcome.diagnostics.extend(errors.iter().map(|error| Problem::new("the merged plan", error)))
         }
     }
-    ui.fail_if(!outcome.clean);
+    let is_allowed = args.allow_invalid && outcome.conflicts == 0;
+    ui.fail_if(!outcome.clean && !is_allowed);
     ui.result(&outcome, |ui, outcome| match outcome.conflicts {
         _ if outcome.clean => {}
+        0 if is_allowed => {
+            ui.diagnostics(&outcome.diagnostics);
+            ui.warn("the two sides together make an invalid plan; `vine validate` shows what to mend");
+        }
         0 => ui.report(
             &Error::new("invalid-plan", "the two sides together make an invalid plan")
                 .diagnostics(outcome.diagnostics.clone()),

@@ -3,6 +3,7 @@ use vined_engine::{
     Error, Result,
     query::{Overview, OverviewAnswer},
 };
+use vined_format::Status;
 use vined_work::edit::{self, Target};
 
 use crate::ui::{BAD, BOLD, DIM, GOOD, ID, PLAIN, Ui, cell, rows};
@@ -28,8 +29,15 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     if task.is_empty() {
         return Err(usage("a TASK needs a STATUS after it".into()).hint(format!("`vine show {status}` shows it")));
     }
-    let status =
-        status.parse().map_err(|cause: vined_format::UnknownStatus| Error::new("unknown-status", cause.to_string()))?;
+    let is_swapped = task.iter().any(|word| word.parse::<Status>().is_ok());
+    let order = "the order is `vine status [FILE] TASK STATUS`";
+    let status = status.parse::<Status>().map_err(|cause| {
+        let error = Error::new("unknown-status", cause.to_string());
+        if is_swapped { error.hint(order) } else { error }
+    })?;
+    if matches!(task, [_, id] if id.ends_with(".vine")) {
+        return Err(usage("the FILE comes before the TASK".into()).hint(order));
+    }
     let (target, id) = Target::task(client, &task.join("#"))?;
     ui.result(&edit::set_status(&target, &id, status)?, Ui::edited)
 }

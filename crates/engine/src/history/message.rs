@@ -3,10 +3,15 @@
 use vined_format::is_id;
 use vined_store::Trailer;
 
-use crate::TaskName;
+use crate::{TaskName, TaskRef};
 
 pub(crate) fn is_trailer_key(key: &str) -> bool {
     !key.is_empty() && key.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
+}
+
+/// The line that links a commit to `task`.
+pub fn trailer_line(key: &str, task: &TaskRef) -> String {
+    if task.file.contains(',') { format!("{key}: \"{}\"#{}", task.file, task.id) } else { format!("{key}: {task}") }
 }
 
 /// Each line `KEY: TASK`, or `KEY: TASK, TASK`. Any line counts, indented or not, since a squash merge
@@ -14,11 +19,26 @@ pub(crate) fn is_trailer_key(key: &str) -> bool {
 pub fn trailers(message: &str) -> impl Iterator<Item = Trailer> {
     let pairs = message.lines().filter_map(|line| line.trim().split_once(": ")).filter(|(key, _)| is_trailer_key(key));
     pairs.flat_map(|(key, value)| {
-        let is_list = value.split(',').all(|part| part.contains('#')) || !value.contains('#');
-        let names: Vec<_> = value.split(|c| is_list && c == ',').map(|part| TaskName::parse(part.trim())).collect();
+        let mut is_quoted = false;
+        let parts = value.split(|c| {
+            is_quoted ^= c == '"';
+            c == ',' && !is_quoted
+        });
+        let names: Vec<_> = parts.map(|part| TaskName::parse(part.trim())).collect();
         let are_tasks = names.iter().all(|name| is_id(name.id));
+        let unquoted =
+            |file: &str| file.strip_prefix('"').and_then(|file| file.strip_suffix('"')).unwrap_or(file).into();
         let trailer =
-            move |name: TaskName<'_>| Trailer { key: key.into(), file: name.file.map(Into::into), id: name.id.into() };
+            move |name: TaskName<'_>| Trailer { key: key.into(), file: name.file.map(unquoted), id: name.id.into() };
         names.into_iter().filter(move |_| are_tasks).map(trailer)
     })
+}
+
+#[test]
+fn a_trailer_lists_tasks_in_either_form() {
+    let named =
+        |line: &str| trailers(line).map(|it| format!("{}#{}", it.file.unwrap_or_default(), it.id)).collect::<Vec<_>>();
+    assert_eq!(named("Task: a, plan.vine#b,c"), ["#a", "plan.vine#b", "#c"]);
+    assert_eq!(named(&trailer_line("Task", &TaskRef::new("Sales, Q3/plan.vine", "a"))), ["Sales, Q3/plan.vine#a"]);
+    assert!(named("Note: a, and then some").is_empty());
 }

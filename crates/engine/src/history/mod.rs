@@ -18,7 +18,7 @@ use vined_store::Gap;
 use vined_vcs::ObjectId;
 
 use self::graph::Graph;
-pub use self::message::trailers;
+pub use self::message::{trailer_line, trailers};
 pub(crate) use self::{
     message::is_trailer_key,
     walk::{Reach, Visit, explain},

@@ -28,7 +28,7 @@ impl Query for Diff {
 
     fn run(&self, context: &Context<'_>) -> Result<DiffAnswer> {
         let new = match &self.to {
-            Some(revision) => context.snapshot_at(context.resolve(revision)?)?,
+            Some(revision) => context.snapshot_named(revision)?,
             None => Arc::clone(context.snapshot()?),
         };
         let bases = match &self.from {

@@ -203,7 +203,12 @@ impl Query for Log {
         }
         answer.incomplete = !answer.gaps.is_empty();
         let is_unheard_of = only.is_none() && visits.is_empty() && answer.changes.is_empty() && !answer.incomplete;
-        subject.unknown.clone().filter(|_| is_unheard_of).map_or(Ok(answer), Err)
+        match subject.unknown.clone().filter(|_| is_unheard_of) {
+            Some(error) if self.target.iter().any(|target| context.resolve(target).is_ok()) => {
+                Err(error.hint("a revision goes after `-r`"))
+            }
+            unknown => unknown.map_or(Ok(answer), Err),
+        }
     }
 }
 

@@ -148,7 +148,7 @@ pub fn hand_out_order(set: &PlanSet, mut ready: Vec<NodeId>, conditions: &[Strin
 
 fn not_on_trunk(what: &str, trunk: &str) -> Error {
     Error::new("not-on-trunk", format!("{what} is not on `{trunk}`, which a task's workspace starts from"))
-        .hint(format!("commit the plan to `{trunk}` first"))
+        .hint(format!("commit the plan to `{trunk}` first; in jj, `jj bookmark set {trunk} -r @-` follows the commit"))
 }
 
 /// Whether the literal start of one glob is a prefix of the other's.

@@ -49,11 +49,20 @@ impl Query for Overview {
     fn run(&self, context: &Context<'_>) -> Result<OverviewAnswer> {
         let snapshot = context.snapshot()?;
         let set = &snapshot.set;
+        let everything = crate::Selection { snapshot: snapshot.clone(), plan: None, is_live: true };
+        let takers = context.takers_of(&everything)?;
+        let progress = |plan: usize| {
+            let frontier = set.frontier(Scope { plan: Some(plan), file_only: false });
+            let ready_count = frontier.ready_to_start.iter().filter(|id| !takers.contains_key(id)).count();
+            let mut progress = frontier.progress;
+            progress.ready_count = ready_count;
+            progress
+        };
         let plans = set.indices().map(|plan| PlanProgress {
             file: set.path(plan).into(),
             title: set.plan(plan).metadata("title").map(Into::into),
             valid: set.is_valid(plan),
-            progress: set.is_valid(plan).then(|| set.frontier(Scope { plan: Some(plan), file_only: false }).progress),
+            progress: set.is_valid(plan).then(|| progress(plan)),
         });
         let claims = context.claims_if_readable();
         let mut incomplete = context.is_incomplete()? || claims.is_none();

@@ -85,7 +85,7 @@ impl Validate {
     /// `None` when the files named are to be read from disk one by one.
     fn whole_snapshot(&self, context: &Context<'_>) -> Result<Option<Arc<Snapshot>>> {
         Ok(match &self.revision {
-            Some(revision) => Some(context.snapshot_at(context.resolve(revision)?)?),
+            Some(revision) => Some(context.snapshot_named(revision)?),
             None if self.staged => {
                 let staged = self.read_index(context)?;
                 let config = context.config_in(staged.config.map(Blob::Plain))?;
@@ -99,8 +99,11 @@ impl Validate {
     fn read_index(&self, context: &Context<'_>) -> Result<Staged> {
         let workspace = context.workspace()?;
         let Some(git_dir) = &workspace.git_dir else {
-            return Err(Error::new("usage", "a jj workspace has nothing staged").hint("use `vine validate -r @`"));
+            return Err(Error::new("usage", "a jj workspace has nothing staged").hint("leave out `--staged`"));
         };
+        if workspace.vcs() == vined_vcs::Vcs::Jj && !self.changed {
+            context.listener.warn("jj stages nothing, so this checks only what git has staged; leave out `--staged`");
+        }
         let index_file = self.index_file.as_ref().map_or(git_dir.join("index"), |file| context.cwd.join(file));
         Ok(context.objects()?.staged(workspace, &index_file)?)
     }

@@ -5,7 +5,7 @@ use crate::{Diagnostic, text::excerpt};
 #[non_exhaustive]
 pub enum EditError {
     /// The plan has errors that hide its nodes.
-    #[error("the plan is broken, and has to be mended by hand first")]
+    #[error("the plan is broken, and has to be mended first")]
     Broken(Vec<Diagnostic>),
     /// The result would have these errors.
     #[error("this edit would make the plan invalid: {}", .0.first().map_or("", |error| &error.message))]

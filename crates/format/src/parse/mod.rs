@@ -11,6 +11,7 @@ use crate::{
     text::{Line, lines},
 };
 
+pub(crate) const RESOLVE_IN_JJ: &str = "`jj resolve --tool vine` merges it by task; mend by hand what that leaves";
 const RUN_FMT: &str = "`vine fmt` mends it";
 
 pub(crate) fn plan(text: String, encoding: Encoding, similar: &Plan) -> Plan {
@@ -59,5 +60,10 @@ fn conflict_markers(text: &str) -> Option<Diagnostic> {
     lines.find(|line| is_marker(line, CLOSING))?;
     let message = "this plan has an unresolved conflict".into();
     let error = Diagnostic::at(text, opening.number, opening.content, Code::ConflictMarkers, message);
-    Some(error.with_fix("keep the lines that are right and delete the markers"))
+    let is_from_jj = opening.content.to_ascii_lowercase().contains("< conflict ");
+    Some(error.with_fix(if is_from_jj {
+        RESOLVE_IN_JJ
+    } else {
+        "keep the lines that are right and delete the markers"
+    }))
 }

@@ -74,6 +74,21 @@ impl Jj<'_> {
         self.commit_id(&root, "@")
     }
 
+    /// The trunk is pushed by git, for its compare-and-swap, so the checks of `jj git push` are made here.
+    fn check_pushable(&self, commit: ObjectId) -> Result<()> {
+        let private = self.aside().args(["config", "get", "git.private-commits"]).text().unwrap_or("none()".into());
+        let pushed = format!("(remote_bookmarks() | root())..{commit}");
+        let refused = format!(r#"--revisions={pushed} & (({private}) | conflicts() | description(exact:""))"#);
+        let template = r#"--template=change_id.short() ++ " (" ++ description.first_line() ++ ")""#;
+        match self.aside().args(["log", "--no-graph", "--limit=1", template, &refused]).text()? {
+            found if found.is_empty() => Ok(()),
+            found => {
+                let message = format!("jj would not push {found}, which is private, conflicted or not described");
+                Err(Error::new("push-refused", message).hint("mend it, or take it off the trunk"))
+            }
+        }
+    }
+
     fn scratch_root(&self) -> PathBuf {
         self.0.home.state_dir().join("scratch")
     }
@@ -222,7 +237,7 @@ impl Backend for Jj<'_> {
         if now()? != from {
             return Err(trunk_moved(advance.trunk));
         }
-        advance.publish.map_or(Ok(()), |publish| publish())?;
+        advance.publish.map_or(Ok(()), |publish| self.check_pushable(advance.to).and_then(|()| publish()))?;
         // jj moves a bookmark only forward, which makes this a compare-and-swap.
         if let Err(cause) =
             self.within(root).args(["bookmark", "set", advance.trunk, "--revision", &advance.to.to_string()]).run()
@@ -233,6 +248,8 @@ impl Backend for Jj<'_> {
         let mut old = [advance.from.as_slice(), &objects.commit(advance.to)?.parents].concat();
         // A fetch moves the bookmark and leaves `@` behind, on what was the trunk to its user.
         if advance.publish.is_some() {
+            // Otherwise jj learns of the push at its next fetch.
+            let _ = self.aside().args(["git", "import"]).run();
             old.extend(
                 self.0
                     .context

@@ -61,9 +61,12 @@ impl Desk {
         conflicts.dedup();
         if !conflicts.is_empty() {
             let message = format!("a conflict is still open in {}", conflicts.join(", "));
-            return Err(
-                Error::new("unresolved", message).hint("resolve it in the task's workspace, with `git add` for a file that is to stay as it is, and run `vine done` again")
-            );
+            let how = match workspace.vcs() {
+                vined_vcs::Vcs::Git => "`git add` for a file that is to stay as it is",
+                vined_vcs::Vcs::Jj => "`jj resolve` or an editor",
+            };
+            let hint = format!("resolve it in the task's workspace, with {how}, and run `vine done` again");
+            return Err(Error::new("unresolved", message).hint(hint));
         }
         let plan = plan?;
         let id = plan.find(&claim.id)?;

@@ -113,7 +113,8 @@ impl Desk {
                 .next()
                 .map(|first| error.hint.as_ref().map_or(first.into(), |hint| format!("{first}; {hint}")));
             (claim.phase, claim.reason) = (phase, reason);
-            claim.is_retried = matches!(&*error.code, "checkout-in-the-way" | "push-refused" | TRUNK_MOVED);
+            claim.is_retried =
+                matches!(&*error.code, "checkout-in-the-way" | "push-refused" | "stale-workspace" | TRUNK_MOVED);
             let log = self
                 .receipts_of(&claim)?
                 .pop()

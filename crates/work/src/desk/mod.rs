@@ -139,14 +139,14 @@ impl Desk {
             ([claim], ..) => self.follow_renames(claim.clone()),
             ([], Some(_), Some(other)) => {
                 Err(not_owner(format!("{} is claimed by {}, not by {owner}", task_of(other), other.owner))
-                    .hint("`--as NAME` says who you are"))
+                    .hint("`--as NAME`, or `as` over MCP, says who you are"))
             }
             ([], Some(task), None) => {
                 self.caller.ask(&vined_engine::query::Locate { task: task.into(), prefers_ref: false })?;
                 Err(not_owner(format!("{owner} has no claim on `{task}`")).hint("`vine claim` takes one"))
             }
             ([], None, _) => Err(not_owner(format!("{owner} has no claim"))
-                .hint("`vine claims` shows who has, and `--as NAME` says who you are")),
+                .hint("`vine claims` shows who has, and `--as NAME`, or `as` over MCP, says who you are")),
             (several, ..) => {
                 let tasks: Vec<_> = several.iter().map(|claim| task_of(claim).to_string()).collect();
                 Err(Error::new("ambiguous-task", format!("{owner} has several claims: {}", tasks.join(", ")))
@@ -267,7 +267,7 @@ impl Desk {
     }
 
     fn trailer(&self, claim: &ClaimRecord) -> String {
-        format!("{}: {}", self.config.trailer, task_of(claim))
+        vined_engine::trailer_line(&self.config.trailer, &task_of(claim))
     }
 
     /// Where the output of a claim's gates and workers goes.

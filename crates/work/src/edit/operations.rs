@@ -61,7 +61,7 @@ pub enum Operation {
     ExtractToRef { id: String, vine: String, ref_name: Option<String> },
 }
 
-/// What a batch did, and the frontier of that file alone.
+/// What a batch did, and the frontier of that file alone, less the tasks that are claimed.
 #[derive(Debug, Serialize)]
 pub struct Applied {
     pub summary: String,
@@ -149,7 +149,12 @@ pub fn apply(target: &Target<'_>, operations: &[Operation], owner: Option<&str>)
     let edited = if claims_are_real { Desk::new(target.client)?.claim_around(&tasks, owner, write)? } else { write()? };
 
     let set = PlanSet::new([(edited.file.clone(), Arc::clone(&edited.plan))]);
-    let frontier = set.frontier(Scope { plan: Some(0), file_only: true });
+    let mut frontier = set.frontier(Scope { plan: Some(0), file_only: true });
+    // A task that is claimed in another workspace still looks untouched here.
+    let claims = target.client.context().claims().unwrap_or_default();
+    let taken: Vec<_> = claims.iter().filter_map(|claim| claim.locate(&set)).collect();
+    frontier.ready_to_start.retain(|id| !taken.contains(id));
+    frontier.progress.ready_count = frontier.ready_to_start.len();
     Ok(Applied {
         summary: format!(
             "Applied {} to {}, with {}.",

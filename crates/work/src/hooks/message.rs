@@ -31,7 +31,8 @@ pub fn prepare_message(client: &Client, message_file: &Path) -> Result<()> {
         return Ok(());
     }
     let [claim] = &claims_here(client)?[..] else { return Ok(()) };
-    let trailer = format!("--trailer={}: {}", Config::read(&workspace.root)?.trailer, claim.task());
+    let trailer =
+        format!("--trailer={}", vined_engine::trailer_line(&Config::read(&workspace.root)?.trailer, &claim.task()));
     let git =
         workspace.git().args(["interpret-trailers", "--in-place", "--no-divider", "--if-exists=doNothing", &trailer]);
     Ok(git.arg(client.cwd().join(message_file)).run()?)

@@ -98,7 +98,7 @@ fn text(client: &Client, source: &str, notes: &mut Vec<String>) -> Result<String
         "-" => std::io::stdin().read_to_end(&mut bytes).map(drop),
         path => vined_engine::read_plan_bytes(&client.cwd().join(path)).map(|read| bytes = read),
     };
-    read.map_err(Error::io("read", source))?;
+    read.map_err(|cause| Error::io("read", source)(cause).hint("name the SOURCE after the format, or `-` for stdin"))?;
     let decoded = decode_text(bytes)
         .map_err(|cause| Error::new("encoding", format!("{source}: {cause}")).hint("save it as UTF-8"))?;
     notes.extend(decoded.doubt.map(|doubt| format!("{source} {doubt}")));
