@@ -19,6 +19,9 @@ mod grammar {
 }
 use grammar::{Grammar, Rule};
 
+/// Up to this length, no header makes the grammar backtrack enough to matter.
+const LONG_HEADER: usize = 128;
+
 /// What sort of node a block is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -77,6 +80,10 @@ impl Header {
         if line.len() > MAX_HEADER_BYTES || !line.starts_with(['[', 'r', 'a']) {
             return None;
         }
+        if line.len() > LONG_HEADER { Header::by_grammar(&without_dead_ends(line)) } else { Header::by_grammar(line) }
+    }
+
+    fn by_grammar(line: &str) -> Option<Header> {
         let mut header = Header::default();
         let mut tail = 0;
         for pair in Grammar::parse(Rule::header, line).ok()? {
@@ -100,6 +107,14 @@ impl Header {
         let id = bracketed(line).map(|(id, _)| Span::locate(id.trim(), line));
         Header { id: id.unwrap_or_default(), ..Header::default() }
     }
+}
+
+/// The grammar tries each place where the name could end, and follows the annotations from there. All that start before
+/// the last stretch that is no annotation would fail at it, at a quadratic cost, so their `@` is blotted out.
+fn without_dead_ends(line: &str) -> String {
+    let obstacle = line.split_inclusive(')').rfind(|stretch| Grammar::parse(Rule::tail, stretch).is_err());
+    let (doomed, rest) = line.split_at(obstacle.map_or(0, |stretch| Span::locate(stretch, line).start as usize));
+    doomed.replace('@', "!") + rest
 }
 
 /// One `@key(values)`.
@@ -187,4 +202,18 @@ pub(crate) fn explain(line: &str) -> (&str, String, String) {
         None => "use planning, notstarted, started, reviewing, complete or blocked".into(),
     };
     (word, format!("`{}` is not a status", excerpt(word)), fix)
+}
+
+#[test]
+fn blotting_out_dead_ends_changes_no_header() {
+    const PARTS: [&str; 5] = [" (started)", " @a(", ")", " x", " (@u)v)"];
+    for (start, number) in ["[a] A", "ref [a] A", "anyof [a] A"]
+        .into_iter()
+        .flat_map(|start| (0..5_usize.pow(5)).map(move |number| (start, number)))
+    {
+        let line: String =
+            [start].into_iter().chain((0..5).map(|place| PARTS[number / 5_usize.pow(place) % 5])).collect();
+        let [plain, blotted] = [&line, &without_dead_ends(&line)].map(|line| format!("{:?}", Header::by_grammar(line)));
+        assert_eq!(plain, blotted, "{line}");
+    }
 }

@@ -29,6 +29,7 @@ fn main() -> ExitCode {
         Some((task, rest)) if task == "bench" => bench::run(rest),
         Some((task, rest)) if task == "soak" => soak::run(rest),
         Some((task, [])) if task == "dist" => dist::run(),
+        Some((task, [program, rest @ ..])) if task == "usage" => bench::print_usage(program, rest),
         _ => Err(USAGE.into()),
     };
     result.map_or_else(

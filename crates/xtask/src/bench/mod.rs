@@ -14,6 +14,7 @@ use std::{
     time::Instant,
 };
 
+pub(crate) use self::plans::print_usage;
 use crate::{Result, build, option, sandbox::Sandbox, tools};
 
 pub(crate) fn run(arguments: &[String]) -> Result<()> {
@@ -77,7 +78,7 @@ fn ratio_table(title: &str) {
 /// `at_most` is the target for ours over theirs.
 fn ratio_row(work: &str, beside: &str, [ours, theirs]: [f64; 2], at_most: Option<f64>) {
     let said = |ratio: f64| {
-        if ratio <= 0.11 {
+        if ratio <= 0.2 {
             format!("{:.0}× faster", 1.0 / ratio)
         } else {
             format!("{}×", (ratio * 100.0).round() / 100.0)

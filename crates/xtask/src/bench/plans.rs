@@ -1,6 +1,9 @@
 //! Single plans: large ones, and ones at the limits.
 
-use std::{process::Stdio, time::Instant};
+use std::{
+    process::{Command, Stdio},
+    time::Instant,
+};
 
 use serde_json::json;
 use wait4::Wait4;
@@ -92,13 +95,20 @@ fn mcp_next(sandbox: &Sandbox, size: usize) -> Result<f64> {
     })
 }
 
-/// The exit code, seconds and peak megabytes of a command under the caps. A signal, as from a cap, is an error.
+/// The exit code, seconds and peak megabytes of a command under the caps.
 fn usage(place: &Place<'_>, command: &str) -> Result<(i32, f64, f64)> {
+    let own = std::env::current_exe()?;
+    Ok(serde_json::from_str(&place.sh(&format!("{CAPS}; exec '{}' usage {command}", own.display()))?)?)
+}
+
+/// `xtask usage COMMAND`. It takes a process of its own, since a child's peak memory starts at its parent's.
+/// A signal, as from a cap, is an error.
+pub(crate) fn print_usage(program: &str, arguments: &[String]) -> Result<()> {
     let started = Instant::now();
-    let used =
-        place.shell(&format!("{CAPS}; exec {command}")).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?.wait4()?;
-    let code = used.status.code().ok_or_else(|| format!("`{command}` ended with {}", used.status))?;
-    Ok((code, started.elapsed().as_secs_f64(), used.rusage.maxrss as f64 / (1 << 20) as f64))
+    let used = Command::new(program).args(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?.wait4()?;
+    let code = used.status.code().ok_or_else(|| format!("{program} ended with {}", used.status))?;
+    println!("{}", json!([code, started.elapsed().as_secs_f64(), used.rusage.maxrss as f64 / (1 << 20) as f64]));
+    Ok(())
 }
 
 /// A plan's first lines, then as many pieces as fit, padded to `length` with description.
@@ -125,7 +135,7 @@ fn limits(place: &Place<'_>) -> Result<()> {
         ("64 MiB of unknown dependencies", &|| filled(FILE_LIMIT, "[a] A (started)\n", |n| format!("-> u{n}\n"))),
         ("64 MiB of broken headers", &|| filled(FILE_LIMIT, "", |_| "[\n---\n".into())),
         ("64 MiB of line ends", &|| filled(FILE_LIMIT, "[a] A (started)\n", |_| "\n".repeat(4096))),
-        ("1 MiB of headers made to backtrack", &|| filled(1 << 20, "", |_| teaser.clone())),
+        ("64 MiB of headers made to backtrack", &|| filled(FILE_LIMIT, "", |_| teaser.clone())),
         ("A header of 8 KiB", &|| header(HEADER_LIMIT)),
         ("One byte more", &|| header(HEADER_LIMIT + 1)),
     ];
