@@ -6,7 +6,7 @@ use std::{
 
 use vined_vcs::{Checkout, Layout, ObjectId, Objects, Workspace};
 
-use crate::{Config, Engine, Error, Result, Snapshot, disk::Check};
+use crate::{Config, Engine, Error, Result, Snapshot, disk::Check, plans::PlanCache};
 
 /// Hears what a request has to say besides its answer.
 pub trait Listener: Sync {
@@ -24,6 +24,8 @@ pub struct Context<'e> {
     snapshot: OnceCell<Arc<Snapshot>>,
     layout: OnceCell<Layout<'e>>,
     objects: OnceCell<Objects<'e>>,
+    /// Stands in for the engine's outside a repository.
+    plans: PlanCache,
 }
 
 /// The branch that work lands on.
@@ -40,7 +42,8 @@ pub struct Trunk {
 impl<'e> Context<'e> {
     /// `home` is the workspace around `cwd` and its repository's engine, unless `cwd` is in none.
     pub fn new(cwd: PathBuf, home: Option<(&'e Engine, Workspace)>, listener: &'e dyn Listener) -> Context<'e> {
-        Context { cwd, home, listener, snapshot: OnceCell::new(), layout: OnceCell::new(), objects: OnceCell::new() }
+        let (snapshot, layout, objects, plans) = Default::default();
+        Context { cwd, home, listener, snapshot, layout, objects, plans }
     }
 
     pub fn is_in_repository(&self) -> bool {
@@ -49,6 +52,10 @@ impl<'e> Context<'e> {
 
     pub fn engine(&self) -> Result<&'e Engine> {
         Ok(self.home()?.0)
+    }
+
+    pub(crate) fn plans(&self) -> &PlanCache {
+        self.home.as_ref().map_or(&self.plans, |(engine, _)| &engine.plans)
     }
 
     pub fn workspace(&self) -> Result<&Workspace> {

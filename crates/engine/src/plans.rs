@@ -45,13 +45,22 @@ impl PlanCache {
         let digest = digest(&bytes);
         self.get(digest).unwrap_or_else(|| {
             let plan = Arc::new(Plan::parse_like(bytes, similar.unwrap_or(&Plan::default())));
-            let mut in_use = self.in_use.lock();
-            if in_use.len() == in_use.capacity() {
-                in_use.retain(|_, plan| plan.strong_count() > 0);
-            }
-            in_use.insert(digest, Arc::downgrade(&plan));
+            self.share(digest, &plan);
             Content { digest, plan }
         })
+    }
+
+    /// Offers a plan that was parsed elsewhere, for as long as it lives.
+    pub(crate) fn offer(&self, plan: &Arc<Plan>) {
+        self.share(digest(&plan.to_bytes()), plan);
+    }
+
+    fn share(&self, digest: u128, plan: &Arc<Plan>) {
+        let mut in_use = self.in_use.lock();
+        if in_use.len() == in_use.capacity() {
+            in_use.retain(|_, plan| plan.strong_count() > 0);
+        }
+        in_use.insert(digest, Arc::downgrade(plan));
     }
 
     pub(crate) fn blob(&self, objects: &Objects<'_>, blob: Blob) -> vined_vcs::Result<Content> {

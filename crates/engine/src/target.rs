@@ -8,11 +8,7 @@ use std::{
 
 use vined_format::{NodeId, PlanSet, Scope, closest, path};
 
-use crate::{
-    Context, Error, Problem, Result, Snapshot,
-    disk::load_plan,
-    plans::{Content, PlanCache},
-};
+use crate::{Context, Error, Problem, Result, Snapshot, disk::load_plan, plans::Content};
 
 /// The plans that a query is about.
 pub struct Selection {
@@ -159,9 +155,7 @@ impl Context<'_> {
 
     /// FILE with the plans that it refers to, without a look at the rest of the workspace.
     pub fn select_alone(&self, file: &str) -> Result<Selection> {
-        let spare = PlanCache::default();
-        let plans = self.engine().map_or(&spare, |engine| &engine.plans);
-        let load = |name: &str| load_plan(&self.root().join(name), plans, None);
+        let load = |name: &str| load_plan(&self.root().join(name), self.plans(), None);
         let Some((top, content)) = self.spellings(file).find_map(|name| load(&name).map(|content| (name, content)))
         else {
             let why = if self.cwd.join(file).is_dir() { "is a folder, not a plan" } else { "does not exist" };

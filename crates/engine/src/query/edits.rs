@@ -43,6 +43,9 @@ pub struct MadeReady {
     pub file: String,
     pub id: String,
     pub from: Status,
+    /// The plan as the edit left it, so that the process which made the edit need not parse it again.
+    #[serde(skip)]
+    pub written: Option<Arc<vined_format::Plan>>,
 }
 
 impl Query for MadeReady {
@@ -50,6 +53,7 @@ impl Query for MadeReady {
     type Answer = Vec<Task>;
 
     fn run(&self, context: &Context<'_>) -> Result<Vec<Task>> {
+        self.written.iter().for_each(|plan| context.plans().offer(plan));
         let selection = context.select(Some(&self.file), None)?.usable()?;
         let (now, edited) = (&selection.snapshot, selection.plans().start);
         let undone = Draft::of(now.set.plan(edited))

@@ -11,7 +11,8 @@ pub fn set_status(target: &Target<'_>, id: &str, status: Status) -> Result<Edite
     let mut from = status;
     let mut edited = target.edit(|session| session.draft.set_status(id, status).map(|old| from = old))?.about(id);
     if (status.is_satisfied() && !from.is_satisfied()) || (status.is_pending() && !from.is_pending()) {
-        let query = MadeReady { file: target.path.to_string_lossy().into(), id: id.into(), from };
+        let (file, written) = (target.path.to_string_lossy().into(), Some(edited.plan.clone()));
+        let query = MadeReady { file, id: id.into(), from, written };
         match target.client.with_mode(Mode::IfRunning).ask(&query) {
             Ok(ready) => edited.ready = ready,
             // The edit stands all the same.
