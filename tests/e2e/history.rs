@@ -156,6 +156,20 @@ fn h3_a_renamed_plan_keeps_its_history() {
 }
 
 #[test]
+fn a_new_plan_at_a_renamed_plans_old_path_has_a_history_of_its_own() {
+    let repo = started();
+    repo.sh("vine status first started; git commit -qam Begin -m 'Task: plan.vine#first'");
+    repo.sh("git mv plan.vine old.vine; git commit -qm Archive");
+    assert_eq!(repo.changes("log plan.vine").len(), ADDED.len() + 1);
+    repo.write("plan.vine", TWO_STEPS);
+    assert_eq!(repo.changes("log plan.vine"), ADDED);
+    repo.commit("Anew");
+    assert_eq!(repo.changes("log plan.vine"), ADDED);
+    let commits = |task: &str| column(&repo.json(&format!("show '{task}'"))["commits"], "subject");
+    assert_eq!((commits("plan#first"), commits("old#first")), (vec![], vec!["Begin".into()]));
+}
+
+#[test]
 fn h4_a_broken_revision_is_bridged() {
     let repo = started();
     repo.sh("echo nonsense >plan.vine; git commit -qam Break; git commit -q --allow-empty -m Wait; git mv plan.vine new.vine; git commit -qm Move");

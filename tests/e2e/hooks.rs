@@ -110,6 +110,9 @@ fn the_message_hooks_add_and_check_the_trailer() {
     repo.sh("git commit -q --allow-empty -m 'Task: a subject, not a trailer'; git branch side");
     repo.sh("vine claim first; git commit -qam Begin");
     assert_eq!(repo.sh("git log -1 --format=%B"), "Begin\n\nTask: plan.vine#first");
+    let message = "Fix\n\n# Heading\n! Note\n\nSee-also: that\n#13 too\nSigned-off-by: Tester <tester@example.com>";
+    repo.env("MESSAGE", message).sh("git commit -q --allow-empty -m \"$MESSAGE\"");
+    assert_eq!(repo.sh("git log -1 --format=%B"), format!("{message}\nTask: plan.vine#first"));
     repo.sh("git commit -q --allow-empty -m '#12 is no comment here'; git config core.commentChar ';'");
     repo.try_sh("git commit --allow-empty").fails().says("empty but for");
     repo.sh("git cherry-pick --allow-empty side");

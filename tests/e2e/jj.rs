@@ -148,6 +148,10 @@ fn a_warm_query_starts_no_jj() {
 #[test]
 fn the_working_copy_as_a_revision_has_what_jj_has_not_snapshotted() {
     let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
+    repo.replace("plan.vine", "First (notstarted)", "First (started)");
+    assert_eq!((repo.changes("diff @"), repo.changes("diff @ @-")), (vec![], vec!["first started>notstarted".into()]));
+    assert_eq!(repo.changes("log -r @"), ["first notstarted>started"]);
+    assert_eq!(column(&repo.json("log -r @")["tasks"], "id"), ["first"]);
     repo.replace("plan.vine", "-> first", "-> frist");
     repo.vine("validate -r @").fails().says("frist");
     repo.vine("validate -r HEAD").fails().says("`@-`");

@@ -233,6 +233,8 @@ fn a_plan_renamed_under_a_claim_keeps_the_claim_and_its_edits(vcs: Vcs) {
     assert_eq!([repo.error("claim a"), repo.error("claim a --workspace")], ["already-claimed"; 2]);
     a.sh("vine edit a --decision Kept.; vine done; vine land a");
     assert!(repo.read("road.vine").contains("a (complete)\n> Kept.") && !repo.path("plan.vine").exists());
+    assert_eq!(column(&repo.json("receipts a")["receipts"], "kind"), ["claimed", "done", "landed"]);
+    assert_eq!(repo.sh("git log -1 --format=%B main"), "Task a\n\nTask: road.vine#a");
     b.sh("vine edit b --id bee; vine done; vine land");
     assert_eq!((repo.status_of("bee", ""), litter(&repo)), ("complete".into(), String::new()));
 }
@@ -279,7 +281,70 @@ fn no_kind_of_open_conflict_passes_done() {
     a.sh("vine done; vine land a");
 }
 
+fn committed_markers_are_still_a_conflict(vcs: Vcs) {
+    let repo = gated(vcs, "true");
+    let a = repo.claim("a").file("shared.txt", "ours\n");
+    a.vine("done").ok();
+    repo.write("shared.txt", "theirs\n");
+    repo.commit("Theirs");
+    repo.vine("land a").fails();
+    // jj takes markers that it cannot parse for text.
+    a.write("shared.txt", "<<<<<<< ours\nours\n>>>>>>> theirs\n");
+    a.sh(if vcs == Vcs::Git { "git commit -qam Merge" } else { "jj commit -m Merge" });
+    a.vine("done").fails().says("open in shared.txt");
+    a.write("shared.txt", "both\n");
+    a.write("fixture", "<<<<<<< a\n>>>>>>> b\n");
+    a.sh("vine done; vine land a");
+    assert_eq!(repo.read("shared.txt"), "both\n");
+}
+
+/// A trunk whose last commit adds `secret`, and what takes that commit off it.
+fn with_regret(vcs: Vcs) -> (Repo, &'static str) {
+    let repo = gated(vcs, "true").file("secret", "hunter2\n");
+    repo.commit("Regret");
+    (repo, if vcs == Vcs::Git { "git reset -q --hard HEAD~" } else { "jj new main-; jj bookmark set -B main -r @-" })
+}
+
+fn what_the_trunk_has_dropped_does_not_come_back_with_a_task(vcs: Vcs) {
+    let (repo, drop_it) = with_regret(vcs);
+    let (a, b) = (finish(&repo, "a"), repo.claim("b").file("b.txt", "b"));
+    b.vine("release").ok();
+    repo.sh(drop_it);
+    assert_eq!(a.json("done")["files"], json!(["a.txt", "plan.vine"]));
+    repo.vine("land a").ok();
+    repo.claim("b").sh("vine done; vine land b");
+    assert_eq!(trunk(&repo), ["Task b", "Task a", "Start"]);
+    assert_eq!(["secret", "a.txt", "b.txt"].map(|file| repo.path(file).exists()), [false, true, true]);
+    // In jj the dropped commit is still the user's, and all that is left.
+    let left: Vec<_> = litter(&repo).lines().map(|line| line.ends_with("Regret")).collect();
+    assert_eq!(left, if vcs == Vcs::Git { vec![] } else { vec![true] }, "{}", litter(&repo));
+}
+
+fn work_on_what_the_trunk_has_dropped_is_a_conflict(vcs: Vcs) {
+    let (repo, drop_it) = with_regret(vcs);
+    let a = repo.claim("a").file("secret", "hunter3\n").file("a.txt", "a");
+    a.vine("done").ok();
+    repo.sh(drop_it);
+    repo.vine("land a").fails().says("in secret");
+    a.sh("rm secret; vine done; vine land a");
+    assert_eq!((trunk(&repo), repo.path("secret").exists()), (vec!["Task a".into(), "Start".into()], false));
+}
+
+#[test]
+fn a_branch_that_its_owner_has_left_keeps_its_commits() {
+    let repo = gated(Vcs::Git, "true");
+    repo.claim("a")
+        .file("first-try", "")
+        .sh("git add first-try; git commit -qm 'First try'; git switch -qc second main; touch second-try; vine done");
+    repo.vine("land a").ok().says("the commits on vine/plan-a");
+    repo.vine("doctor --fix").ok();
+    assert_eq!(repo.sh("git log -1 --format=%s vine/plan-a"), "First try");
+}
+
 in_git_and_jj!(
+    committed_markers_are_still_a_conflict,
+    what_the_trunk_has_dropped_does_not_come_back_with_a_task,
+    work_on_what_the_trunk_has_dropped_is_a_conflict,
     a_plan_renamed_under_a_claim_keeps_the_claim_and_its_edits,
     a_workspace_with_a_repository_of_its_own_stays,
     a_task_lands_as_one_commit_and_the_checkout_follows,

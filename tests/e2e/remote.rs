@@ -88,3 +88,11 @@ fn a_commit_that_jj_keeps_private_is_not_pushed() {
     assert_eq!(on_remote(&one, "log --format=%s main"), "Task a\nprivate: notes\nStart");
     assert_eq!(one.sh("jj log --no-graph -r main@origin -T 'description.first_line()'"), "Task a");
 }
+
+#[test]
+fn a_claim_in_place_ends_for_all_when_its_task_is_complete() {
+    let [one, two] = team(Vcs::Git, "30m");
+    one.sh("vine claim a; vine status a complete; git commit -qam Done; git push -q");
+    two.sh("git pull -q; vine claim b");
+    assert_eq!(column(&two.json("claims")["claims"], "id"), ["b"]);
+}

@@ -67,6 +67,13 @@ fn a_worker_may_finish_or_give_up_by_itself() {
 }
 
 #[test]
+fn a_task_that_its_worker_sets_blocked_does_not_land() {
+    let repo = with_worker(Vcs::Git, &fan(&["a"]), "vine status a blocked");
+    assert_eq!(column(&repo.vine("run --json -- ../worker").fails().json()["blocked"], "id"), ["a"]);
+    assert_eq!((repo.status_of("a", "--at main"), repo.path("a.txt").exists()), ("blocked".into(), false));
+}
+
+#[test]
 fn w9_a_worker_that_crashes_or_hangs_is_retried_and_then_blocked() {
     let script =
         format!("case $id in crash) kill -9 $$;; hang) {HANG};; flaky) grep -q 'exited with 3' || exit 3;; esac");

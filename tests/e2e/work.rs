@@ -214,3 +214,47 @@ fn releasing_in_jj_abandons_nothing_of_the_trunk() {
     repo.sh("jj new main-; vine claim first --workspace; vine release first");
     assert_eq!(crate::landing::trunk(&repo), ["Second", "Start"]);
 }
+
+fn kept_work_follows_a_renamed_plan(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(TWO_STEPS).committed();
+    repo.claim("first").file("work.txt", "kept").vine("release").ok();
+    repo.sh("mv plan.vine road.vine");
+    repo.commit("Rename");
+    assert!(text(&repo.json("brief first")["brief"]).contains("work.txt"));
+    let next = repo.claim("first");
+    assert_eq!((next.read("work.txt"), next.status_of("first", "")), ("kept".into(), "started".into()));
+    assert_eq!(repo.error("claim first --workspace"), "already-claimed");
+    next.sh("vine done; vine land first");
+    assert_eq!((repo.status_of("first", ""), crate::landing::litter(&repo)), ("reviewing".into(), String::new()));
+}
+in_git_and_jj!(kept_work_follows_a_renamed_plan);
+
+#[test]
+fn work_is_kept_on_whatever_branch_it_was_done() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.claim("first").sh("git switch -qc mine; echo one >one; vine release");
+    repo.claim("first").sh("git switch -q --detach; echo two >two; vine release");
+    assert_eq!(repo.claim("first").sh("cat one two"), "one\ntwo");
+}
+
+#[test]
+fn a_release_keeps_a_resolved_merge_and_never_an_open_one() {
+    let repo = Repo::git().plan(TWO_STEPS).file("shared", "base\n").committed();
+    let first = repo.claim("first").file("shared", "ours\n");
+    first.vine("done").ok();
+    repo.sh("echo theirs >shared; git commit -qam Theirs; vine land");
+    first.vine("release").ok().says("shared is in conflict");
+    let second = repo.claim("first");
+    assert_eq!(second.read("shared"), "ours\n");
+    second.sh("vine done; vine land; echo both >shared; vine release");
+    assert_eq!(repo.claim("first").read("shared"), "both\n");
+}
+
+#[test]
+fn the_cost_of_a_try_that_fails_its_gate_counts() {
+    let repo = Repo::git().plan(TWO_STEPS).file("vine.toml", "[[gate]]\nrun = 'test -f ok'\n").committed();
+    let work = repo.claim("first");
+    work.vine("done --cost 2").fails();
+    work.sh("touch ok; vine done --cost 0.5");
+    assert_eq!(repo.json("stats")["owners"][0]["cost"], 2.5);
+}

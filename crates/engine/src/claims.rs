@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use jiff::Timestamp;
-use vined_format::Status;
+use vined_format::{NodeId, PlanSet, Status};
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind, RemoteClaim};
-use vined_vcs::Workspace;
+use vined_vcs::{Commit, ObjectId, Workspace};
 
 use crate::{Claim, ClaimState, Context, Engine, Event, EventKind, Result, TaskRef, disk::Check};
 
@@ -100,12 +100,45 @@ impl Context<'_> {
             }
         }
         let plans = &self.snapshot()?.set;
+        // The ref of a claim that a status has ended stays until its owner's next work command.
+        let is_satisfied =
+            |claim: &Claim| claim.locate(plans).and_then(|id| plans.status(id)).is_some_and(Status::is_satisfied);
+        claims.retain(|claim| !(claim.remote && claim.branch.is_none() && is_satisfied(claim)));
         for claim in &mut claims {
             if let Some(id) = claim.locate(plans) {
                 TaskRef { file: claim.file, id: claim.id } = TaskRef::of(plans, id);
             }
         }
         Ok(claims)
+    }
+
+    /// Every claim that has been made here on a task, whatever its plan was called then.
+    pub fn past_claims(&self, set: &PlanSet, id: NodeId) -> Result<Vec<ClaimRecord>> {
+        let Some(state) = self.engine()?.existing_state()? else { return Ok(Vec::new()) };
+        let mut claims = state.claims_on(set.node(id).id())?;
+        claims.retain(|claim| Claim::from(claim).locate(set) == Some(id));
+        Ok(claims)
+    }
+
+    /// The commit from which on `work` is a claim's own. That is where it forks from the trunk, unless the trunk has
+    /// since dropped commits that it stands on.
+    pub fn base_of(&self, claim: &ClaimRecord, work: ObjectId, trunk: ObjectId) -> Result<ObjectId> {
+        let objects = self.objects()?;
+        let bases = claim.bases.iter().rev().filter_map(|base| ObjectId::from_hex(base.as_bytes()).ok());
+        for base in bases.filter(|&base| objects.contains(base)) {
+            if self.is_ancestor(base, work)? {
+                if self.is_ancestor(base, trunk)? {
+                    break;
+                }
+                return Ok(base);
+            }
+        }
+        Ok(self.fork_point(work, trunk)?.unwrap_or(trunk))
+    }
+
+    /// The commits of `work` that are a claim's own, newest first.
+    pub fn own_commits(&self, claim: &ClaimRecord, work: ObjectId, trunk: ObjectId) -> Result<Vec<Commit>> {
+        Ok(self.objects()?.commits_beyond(&[trunk, self.base_of(claim, work, trunk)?], work)?)
     }
 
     /// For an answer that is worth having without the claims. `None`, with a warning, if they cannot be read.

@@ -1,7 +1,7 @@
 //! What changed in the plans between two states, through renames and past broken revisions.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     sync::{Arc, Weak},
 };
 
@@ -11,7 +11,7 @@ use vined_format::{ChangeKind, Plan, diff};
 use vined_store::FileChange;
 use vined_vcs::{Blob, Checkout, ObjectId, Objects, PlanChange, Result, Tree};
 
-use crate::{Change, Context, Snapshot};
+use crate::{Change, Context, Snapshot, plans::Content};
 
 /// One plan before and after.
 #[derive(Clone)]
@@ -244,14 +244,25 @@ impl Context<'_> {
         new: &Snapshot,
     ) -> crate::Result<Comparison> {
         let (plans, objects) = (&self.engine()?.plans, self.objects()?);
-        let mut comparer = Comparer { objects, load: |_: &str, blob| Ok(plans.blob(objects, blob)?.plan) };
         let listing = objects.plans(tree)?;
-        let paths: BTreeSet<_> =
-            listing.keys().map(String::as_str).chain(new.contents().map(|(path, _)| path)).collect();
+        let in_view = listing.iter().filter(|(path, _)| !new.is_out_of_view(path));
+        let old = in_view.map(|(path, &blob)| Ok((path.as_str(), plans.blob(objects, blob)?)));
+        self.compare_contents(base, old.collect::<Result<_>>()?, new)
+    }
+
+    /// `base` is the commit from which to look back for a valid version of an old plan that is broken.
+    pub(crate) fn compare_contents(
+        &self,
+        base: Option<ObjectId>,
+        mut old: BTreeMap<&str, Content>,
+        new: &Snapshot,
+    ) -> crate::Result<Comparison> {
+        let (plans, objects) = (&self.engine()?.plans, self.objects()?);
+        let mut comparer = Comparer { objects, load: |_: &str, blob| Ok(plans.blob(objects, blob)?.plan) };
+        let paths: BTreeSet<_> = old.keys().copied().chain(new.contents().map(|(path, _)| path)).collect();
         let mut deltas = Vec::new();
         for path in paths.into_iter().filter(|path| !new.is_out_of_view(path)) {
-            let old = listing.get(path).map(|&blob| plans.blob(objects, blob)).transpose()?;
-            let now = new.set.find(path).map(|plan| new.content(plan));
+            let (old, now) = (old.remove(path), new.set.find(path).map(|plan| new.content(plan)));
             if old.as_ref().map(|old| old.digest) != now.as_ref().map(|now| now.digest) {
                 deltas.push(Delta::new(path, old.map(|old| old.plan), now.map(|now| now.plan)));
             }

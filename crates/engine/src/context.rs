@@ -118,12 +118,18 @@ impl<'e> Context<'e> {
         Ok(self.engine()?.repository.resolve(self.workspace()?, revision)?)
     }
 
-    /// The plans as of REV. jj's `@` means the files on disk, as it does to a jj command, which snapshots them first.
+    /// The plans as of REV.
     pub(crate) fn snapshot_named(&self, revision: &str) -> Result<Arc<Snapshot>> {
-        if revision.trim() == "@" && self.workspace()?.vcs() == vined_vcs::Vcs::Jj {
-            return self.snapshot().cloned();
+        if self.names_the_disk(revision)? {
+            self.snapshot().cloned()
+        } else {
+            self.snapshot_at(self.resolve(revision)?)
         }
-        self.snapshot_at(self.resolve(revision)?)
+    }
+
+    /// jj's `@` means the files on disk, as it does to a jj command, which snapshots them first.
+    pub(crate) fn names_the_disk(&self, revision: &str) -> Result<bool> {
+        Ok(revision.trim() == "@" && self.workspace()?.vcs() == vined_vcs::Vcs::Jj)
     }
 
     pub fn trunk(&self, config: &Config) -> Result<Option<Trunk>> {
@@ -135,7 +141,7 @@ impl<'e> Context<'e> {
                 remote_name.or(local.is_none().then_some("origin")).map(|remote| layout.remote_branch(remote, name));
             let remote = remote.transpose()?.flatten();
             let tip = match (local, remote) {
-                (Some(local), Some(remote)) if self.fork_point(local, remote)? != Some(remote) => Some(remote),
+                (Some(local), Some(remote)) if !self.is_ancestor(remote, local)? => Some(remote),
                 _ => local.or(remote),
             };
             Ok(tip.map(|tip| Trunk { name: name.into(), local, remote, tip }))

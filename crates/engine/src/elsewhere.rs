@@ -55,6 +55,11 @@ impl Context<'_> {
         Ok(point)
     }
 
+    /// A commit is its own ancestor.
+    pub fn is_ancestor(&self, ancestor: ObjectId, of: ObjectId) -> Result<bool> {
+        Ok(self.fork_point(ancestor, of)? == Some(ancestor))
+    }
+
     /// What the commit `theirs` has changed since it forked from `ours`. Unrelated histories have changed nothing.
     pub(crate) fn moves_of_commit(&self, ours: Option<ObjectId>, theirs: ObjectId) -> Result<Moves> {
         let fork = ours.map(|ours| self.fork_point(ours, theirs)).transpose()?.flatten();

@@ -79,6 +79,9 @@ pub struct ClaimRecord {
     pub remote: Option<String>,
     /// Whether `vine run` made it.
     pub by_run: bool,
+    /// The commits of the trunk that its workspace started from or took in, oldest first. They tell its own
+    /// work from the trunk's even after the trunk has been rewritten.
+    pub bases: Vec<String>,
     /// The work as it was queued, or as it was kept.
     pub commit: Option<String>,
     /// A commit that landing is moving the workspace to.

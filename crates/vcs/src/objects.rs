@@ -100,13 +100,10 @@ impl<'r> Objects<'r> {
         Ok(bases.map(|bases| *bases.first()))
     }
 
-    pub fn is_ancestor(&self, ancestor: ObjectId, of: ObjectId) -> Result<bool> {
-        Ok(self.fork_point(ancestor, of)? == Some(ancestor))
-    }
-
-    /// The commits that `tip` reaches and `base` does not, newest first.
-    pub fn commits_beyond(&self, base: ObjectId, tip: ObjectId) -> Result<Vec<Commit>> {
-        let walk = gix::traverse::commit::Simple::new([tip], &self.odb).hide([base]).map_err(Error::unreadable)?;
+    /// The commits that `tip` reaches and `bases` do not, newest first.
+    pub fn commits_beyond(&self, bases: &[ObjectId], tip: ObjectId) -> Result<Vec<Commit>> {
+        let walk = gix::traverse::commit::Simple::new([tip], &self.odb);
+        let walk = walk.hide(bases.iter().copied()).map_err(Error::unreadable)?;
         walk.map(|found| self.commit(found.map_err(Error::unreadable)?.id)).collect()
     }
 

@@ -55,8 +55,20 @@ impl Workspace {
 
     /// Whether git is in the middle of a merge, a rebase or a cherry-pick here.
     pub fn is_mid_operation(&self) -> bool {
-        let signs = ["MERGE_HEAD", "rebase-merge", "rebase-apply", "CHERRY_PICK_HEAD"];
-        self.git_dir.iter().any(|git_dir| signs.iter().any(|sign| git_dir.join(sign).exists()))
+        self.is_copying_commits() || self.has_git_file("MERGE_HEAD")
+    }
+
+    /// Whether git is in the middle of a rebase or a cherry-pick here.
+    pub fn is_copying_commits(&self) -> bool {
+        self.is_rebasing() || self.has_git_file("CHERRY_PICK_HEAD")
+    }
+
+    pub fn is_rebasing(&self) -> bool {
+        self.has_git_file("rebase-merge") || self.has_git_file("rebase-apply")
+    }
+
+    fn has_git_file(&self, name: &str) -> bool {
+        self.git_dir.as_ref().is_some_and(|git_dir| git_dir.join(name).exists())
     }
 
     /// Where `vine` keeps its databases, locks and logs.

@@ -8,12 +8,21 @@ use vined_vcs::ObjectId;
 
 use super::{History, graph::id_bit};
 
+/// Places in a walk's list of names: for a commit that is not covered, for the plan's name at the head, and for a
+/// commit in which that name was still another plan's.
+const UNSEEN: u32 = 0;
+const AS_ASKED: u32 = 1;
+const NOT_YET: u32 = 2;
+
 /// The commits that a query covers.
+#[derive(Default)]
 pub(crate) struct Reach<'a> {
     /// The caller's head, where `file` has its name.
     pub(crate) head: Option<ObjectId>,
     pub(crate) others: &'a [ObjectId],
     pub(crate) file: Option<&'a str>,
+    /// Whether no plan has that name now, so that it means the one that last had it.
+    pub(crate) is_gone: bool,
     /// Commits that have nothing to do with a task of this id may be passed over.
     pub(crate) id: Option<&'a str>,
 }
@@ -42,22 +51,26 @@ impl History {
             let commit = &graph.commits[number];
             commit.detail.iter().filter(|_| commit.has_rename_or_gap).flat_map(|detail| &detail.renames)
         };
-        // For each commit, the place in `names` of what the plan is called in it, or 0 if it is not covered.
-        let (mut names, mut called) = (vec!["", reach.file.unwrap_or_default()], vec![0_u32; graph.commits.len()]);
+        // For each commit, the place in `names` of what the plan is called in it.
+        let (mut names, mut called) = (vec!["", reach.file.unwrap_or_default(), ""], vec![UNSEEN; graph.commits.len()]);
         let renamed = |names: &mut Vec<&'a str>, name: &'a str| {
             names.push(name);
             names.len() as u32 - 1
         };
         if let Some(head) = reach.head.and_then(|head| graph.find(head)) {
-            called[head] = 1;
+            called[head] = AS_ASKED;
         }
         for number in (0..called.len()).rev() {
             let name = called[number];
             for (side, parent) in graph.parents(number).enumerate() {
-                if name != 0 && called[parent] == 0 {
-                    let rename =
-                        renames(number).find(|rename| rename.parent == side && rename.to == names[name as usize]);
-                    called[parent] = rename.map_or(name, |rename| renamed(&mut names, &rename.from));
+                if name != UNSEEN && called[parent] == UNSEEN {
+                    let (path, renames) = (names[name as usize], || renames(number).filter(|it| it.parent == side));
+                    let means_the_last = reach.is_gone && name == AS_ASKED;
+                    called[parent] = match renames().find(|rename| rename.to == path) {
+                        Some(rename) => renamed(&mut names, &rename.from),
+                        None if !means_the_last && renames().any(|rename| rename.from == path) => NOT_YET,
+                        None => name,
+                    };
                 }
             }
         }
@@ -65,13 +78,14 @@ impl History {
         let elsewhere = if reach.others.is_empty() { Vec::new() } else { graph.reached(reach.others) };
         let (mut visits, mut gaps, wanted) = (Vec::new(), BTreeSet::new(), reach.id.map_or(u64::MAX, id_bit));
         for (number, commit) in graph.commits.iter().enumerate() {
-            let is_ours = called[number] != 0;
+            let is_ours = called[number] != UNSEEN;
             if !is_ours && elsewhere.get(number) == Some(&true) {
-                let name = graph.parents(number).next().map_or(1, |parent| called[parent]);
+                let name = graph.parents(number).next().map_or(AS_ASKED, |parent| called[parent]);
                 let rename = renames(number).find(|rename| rename.parent == 0 && rename.from == names[name as usize]);
                 called[number] = rename.map_or(name, |rename| renamed(&mut names, &rename.to));
             }
-            let matters = called[number] != 0 && (commit.ids & wanted != 0 || commit.has_rename_or_gap);
+            let matters =
+                !matches!(called[number], UNSEEN | NOT_YET) && (commit.ids & wanted != 0 || commit.has_rename_or_gap);
             let Some(detail) = commit.detail.as_deref().filter(|_| matters) else { continue };
             gaps.extend(detail.gap.as_ref().map(explain));
             let file = reach.file.map(|_| names[called[number] as usize]);

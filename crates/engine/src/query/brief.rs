@@ -69,9 +69,7 @@ impl Context<'_> {
                 "Gates that must pass",
                 bullets(gates.iter().map(|gate: &Gate| format!("{}: `{}`", gate.name(), gate.run))),
             );
-            let mut receipts = self.receipts(Some(&task.id))?;
-            receipts.retain(|receipt| receipt.file == task.file);
-            section("The last try", last_try(&receipts));
+            section("The last try", last_try(&self.receipts_on(set, id)?));
         }
         Ok(text)
     }

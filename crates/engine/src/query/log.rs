@@ -155,7 +155,7 @@ impl Query for Log {
         let only = self.revision.as_deref().map(|revision| context.resolve(revision)).transpose()?;
 
         let mut unrecorded = Default::default();
-        if only.is_none() {
+        if self.revision.as_deref().map_or(Ok(true), |revision| context.names_the_disk(revision))? {
             match context.unrecorded(checkout, checkout.head.as_slice(), snapshot) {
                 Ok(comparison) => unrecorded = comparison,
                 Err(error) if error.code == "missing-object" => answer.gaps.push(error.message.clone()),
@@ -169,6 +169,7 @@ impl Query for Log {
             head: checkout.head,
             others: &others,
             file: subject.file.as_deref().map(|file| unrecorded.old_path(file)),
+            is_gone: subject.file.as_deref().is_some_and(|file| snapshot.set.find(file).is_none()),
         };
         let (mut visits, gaps) = history.visits(&reach, |visit| {
             only.is_none_or(|only| only == Some(visit.id))
@@ -197,7 +198,8 @@ impl Query for Log {
         match only {
             Some(commit) => {
                 answer.gaps.extend(commit.and_then(|commit| history.visit(commit)?.detail.gap.as_ref().map(explain)));
-                answer.tasks = Some(commit.map_or(Ok(Vec::new()), |commit| linked_tasks(context, &history, commit))?);
+                let linked = commit.map(|commit| linked_tasks(context, &history, commit, &unrecorded.files));
+                answer.tasks = Some(linked.transpose()?.unwrap_or_default());
             }
             None => answer.gaps.extend(gaps),
         }
@@ -218,14 +220,21 @@ pub(super) fn names_task(trailer: &Trailer, key: &str, files: [&str; 2], id: &st
     trailer.key.eq_ignore_ascii_case(key) && files.iter().any(|file| name.matches(file, id))
 }
 
-fn linked_tasks(context: &Context<'_>, history: &History, commit: ObjectId) -> Result<Vec<LinkedTask>> {
+/// `unrecorded` are the changes on disk that count as the commit's.
+fn linked_tasks(
+    context: &Context<'_>,
+    history: &History,
+    commit: ObjectId,
+    unrecorded: &[FileChange],
+) -> Result<Vec<LinkedTask>> {
     let mut links = std::collections::BTreeMap::<TaskRef, Vec<Via>>::new();
     let mut link = |task, via| {
         let known = links.entry(task).or_default();
         known.extend((!known.contains(&via)).then_some(via));
     };
     let snapshot = context.snapshot()?;
-    if let Some(Visit { detail, .. }) = history.visit(commit) {
+    let detail = history.visit(commit).map(|visit| visit.detail);
+    if let Some(detail) = detail {
         let then = context.snapshot_at(Some(commit)).unwrap_or_default();
         for trailer in &detail.trailers {
             let named_in = |set: &vined_format::PlanSet| -> Vec<_> {
@@ -240,12 +249,11 @@ fn linked_tasks(context: &Context<'_>, history: &History, commit: ObjectId) -> R
                 Some(named_in(&then.set)).filter(|tasks| !tasks.is_empty()).unwrap_or_else(|| named_in(&snapshot.set));
             tasks.into_iter().for_each(|task| link(task, Via::Trailer));
         }
-        for (file, change) in Subject::default()
-            .changes(&detail.files, None, snapshot)
-            .filter(|(_, change)| change.kind == ChangeKind::Status)
-        {
-            link(TaskRef::new(file, &change.id), Via::Status);
-        }
+    }
+    let everything = Subject::default();
+    for files in detail.map(|detail| &detail.files[..]).into_iter().chain([unrecorded]) {
+        let moves = everything.changes(files, None, snapshot).filter(|(_, change)| change.kind == ChangeKind::Status);
+        moves.for_each(|(file, change)| link(TaskRef::new(file, &change.id), Via::Status));
     }
 
     let mut claims = context.claim_records()?;

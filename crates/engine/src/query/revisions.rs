@@ -34,7 +34,7 @@ impl Query for Revisions {
         let (selection, is_partial) = (context.select(self.file.as_deref(), None)?, !context.layout_gaps()?.is_empty());
         let (head, everything) = (context.checkout()?.head, Subject::default());
         let history = context.history(head.as_slice())?;
-        let reach = Reach { id: None, head, others: &[], file: selection.plan.map(|plan| selection.set().path(plan)) };
+        let reach = Reach { head, file: selection.plan.map(|plan| selection.set().path(plan)), ..Reach::default() };
         let (visits, gaps) = history.visits(&reach, |visit| {
             everything.changes(&visit.detail.files, visit.file, &selection.snapshot).next().is_some()
         });

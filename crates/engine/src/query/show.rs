@@ -173,7 +173,7 @@ impl Show {
         };
         let changes_it =
             |visit: &Visit<'_>| subject.changes(&visit.detail.files, visit.file, snapshot).next().is_some();
-        let reach = Reach { id: Some(&task.id), head, others: &others, file: Some(&task.file) };
+        let reach = Reach { id: Some(&task.id), head, others: &others, file: Some(&task.file), is_gone: false };
         let (mut visits, gaps) = history.visits(&reach, |visit| via(visit).next().is_some() || changes_it(visit));
         gaps.iter().for_each(|gap| context.listener.warn(&format!("the history is incomplete: {gap}")));
         details.incomplete |= !gaps.is_empty();
@@ -263,8 +263,7 @@ pub(super) fn made_so_far(context: &Context<'_>, claim: &ClaimRecord) -> Result<
     let head = context.layout()?.checkout(Path::new(&claim.workspace)).and_then(|checkout| checkout.head);
     match head.filter(|_| claim.branch.is_some() && claim.phase.is_live()) {
         Some(head) => {
-            let commits =
-                context.objects()?.commits_beyond(context.required_trunk(&context.snapshot()?.config)?.tip, head)?;
+            let commits = context.own_commits(claim, head, context.required_trunk(&context.snapshot()?.config)?.tip)?;
             Ok(commits
                 .into_iter()
                 .filter(|commit| !context.objects().is_ok_and(|objects| objects.is_blank(commit)))
@@ -283,8 +282,9 @@ fn made_under_claims(
     tips: &[ObjectId],
     linked: &[Visit<'_>],
 ) -> Result<Vec<ObjectId>> {
-    let mut claims = context.engine()?.existing_state()?.map_or(Ok(Vec::new()), |state| state.claims_on(&task.id))?;
-    claims.retain(|claim| claim.file == task.file && claim.branch.is_some());
+    let set = &context.snapshot()?.set;
+    let mut claims = set.lookup(&task.file, &task.id).map_or(Ok(Vec::new()), |id| context.past_claims(set, id))?;
+    claims.retain(|claim| claim.branch.is_some());
     let mut found = Vec::new();
     for claim in &claims {
         found.extend(made_so_far(context, claim)?);

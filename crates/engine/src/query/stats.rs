@@ -86,8 +86,7 @@ impl Query for Stats {
         let unrecorded = context.unrecorded(checkout, checkout.head.as_slice(), context.snapshot()?)?;
         rewind.undo(now, &unrecorded.files, unrecorded.renames.iter().map(|(from, to)| (from, to)));
         let history = context.history(checkout.head.as_slice())?;
-        let (visits, history_gaps) =
-            history.visits(&Reach { id: None, head: checkout.head, others: &[], file: None }, |_| true);
+        let (visits, history_gaps) = history.visits(&Reach { head: checkout.head, ..Reach::default() }, |_| true);
         gaps.extend(history_gaps);
         for detail in visits.iter().map(|visit| visit.detail) {
             let renames = detail.renames.iter().filter(|rename| rename.parent == 0);

@@ -1,4 +1,5 @@
 use serde::{Deserialize, Serialize};
+use vined_format::{NodeId, PlanSet};
 use vined_store::Receipt;
 
 use super::Query;
@@ -42,17 +43,18 @@ impl Query for Receipts {
     fn run(&self, context: &Context<'_>) -> Result<ReceiptsAnswer> {
         let Some(task) = &self.task else { return Ok(ReceiptsAnswer { receipts: context.receipts(None)? }) };
         let name = TaskName::parse(task);
-        let mut receipts = context.receipts(Some(name.id))?;
-        // Receipts outlive their task.
-        match context.select_task(task, None).map(|(selection, id)| TaskRef::of(selection.set(), id)) {
-            Ok(task) => receipts.retain(|receipt| receipt.file == task.file),
+        let receipts = match context.select_task(task, None) {
+            Ok((selection, id)) => context.receipts_on(selection.set(), id)?,
+            // Receipts outlive their task.
             Err(error) => {
+                let mut receipts = context.receipts(Some(name.id))?;
                 receipts.retain(|receipt| name.matches(&receipt.file, &receipt.id));
                 if receipts.is_empty() || error.code == "ambiguous-task" {
                     return Err(error);
                 }
+                receipts
             }
-        }
+        };
         Ok(ReceiptsAnswer { receipts })
     }
 }
@@ -60,5 +62,14 @@ impl Query for Receipts {
 impl Context<'_> {
     pub(super) fn receipts(&self, id: Option<&str>) -> Result<Vec<Receipt>> {
         Ok(self.engine()?.existing_state()?.map_or(Ok(Vec::new()), |state| state.receipts(id))?)
+    }
+
+    /// The receipts of a task, whatever its plan was called then.
+    pub(super) fn receipts_on(&self, set: &PlanSet, id: NodeId) -> Result<Vec<Receipt>> {
+        let (task, claims) = (TaskRef::of(set, id), self.past_claims(set, id)?);
+        let mut receipts = self.receipts(Some(&task.id))?;
+        receipts
+            .retain(|receipt| receipt.file == task.file || claims.iter().any(|claim| claim.number == receipt.claim));
+        Ok(receipts)
     }
 }

@@ -3,7 +3,7 @@ use std::{collections::BTreeMap, path::Path};
 use vined_engine::{Error, Result};
 use vined_vcs::{ObjectId, Program, Tree, Workspace};
 
-use super::{Advance, Backend, Built, Inspection, Plans, Tools, remove_folder, with_trailer, write_plans};
+use super::{Advance, Backend, Built, Inspection, Plans, Tools, has_markers, remove_folder, with_trailer, write_plans};
 
 const TREE: u16 = 0o040000;
 const FILE: u16 = 0o100644;
@@ -74,18 +74,8 @@ impl Git<'_> {
     }
 }
 
-/// Whether a file has the first and the last line of a conflict.
-fn has_markers(bytes: &[u8]) -> bool {
-    let has = |lines: &mut dyn Iterator<Item = &[u8]>, sign: u8| {
-        let mut markers = lines.filter(|line| line.starts_with(&[sign; 7]));
-        markers.any(|line| line.iter().find(|&&byte| byte != sign) == Some(&b' '))
-    };
-    let mut lines = bytes.split(|&byte| byte == b'\n');
-    has(&mut lines, b'<') && has(&mut lines, b'>')
-}
-
 /// Whether a file that `git status` lists with `code` still needs a person. Text needs no `git add`: it is
-/// resolved once it has been edited and its markers are gone.
+/// resolved once it has been edited and its markers are gone, or has been deleted.
 fn is_open_conflict(workspace: &Workspace, code: &str, path: &str) -> bool {
     let is_unmerged = code.contains('U') || code == "AA" || code == "DD";
     if !is_unmerged && !workspace.is_mid_operation() {
@@ -94,6 +84,10 @@ fn is_open_conflict(workspace: &Workspace, code: &str, path: &str) -> bool {
     let (file, version) = (workspace.root.join(path), |name: &str| {
         workspace.git().args(["cat-file", "--filters", &format!("{name}:{path}")]).bytes()
     });
+    if file.symlink_metadata().is_err() {
+        // Git leaves a version on disk for every other kind of conflict.
+        return code == "DD";
+    }
     let Some(bytes) = vined_engine::read_plan_bytes(&file).ok().filter(|_| !file.is_symlink()) else {
         return is_unmerged;
     };
@@ -115,7 +109,7 @@ impl Backend for Git<'_> {
             .run()?)
     }
 
-    fn remove_workspace(&self, root: &Path, branch: &str) -> Result<()> {
+    fn remove_workspace(&self, root: &Path, branch: &str, _: &[ObjectId]) -> Result<()> {
         remove_folder(root)?;
         let git = || self.bare().uninterrupted(self.0.lock);
         // This fails for a worktree that git never came to know, which is as good.
@@ -134,14 +128,13 @@ impl Backend for Git<'_> {
             "--ignore-submodules=none",
         ];
         let status = workspace.git().args(status).text()?;
-        let is_underway = |name: &str| workspace.git_dir.as_ref().is_some_and(|git_dir| git_dir.join(name).exists());
         let is_merging = workspace.is_mid_operation();
         let (mut dirty, mut conflicts) = (Vec::new(), Vec::new());
         for (code, path) in status.split_terminator('\0').filter_map(|entry| Some((entry.get(..2)?, entry.get(3..)?))) {
             conflicts.extend(is_open_conflict(workspace, code, path).then(|| path.to_owned()));
             dirty.push(path.to_owned());
         }
-        if is_underway("rebase-merge") || is_underway("rebase-apply") {
+        if workspace.is_rebasing() {
             conflicts.push("(a rebase is in progress)".into());
         }
         let commit = self.0.context.engine()?.repository.git_head(workspace)?;
@@ -230,9 +223,9 @@ impl Backend for Git<'_> {
         Ok(self.changing(workspace).args(["reset", "--quiet", "--keep", &commit.to_string()]).run()?)
     }
 
-    fn leave_conflict(&self, workspace: &Workspace, trunk: ObjectId, _: &Built, plans: &Plans) -> Result<()> {
+    fn leave_conflict(&self, workspace: &Workspace, theirs: ObjectId, _: &Built, plans: &Plans) -> Result<()> {
         let mut merge =
-            self.changing(workspace).args(["merge", "--no-commit", "--no-ff", "--no-autostash", &trunk.to_string()]);
+            self.changing(workspace).args(["merge", "--no-commit", "--no-ff", "--no-autostash", &theirs.to_string()]);
         let output = merge.output()?;
         if !self.inspect(workspace)?.is_merging {
             return Err(merge.failure(&output).into());

@@ -134,13 +134,14 @@ impl Backend for Jj<'_> {
         Ok(self.within(root).args(["bookmark", "create", branch, "--revision=@"]).run()?)
     }
 
-    fn remove_workspace(&self, root: &Path, branch: &str) -> Result<()> {
+    fn remove_workspace(&self, root: &Path, branch: &str, bases: &[ObjectId]) -> Result<()> {
         let name = branch.rsplit('/').next().unwrap_or(branch);
         let (head, mark) = (format!("present({}@)", quoted(name)), format!("bookmarks(exact:{})", quoted(branch)));
         // Only what nothing else builds on or points to goes. Other bookmarks are told from ours by name, since
         // ours may well be on the same commit as the trunk's.
         let marks = format!("bookmarks(~exact:{}) | remote_bookmarks() | tags()", quoted(branch));
-        let others = format!("(visible_heads() ~ ({head} | {mark})) | (working_copies() ~ {head}) | {marks}");
+        let bases: String = bases.iter().map(|base| format!(" | present({base})")).collect();
+        let others = format!("(visible_heads() ~ ({head} | {mark})) | (working_copies() ~ {head}) | {marks}{bases}");
         let shared = format!("(working_copies() ~ {head})::");
         let doomed = format!("(::({head} | {mark}) ~ ::({others}) ~ {shared}) & mutable()");
         self.aside().args(["abandon", &doomed]).run()?;
@@ -256,7 +257,7 @@ impl Backend for Jj<'_> {
                     .checkout()?
                     .bases
                     .iter()
-                    .filter(|&&base| objects.is_ancestor(base, advance.to).is_ok_and(|is| is)),
+                    .filter(|&&base| self.0.context.is_ancestor(base, advance.to).is_ok_and(|is| is)),
             );
         }
         if let Err(error) = self.rebase_home(&old, advance.to) {

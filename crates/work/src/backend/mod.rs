@@ -52,8 +52,9 @@ pub(crate) fn trunk_moved(trunk: &str) -> Error {
 
 pub(crate) trait Backend {
     fn add_workspace(&self, root: &Path, branch: &str, from: ObjectId) -> Result<()>;
-    /// Removes it with its branch, whatever it holds and however much of it is left.
-    fn remove_workspace(&self, root: &Path, branch: &str) -> Result<()>;
+    /// Removes it with its branch, whatever it holds and however much of it is left. The commits up to `bases`
+    /// are not its own, and stay.
+    fn remove_workspace(&self, root: &Path, branch: &str, bases: &[ObjectId]) -> Result<()>;
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection>;
     /// Commits everything that is not ignored, and returns the commit with the work.
     fn commit_all(
@@ -76,7 +77,7 @@ pub(crate) trait Backend {
     /// Moves a clean workspace to a built commit that descends from its own.
     fn check_out(&self, workspace: &Workspace, commit: ObjectId) -> Result<()>;
     /// Leaves a merge that needs a person in the workspace, with `plans` as our own merge has them.
-    fn leave_conflict(&self, workspace: &Workspace, trunk: ObjectId, built: &Built, plans: &Plans) -> Result<()>;
+    fn leave_conflict(&self, workspace: &Workspace, theirs: ObjectId, built: &Built, plans: &Plans) -> Result<()>;
     /// Moves the trunk, with the user's checkout. On an error, neither has moved.
     fn advance(&self, advance: &Advance<'_>) -> Result<()>;
     /// Does what is left of an `advance` to `commit` that was cut short after the trunk had moved.
@@ -112,6 +113,16 @@ pub(crate) fn changed_files(workspace: &Workspace, from: ObjectId, to: ObjectId)
         &to.to_string(),
     ]);
     Ok(diff.text()?.split_terminator('\0').map(Into::into).collect())
+}
+
+/// Whether a file has the first and the last line of a conflict.
+pub(crate) fn has_markers(bytes: &[u8]) -> bool {
+    let has = |lines: &mut dyn Iterator<Item = &[u8]>, sign: u8| {
+        let mut markers = lines.filter(|line| line.starts_with(&[sign; 7]));
+        markers.any(|line| line.iter().find(|&&byte| byte != sign) == Some(&b' '))
+    };
+    let mut lines = bytes.split(|&byte| byte == b'\n');
+    has(&mut lines, b'<') && has(&mut lines, b'>')
 }
 
 /// Adds a trailer to a message, in its last paragraph if that has trailers already.

@@ -10,9 +10,9 @@ use serde::Serialize;
 use vined_engine::{Claim, Error, EventKind, Result, Task, TaskRef, query::Pick};
 use vined_format::Status;
 use vined_store::{ClaimRecord, Cleanup, Phase, Receipt, ReceiptKind};
-use vined_vcs::ObjectId;
+use vined_vcs::{ObjectId, Vcs};
 
-use super::{Desk, owner_name, slug, task_of};
+use super::{Desk, owner_name, parse_commit, slug, task_of};
 use crate::{backend, edit::Target, lock::Lock, process::random_token};
 
 #[derive(Clone, Debug, Default)]
@@ -214,39 +214,51 @@ impl Desk {
         lock: &File,
     ) -> Result<()> {
         claim.previous_status = status;
+        let (context, mut kept) = (self.home.context(), None);
+        if let Some(tip) = trunk {
+            kept = self.kept_work(claim, tip)?;
+            claim.bases = kept.as_ref().map_or_else(|| vec![tip.to_string()], |(_, last)| last.bases.clone());
+        }
         self.record(claim, None, None)?;
-        let mut is_resumed = false;
         if let Some((branch, tip)) = claim.branch.as_ref().zip(trunk) {
-            let (context, kept) = (self.home.context(), self.kept_work(claim)?);
-            is_resumed = kept.is_some();
-            backend::open(&context, lock)?.add_workspace(Path::new(&claim.workspace), branch, kept.unwrap_or(tip))?;
+            let from = kept.as_ref().map_or(tip, |(work, _)| *work);
+            backend::open(&context, lock)?.add_workspace(Path::new(&claim.workspace), branch, from)?;
+        }
+        if kept.is_some() {
+            *claim = self.follow_renames(claim.clone())?;
         }
         let client = self.client_of(claim)?;
         let started = Target::named(&client, &claim.file)
             .edit(|session| session.draft.set_status(&claim.id, Status::Started).map(drop));
         match started {
             // Kept work may hold a conflict in the plan, which is the new owner's to resolve.
-            Err(error) if is_resumed => self.caller.listener().warn(&format!("the status is not set: {error}")),
+            Err(error) if kept.is_some() => self.caller.listener().warn(&format!("the status is not set: {error}")),
             other => drop(other?),
         }
         Ok(())
     }
 
-    /// The work that the last claim with a workspace left on this task, if its branch is still there.
-    fn kept_work(&self, claim: &ClaimRecord) -> Result<Option<ObjectId>> {
-        let earlier = self.home.engine()?.state()?.claims_on(&claim.id)?;
-        let mut earlier = earlier
-            .iter()
-            .rev()
-            .filter(|other| other.file == claim.file && other.number != claim.number && other.branch.is_some());
-        let last = earlier.find(|other| other.commit.is_some() || other.landing.is_some());
-        let kept = last
-            .filter(|last| last.landing.is_none() && matches!(last.cleanup, Cleanup::Keep | Cleanup::KeepUntilLanded));
-        let branch = kept.and_then(|kept| kept.branch.as_deref());
-        Ok(branch
-            .map(|branch| self.home.context().layout()?.branch(branch).map_err(Error::from))
-            .transpose()?
-            .flatten())
+    /// The last claim with a workspace on this task, and the work that it left, if that is still there.
+    fn kept_work(&self, claim: &ClaimRecord, trunk: ObjectId) -> Result<Option<(ObjectId, ClaimRecord)>> {
+        let context = self.home.context();
+        let plans = context.snapshot_at(Some(trunk))?;
+        let Some(id) = plans.set.lookup(&claim.file, &claim.id) else { return Ok(None) };
+        let mut earlier = context.past_claims(&plans.set, id)?.into_iter().rev();
+        let last = earlier.find(|other| other.branch.is_some() && (other.commit.is_some() || other.landing.is_some()));
+        let Some(last) = last
+            .filter(|last| last.landing.is_none() && matches!(last.cleanup, Cleanup::Keep | Cleanup::KeepUntilLanded))
+        else {
+            return Ok(None);
+        };
+        let layout = context.layout()?;
+        let on_branch = layout.branch(last.branch.as_deref().unwrap_or_default())?;
+        let head = layout.checkout(Path::new(&last.workspace)).and_then(|checkout| checkout.head);
+        // In git, its owner may have gone on with another branch, or with none.
+        let is_git = context.workspace()?.vcs() == Vcs::Git;
+        let is_in = |work, tip: Option<_>| tip.is_some_and(|tip| context.is_ancestor(work, tip).is_ok_and(|is| is));
+        let off_branch =
+            parse_commit(last.commit.as_ref()).filter(|&work| is_git && is_in(work, head) && !is_in(work, on_branch));
+        Ok(off_branch.or(on_branch).map(|work| (work, last)))
     }
 
     fn activate(&self, claim: &mut ClaimRecord) -> Result<()> {

@@ -4,10 +4,9 @@ use std::{fs::File, path::Path};
 
 use vined_engine::Result;
 use vined_store::{ClaimRecord, Cleanup, Phase};
-
 use vined_vcs::Vcs;
 
-use super::{Desk, parse_commit, task_of};
+use super::{Desk, integrate::STANDING_IN, parse_commit, task_of};
 use crate::{backend, lock::Lock};
 
 impl Desk {
@@ -44,7 +43,7 @@ impl Desk {
     fn clear_workspace(&self, claim: &mut ClaimRecord, lock: &File) -> Result<()> {
         let Some(branch) = claim.branch.clone() else { return Ok(()) };
         if claim.cleanup == Cleanup::RemoveIfUnchanged {
-            let unlanded = if Path::new(&claim.workspace).exists() { self.unlanded(claim, lock)? } else { Vec::new() };
+            let unlanded = self.unlanded(claim, lock)?;
             claim.cleanup = if unlanded.is_empty() { Cleanup::Remove } else { Cleanup::Keep };
             // A removal that is cut short leaves a workspace that no longer looks unchanged.
             self.record(claim, None, None)?;
@@ -53,7 +52,13 @@ impl Desk {
             }
         }
         if claim.cleanup == Cleanup::Remove {
-            backend::open(&self.home.context(), lock)?.remove_workspace(Path::new(&claim.workspace), &branch)?;
+            let context = self.home.context();
+            let (backend, objects) = (backend::open(&context, lock)?, context.objects()?);
+            let is_stand_in = |&base: &_| objects.commit(base).is_ok_and(|base| base.message.starts_with(STANDING_IN));
+            let (stand_ins, bases): (Vec<_>, Vec<_>) =
+                claim.bases.iter().rev().filter_map(|base| parse_commit(Some(base))).partition(is_stand_in);
+            backend.remove_workspace(Path::new(&claim.workspace), &branch, &bases)?;
+            stand_ins.into_iter().for_each(|unused| backend.discard(unused));
         }
         Ok(())
     }
@@ -61,6 +66,10 @@ impl Desk {
     /// What would be lost with a claim's workspace, besides the work on record. The commits of a submodule or
     /// nested repository are in no commit of this one, and jj does not so much as notice such a folder.
     fn unlanded(&self, claim: &ClaimRecord, lock: &File) -> Result<Vec<String>> {
+        let left_behind = Vec::from_iter(self.branch_left_behind(claim)?);
+        if !Path::new(&claim.workspace).exists() {
+            return Ok(left_behind);
+        }
         let client = self.client_of(claim)?;
         let nested = match client.workspace()?.vcs() {
             Vcs::Git => claim.nested.clone(),
@@ -70,7 +79,25 @@ impl Desk {
             .changes_since_done(claim, lock)?
             .into_iter()
             .chain(nested.iter().map(|folder| format!("the repository in {folder}")))
+            .chain(left_behind)
             .collect())
+    }
+
+    /// Names the claim's branch if its owner has gone on with another, and left commits on it. In jj the bookmark is
+    /// moved to the work, and such commits stay without it.
+    fn branch_left_behind(&self, claim: &ClaimRecord) -> Result<Option<String>> {
+        let context = self.home.context();
+        let Some(branch) =
+            claim.branch.as_ref().filter(|_| context.workspace().is_ok_and(|home| home.vcs() == Vcs::Git))
+        else {
+            return Ok(None);
+        };
+        let Some(tip) = context.layout()?.branch(branch)? else { return Ok(None) };
+        let head = context.layout()?.checkout(Path::new(&claim.workspace)).and_then(|checkout| checkout.head);
+        let recorded = claim.commit.iter().chain(&claim.bases).filter_map(|commit| parse_commit(Some(commit)));
+        let is_covered =
+            head.into_iter().chain(recorded).any(|commit| context.is_ancestor(tip, commit).is_ok_and(|is| is));
+        Ok((!is_covered).then(|| format!("the commits on {branch}")))
     }
 
     /// The files in which a claim's workspace differs from the work on record.
@@ -117,7 +144,7 @@ impl Desk {
     /// Whether one claim's work includes another's.
     fn builds_on(&self, later: &ClaimRecord, earlier: &ClaimRecord) -> bool {
         let commits = parse_commit(earlier.commit.as_ref()).zip(parse_commit(later.commit.as_ref()));
-        commits.is_some_and(|(old, new)| self.home.context().fork_point(old, new).is_ok_and(|fork| fork == Some(old)))
+        commits.is_some_and(|(old, new)| self.home.context().is_ancestor(old, new).is_ok_and(|is| is))
     }
 
     /// Finishes closing a claim that has landed, and removes the workspaces whose kept work has landed with it.

@@ -2,12 +2,12 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
-use vined_engine::{Claim, Error, Result, Task};
+use vined_engine::{Claim, Result, Task};
 use vined_format::Status;
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::ObjectId;
 
-use super::Desk;
+use super::{Desk, note_base};
 use crate::{
     backend,
     edit::{self, Target},
@@ -45,37 +45,15 @@ impl Desk {
             .inspect(workspace)
             .map(Some)
             .or_else(|error| if claim.branch.is_some() { Err(error) } else { Ok(None) })?;
-        let mut conflicts = found.as_ref().map(|found| found.conflicts.clone()).unwrap_or_default();
-        let plan = client.context().select_alone(&claim.file)?.usable();
-        conflicts.extend(
-            plan.as_ref()
-                .err()
-                .filter(|error| {
-                    error
-                        .diagnostics
-                        .iter()
-                        .any(|problem| problem.diagnostic.code == vined_format::Code::ConflictMarkers)
-                })
-                .map(|_| claim.file.clone()),
-        );
-        conflicts.dedup();
-        if !conflicts.is_empty() {
-            let message = format!("a conflict is still open in {}", conflicts.join(", "));
-            let how = match workspace.vcs() {
-                vined_vcs::Vcs::Git => "`git add` for a file that is to stay as it is",
-                vined_vcs::Vcs::Jj => "`jj resolve` or an editor",
-            };
-            let hint = format!("resolve it in the task's workspace, with {how}, and run `vine done` again");
-            return Err(Error::new("unresolved", message).hint(hint));
-        }
-        let plan = plan?;
+        self.require_resolved(&claim, found.as_ref(), trunk)?;
+        let plan = client.context().select_alone(&claim.file)?.usable()?;
         let id = plan.find(&claim.id)?;
         let name = plan.set().node(id).name().to_owned();
 
         // With a remote, this is also the proof that the claim is still ours.
         self.push_claim(&claim)?;
         let gates =
-            self.run_gates(&claim, trunk, found.as_ref().map(|found| (found.commit, found.dirty.is_empty())))?;
+            self.run_gates(&claim, trunk, found.as_ref().map(|found| (found.commit, found.dirty.is_empty())), cost)?;
         let target = Target::named(&client, &claim.file);
         let mut finished = Finished {
             claim: (&claim).into(),
@@ -124,13 +102,14 @@ impl Desk {
     /// Puts a workspace's commit on record, with those that led to it. Returns the files that they change.
     pub(super) fn note_work(&self, claim: &mut ClaimRecord, trunk: ObjectId, commit: ObjectId) -> Result<Vec<String>> {
         let context = self.home.context();
-        for made in context.objects()?.commits_beyond(trunk, commit)? {
+        for made in context.own_commits(claim, commit, trunk)? {
             let name = made.change_id.unwrap_or_else(|| made.id.to_string());
             claim.made.extend((!claim.made.contains(&name)).then_some(name));
         }
         (claim.commit, claim.incoming) = (Some(commit.to_string()), None);
-        let files =
-            backend::changed_files(context.workspace()?, context.fork_point(trunk, commit)?.unwrap_or(trunk), commit)?;
+        let base = context.base_of(claim, commit, trunk)?;
+        note_base(claim, base);
+        let files = backend::changed_files(context.workspace()?, base, commit)?;
         let is_repository = |file: &&String| std::path::Path::new(&claim.workspace).join(file).join(".git").exists();
         claim.nested = files.iter().filter(is_repository).cloned().collect();
         Ok(files)
@@ -141,11 +120,7 @@ impl Desk {
         let (context, workspace, lock) =
             (self.home.context(), self.workspace_of(claim)?, Lock::Claim(claim.number).take(&self.state_dir)?);
         let (found, trunk) = (backend::open(&context, &lock)?.inspect(&workspace)?, self.trunk()?.tip);
-        let mut files = backend::changed_files(
-            &workspace,
-            context.fork_point(trunk, found.commit)?.unwrap_or(trunk),
-            found.commit,
-        )?;
+        let mut files = backend::changed_files(&workspace, context.base_of(claim, found.commit, trunk)?, found.commit)?;
         files.extend(found.dirty);
         files.sort_unstable();
         files.dedup();

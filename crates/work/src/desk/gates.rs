@@ -17,12 +17,14 @@ const LINES_SHOWN: usize = 20;
 
 impl Desk {
     /// Runs the gates of the commit `trunk` in order, until one fails. Returns the names of those that passed.
-    /// `work` is the commit that the workspace is at, and whether it holds nothing else.
+    /// `work` is the commit that the workspace is at, and whether it holds nothing else. `cost` is that of the
+    /// try, and goes on the receipt of a gate that ends it.
     pub(super) fn run_gates(
         &self,
         claim: &ClaimRecord,
         trunk: Option<ObjectId>,
         work: Option<(ObjectId, bool)>,
+        cost: Option<f64>,
     ) -> Result<Vec<String>> {
         let context = self.home.context();
         let gates = trunk.map(|tip| context.config_at(tip)).transpose()?.map(|config| config.gates).unwrap_or_default();
@@ -47,6 +49,7 @@ impl Desk {
                 commit: work.map(|(commit, _)| commit.to_string()),
                 clean: work.map(|(_, is_clean)| is_clean),
                 duration: Some(started.elapsed().as_secs_f64()),
+                cost: cost.filter(|_| reason.is_some()),
                 reason: reason.clone(),
                 log: Some(log.clone()),
                 ..Receipt::of(claim, if reason.is_some() { ReceiptKind::GateFailed } else { ReceiptKind::GatePassed })

@@ -4,13 +4,14 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use vined_engine::{Context, Error, Problem, Result};
 use vined_format::{Draft, Markers, MergeOutcome, NodeId, Plan, PlanSet, Scope, Status, merge};
-use vined_vcs::{Blob, ObjectId, Vcs};
+use vined_vcs::{Blob, Commit, ObjectId, Vcs};
 
 use crate::backend::{Plans, with_trailer};
 
 /// How the subjects of our own commits in a task's workspace start. They are left out of the landed message.
 pub(super) const UNFINISHED: &str = "Keep unfinished work on ";
 pub(super) const BRINGING_IN: &str = "Bring the trunk into ";
+pub(super) const STANDING_IN: &str = "Stand in for the rewritten trunk under ";
 
 #[derive(Default)]
 pub(super) struct Integration {
@@ -106,27 +107,16 @@ pub(super) fn new_problem(context: &Context<'_>, result: ObjectId, trunk: Object
         .map(|problem| format!("{}:{}: {}", problem.file, problem.diagnostic.line, problem.diagnostic.message)))
 }
 
-/// The messages that were written for the task, oldest first, or else its name; and the trailer.
-pub(super) fn message(
-    context: &Context<'_>,
-    work: ObjectId,
-    trunk: ObjectId,
-    name: &str,
-    trailer: &str,
-) -> Result<String> {
+/// The messages of a task's `commits`, oldest first, or else its name; and `trailer` in place of `old_trailer`.
+pub(super) fn message(commits: &[Commit], name: &str, old_trailer: &str, trailer: &str) -> String {
     let mut messages = Vec::<String>::new();
-    for commit in context.objects()?.commits_beyond(trunk, work)?.iter().rev().filter(|commit| commit.parents.len() < 2)
-    {
-        let text = commit
-            .message
-            .lines()
-            .filter(|line| line.trim() != trailer)
-            .collect::<Vec<_>>()
-            .join("\n")
-            .trim()
-            .to_owned();
-        let is_ours = text.is_empty() || text == name || text.starts_with(UNFINISHED) || text.starts_with(BRINGING_IN);
+    for commit in commits.iter().rev().filter(|commit| commit.parents.len() < 2) {
+        let lines = commit.message.lines().filter(|line| ![old_trailer, trailer].contains(&line.trim()));
+        let text = lines.collect::<Vec<_>>().join("\n").trim().to_owned();
+        let is_ours = text.is_empty()
+            || text == name
+            || [UNFINISHED, BRINGING_IN, STANDING_IN].iter().any(|start| text.starts_with(start));
         messages.extend((!is_ours && !messages.contains(&text)).then_some(text));
     }
-    Ok(with_trailer(&if messages.is_empty() { name.to_owned() } else { messages.join("\n\n") }, trailer))
+    with_trailer(&if messages.is_empty() { name.to_owned() } else { messages.join("\n\n") }, trailer)
 }

@@ -9,8 +9,8 @@ use vined_vcs::ObjectId;
 
 use super::{
     Desk,
-    integrate::{BRINGING_IN, integrate, message, new_problem},
-    parse_commit, task_of,
+    integrate::{BRINGING_IN, STANDING_IN, integrate, message, new_problem},
+    note_base, parse_commit, task_of,
 };
 use crate::{
     backend::{self, Backend, TRUNK_MOVED},
@@ -152,7 +152,7 @@ impl Desk {
         let context = self.home.context();
         let backend = backend::open(&context, lock)?;
         if let Some(commit) = parse_commit(claim.landing.as_ref()) {
-            if context.objects()?.contains(commit) && context.fork_point(commit, trunk.tip)? == Some(commit) {
+            if context.objects()?.contains(commit) && context.is_ancestor(commit, trunk.tip)? {
                 let catch_up = backend::Advance { trunk: &trunk.name, from: trunk.local, to: trunk.tip, publish: None };
                 let followed =
                     if trunk.local == Some(trunk.tip) { backend.follow(commit) } else { backend.advance(&catch_up) };
@@ -166,7 +166,7 @@ impl Desk {
         }
         if let Some(commit) = parse_commit(claim.incoming.take().as_ref()) {
             let (objects, found) = (context.objects()?, backend.inspect(&self.workspace_of(claim)?)?);
-            if objects.contains(commit) && objects.is_ancestor(commit, found.commit)? {
+            if objects.contains(commit) && context.is_ancestor(commit, found.commit)? {
                 claim.commit = Some(commit.to_string());
             } else {
                 backend.discard(commit);
@@ -196,16 +196,16 @@ impl Desk {
                 Error::new("invalid-plan", problem).hint("mend it in the task's workspace, and run `vine done` again")
             );
         }
-        if !self.run_gates(claim, Some(trunk.tip), Some((result, true)))?.is_empty() {
+        if !self.run_gates(claim, Some(trunk.tip), Some((result, true)), None)?.is_empty() {
             self.require_unchanged(claim, "while the gates ran", lock)?;
         }
 
-        let commit = backend.squash(
-            &workspace,
-            result,
-            trunk.tip,
-            &message(&context, result, trunk.tip, &name, &self.trailer(claim))?,
-        )?;
+        // The trunk may have renamed the plan.
+        let old_trailer = self.trailer(claim);
+        *claim = self.follow_renames(claim.clone())?;
+        let commits = context.own_commits(claim, result, trunk.tip)?;
+        let message = message(&commits, &name, &old_trailer, &self.trailer(claim));
+        let commit = backend.squash(&workspace, result, trunk.tip, &message)?;
         claim.landing = Some(commit.to_string());
         self.record(claim, None, None)?;
         backend.adopt()?;
@@ -230,9 +230,9 @@ impl Desk {
         trunk: &Trunk,
     ) -> Result<ObjectId> {
         let (context, workspace) = (self.home.context(), self.workspace_of(claim)?);
-        let integration = integrate(&context, work, trunk.tip)?;
-        let parents =
-            if context.fork_point(work, trunk.tip)? == Some(trunk.tip) { vec![work] } else { vec![work, trunk.tip] };
+        let theirs = self.trunk_to_merge(claim, backend, work, trunk)?;
+        let integration = integrate(&context, work, theirs)?;
+        let parents = if context.is_ancestor(theirs, work)? { vec![work] } else { vec![work, theirs] };
         if parents.len() == 1 && integration.plans.is_empty() {
             return Ok(work);
         }
@@ -245,7 +245,7 @@ impl Desk {
             claim.reason = Some(error.message.clone());
             self.record(claim, None, None)?;
             backend.adopt()?;
-            backend.leave_conflict(&workspace, trunk.tip, &built, &integration.plans)?;
+            backend.leave_conflict(&workspace, theirs, &built, &integration.plans)?;
             return Err(error.hint(format!("resolve that in {}, and run `vine done` there", claim.workspace)));
         }
         claim.incoming = Some(built.commit.to_string());
@@ -254,6 +254,32 @@ impl Desk {
         backend.check_out(&workspace, built.commit)?;
         claim.commit = claim.incoming.take();
         Ok(built.commit)
+    }
+
+    /// The trunk's tip, unless the trunk has dropped commits that `work` stands on. Merging it would then bring those
+    /// back, so a commit with its files, made on top of them, stands in for it.
+    fn trunk_to_merge(
+        &self,
+        claim: &mut ClaimRecord,
+        backend: &dyn Backend,
+        work: ObjectId,
+        trunk: &Trunk,
+    ) -> Result<ObjectId> {
+        let context = self.home.context();
+        let (objects, base) = (context.objects()?, context.base_of(claim, work, trunk.tip)?);
+        if context.is_ancestor(base, trunk.tip)? {
+            note_base(claim, trunk.tip);
+            return Ok(trunk.tip);
+        }
+        if objects.tree_of(Some(base))? == objects.tree_of(Some(trunk.tip))? {
+            return Ok(base);
+        }
+        let message = format!("{STANDING_IN}{}\n", task_of(claim));
+        let stand_in = backend.squash(&self.workspace_of(claim)?, trunk.tip, base, &message)?;
+        note_base(claim, stand_in);
+        self.record(claim, None, None)?;
+        backend.adopt()?;
+        Ok(stand_in)
     }
 
     fn finish(&self, claim: &mut ClaimRecord, commit: ObjectId, started: Option<Instant>) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod claim;
 mod close;
+mod conflicts;
 mod done;
 mod gates;
 mod integrate;
@@ -19,6 +20,7 @@ use std::{
 use jiff::Timestamp;
 use vined_daemon::{Client, Mode};
 use vined_engine::{Claim, Config, Error, Event, EventKind, Result, TaskName, TaskRef};
+use vined_format::Status;
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::{ObjectId, Workspace};
 
@@ -171,6 +173,12 @@ impl Desk {
         Ok(claim)
     }
 
+    pub(crate) fn status_in_workspace(&self, claim: &ClaimRecord) -> Option<Status> {
+        let client = self.client_of(claim).ok()?;
+        let plan = client.context().select_alone(&claim.file).ok()?;
+        plan.set().status(plan.find(&claim.id).ok()?)
+    }
+
     /// Whether TASK names a claim's task, as it was claimed or as the caller now has it.
     fn names(&self, task: &str, claim: &ClaimRecord) -> bool {
         let (name, context) = (TaskName::parse(task), self.caller.context());
@@ -311,6 +319,13 @@ fn slug(task: &TaskRef) -> String {
         .filter(|word| !word.is_empty());
     let slug: String = words.collect::<Vec<_>>().join("-").chars().take(60).collect();
     if slug.is_empty() { "task".into() } else { slug.trim_end_matches('-').into() }
+}
+
+/// Makes `base` the newest of a claim's bases.
+fn note_base(claim: &mut ClaimRecord, base: ObjectId) {
+    let base = base.to_string();
+    claim.bases.retain(|other| *other != base);
+    claim.bases.push(base);
 }
 
 fn parse_commit(hex: Option<&String>) -> Option<ObjectId> {

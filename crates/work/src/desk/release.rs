@@ -7,6 +7,7 @@ use serde::Serialize;
 use vined_engine::{Claim, ClaimState, Error, EventKind, Result};
 use vined_format::{Draft, EditError, Status};
 use vined_store::{ClaimRecord, Cleanup, Phase, Receipt, ReceiptKind};
+use vined_vcs::Vcs;
 
 use super::{Desk, task_of};
 use crate::{backend, edit::Target, lock::Lock};
@@ -106,10 +107,19 @@ impl Desk {
     fn keep_work(&self, claim: &mut ClaimRecord, lock: &File) -> Result<Vec<String>> {
         let (context, workspace) = (self.home.context(), self.workspace_of(claim)?);
         let (backend, trunk) = (backend::open(&context, lock)?, self.trunk()?.tip);
-        // Committing half a merge would pass its markers off as resolved.
-        if workspace.is_mid_operation() {
-            let head = backend.inspect(&workspace)?.commit;
-            return self.note_work(claim, trunk, head);
+        // To git, committing a conflict is resolving it.
+        if workspace.vcs() == Vcs::Git {
+            let found = backend.inspect(&workspace)?;
+            if let Some(first) = found.conflicts.first() {
+                if workspace.is_rebasing() {
+                    return Err(Error::new("unresolved", format!("a rebase is in progress in {}", claim.workspace)));
+                }
+                self.caller.listener().warn(&format!(
+                    "{first} is in conflict, so the next claim starts from the last commit; later edits stay in {}",
+                    claim.workspace
+                ));
+                return self.note_work(claim, trunk, found.commit);
+            }
         }
         self.put_status_back(claim);
         let (branch, subject) =

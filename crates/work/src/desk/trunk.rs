@@ -32,10 +32,8 @@ impl Desk {
                 self.home.workspace()?.jj().args(["log", "--revisions=none()"]).run()?;
             }
             let trunk = self.trunk()?;
-            if let Some(local) = trunk
-                .local
-                .filter(|&local| self.home.context().fork_point(local, trunk.tip).is_ok_and(|fork| fork != Some(local)))
-            {
+            let has_diverged = |&local: &_| self.home.context().is_ancestor(local, trunk.tip).is_ok_and(|is| !is);
+            if let Some(local) = trunk.local.filter(has_diverged) {
                 let message = format!("`{}` ({}) and the remote's have diverged", trunk.name, local.to_hex_with_len(8));
                 return Err(
                     Error::new("diverged", message).hint("rebase your own commits onto the remote's, and try again")

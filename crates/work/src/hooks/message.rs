@@ -26,16 +26,27 @@ fn claims_here(client: &Client) -> Result<Vec<Claim>> {
 /// Adds the trailer of the workspace's only claim. A commit that is being copied was not made for that task.
 pub fn prepare_message(client: &Client, message_file: &Path) -> Result<()> {
     let workspace = client.workspace()?;
-    let copying = ["rebase-merge", "rebase-apply", "CHERRY_PICK_HEAD"];
-    if workspace.git_dir.iter().any(|git_dir| copying.iter().any(|name| git_dir.join(name).exists())) {
+    if workspace.is_copying_commits() {
         return Ok(());
     }
     let [claim] = &claims_here(client)?[..] else { return Ok(()) };
     let trailer =
         format!("--trailer={}", vined_engine::trailer_line(&Config::read(&workspace.root)?.trailer, &claim.task()));
-    let git =
-        workspace.git().args(["interpret-trailers", "--in-place", "--no-divider", "--if-exists=doNothing", &trailer]);
-    Ok(git.arg(client.cwd().join(message_file)).run()?)
+    let (file, mut git) = (client.cwd().join(message_file), workspace.git());
+    if !has_comments() {
+        // git would drop or step over the lines that look like comments.
+        let message = fs::read(&file).map_err(Error::io("read", message_file))?;
+        let starts_no_line = |sign: &u8| message.split(|&byte| byte == b'\n').all(|line| line.first() != Some(sign));
+        let sign = (b'!'..=b'~').filter(u8::is_ascii_punctuation).find(starts_no_line).unwrap_or(b'~');
+        git = git.args(["-c", &format!("core.commentChar={}", char::from(sign))]);
+    }
+    let git = git.args(["interpret-trailers", "--in-place", "--no-divider", "--if-exists=doNothing", &trailer]);
+    Ok(git.arg(file).run()?)
+}
+
+/// Git drops comments only from a message that goes through an editor, and tells its hooks so by this variable.
+fn has_comments() -> bool {
+    env::var_os("GIT_EDITOR").is_none_or(|editor| editor != ":")
 }
 
 /// The inner error is the reason to stop the commit.
@@ -45,8 +56,7 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>>
     let text = String::from_utf8_lossy(&bytes);
     let above_scissors =
         text.lines().take_while(|line| !line.ends_with("------------------------ >8 ------------------------"));
-    // Git drops comments only from a message that went through an editor, and says so by this variable.
-    let comment = env::var_os("GIT_EDITOR").is_none_or(|editor| editor != ":").then(|| {
+    let comment = has_comments().then(|| {
         let set = client
             .workspace()
             .ok()
@@ -100,11 +110,7 @@ fn unknown(client: &Client, task: &str) -> Option<Error> {
 /// Where `HEAD` was before a commit or merge and where it is now, if any plan differs. A rebase only repeats
 /// old news, and a first commit has nothing before it.
 pub fn moved_by_commit(workspace: &Workspace, is_merge: bool) -> Result<Option<(String, String)>> {
-    if workspace
-        .git_dir
-        .iter()
-        .any(|git_dir| ["rebase-merge", "rebase-apply"].iter().any(|name| git_dir.join(name).exists()))
-    {
+    if workspace.is_rebasing() {
         return Ok(None);
     }
     let repository = Repository::open(workspace);

@@ -8,6 +8,7 @@ use std::{
 };
 
 use vined_engine::{Error, Result, TaskRef};
+use vined_format::Status;
 use vined_store::{ClaimRecord, Cleanup, Phase, Receipt, ReceiptKind};
 
 use super::{Options, Step};
@@ -121,6 +122,10 @@ impl Job<'_> {
         let started = Instant::now();
         let failure = supervise(&mut command, &log, self.options.timeout, desk.lease_keeper(self.claim.number))?;
         if self.reload()? != Phase::Active {
+            return Ok(None);
+        }
+        if desk.status_in_workspace(&self.claim) == Some(Status::Blocked) {
+            desk.release(None, None, &Release { blocked: Some("The worker set it blocked.".into()), discard: false })?;
             return Ok(None);
         }
         if let Some(how) = failure {
