@@ -120,6 +120,50 @@ fn the_message_hooks_add_and_check_the_trailer() {
 }
 
 #[test]
+fn a_message_from_an_editor_or_a_template_ends_with_the_trailer() {
+    let repo = hooked().file("../template", "# What\nArea:\n");
+    repo.sh("vine claim first; GIT_EDITOR='sed -i.old 1s/^/Subject/' git commit -qa");
+    assert_eq!(repo.sh("git log -1 --format=%B"), "Subject\n\nTask: plan.vine#first");
+    repo.try_sh("GIT_EDITOR=true git commit --allow-empty -t ../template").fails().says("did not edit the message");
+    repo.sh("GIT_EDITOR='sed -i.old s/^Area:/Filled/' git commit -q --allow-empty -t ../template");
+    assert_eq!(repo.sh("git log -1 --format=%B"), "Filled\n\nTask: plan.vine#first");
+}
+
+#[test]
+fn a_commit_may_name_the_task_that_it_removes_and_be_amended() {
+    let repo = hooked();
+    repo.sh("vine remove first; git commit -qam Drop -m 'Task: first'; git commit -q --amend --no-edit");
+    repo.sh("git commit -q --allow-empty -m Later");
+    repo.try_sh("git commit --allow-empty -m Again -m 'Task: first'").fails().says("names no task");
+}
+
+#[test]
+fn a_hook_that_goes_by_its_name_keeps_it() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    repo.script(".git/hooks/pre-commit", "#!/usr/bin/env perl\ndie 'not today' if $0 =~ /pre-commit$/;\n");
+    repo.vine("hooks install").ok().says("go by their own name").says("vine hook pre-commit");
+    repo.try_sh("git add .; git commit -m x").fails().says("not today");
+}
+
+#[test]
+fn a_hook_that_does_not_run_is_not_installed() {
+    let repo = Repo::git().plan(TWO_STEPS).file(".pre-commit-config.yaml", "# - id: vine-validate\n");
+    repo.script(".git/hooks/pre-commit", "#!/bin/sh\n# vine hook pre-commit\n");
+    repo.try_sh(&format!("vine init; {BREAK}; git add .; git commit -m x")).fails().says("plan.vine:10");
+    repo.plan(TWO_STEPS).sh("chmod -x .git/hooks/pre-commit; vine doctor | grep 'not all are installed'
+                             vine hooks install | grep 'make it executable'");
+}
+
+#[test]
+fn an_excluded_file_need_not_merge_into_a_valid_plan() {
+    let repo = hooked().file("vine.toml", "exclude = ['-bad*']");
+    let repo = repo.file("-bad one.vine", format!("{TWO_STEPS}---\n[island] Island (planning)\n")).committed();
+    repo.sh("git switch -qc topic; edit() { sed -i.old \"$1\" ./-bad*.vine; git commit -qam Edit; }; edit s/Goal/Aim/
+             git switch -q main; edit s/Island/Isle/; git merge -q --no-edit topic");
+    assert!(["Aim", "Isle"].iter().all(|name| repo.read("-bad one.vine").contains(name)));
+}
+
+#[test]
 fn a_commit_and_a_merge_tell_what_they_changed() {
     let repo = hooked();
     repo.sh("git switch -qc topic; vine status first complete");

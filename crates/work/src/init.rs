@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// Where `vine` is missing, as in some editors' environments, git's own merge marks both sides.
-const MERGE_DRIVER: &str = "if command -v vine >/dev/null 2>&1; then vine merge %O %A %B --marker-size %L; \
+const MERGE_DRIVER: &str = "if command -v vine >/dev/null 2>&1; then vine merge %O %A %B --marker-size %L --path=%P; \
                             else git merge-file --marker-size=%L -L ours -L base -L theirs %A %O %B; fi";
 const ATTRIBUTE: &str = "*.vine merge=vine";
 /// jj throws away the result of a tool that fails without writing markers, hence `--allow-invalid`.

@@ -55,7 +55,11 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         Name::AgentStop => hold_agent(client, ui).map(Ok),
         _ if client.workspace().is_err() => return Ok(()),
         Name::PreCommit | Name::PreMergeCommit => check_staged(client),
-        Name::PrepareCommitMsg => hooks::prepare_message(client, message_file()?).map(Ok),
+        Name::PrepareCommitMsg => {
+            // The pre-commit framework passes only the file as an argument.
+            let source = args.arguments.get(1).cloned().or_else(|| std::env::var_os("PRE_COMMIT_COMMIT_MSG_SOURCE"));
+            hooks::prepare_message(client, message_file()?, source.is_some_and(|source| source == "template")).map(Ok)
+        }
         Name::CommitMsg => hooks::check_message(client, message_file()?),
         Name::PostCommit => tell_news(client, ui, false).map(Ok),
         // A squash has committed nothing yet.

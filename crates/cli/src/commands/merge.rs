@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use vined_engine::{Error, Problem, Result, count, read_plan_bytes};
+use vined_engine::{Config, Error, Problem, Result, count, read_plan_bytes};
 use vined_format::{Markers, MergeOutcome, merge};
 use vined_work::write_atomically;
 
@@ -32,6 +32,9 @@ pub(crate) struct Args {
     /// Exit with 0, and only warn, if the sides fit together but make an invalid plan
     #[arg(long)]
     allow_invalid: bool,
+    /// The file's path from the workspace root, which is the current folder; one that vine.toml excludes may be invalid
+    #[arg(long, value_name = "PATH")]
+    path: Option<PathBuf>,
 }
 
 #[derive(Serialize)]
@@ -59,9 +62,11 @@ pub(super) fn run(args: Args, ui: &mut Ui) -> Result<()> {
         std::path::absolute(args.output.as_ref().unwrap_or(&args.ours)).map_err(Error::io("write", "the output"))?;
     write_atomically(&output, &merged.bytes)?;
 
-    let mut outcome = Outcome { clean: merged.outcome == MergeOutcome::Clean, conflicts: 0, diagnostics: Vec::new() };
+    let is_excluded = |path: &PathBuf| Config::read(Path::new(".")).is_ok_and(|config| config.excludes(path, false));
+    let mut outcome = Outcome { clean: false, conflicts: 0, diagnostics: Vec::new() };
     match merged.outcome {
-        MergeOutcome::Clean => {}
+        MergeOutcome::Clean => outcome.clean = true,
+        MergeOutcome::Invalid(_) if args.path.as_ref().is_some_and(is_excluded) => outcome.clean = true,
         MergeOutcome::Conflicts(conflicts) => outcome.conflicts = conflicts,
         MergeOutcome::Invalid(errors) => {
             outcome.diagnostics.extend(errors.iter().map(|error| Problem::new("the merged plan", error)))
@@ -73,12 +78,10 @@ pub(super) fn run(args: Args, ui: &mut Ui) -> Result<()> {
         _ if outcome.clean => {}
         0 if is_allowed => {
             ui.diagnostics(&outcome.diagnostics);
-            ui.warn("the two sides together make an invalid plan; `vine validate` shows what to mend");
+            ui.warn("the merged plan is invalid; `vine validate` shows what to mend");
         }
-        0 => ui.report(
-            &Error::new("invalid-plan", "the two sides together make an invalid plan")
-                .diagnostics(outcome.diagnostics.clone()),
-        ),
+        0 => ui
+            .report(&Error::new("invalid-plan", "the merged plan is invalid").diagnostics(outcome.diagnostics.clone())),
         conflicts => ui.report(&Error::new(
             "conflict",
             format!("the two sides differ in {}, now between markers", count(conflicts, "place")),

@@ -67,19 +67,32 @@ fn folder(workspace: &Workspace) -> Result<Folder> {
     Ok(Folder { path: if is_huskys { path.with_file_name("") } else { path }, is_huskys, is_shared })
 }
 
+/// Whether `text` stands in a script or YAML file, outside of its comments.
+fn mentions(path: &Path, text: &str) -> bool {
+    let is_in = |line: &str| line.contains(text) && !line.trim_start().starts_with('#');
+    fs::read(path).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).lines().any(is_in))
+}
+
 fn calls_us(path: &Path, hook: &str) -> bool {
-    fs::read(path).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains(&format!("vine hook {hook}")))
+    mentions(path, &format!("vine hook {hook}"))
+}
+
+fn is_executable(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o100 != 0)
 }
 
 /// Whether the pre-commit framework calls us, and so owns the hook scripts.
 fn is_left_to_framework(workspace: &Workspace) -> bool {
-    fs::read_to_string(workspace.root.join(".pre-commit-config.yaml"))
-        .is_ok_and(|config| config.contains("vine-validate"))
+    mentions(&workspace.root.join(".pre-commit-config.yaml"), "vine-validate")
 }
 
 pub fn is_installed(workspace: &Workspace) -> Result<bool> {
     let folder = folder(workspace)?;
-    Ok(is_left_to_framework(workspace) || GIT_HOOKS.iter().all(|hook| calls_us(&folder.path.join(hook), hook)))
+    let runs_us = |hook: &&str| {
+        let path = folder.path.join(hook);
+        calls_us(&path, hook) && (folder.is_huskys || is_executable(&path))
+    };
+    Ok(is_left_to_framework(workspace) || GIT_HOOKS.iter().all(runs_us))
 }
 
 pub fn install(workspace: &Workspace) -> Result<Installation> {
@@ -96,20 +109,25 @@ pub fn install(workspace: &Workspace) -> Result<Installation> {
     }
     let folder = folder(workspace)?;
     let mut left = Vec::new();
-    for hook in GIT_HOOKS.into_iter().filter(|hook| !calls_us(&folder.path.join(hook), hook)) {
+    for hook in GIT_HOOKS {
         let path = folder.path.join(hook);
-        if folder.is_shared || is_dispatched(&path) {
+        let name = vined_engine::name_of(&workspace.root, &path);
+        if calls_us(&path, hook) {
+            let is_off = !folder.is_huskys && !is_executable(&path);
+            done.notes.extend(is_off.then(|| format!("git does not run {name} until you make it executable.")));
+        } else if folder.is_shared || (!takes_block(&path, folder.is_huskys) && needs_its_name(&path)) {
             left.push(format!("\n  {hook}: {}", call(hook)));
         } else {
-            install_one(&path, hook, folder.is_huskys)?;
-            done.changed.push(format!("installed the hook {}", vined_engine::name_of(&workspace.root, &path)));
+            let is_set_aside = install_one(&path, hook, folder.is_huskys)?;
+            let rest = if is_set_aside { format!(", which calls yours as {hook}.{SET_ASIDE}") } else { String::new() };
+            done.changed.push(format!("installed the hook {name}{rest}"));
         }
     }
     if !left.is_empty() {
         let why = if folder.is_shared {
             "is shared with other repositories"
         } else {
-            "has hooks that are links to one script"
+            "has hooks that go by their own name and cannot be renamed"
         };
         done.notes.push(format!("{} {why}, so add these lines yourself:{}", folder.path.display(), left.concat()));
     }
@@ -122,25 +140,37 @@ pub fn install(workspace: &Workspace) -> Result<Installation> {
     Ok(done)
 }
 
-/// A script that several hooks link to tells them apart by the name that it is called by, which has to stay.
-fn is_dispatched(path: &Path) -> bool {
+/// A script that serves several hooks tells them apart by the name that it is called by, which has to stay.
+fn needs_its_name(path: &Path) -> bool {
+    const WAYS_TO_ASK: [&str; 5] = ["basename", "argv[0]", "$PROGRAM_NAME", "${0##", "$0 =~"];
     fs::read_link(path).is_ok_and(|target| target.file_stem() != path.file_name())
+        || (is_executable(path) && WAYS_TO_ASK.iter().any(|way| mentions(path, way)))
 }
 
-fn install_one(path: &Path, hook: &str, is_huskys: bool) -> Result<()> {
-    let Ok(metadata) = path.symlink_metadata() else {
-        return file::create_new(path, script(hook).as_bytes(), 0o777).map(drop);
-    };
-    let old = fs::read(path).unwrap_or_default();
-    let first_line = old.split_inclusive(|&byte| byte == b'\n').next().filter(|line| line.starts_with(b"#!"));
-    let is_shell = first_line.is_some_and(|line| {
-        let line = String::from_utf8_lossy(line);
-        line.ends_with('\n')
-            && line.split(['/', ' ', '\n']).any(|word| ["sh", "bash", "dash", "zsh", "ksh"].contains(&word))
-    });
-    if metadata.is_file() && (is_huskys || (is_shell && metadata.permissions().mode() & 0o100 != 0)) {
-        let (above, below) = old.split_at(first_line.map_or(0, <[u8]>::len));
-        return file::write_atomically(path, &[above, block(hook).as_bytes(), below].concat());
+fn shebang(script: &[u8]) -> &[u8] {
+    script.split_inclusive(|&byte| byte == b'\n').next().filter(|line| line.starts_with(b"#!")).unwrap_or_default()
+}
+
+/// Whether it is a shell script that runs, and a file of its own.
+fn takes_block(path: &Path, is_huskys: bool) -> bool {
+    let script = fs::read(path).unwrap_or_default();
+    let line = String::from_utf8_lossy(shebang(&script));
+    let is_shell = line.ends_with('\n')
+        && line.split(['/', ' ', '\n']).any(|word| ["sh", "bash", "dash", "zsh", "ksh"].contains(&word));
+    path.is_file() && !path.is_symlink() && (is_huskys || (is_shell && is_executable(path)))
+}
+
+/// Returns whether a hook had to be set aside.
+fn install_one(path: &Path, hook: &str, is_huskys: bool) -> Result<bool> {
+    if path.symlink_metadata().is_err() {
+        return file::create_new(path, script(hook).as_bytes(), 0o777).map(|_| false);
+    }
+    if takes_block(path, is_huskys) {
+        let insert = |old: &[u8]| {
+            let (above, below) = old.split_at(shebang(old).len());
+            Ok([above, block(hook).as_bytes(), below].concat())
+        };
+        return file::update(path, insert).map(|_| false);
     }
     let aside = path.with_extension(SET_ASIDE);
     if aside.symlink_metadata().is_ok() {
@@ -148,7 +178,7 @@ fn install_one(path: &Path, hook: &str, is_huskys: bool) -> Result<()> {
     }
     fs::rename(path, &aside).map_err(Error::io("rename", path))?;
     file::create_new(path, chaining_script(hook).as_bytes(), 0o777)
-        .map(drop)
+        .map(|_| true)
         .inspect_err(|_| drop(fs::rename(&aside, path)))
 }
 

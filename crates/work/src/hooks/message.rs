@@ -1,6 +1,9 @@
 //! The hooks that look at commit messages and claims.
 
-use std::{env, fs, path::Path};
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+};
 
 use vined_daemon::Client;
 use vined_engine::{
@@ -24,24 +27,52 @@ fn claims_here(client: &Client) -> Result<Vec<Claim>> {
 }
 
 /// Adds the trailer of the workspace's only claim. A commit that is being copied was not made for that task.
-pub fn prepare_message(client: &Client, message_file: &Path) -> Result<()> {
+///
+/// A template gets it only in [`check_message`], since git has to see whether the template was left as it is.
+pub fn prepare_message(client: &Client, message_file: &Path, is_template: bool) -> Result<()> {
+    let file = client.cwd().join(message_file);
+    let _ = fs::remove_file(kept_template(&file));
+    match trailer_to_add(client)? {
+        Some(_) if is_template => fs::copy(&file, kept_template(&file)).map(drop).map_err(Error::io("copy", &file)),
+        Some(trailer) => add_trailer(client.workspace()?, &file, &trailer),
+        None => Ok(()),
+    }
+}
+
+fn kept_template(message_file: &Path) -> PathBuf {
+    message_file.with_extension("vine-template")
+}
+
+fn trailer_to_add(client: &Client) -> Result<Option<String>> {
     let workspace = client.workspace()?;
     if workspace.is_copying_commits() {
-        return Ok(());
+        return Ok(None);
     }
-    let [claim] = &claims_here(client)?[..] else { return Ok(()) };
-    let trailer =
-        format!("--trailer={}", vined_engine::trailer_line(&Config::read(&workspace.root)?.trailer, &claim.task()));
-    let (file, mut git) = (client.cwd().join(message_file), workspace.git());
+    let [claim] = &claims_here(client)?[..] else { return Ok(None) };
+    Ok(Some(vined_engine::trailer_line(&Config::read(&workspace.root)?.trailer, &claim.task())))
+}
+
+fn add_trailer(workspace: &Workspace, file: &Path, trailer: &str) -> Result<()> {
+    let read = || fs::read(file).map_err(Error::io("read", file));
+    let mut git = workspace.git();
     if !has_comments() {
         // git would drop or step over the lines that look like comments.
-        let message = fs::read(&file).map_err(Error::io("read", message_file))?;
+        let message = read()?;
         let starts_no_line = |sign: &u8| message.split(|&byte| byte == b'\n').all(|line| line.first() != Some(sign));
         let sign = (b'!'..=b'~').filter(u8::is_ascii_punctuation).find(starts_no_line).unwrap_or(b'~');
         git = git.args(["-c", &format!("core.commentChar={}", char::from(sign))]);
     }
-    let git = git.args(["interpret-trailers", "--in-place", "--no-divider", "--if-exists=doNothing", &trailer]);
-    Ok(git.arg(file).run()?)
+    let git = git.args(["interpret-trailers", "--in-place", "--no-divider", "--if-exists=doNothing"]);
+    git.arg(format!("--trailer={trailer}")).arg(file).run()?;
+
+    // A message that is yet to be written needs a line for its subject, and a blank one below that.
+    let message = read()?;
+    match message.trim_ascii_start() {
+        rest if rest.starts_with(trailer.as_bytes()) => {
+            fs::write(file, [b"\n\n", rest].concat()).map_err(Error::io("write", file))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Git drops comments only from a message that goes through an editor, and tells its hooks so by this variable.
@@ -49,25 +80,37 @@ fn has_comments() -> bool {
     env::var_os("GIT_EDITOR").is_none_or(|editor| editor != ":")
 }
 
-/// The inner error is the reason to stop the commit.
-pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>> {
-    let key = Config::read(&client.workspace()?.root)?.trailer;
-    let bytes = fs::read(client.cwd().join(message_file)).map_err(Error::io("read", message_file))?;
+/// The lines of a message file that git will keep.
+fn message_lines(workspace: &Workspace, file: &Path) -> Result<Vec<String>> {
+    let bytes = fs::read(file).map_err(Error::io("read", file))?;
     let text = String::from_utf8_lossy(&bytes);
     let above_scissors =
         text.lines().take_while(|line| !line.ends_with("------------------------ >8 ------------------------"));
     let comment = has_comments().then(|| {
-        let set = client
-            .workspace()
-            .ok()
-            .and_then(|workspace| workspace.git().args(["config", "core.commentChar"]).text().ok());
+        let set = workspace.git().args(["config", "core.commentChar"]).text().ok();
         set.filter(|set| set != "auto").unwrap_or("#".into())
     });
-    let lines: Vec<_> = above_scissors
-        .filter(|line| comment.as_ref().is_none_or(|comment| !line.starts_with(comment)))
-        .map(str::trim_end)
-        .collect();
-    let paragraphs: Vec<_> = lines.split(|line| line.is_empty()).filter(|paragraph| !paragraph.is_empty()).collect();
+    let kept = above_scissors.filter(|line| comment.as_ref().is_none_or(|comment| !line.starts_with(comment)));
+    Ok(kept.map(|line| line.trim_end().to_owned()).collect())
+}
+
+fn paragraphs(lines: &[String]) -> Vec<&[String]> {
+    lines.split(String::is_empty).filter(|paragraph| !paragraph.is_empty()).collect()
+}
+
+/// The inner error is the reason to stop the commit.
+pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>> {
+    let (workspace, file) = (client.workspace()?, client.cwd().join(message_file));
+    let key = Config::read(&workspace.root)?.trailer;
+    let lines = message_lines(workspace, &file)?;
+    let paragraphs = paragraphs(&lines);
+    if let Ok(template) = message_lines(workspace, &kept_template(&file))
+        && !paragraphs.is_empty()
+        && paragraphs != self::paragraphs(&template)
+        && let Some(trailer) = trailer_to_add(client)?
+    {
+        add_trailer(workspace, &file, &trailer)?;
+    }
     let is_ours = |line: &str| line.split_once(':').is_some_and(|(found, _)| found.eq_ignore_ascii_case(&key));
 
     // Git aborts on an empty message, and the trailer that we added must not take that way out from the user.
@@ -94,7 +137,7 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>>
     Ok(Ok(()))
 }
 
-/// A commit may also name the task that it removes.
+/// A commit may also name the task that it removes, and so may the same commit when it is amended.
 fn unknown(client: &Client, task: &str) -> Option<Error> {
     let error = client
         .ask(&Locate { task: task.into(), prefers_ref: false })
@@ -102,9 +145,14 @@ fn unknown(client: &Client, task: &str) -> Option<Error> {
         .filter(|error| matches!(&*error.code, "unknown-task" | "not-found"))?;
     let (context, name) = (client.context(), TaskName::parse(task));
     let head = context.engine().ok()?.repository.git_head(context.workspace().ok()?).ok()?;
-    let before = context.snapshot_at(head).ok()?;
-    let had_it = |plan| before.set.plan(plan).get(name.id).is_some() && name.matches(before.set.path(plan), name.id);
-    (!before.set.indices().any(had_it)).then_some(error)
+    let parents = head.and_then(|head| context.objects().ok()?.commit(head).ok()).map(|head| head.parents);
+    let had_it = |commit| {
+        context.snapshot_at(Some(commit)).is_ok_and(|before| {
+            let set = &before.set;
+            set.indices().any(|plan| set.plan(plan).get(name.id).is_some() && name.matches(set.path(plan), name.id))
+        })
+    };
+    (!head.into_iter().chain(parents.into_iter().flatten()).any(had_it)).then_some(error)
 }
 
 /// Where `HEAD` was before a commit or merge and where it is now, if any plan differs. A rebase only repeats
