@@ -277,11 +277,32 @@ fn it_exits_when_idle_but_not_under_a_subscriber() {
 }
 
 #[test]
+fn ignore_files_are_read_as_git_reads_them() {
+    let repo = Repo::git().file("A/x.vine", TWO_STEPS).file("b/y.vine", TWO_STEPS).file("rules", "y.vine\n");
+    repo.sh("git config core.ignoreCase false; echo a >.gitignore; ln -s ../rules b/.gitignore");
+    assert_eq!(repo.json("list -q first")["tasks"].as_array().unwrap().len(), 2);
+    repo.sh("git config core.ignoreCase true");
+    assert_eq!(
+        column(&repo.json("list -q first")["tasks"], "file"),
+        [repo.sh("git ls-files -o --exclude-standard '*.vine'")]
+    );
+}
+
+#[test]
 fn it_exits_when_its_repository_is_gone() {
     let repo = Repo::git().plan(TWO_STEPS).with_daemon();
     let pid = repo.daemon().unwrap().as_raw_pid();
     eventually(|| fs::remove_dir_all(repo.path(".git")).is_ok());
     eventually(|| !is_alive(pid));
+}
+
+#[test]
+fn it_makes_no_file_in_a_repository_that_is_being_removed() {
+    let repo = Repo::git().plan(TWO_STEPS).committed().with_daemon();
+    let pid = repo.daemon().unwrap().as_raw_pid();
+    repo.sh("vine log; rm .git/vine/daemon.log .git/HEAD");
+    eventually(|| !is_alive(pid));
+    assert!(!repo.path(".git/vine/daemon.log").exists());
 }
 
 #[test]

@@ -98,3 +98,17 @@ fn wait_returns_when_the_task_is_ready_or_has_the_status() {
         assert_eq!(waiters.each_mut().map(Running::exit_code), [Some(0); 2]);
     }
 }
+
+#[test]
+fn a_symlink_is_watched_while_its_target_goes_and_comes_back() {
+    let repo = Repo::git().file("../far/away/plan.vine", TWO_STEPS);
+    repo.sh("ln -s ../far/away/plan.vine plan.vine");
+    let watcher = repo.watch("");
+    let next_of_kind = |kind: &str| std::iter::repeat_with(|| watcher.json()).find(|event| event["kind"] == kind);
+    repo.sh("rm -r ../far");
+    next_of_kind("removed");
+    repo.write("../far/away/plan.vine", TWO_STEPS);
+    next_of_kind("added");
+    repo.replace("../far/away/plan.vine", "First (notstarted)", "First (started)");
+    assert_eq!(describe(&next_of_kind("status").unwrap()), "first notstarted>started");
+}

@@ -52,6 +52,11 @@ impl Place {
         self.state_dir.join("signals")
     }
 
+    /// Whether a daemon's repository is being removed. A file that it made now would stand in the way of that.
+    pub(crate) fn is_going(&self) -> bool {
+        ![self.lock(), self.signals(), self.state_dir.with_file_name("HEAD")].iter().all(|path| path.exists())
+    }
+
     /// Wakes whoever is watching, to look at the journal and at its socket.
     pub fn poke(&self) {
         // With no such folder there is nobody to wake.

@@ -89,6 +89,11 @@ impl Repository {
         self.settings().excludes_file.iter().cloned().chain([self.common_dir.join("info/exclude")]).collect()
     }
 
+    /// Whether ignore rules match in any case.
+    pub fn ignores_case(&self) -> bool {
+        self.settings().ignores_case
+    }
+
     pub fn signs_commits(&self) -> bool {
         self.settings().signs_commits
     }

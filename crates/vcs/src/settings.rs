@@ -23,6 +23,7 @@ pub(crate) struct Settings {
     pub(crate) hash: Kind,
     pub(crate) uses_reftable: bool,
     pub(crate) signs_commits: bool,
+    pub(crate) ignores_case: bool,
     /// `None` in a bare repository.
     pub(crate) main_worktree: Option<PathBuf>,
     pub(crate) excludes_file: Option<PathBuf>,
@@ -49,10 +50,11 @@ impl Settings {
         let config = File::from_paths_metadata(files, options).ok().flatten().unwrap_or_default();
 
         let is = |key: &str, value: &str| config.string(key).is_some_and(|found| found == value);
+        let is_on = |key: &str| config.boolean(key).is_ok_and(|value| value == Some(true));
         let path = |key: &str| config.path(key).and_then(|path| path.interpolate(paths).ok());
         let main_worktree = match path("core.worktree") {
             Some(worktree) => common_dir.join(worktree).canonicalize().ok(),
-            None if config.boolean("core.bare").is_ok_and(|bare| bare == Some(true)) => None,
+            None if is_on("core.bare") => None,
             None => common_dir.parent().filter(|_| common_dir.ends_with(".git")).map(Path::to_owned),
         };
         let config_home = env::var_os("XDG_CONFIG_HOME").filter(|dir| !dir.is_empty()).map(PathBuf::from);
@@ -61,7 +63,8 @@ impl Settings {
             sources,
             hash: if is("extensions.objectFormat", "sha256") { Kind::Sha256 } else { Kind::Sha1 },
             uses_reftable: is("extensions.refStorage", "reftable"),
-            signs_commits: config.boolean("commit.gpgSign").is_ok_and(|sign| sign == Some(true)),
+            signs_commits: is_on("commit.gpgSign"),
+            ignores_case: is_on("core.ignoreCase"),
             main_worktree,
             excludes_file: path("core.excludesFile").or(config_home.map(|dir| dir.join("git/ignore"))),
         }

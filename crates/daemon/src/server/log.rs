@@ -3,14 +3,15 @@
 use std::{
     fs::{self, File},
     io::{self, Write},
-    path::PathBuf,
     sync::Mutex,
 };
+
+use crate::Place;
 
 const MAX_BYTES: u64 = 512 << 10;
 
 struct BoundedLog {
-    path: PathBuf,
+    place: Place,
     echoes: bool,
 }
 
@@ -19,10 +20,14 @@ impl Write for BoundedLog {
         if self.echoes {
             let _ = io::stderr().write_all(line);
         }
-        if self.path.metadata().is_ok_and(|file| file.len() > MAX_BYTES) {
-            fs::rename(&self.path, self.path.with_extension("log.old"))?;
+        if self.place.is_going() {
+            return Ok(line.len());
         }
-        File::options().create(true).append(true).open(&self.path)?.write(line)
+        let path = self.place.log();
+        if path.metadata().is_ok_and(|file| file.len() > MAX_BYTES) {
+            fs::rename(&path, path.with_extension("log.old"))?;
+        }
+        File::options().create(true).append(true).open(&path)?.write(line)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -31,8 +36,8 @@ impl Write for BoundedLog {
 }
 
 /// `echoes` copies each line to stderr.
-pub(super) fn start(path: PathBuf, echoes: bool) {
-    let writer = Mutex::new(BoundedLog { path, echoes });
+pub(super) fn start(place: Place, echoes: bool) {
+    let writer = Mutex::new(BoundedLog { place, echoes });
     let _ = tracing_subscriber::fmt().with_writer(writer).with_target(false).log_internal_errors(false).try_init();
     std::panic::set_hook(Box::new(|panic| tracing::error!("{panic}")));
 }

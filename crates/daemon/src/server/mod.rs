@@ -161,7 +161,7 @@ pub fn run(workspace: &Workspace, options: Options) -> Result<()> {
     let place = Place::of(workspace);
     place.prepare().map_err(|(path, cause)| Error::io("use", path)(cause))?;
     let lock = take_lock(&place)?;
-    log::start(place.log(), !options.detach);
+    log::start(place.clone(), !options.detach);
 
     let runtime = new_runtime().map_err(Error::io("start in", &place.state_dir))?;
     let served = runtime.block_on(listen(workspace, &place, options));
@@ -240,7 +240,7 @@ async fn listen(workspace: &Workspace, place: &Place, options: Options) -> io::R
                 Err(_) => tokio::time::sleep(Duration::from_millis(50)).await,
             },
             _ = changed.changed() => {
-                if !lock.is_same_file(&Stamp::take(&place.lock())) || !place.signals().exists() {
+                if !lock.is_same_file(&Stamp::take(&place.lock())) || place.is_going() {
                     return Ok("the repository is gone");
                 }
                 if !socket.is_same_file(&Stamp::take(&place.socket)) {

@@ -12,6 +12,9 @@ use super::Server;
 
 /// Lets the writes of one save, or one checkout, come together.
 const SETTLE: Duration = Duration::from_millis(3);
+/// Lets an `rm -r` of the repository finish, which fails if a file is made under it.
+const SETTLE_REMOVAL: Duration = Duration::from_millis(40);
+const LONGEST_REMOVAL: Duration = Duration::from_millis(400);
 const POLL_WATCHED: Duration = Duration::from_millis(200);
 const POLL_UNWATCHED: Duration = Duration::from_secs(3);
 
@@ -21,12 +24,25 @@ pub(super) struct Bell {
     /// Set once rung, to whether refs or operations may have changed.
     rung: Mutex<Option<bool>>,
     wake: Condvar,
+    last_removal: Mutex<Option<Instant>>,
 }
 
 impl Bell {
     pub(super) fn ring(&self, is_about_history: bool) {
         *self.rung.lock().get_or_insert(false) |= is_about_history;
         self.wake.notify_one();
+    }
+
+    pub(super) fn notice_removal(&self) {
+        *self.last_removal.lock() = Some(Instant::now());
+    }
+
+    fn wait_out_removals(&self) {
+        let started = Instant::now();
+        let take_last = || self.last_removal.lock().take();
+        while let Some(last) = take_last().filter(|_| started.elapsed() < LONGEST_REMOVAL) {
+            thread::sleep(SETTLE_REMOVAL.saturating_sub(last.elapsed()));
+        }
     }
 
     fn wait(&self, timeout: Option<Duration>) {
@@ -47,10 +63,10 @@ impl Server {
     }
 }
 
-pub(super) fn start(server: &Arc<Server>, indexes_history: bool) {
+pub(super) fn start(server: &Arc<Server>, is_daemon: bool) {
     // One waiting request is as good as many.
     let (history_changed, changes) = mpsc::sync_channel(1);
-    if indexes_history {
+    if is_daemon {
         let server = Arc::clone(server);
         thread::spawn(move || {
             for () in changes {
@@ -67,6 +83,14 @@ pub(super) fn start(server: &Arc<Server>, indexes_history: bool) {
     thread::spawn(move || {
         let mut last_error = String::new();
         while !server.is_stopping.load(Ordering::Relaxed) {
+            server.bell.wait_out_removals();
+            if is_daemon && server.place.is_going() {
+                // The listener then finds the same, and stops.
+                server.changed.send_modify(|_| {});
+                server.bell.rung.lock().take();
+                server.bell.wait(Some(POLL_WATCHED));
+                continue;
+            }
             let is_about_history = server.bell.rung.lock().take().unwrap_or(true);
             let started = Instant::now();
             let again = server.observe().unwrap_or_else(|error| {

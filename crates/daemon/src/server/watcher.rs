@@ -242,6 +242,11 @@ impl Seen {
             may_be_folder && matches!(event.kind, EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_)));
         for path in event.paths {
             let name = path.file_name().unwrap_or_default();
+            // Git removes a lock in nearly every command, and editors their backups in every save.
+            let is_routine = [&b".lock"[..], b"~"].iter().any(|end| name.as_encoded_bytes().ends_with(end));
+            if matches!(event.kind, EventKind::Remove(_)) && !is_routine {
+                self.bell.notice_removal();
+            }
             if let Ok(inside) = path.strip_prefix(&self.place.state_dir) {
                 self.record_signal(&mut log, inside);
                 continue;

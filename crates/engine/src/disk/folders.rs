@@ -24,16 +24,23 @@ const IGNORE_FILE: &str = ".gitignore";
 pub(super) struct Rules {
     own: Gitignore,
     outer: Option<Arc<Rules>>,
+    ignores_case: bool,
 }
 
 impl Rules {
-    pub(super) fn new(folder: &Path, text: &[u8], outer: Option<Arc<Rules>>) -> Arc<Rules> {
-        let mut builder = GitignoreBuilder::new(folder);
+    pub(super) fn none(ignores_case: bool) -> Arc<Rules> {
+        Arc::new(Rules { own: Gitignore::empty(), outer: None, ignores_case })
+    }
+
+    /// These rules, and within them those of an ignore file in `folder`.
+    pub(super) fn with(self: Arc<Rules>, folder: &Path, text: &[u8]) -> Arc<Rules> {
+        let (mut builder, ignores_case) = (GitignoreBuilder::new(folder), self.ignores_case);
+        let _ = builder.case_insensitive(ignores_case);
         for line in String::from_utf8_lossy(text).trim_start_matches('\u{FEFF}').lines() {
             // Braces are plain characters to git. It also passes over a malformed pattern.
             let _ = builder.add_line(None, &line.replace('{', "\\{").replace('}', "\\}"));
         }
-        Arc::new(Rules { own: builder.build().unwrap_or_else(|_| Gitignore::empty()), outer })
+        Arc::new(Rules { own: builder.build().unwrap_or_else(|_| Gitignore::empty()), outer: Some(self), ignores_case })
     }
 
     fn ignore(&self, path: &Path, is_folder: bool) -> bool {
@@ -167,14 +174,15 @@ impl Folders {
         }
         entries.sort_unstable();
 
-        let ignore_file = entries.iter().any(|(name, _)| name == IGNORE_FILE).then(|| {
-            let file = place.join(IGNORE_FILE);
-            (Stamp::take(&file), read_plan_bytes(&file).unwrap_or_default())
-        });
+        // Git does not follow a symlink to an ignore file.
+        let ignore_file = entries.iter().any(|(name, _)| name == IGNORE_FILE).then(|| place.join(IGNORE_FILE));
+        let ignore_file = ignore_file
+            .filter(|file| !file.is_symlink())
+            .map(|file| (Stamp::take(&file), read_plan_bytes(&file).unwrap_or_default()));
         let text = ignore_file.as_ref().map(|(_, text)| text);
         let rules = match (old.filter(|old| old.ignore_file.as_ref().map(|(_, text)| text) == text), text) {
             (Some(old), _) => Arc::clone(&old.rules),
-            (None, Some(text)) => Rules::new(&place, text, Some(Arc::clone(&outer))),
+            (None, Some(text)) => Arc::clone(&outer).with(&place, text),
             (None, None) => Arc::clone(&outer),
         };
 

@@ -25,6 +25,7 @@ pub(super) struct Scanner {
     watcher: Option<Arc<dyn Watcher>>,
     /// The ignore files that apply from outside, then `vine.toml`.
     rule_files: Vec<RuleFile>,
+    ignores_case: bool,
     config: Result<Arc<Config>, Error>,
     folders: Folders,
     tracking: Cached<Arc<Tracked>>,
@@ -55,6 +56,7 @@ impl Scanner {
             workspace,
             watcher,
             rule_files: Vec::new(),
+            ignores_case: false,
             config: Ok(Arc::default()),
             tracking: Cached::default(),
             tracked: Arc::default(),
@@ -73,7 +75,9 @@ impl Scanner {
     ) -> Arc<Snapshot> {
         let tracking_changed = self.refresh_tracked(repository);
         let is_quiet = hints.is_some_and(<[_]>::is_empty) && !tracking_changed;
-        if is_quiet && check == Check::Events {
+        // No hint tells of a symlink's target outside the workspace.
+        let may_be_link = |file: &PlanFile| file.target.is_some() || file.content.is_none();
+        if is_quiet && check == Check::Events && !self.files.values().any(may_be_link) {
             return Arc::clone(&self.snapshot);
         }
         let rules = self.refresh_rules(repository);
@@ -119,6 +123,7 @@ impl Scanner {
             let unread = |path| RuleFile { path, stamp: Stamp::default(), content: Ok(Vec::new()) };
             self.rule_files = paths.into_iter().map(unread).collect();
         }
+        changed |= std::mem::replace(&mut self.ignores_case, repository.ignores_case()) != self.ignores_case;
         for file in &mut self.rule_files {
             let now = Stamp::take(&file.path);
             if !std::mem::replace(&mut file.stamp, now).vouches_for(&now) {
@@ -135,9 +140,8 @@ impl Scanner {
             Ok(bytes) => Config::parse(bytes.clone()).map(Arc::new),
             Err(cause) => Err(Error::new("config", format!("cannot read {}: {cause}", Config::FILE))),
         };
-        ignore_files
-            .iter()
-            .fold(None, |outer, file| Some(Rules::new(root, file.content.as_deref().unwrap_or_default(), outer)))
+        let texts = ignore_files.iter().map(|file| file.content.as_deref().unwrap_or_default());
+        Some(texts.fold(Rules::none(self.ignores_case), |outer, text| outer.with(root, text)))
     }
 
     /// Makes `files` hold the plans that were listed, and the tracked ones that an ignore rule kept from the listing.
@@ -189,18 +193,30 @@ impl Scanner {
 impl PlanFile {
     /// Returns whether the content has changed.
     fn refresh(&mut self, path: &Path, plans: &PlanCache, root: &Path, watcher: Option<&dyn Watcher>) -> bool {
-        let now = Stamp::take(path);
-        if std::mem::replace(&mut self.stamp, now).vouches_for(&now) {
+        if self.content.is_some() && self.stamp.vouches_for(&Stamp::take(path)) {
             return false;
         }
-        let content = load_plan(path, plans, self.content.as_ref().map(|content| &*content.plan));
         let target = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
-        if let Some((watcher, folder)) = watcher.zip(target.as_deref().and_then(Path::parent)) {
-            watcher.watch(root, folder);
+        if let Some(watcher) = watcher
+            && let Some(aim) = target.clone().or_else(|| Some(path.with_file_name(path.read_link().ok()?)))
+        {
+            watch_way_to(&aim, root, watcher);
         }
+        self.stamp = Stamp::take(path);
+        let content = load_plan(path, plans, self.content.as_ref().map(|content| &*content.plan));
         let digest = |content: &Option<Content>| content.as_ref().map(|content| content.digest);
         let changed = digest(&content) != digest(&self.content) || target != self.target;
         (self.content, self.target) = (content, target);
         changed
+    }
+}
+
+/// Watches the folder of `file`, and while that is missing, the one in which it would come back.
+fn watch_way_to(file: &Path, root: &Path, watcher: &dyn Watcher) {
+    let folders: Vec<_> = file.ancestors().skip(1).collect();
+    let missing = folders.iter().take_while(|folder| !folder.is_dir()).count();
+    // From the top down, so that none can appear unseen in between.
+    for folder in folders.iter().take(missing + 1).rev().filter_map(|folder| folder.canonicalize().ok()) {
+        watcher.watch(root, &folder);
     }
 }
