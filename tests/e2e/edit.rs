@@ -54,6 +54,31 @@ fn extract_and_expand_undo_each_other() {
 }
 
 #[test]
+fn a_new_file_and_a_dotted_path_start_from_the_current_folder() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    repo.sh("mkdir one two; (cd one; vine add ./plan.vine --id x --name X); cd two; vine extract first plan.vine");
+    assert_eq!(repo.json("validate")["files"], serde_json::json!(["one/plan.vine", "plan.vine", "two/plan.vine"]));
+    repo.try_sh("mkdir three; cd three; vine list ./plan.vine").fails().says("does not exist");
+    for file in ["''", ".", "three/"] {
+        repo.vine(&format!("add {file} --id x --name X")).exits(2).says("names no file");
+    }
+}
+
+#[test]
+fn an_extracted_task_stays_in_sight_or_a_warning_says_so() {
+    let repo = Repo::git().file("real/plan.vine", TWO_STEPS).file(".gitignore", "hidden\n");
+    repo.sh("ln -s real/plan.vine link.vine; vine extract 'link#first' first.vine; vine validate --strict");
+    repo.vine("extract second hidden/second.vine").ok().says("hidden/second.vine is ignored");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn fmt_says_why_it_cannot_read_a_plan() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    repo.try_sh(r#"cp plan.vine "$(printf '\377').vine"; vine fmt"#).fails().says("its path is not UTF-8");
+}
+
+#[test]
 fn a_refused_edit_says_why_and_changes_nothing() {
     let repo = Repo::git().plan(TWO_STEPS).file("top.vine", "vine 1.2.0\n---\nref [r] R (plan.vine)\n");
     for (edit, reason) in [
@@ -68,6 +93,7 @@ fn a_refused_edit_says_why_and_changes_nothing() {
         ("status first finished", "is not a status"),
         ("status frist started", "did you mean `first`?"),
         ("status absent.vine first started", "No such file"),
+        ("extract first x%20y.vine", "stands for a blank"),
     ] {
         repo.vine(edit).fails().says(reason);
         assert_eq!(
@@ -84,6 +110,9 @@ fn a_batch_is_all_or_nothing() {
     let batch =
         r#"[{"op": "extract_to_ref", "id": "first", "vine": "first.vine"}, {"op": "add_task", "id": "x", "name": "X"}"#;
     repo.vine_with_input("apply plan.vine", &format!("{batch}]")).fails().says("does not reach `x`");
+    repo.vine_with_input("apply plan.vine", &format!("{}]", batch.replace("first.vine", "notes.md")))
+        .fails()
+        .says("does not end in `.vine`");
     repo.vine_with_input("apply plan.vine", r#"[{"op": "explode"}]"#).fails().says("unknown variant");
     assert_eq!((repo.read("plan.vine"), repo.sh("ls -A")), (TWO_STEPS.into(), "plan.vine".into()));
     repo.vine_with_input(

@@ -3,6 +3,7 @@ use insta::assert_snapshot;
 use crate::harness::*;
 
 const BACCHUS: &str = "version: 1
+owner: platform
 tasks:
   - id: AUTH_001
     title: Café login
@@ -17,6 +18,7 @@ tasks:
     depends_on: [DB-1, GONE]
     footprint:
       creates: [src/login.rs]
+      deletes: [src/old.rs]
       modifies: ['src/auth.rs::Session', 'src/{a,b}.rs']
   - id: DB-1
     title: Schema
@@ -68,6 +70,10 @@ fn jj_todo_follows_parents_through_other_changes() {
     let tasks = repo.json("list")["tasks"].take();
     assert_eq!(column(&tasks, "status"), ["notstarted", "complete", "started", "blocked"]);
     assert_eq!((&tasks[2]["dependencies"][0], text(&tasks[2]["description"])), (&tasks[1]["id"], "REST.".into()));
+
+    repo.vine("import jj-todo '@ | @---' --output ends.vine").ok().says("1 task outside the revset");
+    let ends = repo.json("list ends.vine")["tasks"].take();
+    assert_eq!(ends[2]["dependencies"], serde_json::json!([tasks[1]["id"]]));
 }
 
 #[test]

@@ -374,3 +374,16 @@ fn w6_a_gate_that_hangs_is_ended_with_its_children() {
     repo.claim("first").vine("done").fails().says("timed out after 1s");
     eventually(|| !is_alive(repo.read("../child")));
 }
+
+fn a_claim_follows_its_task_when_that_is_extracted(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(TWO_STEPS).committed();
+    repo.claim("first").sh("vine extract first first.vine; vine done");
+    repo.sh("vine land");
+    assert_eq!(repo.status_of("first", "first.vine --at main"), "complete");
+
+    let repo = Repo::new(vcs).plan(TWO_STEPS).committed();
+    repo.sh("vine claim first; vine extract first first.vine; vine done");
+    assert!(repo.read("first.vine").contains("(reviewing)"));
+    assert_eq!(repo.json("claims")["claims"], serde_json::json!([]));
+}
+in_git_and_jj!(a_claim_follows_its_task_when_that_is_extracted);

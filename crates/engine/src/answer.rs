@@ -157,10 +157,13 @@ pub struct Claim {
 
 impl Claim {
     /// Its task among `plans`. If the plan's path or the task's id has changed, it is the one task that
-    /// still has the other of the two, and the same name.
+    /// still has the other of the two, and the same name. If it was extracted, it is the root of its new plan.
     pub fn locate(&self, plans: &PlanSet) -> Option<NodeId> {
         let candidates: Vec<_> = match plans.find(&self.file) {
-            Some(plan) if plans.plan(plan).get(&self.id).is_some() => return plans.lookup(&self.file, &self.id),
+            Some(plan) if plans.plan(plan).get(&self.id).is_some() => {
+                let root_behind = |&id: &NodeId| plans.followed(id).map(|plan| NodeId { plan, node: 0 });
+                return std::iter::successors(plans.lookup(&self.file, &self.id), root_behind).last();
+            }
             Some(plan) => plans.node_ids(plan).filter(|_| plans.is_valid(plan)).collect(),
             None => plans.indices().filter_map(|plan| plans.lookup(plans.path(plan), &self.id)).collect(),
         };

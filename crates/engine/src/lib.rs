@@ -38,5 +38,5 @@ pub use history::{trailer_line, trailers};
 pub use journal::{Event, EventKind};
 pub use query::Query;
 pub use snapshot::Snapshot;
-pub use target::{Selection, TaskName, name_of};
+pub use target::{Selection, TaskName, name_of, spellings};
 pub use time::{parse_date, parse_duration};

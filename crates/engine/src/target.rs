@@ -179,14 +179,18 @@ impl Context<'_> {
         Ok(Selection { plan: snapshot.set.find(&top), snapshot: Arc::new(snapshot), is_live: false })
     }
 
-    /// The names, as answers give them, that FILE may stand for: from the current folder, then from the root,
-    /// since that is how answers print them; each as typed, then with `.vine` added.
+    /// The [`spellings`] of FILE, as answers give them.
     pub fn spellings(&self, file: &str) -> impl Iterator<Item = String> {
-        let names = [file.to_owned(), format!("{file}.vine")];
-        let paths: Vec<_> =
-            [&self.cwd, self.root()].into_iter().flat_map(|base| names.iter().map(|name| base.join(name))).collect();
-        paths.into_iter().map(|path| name_of(self.root(), &path))
+        spellings(&self.cwd, self.root(), file).into_iter().map(|path| name_of(self.root(), &path))
     }
+}
+
+/// The paths that FILE may stand for, each as typed and then with `.vine` added. They start from the current folder,
+/// and unless FILE starts with `./` or `../`, then from the root, since that is how answers print them.
+pub fn spellings(cwd: &Path, root: &Path, file: &str) -> Vec<PathBuf> {
+    let is_anchored = file.starts_with("./") || file.starts_with("../");
+    let bases = std::iter::once(cwd).chain((!is_anchored).then_some(root));
+    bases.flat_map(|base| [base.join(file), base.join(format!("{file}.vine"))]).collect()
 }
 
 /// What answers call the file at an absolute path: relative to `root` if it is inside, and else absolute.

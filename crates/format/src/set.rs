@@ -125,16 +125,11 @@ impl PlanSet {
                 Some(found) => self.members[index].links.push((node.index(), found)),
                 None if plan.report.has_syntax_error => {}
                 None => {
-                    let is_outside = target.starts_with(['/']) || target.starts_with("../");
-                    let why =
-                        if is_outside { "is not a plan of this workspace" } else { "is absent, ignored or excluded" };
-                    let message = format!("`{}` refers to `{}`, which {why}", node.id(), excerpt(uri));
-                    self.blame(
-                        NodeId { plan: index, node: node.index() },
-                        Code::MissingRef,
-                        message,
-                        "correct the path",
-                    );
+                    let message =
+                        format!("`{}` refers to `{}`, which is not a plan of this workspace", node.id(), excerpt(uri));
+                    let fix = "correct the path; a file does not count if it is ignored, excluded, \
+                               in a nested repository, or a symlink to another plan";
+                    self.blame(NodeId { plan: index, node: node.index() }, Code::MissingRef, message, fix);
                 }
             }
         }

@@ -72,10 +72,10 @@ impl Bounds {
         };
         let is_inside =
             real.starts_with(own) || self.roots.iter().any(|root| real.starts_with(root)) || is_in_repository();
-        if is_inside && path.extension().is_some_and(|extension| extension == "vine") {
-            Ok(real)
-        } else {
-            Err(outside())
+        match path.extension().is_some_and(|extension| extension == "vine") {
+            _ if !is_inside => Err(outside()),
+            true => Ok(real),
+            false => Err(Error::new("outside", format!("{} is no plan", path.display())).hint("name a `.vine` file")),
         }
     }
 

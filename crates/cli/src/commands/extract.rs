@@ -15,7 +15,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let (target, id) = Target::task(client, &args.task)?;
-    let new = Target::file(client, &args.file)?;
+    let new = Target::new_file(client, &args.file)?;
     ui.result(&edit::extract(&target, &id, &new)?, |ui, edited| {
         ui.edited(edited);
         ui.hint(&format!("the task is now {}#{id}, and {}#{id} is the ref to it", new.file, target.file));

@@ -1,6 +1,7 @@
 use serde::Serialize;
 use vined_daemon::{Client, Mode};
 use vined_engine::{Error, Result, query::Validate};
+use vined_format::Code;
 use vined_work::edit::{self, Target};
 
 use super::read_stdin;
@@ -58,13 +59,14 @@ fn targets<'c>(client: &'c Client, files: &[String]) -> Result<Vec<Target<'c>>> 
         return Err(Error::new("usage", "`-` cannot go with other files"));
     }
     match files {
-        [] => Ok(client
-            .with_mode(Mode::IfRunning)
-            .ask(&Validate::default())?
-            .files
-            .iter()
-            .map(|file| Target::named(client, file))
-            .collect()),
+        [] => {
+            let mut all = client.with_mode(Mode::IfRunning).ask(&Validate::default())?;
+            all.diagnostics.retain(|problem| problem.diagnostic.code == Code::Unreadable);
+            if !all.diagnostics.is_empty() {
+                return Err(Error::new("invalid-plan", "nothing is formatted").diagnostics(all.diagnostics));
+            }
+            Ok(all.files.iter().map(|file| Target::named(client, file)).collect())
+        }
         files => files.iter().map(|file| Target::file(client, file)).collect(),
     }
 }

@@ -19,7 +19,7 @@ use std::{
 
 use jiff::Timestamp;
 use vined_daemon::{Client, Mode};
-use vined_engine::{Claim, Config, Error, Event, EventKind, Result, TaskName, TaskRef};
+use vined_engine::{Claim, Config, Context, Error, Event, EventKind, Result, TaskName, TaskRef};
 use vined_format::Status;
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::{ObjectId, Workspace};
@@ -160,13 +160,7 @@ impl Desk {
     /// Puts on record that a claim's task has another path or id in its workspace.
     fn follow_renames(&self, mut claim: ClaimRecord) -> Result<ClaimRecord> {
         let Ok(client) = self.client_of(&claim) else { return Ok(claim) };
-        let context = client.context();
-        if context.select_alone(&claim.file).is_ok_and(|plan| plan.find(&claim.id).is_ok()) {
-            return Ok(claim);
-        }
-        if let Some(task) =
-            context.snapshot().ok().and_then(|now| Some(TaskRef::of(&now.set, Claim::from(&claim).locate(&now.set)?)))
-        {
+        if let Some(task) = moved_to(&client.context(), &claim) {
             TaskRef { file: claim.file, id: claim.id } = task;
             self.record(&mut claim, None, None)?;
         }
@@ -185,14 +179,7 @@ impl Desk {
         let is_named = |task: TaskRef| {
             name.id == task.id && name.file.is_none_or(|file| context.spellings(file).any(|path| path == task.file))
         };
-        let renamed = || {
-            let now = context
-                .snapshot()
-                .ok()
-                .filter(|_| context.select_alone(&claim.file).and_then(|plan| plan.find(&claim.id)).is_err())?;
-            Some(TaskRef::of(&now.set, Claim::from(claim).locate(&now.set)?))
-        };
-        is_named(task_of(claim)) || renamed().is_some_and(is_named)
+        is_named(task_of(claim)) || moved_to(&context, claim).is_some_and(is_named)
     }
 
     pub(crate) fn live_claims(&self) -> Result<Vec<ClaimRecord>> {
@@ -288,6 +275,16 @@ impl Desk {
 
 pub(crate) fn task_of(claim: &ClaimRecord) -> TaskRef {
     TaskRef::new(&claim.file, &claim.id)
+}
+
+/// Where a claim's task is now, if it is no longer where it was claimed.
+fn moved_to(context: &Context<'_>, claim: &ClaimRecord) -> Option<TaskRef> {
+    let plan = context.select_alone(&claim.file);
+    if plan.is_ok_and(|plan| plan.find(&claim.id).is_ok_and(|id| plan.set().node(id).uri().is_none())) {
+        return None;
+    }
+    let plans = &context.snapshot().ok()?.set;
+    Some(TaskRef::of(plans, Claim::from(claim).locate(plans)?))
 }
 
 pub(crate) fn owner_name(given: Option<&str>) -> String {

@@ -66,6 +66,11 @@ pub fn expand(target: &Target<'_>, id: &str, child: Option<&Target<'_>>) -> Resu
 pub fn extract(target: &Target<'_>, id: &str, child: &Target<'_>) -> Result<Edited> {
     let absolute = |target: &Target<'_>| root(target.client).join(&target.file).to_string_lossy().into_owned();
     let uri = path::uri_between(&absolute(target), &absolute(child));
+    if child.file.contains("%20") {
+        let error =
+            Error::new("refused", format!("no ref can point to {}, since `%20` stands for a blank", child.file));
+        return Err(error.hint("choose another name"));
+    }
     Ok(target.edit(|session| session.extract(&target.file, id, &uri, None))?.about(id))
 }
 

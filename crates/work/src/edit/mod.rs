@@ -11,7 +11,10 @@ use std::{
 
 use serde::Serialize;
 use vined_daemon::{Client, Mode};
-use vined_engine::{Change, Config, Engine, Error, Result, Task, TaskName, query::Locate};
+use vined_engine::{
+    Change, Config, Engine, Error, Result, Task, TaskName,
+    query::{Locate, Validate},
+};
 use vined_format::{ChangeKind, Draft, EditError, Field, Plan, Status, diff, path};
 
 pub use self::{
@@ -62,13 +65,26 @@ pub struct Session<'p> {
 impl<'c> Target<'c> {
     /// FILE, with or without its `.vine`.
     pub fn file(client: &'c Client, file: &str) -> Result<Target<'c>> {
-        let (cwd, root) = (client.cwd(), root(client));
+        let spellings = vined_engine::spellings(client.cwd(), root(client), file);
+        match spellings.into_iter().find(|path| path.exists() && !path.is_dir()) {
+            Some(path) => Target::at(client, unaliased(root(client), path)),
+            None => Target::new_file(client, file),
+        }
+    }
+
+    /// A FILE that is to be created, which is always meant from the current folder.
+    pub fn new_file(client: &'c Client, file: &str) -> Result<Target<'c>> {
+        let stem = file.strip_suffix(".vine").unwrap_or(file);
+        if matches!(stem.rsplit('/').next(), Some("" | "." | "..")) {
+            return Err(Error::new("usage", format!("`{file}` names no file")).hint("name a plan, such as `plan.vine`"));
+        }
+        Target::at(client, client.cwd().join(format!("{stem}.vine")))
+    }
+
+    fn at(client: &'c Client, path: PathBuf) -> Result<Target<'c>> {
         // No setting bears on an edit by FILE, but a broken one should not go unnoticed until the next query.
         client.workspace().iter().try_for_each(|workspace| Config::read(&workspace.root).map(drop))?;
-        let with_extension = if file.ends_with(".vine") { file.to_owned() } else { format!("{file}.vine") };
-        let mut spellings = [cwd, root].into_iter().flat_map(|base| [base.join(file), base.join(&with_extension)]);
-        let path = spellings.find(|path| path.exists() && !path.is_dir()).unwrap_or_else(|| cwd.join(with_extension));
-        Ok(Target { client, file: vined_engine::name_of(root, &path), path })
+        Ok(Target { client, file: vined_engine::name_of(root(client), &path), path })
     }
 
     /// The plan that TASK is in, and its id.
@@ -135,6 +151,7 @@ impl<'c> Target<'c> {
             if self.write(locked.as_mut(), &edited.plan, &session.new_plans)? {
                 drop(locked);
                 self.client.announce(edited.plan.text().len() <= PROMPTLY_JOURNALLED_BYTES);
+                warn_of_hidden(self.client, &edited.created);
                 if edited.changes.iter().any(|change| change.what.to.is_some_and(Status::is_satisfied)) {
                     // Whoever next reads the claims reports what is wrong with them.
                     let _ = self.client.engine().and_then(Engine::notice_finished_claims);
@@ -188,9 +205,33 @@ impl<'c> Target<'c> {
 
 impl Session<'_> {
     fn extract(&mut self, own_file: &str, id: &str, uri: &str, name: Option<&str>) -> Result<(), EditError> {
+        if !uri.ends_with(".vine") {
+            return Err(EditError::NotApplicable(format!(
+                "`{uri}` would be no plan, since it does not end in `.vine`"
+            )));
+        }
         let child = self.draft.extract(id, uri, name, own_file)?;
         self.new_plans.extend(path::resolve(own_file, uri).map(|file| (file, child)));
         Ok(())
+    }
+}
+
+/// A symlink to another plan of the workspace is that plan, and its refs start from there.
+fn unaliased(root: &Path, path: PathBuf) -> PathBuf {
+    let real = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
+    real.filter(|real| real.starts_with(root) && real.extension().is_some_and(|end| end == "vine")).unwrap_or(path)
+}
+
+/// Tells of the new files in the workspace that do not count among its plans.
+pub(crate) fn warn_of_hidden(client: &Client, created: &[String]) {
+    let inside: Vec<_> = created.iter().filter(|file| !file.starts_with('/')).collect();
+    if !inside.is_empty()
+        && let Ok(known) = client.with_mode(Mode::IfRunning).ask(&Validate::default())
+    {
+        for file in inside.into_iter().filter(|file| !known.files.contains(file)) {
+            let why = "is ignored, excluded or outside the workspace, so queries see it only if it is named";
+            client.listener().warn(&format!("{file} {why}"));
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The `tasks.yaml` of github.com/vu1n/bacchus.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use serde::Deserialize;
 use serde_json::Value;
@@ -63,18 +63,37 @@ pub(super) fn read(text: &str, notes: &mut Vec<String>) -> Result<Vec<Item>, Str
             if symbol != "*" {
                 notes.push(format!("{}: the footprint `{entry}` is now the whole file", item.id));
             }
-            item.annotate("touches", [path.to_owned()]);
+            item.annotate("touches", alternatives(path));
         }
         item
     };
     Ok(file.tasks.into_iter().map(item).collect())
 }
 
-fn unknown_fields(text: &str) -> BTreeSet<String> {
-    #[derive(Deserialize)]
-    struct Keys {
-        tasks: Vec<BTreeMap<String, serde::de::IgnoredAny>>,
+/// `a/{b,c}` as `a/b` and `a/c`, since a comma would end the value of an annotation.
+fn alternatives(pattern: &str) -> Vec<String> {
+    const MOST: usize = 64;
+    let (mut all, mut rest) = (vec![String::new()], pattern);
+    while let Some((before, (choices, after))) =
+        rest.split_once('{').and_then(|(before, inside)| Some((before, inside.split_once('}')?)))
+    {
+        if choices.contains('{') || all.len() * choices.split(',').count() > MOST {
+            return vec![pattern.into()];
+        }
+        let longer = |start| choices.split(',').map(move |choice| format!("{start}{before}{choice}"));
+        (all, rest) = (all.into_iter().flat_map(longer).collect(), after);
     }
-    let tasks = serde_saphyr::from_str::<Keys>(text).map(|keys| keys.tasks).unwrap_or_default();
-    tasks.into_iter().flat_map(BTreeMap::into_keys).filter(|key| !KNOWN_FIELDS.contains(&key.as_str())).collect()
+    all.into_iter().map(|start| start + rest).collect()
+}
+
+fn unknown_fields(text: &str) -> BTreeSet<String> {
+    fn unknown(object: &Value, known: &[&str], prefix: &str) -> Vec<String> {
+        let keys = object.as_object().into_iter().flat_map(|object| object.keys());
+        keys.filter(|key| !known.contains(&key.as_str())).map(|key| format!("{prefix}{key}")).collect()
+    }
+    let file: Value = serde_saphyr::from_str(text).unwrap_or_default();
+    let in_tasks = file["tasks"].as_array().into_iter().flatten().flat_map(|task| {
+        [unknown(task, &KNOWN_FIELDS, ""), unknown(&task["footprint"], &["creates", "modifies"], "footprint.")].concat()
+    });
+    in_tasks.chain(unknown(&file, &["version", "tasks"], "")).collect()
 }

@@ -12,7 +12,10 @@ use vined_daemon::Client;
 use vined_engine::{Error, Result};
 use vined_format::{Annotations, Status, decode_text};
 
-use crate::{edit::Target, file};
+use crate::{
+    edit::{Target, warn_of_hidden},
+    file,
+};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Format {
@@ -65,7 +68,7 @@ impl Item {
 
 /// `source` is a file, `-` for stdin, or for `jj-todo` a revset. The output must not exist.
 pub fn import(client: &Client, format: Format, source: Option<&str>, output: &str) -> Result<Imported> {
-    let target = Target::file(client, output)?;
+    let target = Target::new_file(client, output)?;
     let exists = || Error::new("exists", format!("{} exists already", target.file)).hint("choose another `--output`");
     if target.path().exists() {
         return Err(exists());
@@ -85,10 +88,11 @@ pub fn import(client: &Client, format: Format, source: Option<&str>, output: &st
     let tasks = items.len();
     let plan = build::plan(items, &stem, &format!("Imported from {origin}"), &mut notes)
         .map_err(|cause| Error::refused(&target.file, &cause))?;
-    match file::create_new(target.path(), &plan.to_bytes(), 0o666)? {
-        true => Ok(Imported { file: target.file.clone(), tasks, notes }),
-        false => Err(exists()),
+    if !file::create_new(target.path(), &plan.to_bytes(), 0o666)? {
+        return Err(exists());
     }
+    warn_of_hidden(client, std::slice::from_ref(&target.file));
+    Ok(Imported { file: target.file.clone(), tasks, notes })
 }
 
 /// In any encoding that a plan may have, with LF line ends.
