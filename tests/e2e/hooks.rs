@@ -130,6 +130,29 @@ fn a_message_from_an_editor_or_a_template_ends_with_the_trailer() {
 }
 
 #[test]
+fn the_trailer_changes_no_other_line_and_fills_no_empty_message() {
+    let repo = hooked();
+    repo.sh("vine claim first; git config trailer.separators ':#'; git config trailer.ifMissing doNothing");
+    for body in ["https://example.com/1", "std::mem::swap is used now.", "Fix #12"] {
+        repo.sh(&format!("git commit -qa --allow-empty -m Fix -m '{body}'"));
+        assert_eq!(repo.sh("git log -1 --format=%B"), format!("Fix\n\n{body}\n\nTask: plan.vine#first"));
+    }
+    for commit in [
+        "commit -s",
+        "commit -s -m ''",
+        "commit -v",
+        "-c core.commentChar=auto commit",
+        "-c core.commentChar=% commit",
+        "-c commit.cleanup=strip commit -m '#only'",
+    ] {
+        repo.try_sh(&format!("GIT_EDITOR=true git {commit} --allow-empty")).fails().says("empty");
+    }
+    repo.try_sh("git commit --allow-empty -m Fix -m 'Task: x/../plan#first'")
+        .fails()
+        .says("write it as `plan.vine#first`");
+}
+
+#[test]
 fn a_commit_may_name_the_task_that_it_removes_and_be_amended() {
     let repo = hooked();
     repo.sh("vine remove first; git commit -qam Drop -m 'Task: first'; git commit -q --amend --no-edit");
@@ -143,6 +166,8 @@ fn a_hook_that_goes_by_its_name_keeps_it() {
     repo.script(".git/hooks/pre-commit", "#!/usr/bin/env perl\ndie 'not today' if $0 =~ /pre-commit$/;\n");
     repo.vine("hooks install").ok().says("go by their own name").says("vine hook pre-commit");
     repo.try_sh("git add .; git commit -m x").fails().says("not today");
+    repo.script("scripts/post-commit", "#!/bin/sh\nfor part in \"$0\".d/*; do \"$part\"; done\n");
+    repo.sh("ln -sf ../../scripts/post-commit .git/hooks; vine hooks install; test -L .git/hooks/post-commit");
 }
 
 #[test]

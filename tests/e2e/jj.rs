@@ -179,3 +179,12 @@ fn a_conflict_names_the_merge_tool_whose_result_is_kept_even_with_a_cycle() {
     repo.sh("jj resolve --tool vine 'root-glob:**/*.vine'");
     assert_eq!(column(&repo.vine("validate --json").json()["diagnostics"], "code"), ["no-cycles"]);
 }
+
+#[test]
+fn a_forgotten_workspace_has_plans_but_no_history() {
+    let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
+    let other = repo.workspace("other");
+    repo.sh("jj workspace forget other");
+    assert_eq!(other.ready(), ["first"]);
+    other.vine("log").fails().says("forgotten or moved");
+}

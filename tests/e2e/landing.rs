@@ -387,3 +387,48 @@ fn a_claim_follows_its_task_when_that_is_extracted(vcs: Vcs) {
     assert_eq!(repo.json("claims")["claims"], serde_json::json!([]));
 }
 in_git_and_jj!(a_claim_follows_its_task_when_that_is_extracted);
+
+#[test]
+fn an_extracted_task_is_taken_and_counted_and_keeps_what_it_builds_on() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.sh("vine extract second second.vine; vine edit first --decision 'Use X.'; git add .; git commit -qm Split");
+    repo.vine("claim 'second#second'").fails().says("it waits on first");
+    repo.sh("git switch -qc behind");
+    repo.claim("first").sh("vine extract first first.vine; vine done");
+    repo.vine("land").ok();
+    assert_eq!(column(&repo.json("next")["taken"], "id"), ["first"]);
+    assert_eq!(column(&repo.json("show first")["elsewhere"], "status"), ["complete"]);
+
+    repo.sh("git switch -q main");
+    let stats = repo.json("stats");
+    assert_eq!((&stats["throughput"]["completed"], &stats["burn_up"][0]["total"]), (&1.into(), &3.into()));
+    repo.vine("claim 'second#second' --workspace").ok().says("Decided: Use X.");
+}
+
+#[test]
+fn a_task_that_is_extracted_out_of_sight_can_be_brought_back() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.sh("vine claim first; vine extract first ../out.vine");
+    repo.vine("done").fails().says("`vine expand first` brings it back");
+    repo.sh("vine expand first; vine done");
+    assert_eq!(repo.status_of("first", ""), "reviewing");
+}
+
+#[test]
+fn work_that_git_is_told_to_overlook_is_landed_or_kept() {
+    let repo = Repo::git().plan(TWO_STEPS).file("assumed", "0").file("skipped", "0").committed();
+    repo.sh("git config core.ignoreStat true");
+    let workspace = repo.claim("first");
+    workspace.sh("git update-index --assume-unchanged assumed; git update-index --skip-worktree skipped
+                  echo work | tee assumed skipped; vine done");
+    repo.vine("land").ok().says("skipped, whose changes git is told to overlook");
+    assert_eq!((repo.sh("git show main:assumed"), workspace.read("skipped")), ("work".into(), "work\n".into()));
+    assert_eq!(repo.status_of("first", "--at main"), "reviewing");
+}
+
+#[test]
+fn a_task_gets_all_files_even_from_a_sparse_checkout() {
+    let repo = Repo::git().file("in/x", "").file("out/plan.vine", TWO_STEPS).committed();
+    repo.sh("git sparse-checkout set in; vine run -- touch out/made");
+    assert_eq!(repo.sh("git ls-tree --name-only main out/; ls"), "out/made\nout/plan.vine\nin");
+}

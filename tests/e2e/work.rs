@@ -258,3 +258,12 @@ fn the_cost_of_a_try_that_fails_its_gate_counts() {
     work.sh("touch ok; vine done --cost 0.5");
     assert_eq!(repo.json("stats")["owners"][0]["cost"], 2.5);
 }
+
+#[test]
+fn a_cost_is_never_negative() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.sh("vine claim first");
+    for cost in ["-1", "NaN", "inf"] {
+        repo.vine(&format!("done --cost={cost}")).exits(2).says("out of range");
+    }
+}

@@ -161,8 +161,7 @@ impl Claim {
     pub fn locate(&self, plans: &PlanSet) -> Option<NodeId> {
         let candidates: Vec<_> = match plans.find(&self.file) {
             Some(plan) if plans.plan(plan).get(&self.id).is_some() => {
-                let root_behind = |&id: &NodeId| plans.followed(id).map(|plan| NodeId { plan, node: 0 });
-                return std::iter::successors(plans.lookup(&self.file, &self.id), root_behind).last();
+                return plans.lookup(&self.file, &self.id).map(|id| plans.behind_refs(id));
             }
             Some(plan) => plans.node_ids(plan).filter(|_| plans.is_valid(plan)).collect(),
             None => plans.indices().filter_map(|plan| plans.lookup(plans.path(plan), &self.id)).collect(),

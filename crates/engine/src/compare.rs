@@ -7,7 +7,7 @@ use std::{
 
 use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
-use vined_format::{ChangeKind, Plan, diff};
+use vined_format::{ChangeKind, Plan, Status, diff};
 use vined_store::FileChange;
 use vined_vcs::{Blob, Checkout, ObjectId, Objects, PlanChange, Result, Tree};
 
@@ -74,6 +74,29 @@ pub(crate) fn join_renames(mut deltas: Vec<Delta>) -> Vec<Delta> {
     }
     deltas.retain(|delta| delta.old.is_some() || delta.new.is_some());
     deltas
+}
+
+/// A task that has left one plan and turned up in another, as `extract` makes it.
+pub(crate) struct Relocation<'a> {
+    /// The plan that it has left.
+    pub(crate) file: &'a str,
+    pub(crate) id: &'a str,
+    pub(crate) from: Status,
+    pub(crate) to: Status,
+}
+
+pub(crate) fn relocations(files: &[FileChange]) -> Vec<Relocation<'_>> {
+    let all = || files.iter().flat_map(|file| file.changes.iter().map(move |change| (&*file.file, change)));
+    let departures = all().filter(|(_, change)| change.to.is_none());
+    let departures: HashMap<_, _> =
+        departures.filter_map(|(file, change)| Some((&*change.id, (file, change.from?)))).collect();
+    let arrivals = all().filter(|(_, change)| change.from.is_none());
+    arrivals
+        .filter_map(|(_, change)| {
+            let &(file, from) = departures.get(&*change.id)?;
+            Some(Relocation { file, id: &change.id, from, to: change.to? })
+        })
+        .collect()
 }
 
 /// Reads plans from commits. `load` parses a blob found at a path, and may keep what it has parsed.

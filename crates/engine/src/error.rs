@@ -89,7 +89,7 @@ impl From<&vined_vcs::Error> for Error {
             StaleWorkspace(_) => error("stale-workspace").hint("run `jj workspace update-stale` there, and try again"),
             UnknownRevision { .. } => error("unknown-revision"),
             MissingObject(_) => error("missing-object").hint("fetch it with git; vine never fetches history itself"),
-            Program { .. } | Io { .. } | Unreadable(_) => error("vcs"),
+            Program { .. } | Io { .. } | Unreadable(_) | UnknownWorkspace(_) => error("vcs"),
         }
     }
 }

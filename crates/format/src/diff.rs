@@ -57,9 +57,9 @@ pub struct Change {
     pub id: String,
     /// What happened.
     pub kind: ChangeKind,
-    /// The status before, for a task that was removed or changed status.
+    /// The status before, for a task that was removed, changed status, or became another kind of node.
     pub from: Option<Status>,
-    /// The status after, for a task that was added or changed status.
+    /// The status after, for a task that was added, changed status, or was another kind of node.
     pub to: Option<Status>,
     /// What an edit changed.
     pub fields: Vec<Field>,
@@ -89,7 +89,8 @@ pub fn diff(old: &Plan, new: &Plan) -> Vec<Change> {
         }
         let fields = changed_fields(before, node);
         if !fields.is_empty() {
-            record(node, ChangeKind::Edited, None, None, fields);
+            let (from, to) = if before.kind() == node.kind() { (None, None) } else { (before.status(), node.status()) };
+            record(node, ChangeKind::Edited, from, to, fields);
         }
     }
     if kept != old.nodes().len() {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Code, Diagnostic, Kind, MAX_DIAGNOSTICS, MAX_REF_DEPTH, Node, Plan, Status, path, text::excerpt};
+use crate::{Code, Diagnostic, MAX_DIAGNOSTICS, MAX_REF_DEPTH, Node, Plan, Status, path, text::excerpt};
 
 /// Names a node of a [`PlanSet`]. The order is that of path, then file order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -109,12 +109,25 @@ impl PlanSet {
         Some(member.links[at].1).filter(|&target| member.usable && self.is_valid(target))
     }
 
-    /// A task's status, or for a followed ref that of its plan's root.
-    pub fn status(&self, mut id: NodeId) -> Option<Status> {
-        while self.node(id).kind() == Kind::Ref {
-            id = NodeId { plan: self.followed(id)?, node: 0 };
+    /// The node itself, or for a followed ref the root that it leads to in the end.
+    pub fn behind_refs(&self, mut id: NodeId) -> NodeId {
+        while let Some(plan) = self.followed(id) {
+            id = NodeId { plan, node: 0 };
         }
-        self.node(id).status()
+        id
+    }
+
+    /// The followed refs that lead straight to a plan.
+    pub fn refs_to(&self, plan: usize) -> impl Iterator<Item = NodeId> {
+        let refs = self
+            .indices()
+            .flat_map(|from| self.members[from].links.iter().map(move |&(node, _)| NodeId { plan: from, node }));
+        refs.filter(move |&id| self.followed(id) == Some(plan))
+    }
+
+    /// A task's status, or for a followed ref that of its plan's root.
+    pub fn status(&self, id: NodeId) -> Option<Status> {
+        self.node(id).status().or_else(|| self.node(self.behind_refs(id)).status())
     }
 
     fn link(&mut self, index: usize) {

@@ -133,6 +133,10 @@ impl Repository {
                 Err(error) => layout.failure = Some(Arc::new(error)),
             }
         }
+        let is_unknown = |caller: &&Workspace| caller.git_dir.is_none() && layout.checkout(&caller.root).is_none();
+        if let Some(caller) = caller.filter(is_unknown) {
+            layout.failure.get_or_insert_with(|| Arc::new(Error::UnknownWorkspace(caller.root.clone())));
+        }
         let linked = fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
         let linked =
             linked.filter_map(|entry| self.workspace_at(follow(&entry.path().join("gitdir"), "").ok()?.parent()?));

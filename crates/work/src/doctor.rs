@@ -138,14 +138,12 @@ impl Doctor<'_> {
         if hooks::is_installed(self.workspace)? {
             return Ok((Verdict::Ok, "installed".into()));
         }
-        let mut notes = Vec::new();
-        let finding = self.mendable(Verdict::Warning, "not all are installed".into(), || {
-            hooks::install(self.workspace).map(|done| notes = done.notes)
-        })?;
-        Ok(if self.fix && !hooks::is_installed(self.workspace)? {
-            (Verdict::Warning, notes.join(" "))
-        } else {
-            finding
+        if self.fix {
+            hooks::install(self.workspace)?;
+        }
+        Ok(match self.fix && hooks::is_installed(self.workspace)? {
+            true => (Verdict::Fixed, "not all were installed".into()),
+            false => (Verdict::Warning, "not all are installed; `vine hooks install` does that, or says how".into()),
         })
     }
 

@@ -21,7 +21,7 @@ pub(crate) struct Args {
 }
 
 fn dollars(text: &str) -> Result<f64, &'static str> {
-    text.trim_start_matches('$').parse().ok().filter(|cost| (0.0..1e12).contains(cost)).ok_or("write it as `0.42`")
+    text.trim_start_matches('$').parse().map_err(|_| "write it as `0.42`")
 }
 
 pub(super) fn run(Args { mine, cost }: Args, client: &Client, ui: &mut Ui) -> Result<()> {

@@ -87,10 +87,12 @@ fn attachments(file: &str, node: Node<'_>, class: AttachmentClass) -> impl Itera
     })
 }
 
-/// The tasks behind its dependencies, seen through connectives and refs.
+/// The tasks behind its dependencies, seen through connectives and refs. A root has those of the refs to it too.
 fn dependencies(set: &PlanSet, id: NodeId) -> String {
     let below = |id: NodeId| set.node(id).dependencies().map(move |node| NodeId { node: node.index(), ..id });
-    let (mut pending, mut seen, mut text) = (Vec::from_iter(below(id)), foldhash::HashSet::default(), String::new());
+    let refs = set.refs_to(id.plan).filter(|_| id.node == 0);
+    let mut pending: Vec<_> = [id].into_iter().chain(refs).flat_map(below).collect();
+    let (mut seen, mut text) = (foldhash::HashSet::default(), String::new());
     pending.reverse();
     while let Some(id) = pending.pop().filter(|_| seen.len() < 1000) {
         let node = set.node(id);

@@ -5,6 +5,7 @@ use vined_format::{NodeId, PlanSet, Progress, Scope};
 use super::{Query, filter::Filter};
 use crate::{
     Claim, Context, Problem, Result, Selection, Task,
+    compare::relocations,
     elsewhere::{Side, statuses},
 };
 
@@ -51,8 +52,9 @@ pub struct Taken {
 pub(super) fn takers<'a>(set: &PlanSet, claims: &'a [Claim], rivals: &'a [Side]) -> HashMap<NodeId, &'a str> {
     let claimed = claims.iter().filter_map(|claim| Some((claim.locate(set)?, &*claim.owner)));
     let begun = rivals.iter().flat_map(|side| {
-        let begun = statuses(&side.moves).filter(|(_, _, status)| status.is_begun());
-        begun.filter_map(|(file, id, _)| Some((set.lookup(file, id)?, &*side.name)))
+        let relocated = relocations(&side.moves).into_iter().map(|task| (task.file, task.id, task.to));
+        let begun = statuses(&side.moves).chain(relocated).filter(|(_, _, status)| status.is_begun());
+        begun.filter_map(|(file, id, _)| Some((set.behind_refs(set.lookup(file, id)?), &*side.name)))
     });
     let mut takers = HashMap::default();
     for (id, by) in claimed.chain(begun) {

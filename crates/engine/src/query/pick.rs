@@ -86,7 +86,8 @@ impl Query for Pick {
             };
             return Err(Error::new("already-claimed", format!("{name} is claimed by {owner}")).hint(hint));
         }
-        let waiting: Vec<_> = set.waiting_on(id).iter().map(|&needed| set.node(needed).id()).collect();
+        let needs = [id].into_iter().chain(set.refs_to(id.plan)).flat_map(|id| set.waiting_on(id));
+        let waiting: Vec<_> = needs.map(|needed| set.node(needed).id()).collect();
         let is_ready = self.ignore_plan || frontier.ready_to_start.contains(&id);
         let why = match (node.status(), takers.get(&id), overlapping(id)) {
             (None, ..) => {

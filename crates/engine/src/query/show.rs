@@ -13,6 +13,7 @@ use super::{
 };
 use crate::{
     Claim, Context, Result, Selection, Task, TaskRef,
+    compare::relocations,
     elsewhere::Moves,
     history::{History, Reach, Visit},
     time::from_seconds,
@@ -219,6 +220,9 @@ fn elsewhere(
     let (ours, mut found) = (context.checkout()?.head, Vec::new());
     // The outer option is whether it changed at all. An edit leaves the status to be looked up.
     let change_in = |moves: Moves| {
+        if let Some(moved) = relocations(&moves).iter().find(|moved| moved.file == task.file && moved.id == task.id) {
+            return Some((ChangeKind::Status, Some(moved.to)));
+        }
         let changes = moves.iter().filter(|file| file.file == task.file).flat_map(|file| &file.changes);
         changes
             .filter(|change| change.id == task.id)

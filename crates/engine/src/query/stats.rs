@@ -7,7 +7,10 @@ use vined_format::{ChangeKind, Status};
 use vined_store::{FileChange, Receipt, ReceiptKind};
 
 use super::Query;
-use crate::{Context, Result, Selection, Task, chains::OpenChains, history::Reach, parse_date, time::from_seconds};
+use crate::{
+    Context, Result, Selection, Task, chains::OpenChains, compare::relocations, history::Reach, parse_date,
+    time::from_seconds,
+};
 
 const WEEK: f64 = 7.0 * 24.0 * 3600.0;
 /// More points than this draw no finer a picture.
@@ -153,7 +156,7 @@ impl<'a> Rewind<'a> {
                 self.tasks.entry(file.file.clone()).or_default();
             }
             let Some(tasks) = self.tasks.get_mut(&file.file) else { continue };
-            for change in file.changes.iter().filter(|change| change.kind != ChangeKind::Edited) {
+            for change in file.changes.iter().filter(|change| change.from.or(change.to).is_some()) {
                 let later = match change.from {
                     Some(from) => tasks.insert(change.id.clone(), (from, Some(time))),
                     None => tasks.remove(&change.id),
@@ -172,6 +175,10 @@ impl<'a> Rewind<'a> {
                 is_touched = true;
             }
         }
+        let is_counted = |file: &str| time >= self.since && self.tasks.contains_key(file);
+        let finished =
+            relocations(files).into_iter().filter(|task| task.from != task.to && task.to == Status::Complete);
+        self.completed += finished.filter(|task| is_counted(task.file)).count();
         for (from, to) in renames {
             if let Some(tasks) = self.tasks.remove(to) {
                 self.tasks.insert(from.clone(), tasks);

@@ -54,7 +54,10 @@ impl Draft<'_> {
         let place = self.place(id)?;
         let holder = self.snapshot(place);
         let Some(task) = holder.root().filter(|node| node.kind() == Kind::Task && place > 0) else {
-            return Err(EditError::NotApplicable(format!("only a task below the root can be extracted, not `{id}`")));
+            let what = if place == 0 { "the root" } else { "a ref or a connective" };
+            return Err(EditError::NotApplicable(format!(
+                "`{id}` is {what}, and only a task below the root can be extracted"
+            )));
         };
         let Some(child_path) = path::resolve(own_path, uri) else {
             return Err(EditError::unwritable(uri, "the new plan", "it must be a local path"));

@@ -1,4 +1,4 @@
-use std::{collections::BTreeMap, path::Path};
+use std::{collections::BTreeMap, ffi::OsStr, os::unix::ffi::OsStrExt, path::Path};
 
 use vined_engine::{Error, Result};
 use vined_vcs::{ObjectId, Program, Tree, Workspace};
@@ -9,12 +9,15 @@ const TREE: u16 = 0o040000;
 const FILE: u16 = 0o100644;
 const SUBMODULE: u16 = 0o160000;
 
+/// With `core.ignoreStat`, git would mark every file that it writes as unchanged for good.
+const OVERRIDES: [&str; 4] = ["-c", "maintenance.auto=false", "-c", "core.ignoreStat=false"];
+
 pub(super) struct Git<'a>(pub(super) Tools<'a>);
 
 impl Git<'_> {
     /// `git`, for a command that changes `workspace`.
     pub(super) fn changing(&self, workspace: &Workspace) -> Program {
-        workspace.git().args(["-c", "maintenance.auto=false"]).uninterrupted(self.0.lock)
+        workspace.git().args(OVERRIDES).uninterrupted(self.0.lock)
     }
 
     /// `git`, on the repository alone. It works even when the caller's own worktree has just been removed.
@@ -99,11 +102,18 @@ fn is_open_conflict(workspace: &Workspace, code: &str, path: &str) -> bool {
     is_unmerged && (!matches!(code, "UU" | "AA") || version(":2").is_ok_and(|ours| ours == bytes))
 }
 
+/// By their tags in `git ls-files -v`: lower case for assume-unchanged, and `S` for skip-worktree.
+fn files_tagged(workspace: &Workspace, is_wanted: fn(&u8) -> bool) -> Result<Vec<Vec<u8>>> {
+    let listing = workspace.git().args(["ls-files", "-v", "-z"]).bytes()?;
+    let wanted = listing.split(|&byte| byte == 0).filter(|entry| entry.first().is_some_and(is_wanted));
+    Ok(wanted.filter_map(|entry| Some(entry.get(2..)?.to_vec())).collect())
+}
+
 impl Backend for Git<'_> {
     fn add_workspace(&self, root: &Path, branch: &str, from: ObjectId) -> Result<()> {
         Ok(self
             .changing(self.0.home)
-            .args(["worktree", "add", "--quiet", "-b", branch])
+            .args(["-c", "core.sparseCheckout=false", "worktree", "add", "--quiet", "-b", branch])
             .arg(root)
             .arg(from.to_string())
             .run()?)
@@ -146,6 +156,12 @@ impl Backend for Git<'_> {
         })
     }
 
+    fn hidden_files(&self, workspace: &Workspace) -> Result<Vec<String>> {
+        let marked = files_tagged(workspace, |tag| tag.is_ascii_lowercase() || *tag == b'S')?;
+        let is_on_disk = |path: &&Vec<u8>| workspace.root.join(OsStr::from_bytes(path)).symlink_metadata().is_ok();
+        Ok(marked.iter().filter(is_on_disk).map(|path| String::from_utf8_lossy(path).into()).collect())
+    }
+
     fn commit_all(
         &self,
         workspace: &Workspace,
@@ -154,16 +170,15 @@ impl Backend for Git<'_> {
         trailer: &str,
         runs_hooks: bool,
     ) -> Result<ObjectId> {
+        let assumed = files_tagged(workspace, u8::is_ascii_lowercase)?;
+        if !assumed.is_empty() {
+            let unmark = self.changing(workspace).args(["update-index", "--no-assume-unchanged", "-z", "--stdin"]);
+            unmark.input(assumed.join(&0)).run()?;
+        }
         self.changing(workspace).args(["add", "--all"]).run()?;
         // It stays in the foreground, where hooks and signing can ask at the terminal.
-        let mut commit = workspace.git().holding(self.0.lock).args([
-            "-c",
-            "maintenance.auto=false",
-            "commit",
-            "--quiet",
-            "--cleanup=whitespace",
-            "--message",
-        ]);
+        let mut commit = workspace.git().holding(self.0.lock).args(OVERRIDES);
+        commit = commit.args(["commit", "--quiet", "--cleanup=whitespace", "--message"]);
         commit = commit.arg(with_trailer(subject, trailer)).args((!runs_hooks).then_some("--no-verify"));
         let (output, now) =
             (commit.output()?, || self.0.context.engine()?.repository.git_head(workspace).map_err(Error::from));

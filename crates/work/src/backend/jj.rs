@@ -150,6 +150,11 @@ impl Backend for Jj<'_> {
         remove_folder(root)
     }
 
+    /// jj has no such marks.
+    fn hidden_files(&self, _: &Workspace) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
         let commit = self.commit_id(&workspace.root, "@")?;
         Ok(Inspection {

@@ -56,6 +56,8 @@ pub(crate) trait Backend {
     /// are not its own, and stay.
     fn remove_workspace(&self, root: &Path, branch: &str, bases: &[ObjectId]) -> Result<()>;
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection>;
+    /// The files on disk whose changes `inspect` has been told not to see.
+    fn hidden_files(&self, workspace: &Workspace) -> Result<Vec<String>>;
     /// Commits everything that is not ignored, and returns the commit with the work.
     fn commit_all(
         &self,
@@ -131,9 +133,18 @@ pub(crate) fn with_trailer(message: &str, trailer: &str) -> String {
     if message.lines().any(|line| line == trailer) {
         return format!("{message}\n");
     }
-    let is_trailer = |line: &str| line.split_once(": ").is_some_and(|(key, _)| !key.is_empty() && !key.contains(' '));
-    let ends_in_trailers = message.rsplit_once("\n\n").is_some_and(|(_, last)| last.lines().all(is_trailer));
+    let ends_in_trailers =
+        message.rsplit_once("\n\n").is_some_and(|(_, last)| is_trailer_block(&Vec::from_iter(last.lines())));
     format!("{message}\n{}{trailer}\n", if ends_in_trailers { "" } else { "\n" })
+}
+
+/// Git allows other lines among trailers if one is a sign-off.
+pub(crate) fn is_trailer_block(paragraph: &[&str]) -> bool {
+    let is_trailer = |line: &&str| line.split_once(": ").is_some_and(|(key, _)| !key.is_empty() && !key.contains(' '));
+    let is_sign_off = |line: &&str| line.starts_with("Signed-off-by: ");
+    let trailers = paragraph.iter().copied().filter(is_trailer).count();
+    trailers > 0
+        && (trailers == paragraph.len() || (paragraph.iter().any(is_sign_off) && 4 * trailers >= paragraph.len()))
 }
 
 fn remove_folder(folder: &Path) -> Result<()> {

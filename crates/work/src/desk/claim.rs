@@ -7,7 +7,7 @@ use std::{
 
 use jiff::Timestamp;
 use serde::Serialize;
-use vined_engine::{Claim, Error, EventKind, Result, Task, TaskRef, query::Pick};
+use vined_engine::{Claim, Error, EventKind, Result, Selection, Task, TaskRef, query::Pick};
 use vined_format::Status;
 use vined_store::{ClaimRecord, Cleanup, Phase, Receipt, ReceiptKind};
 use vined_vcs::{ObjectId, Vcs};
@@ -131,12 +131,12 @@ impl Desk {
 
     pub(crate) fn brief(&self, claim: &ClaimRecord) -> Result<String> {
         let client = self.client_of(claim)?;
-        // Only the task's own plan matters, and that may be in conflict on a retry.
-        let own = client
-            .context()
-            .select_alone(&claim.file)
-            .ok()
-            .filter(|plans| plans.set().lookup(&claim.file, &claim.id).is_some());
+        // Its plan may be in conflict on a retry. Only a root takes anything from the rest of the workspace.
+        let find = |plans: &Selection| plans.set().lookup(&claim.file, &claim.id);
+        let mut own = client.context().select_alone(&claim.file).ok().filter(|plans| find(plans).is_some());
+        if own.as_ref().and_then(find).is_some_and(|id| id.node == 0) {
+            own = client.context().select(Some(&claim.file), None).ok().filter(|plans| find(plans).is_some()).or(own);
+        }
         let context = self.home.context();
         let snapshot = match own {
             Some(own) => own.snapshot,

@@ -75,10 +75,12 @@ impl Desk {
             Vcs::Git => claim.nested.clone(),
             Vcs::Jj => client.context().snapshot()?.nested_repositories.clone(),
         };
+        let hidden = backend::open(&self.home.context(), lock)?.hidden_files(client.workspace()?)?;
         Ok(self
             .changes_since_done(claim, lock)?
             .into_iter()
             .chain(nested.iter().map(|folder| format!("the repository in {folder}")))
+            .chain(hidden.iter().map(|file| format!("{file}, whose changes git is told to overlook")))
             .chain(left_behind)
             .collect())
     }

@@ -2,12 +2,12 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
-use vined_engine::{Claim, Result, Task};
+use vined_engine::{Claim, Error, Result, Task};
 use vined_format::Status;
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::ObjectId;
 
-use super::{Desk, note_base};
+use super::{Desk, note_base, task_of};
 use crate::{
     backend,
     edit::{self, Target},
@@ -32,6 +32,9 @@ pub struct Finished {
 impl Desk {
     /// `cost` is in US dollars.
     pub fn done(&self, task: Option<&str>, owner: Option<&str>, cost: Option<f64>) -> Result<Finished> {
+        if cost.is_some_and(|cost| !(0.0..1e12).contains(&cost)) {
+            return Err(Error::new("usage", "the cost is out of range").hint("give it in US dollars, such as 0.42"));
+        }
         let claim = self.own_claim(task, owner)?;
         self.settle_landing(&claim)?;
         let (lock, mut claim) = self.lock_claim(claim.number)?;
@@ -48,6 +51,10 @@ impl Desk {
         self.require_resolved(&claim, found.as_ref(), trunk)?;
         let plan = client.context().select_alone(&claim.file)?.usable()?;
         let id = plan.find(&claim.id)?;
+        if let Some(uri) = plan.set().node(id).uri() {
+            let message = format!("{} now refers to {uri}, which is no valid plan of this workspace", task_of(&claim));
+            return Err(Error::new("refused", message).hint(format!("`vine expand {}` brings it back", claim.id)));
+        }
         let name = plan.set().node(id).name().to_owned();
 
         // With a remote, this is also the proof that the claim is still ours.

@@ -132,6 +132,9 @@ impl Desk {
     pub(super) fn put_status_back(&self, claim: &ClaimRecord) {
         let (Some(previous), Ok(client)) = (claim.previous_status, self.client_of(claim)) else { return };
         let put_back = Target::named(&client, &claim.file).edit(|session| {
+            if let Some(uri) = session.before.get(&claim.id).and_then(|node| node.uri()) {
+                return Err(EditError::NotApplicable(format!("the task has moved to {uri}")));
+            }
             let status = session.before.get(&claim.id).and_then(|node| node.status());
             let is_ours =
                 status == Some(Status::Started) || (status == Some(Status::Reviewing) && claim.branch.is_some());

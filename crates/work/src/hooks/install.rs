@@ -67,10 +67,14 @@ fn folder(workspace: &Workspace) -> Result<Folder> {
     Ok(Folder { path: if is_huskys { path.with_file_name("") } else { path }, is_huskys, is_shared })
 }
 
-/// Whether `text` stands in a script or YAML file, outside of its comments.
+/// Of a script or YAML file, the lines that are no comments.
+fn code_lines(path: &Path) -> Vec<String> {
+    let bytes = fs::read(path).unwrap_or_default();
+    String::from_utf8_lossy(&bytes).lines().filter(|line| !line.trim_start().starts_with('#')).map(Into::into).collect()
+}
+
 fn mentions(path: &Path, text: &str) -> bool {
-    let is_in = |line: &str| line.contains(text) && !line.trim_start().starts_with('#');
-    fs::read(path).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).lines().any(is_in))
+    code_lines(path).iter().any(|line| line.contains(text))
 }
 
 fn calls_us(path: &Path, hook: &str) -> bool {
@@ -142,9 +146,15 @@ pub fn install(workspace: &Workspace) -> Result<Installation> {
 
 /// A script that serves several hooks tells them apart by the name that it is called by, which has to stay.
 fn needs_its_name(path: &Path) -> bool {
-    const WAYS_TO_ASK: [&str; 5] = ["basename", "argv[0]", "$PROGRAM_NAME", "${0##", "$0 =~"];
+    const OWN_PATH: [&str; 8] =
+        ["$0", "${0", "BASH_SOURCE", "argv[0]", "$PROGRAM_NAME", "__file__", "__FILE__", "__filename"];
+    const FOLDER_ONLY: [&str; 3] = ["dirname", "%/*", ".parent"];
+    let reads_name = |line: &String| {
+        let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
+        line.contains("basename") || (has(&OWN_PATH) && !has(&FOLDER_ONLY))
+    };
     fs::read_link(path).is_ok_and(|target| target.file_stem() != path.file_name())
-        || (is_executable(path) && WAYS_TO_ASK.iter().any(|way| mentions(path, way)))
+        || (is_executable(path) && code_lines(path).iter().any(reads_name))
 }
 
 fn shebang(script: &[u8]) -> &[u8] {

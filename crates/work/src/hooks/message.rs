@@ -13,6 +13,7 @@ use vined_engine::{
 };
 use vined_vcs::{Repository, Workspace};
 
+use super::message_file::{MessageFile, goes_through_editor, has_key};
 use crate::run::RUN_VARIABLE;
 
 /// The claims whose work happens in the caller's workspace.
@@ -34,7 +35,11 @@ pub fn prepare_message(client: &Client, message_file: &Path, is_template: bool) 
     let _ = fs::remove_file(kept_template(&file));
     match trailer_to_add(client)? {
         Some(_) if is_template => fs::copy(&file, kept_template(&file)).map(drop).map_err(Error::io("copy", &file)),
-        Some(trailer) => add_trailer(client.workspace()?, &file, &trailer),
+        Some(trailer) => {
+            let message = MessageFile::read(client.workspace()?, &file)?;
+            let stays_empty = !goes_through_editor() && message.paragraphs().is_empty();
+            if stays_empty { Ok(()) } else { message.add_trailer(&trailer) }
+        }
         None => Ok(()),
     }
 }
@@ -52,76 +57,30 @@ fn trailer_to_add(client: &Client) -> Result<Option<String>> {
     Ok(Some(vined_engine::trailer_line(&Config::read(&workspace.root)?.trailer, &claim.task())))
 }
 
-fn add_trailer(workspace: &Workspace, file: &Path, trailer: &str) -> Result<()> {
-    let read = || fs::read(file).map_err(Error::io("read", file));
-    let mut git = workspace.git();
-    if !has_comments() {
-        // git would drop or step over the lines that look like comments.
-        let message = read()?;
-        let starts_no_line = |sign: &u8| message.split(|&byte| byte == b'\n').all(|line| line.first() != Some(sign));
-        let sign = (b'!'..=b'~').filter(u8::is_ascii_punctuation).find(starts_no_line).unwrap_or(b'~');
-        git = git.args(["-c", &format!("core.commentChar={}", char::from(sign))]);
-    }
-    let git = git.args(["interpret-trailers", "--in-place", "--no-divider", "--if-exists=doNothing"]);
-    git.arg(format!("--trailer={trailer}")).arg(file).run()?;
-
-    // A message that is yet to be written needs a line for its subject, and a blank one below that.
-    let message = read()?;
-    match message.trim_ascii_start() {
-        rest if rest.starts_with(trailer.as_bytes()) => {
-            fs::write(file, [b"\n\n", rest].concat()).map_err(Error::io("write", file))
-        }
-        _ => Ok(()),
-    }
-}
-
-/// Git drops comments only from a message that goes through an editor, and tells its hooks so by this variable.
-fn has_comments() -> bool {
-    env::var_os("GIT_EDITOR").is_none_or(|editor| editor != ":")
-}
-
-/// The lines of a message file that git will keep.
-fn message_lines(workspace: &Workspace, file: &Path) -> Result<Vec<String>> {
-    let bytes = fs::read(file).map_err(Error::io("read", file))?;
-    let text = String::from_utf8_lossy(&bytes);
-    let above_scissors =
-        text.lines().take_while(|line| !line.ends_with("------------------------ >8 ------------------------"));
-    let comment = has_comments().then(|| {
-        let set = workspace.git().args(["config", "core.commentChar"]).text().ok();
-        set.filter(|set| set != "auto").unwrap_or("#".into())
-    });
-    let kept = above_scissors.filter(|line| comment.as_ref().is_none_or(|comment| !line.starts_with(comment)));
-    Ok(kept.map(|line| line.trim_end().to_owned()).collect())
-}
-
-fn paragraphs(lines: &[String]) -> Vec<&[String]> {
-    lines.split(String::is_empty).filter(|paragraph| !paragraph.is_empty()).collect()
-}
-
 /// The inner error is the reason to stop the commit.
 pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>> {
     let (workspace, file) = (client.workspace()?, client.cwd().join(message_file));
     let key = Config::read(&workspace.root)?.trailer;
-    let lines = message_lines(workspace, &file)?;
-    let paragraphs = paragraphs(&lines);
-    if let Ok(template) = message_lines(workspace, &kept_template(&file))
+    let message = MessageFile::read(workspace, &file)?;
+    let paragraphs = message.paragraphs();
+    if let Ok(template) = MessageFile::read(workspace, &kept_template(&file))
         && !paragraphs.is_empty()
-        && paragraphs != self::paragraphs(&template)
+        && paragraphs != template.paragraphs()
         && let Some(trailer) = trailer_to_add(client)?
     {
-        add_trailer(workspace, &file, &trailer)?;
+        message.add_trailer(&trailer)?;
     }
-    let is_ours = |line: &str| line.split_once(':').is_some_and(|(found, _)| found.eq_ignore_ascii_case(&key));
+    let is_ours = |line: &str| has_key(line, &key);
 
     // Git aborts on an empty message, and the trailer that we added must not take that way out from the user.
-    if !paragraphs.is_empty() && paragraphs.concat().iter().all(|line| is_ours(line) && trailers(line).next().is_some())
-    {
+    let lines: Vec<_> = paragraphs.iter().flatten().filter(|line| !has_key(line, "Signed-off-by")).collect();
+    if !lines.is_empty() && lines.iter().all(|line| is_ours(line) && trailers(line).next().is_some()) {
         return Ok(Err(Error::new(
             "empty-message",
             format!("the commit message is empty but for its `{key}:` trailer"),
         )));
     }
-    let [_, .., last] = paragraphs[..] else { return Ok(Ok(())) };
+    let [_, .., last] = &paragraphs[..] else { return Ok(Ok(())) };
     for line in last.iter().filter(|line| is_ours(line)) {
         let named: Vec<_> = trailers(line)
             .map(|trailer| trailer.file.map_or(trailer.id.clone(), |file| format!("{file}#{}", trailer.id)))
@@ -139,11 +98,13 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Result<()>>
 
 /// A commit may also name the task that it removes, and so may the same commit when it is amended.
 fn unknown(client: &Client, task: &str) -> Option<Error> {
-    let error = client
-        .ask(&Locate { task: task.into(), prefers_ref: false })
-        .err()
-        .filter(|error| matches!(&*error.code, "unknown-task" | "not-found"))?;
     let (context, name) = (client.context(), TaskName::parse(task));
+    let error = match client.ask(&Locate { task: task.into(), prefers_ref: false }) {
+        Ok(found) if name.matches(&found.file, &found.id) => return None,
+        // The history knows neither the current folder nor this machine's paths.
+        Ok(found) => Error::new("unknown-task", "").hint(format!("write it as `{found}`")),
+        Err(error) => Some(error).filter(|error| matches!(&*error.code, "unknown-task" | "not-found"))?,
+    };
     let head = context.engine().ok()?.repository.git_head(context.workspace().ok()?).ok()?;
     let parents = head.and_then(|head| context.objects().ok()?.commit(head).ok()).map(|head| head.parents);
     let had_it = |commit| {

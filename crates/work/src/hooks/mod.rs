@@ -2,6 +2,7 @@
 
 mod install;
 mod message;
+mod message_file;
 
 pub use self::{
     install::{Installation, install, is_installed, script, uninstall},
