@@ -186,5 +186,26 @@ fn a_forgotten_workspace_has_plans_but_no_history() {
     let other = repo.workspace("other");
     repo.sh("jj workspace forget other");
     assert_eq!(other.ready(), ["first"]);
-    other.vine("log").fails().says("forgotten or moved");
+    other.vine("log").fails().says("forgotten");
+}
+
+#[test]
+fn a_moved_workspace_keeps_its_history() {
+    let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
+    repo.workspace("other").sh("vine status first started");
+    repo.sh("mv ../other ../moved");
+    assert_eq!(repo.at("../moved").changes("diff"), ["first notstarted>started"]);
+}
+
+#[test]
+fn work_can_start_from_a_git_worktree_of_a_jj_repository() {
+    let repo = Repo::git().plan(&fan(&["a", "b"])).committed();
+    repo.sh("jj git init --colocate; git worktree add -q -b side ../side");
+    let side = repo.at("../side");
+    side.claim("a").file("made", "").sh("vine done");
+    side.sh("vine land a; vine claim b; vine done");
+    assert_eq!(
+        (repo.sh("git log --format=%s main"), side.status_of("b", "")),
+        ("Task a\nStart".into(), "reviewing".into())
+    );
 }

@@ -432,3 +432,32 @@ fn a_task_gets_all_files_even_from_a_sparse_checkout() {
     repo.sh("git sparse-checkout set in; vine run -- touch out/made");
     assert_eq!(repo.sh("git ls-tree --name-only main out/; ls"), "out/made\nout/plan.vine\nin");
 }
+
+#[test]
+fn a_submodule_that_the_trunk_has_moved_is_not_moved_back() {
+    let repo = Repo::git().plan(TWO_STEPS).file("vine.toml", "[[gate]]\nrun = 'cp lib/version ../seen'\n");
+    repo.sh("git config --global protocol.file.allow always; git init -q ../lib
+             (cd ../lib; echo 1 >version; git add .; git commit -qm One)
+             git submodule -q add \"$BASE/lib\"; git add .; git commit -qm Start");
+    let workspace = repo.claim("first");
+    workspace.sh("git submodule -q update --init; vine done");
+    repo.sh("(cd ../lib; echo 2 >version; git commit -qam Two); git -C lib pull -q; git commit -qam Bump");
+    repo.sh("vine land first");
+    assert_eq!(repo.sh("git show --name-only --format= main"), "plan.vine");
+    assert_eq!(std::fs::read_to_string(workspace.root.with_file_name("seen")).unwrap(), "2\n");
+}
+
+#[test]
+fn the_landed_message_keeps_its_letters_and_its_trailers_under_a_policy() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.script(".git/hooks/commit-msg", "#!/bin/sh\ngrep -aq '^feat:' \"$1\"\n");
+    let workspace = repo.claim("first").file("work", "");
+    workspace.vine("done").fails().says("commit the work yourself");
+    workspace.sh(r#"git config i18n.commitEncoding ISO-8859-1; git reset -q; git add work
+                    git commit -qs -m "$(printf 'feat: caf\351')"
+                    git commit -qs --allow-empty -m 'feat: more'; vine done; vine land first"#);
+    assert_eq!(
+        repo.sh("git log -1 --encoding=UTF-8 --format=%B"),
+        "feat: café\n\nfeat: more\n\nSigned-off-by: Tester <tester@example.com>\nTask: plan.vine#first"
+    );
+}

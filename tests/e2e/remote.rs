@@ -96,3 +96,33 @@ fn a_claim_in_place_ends_for_all_when_its_task_is_complete() {
     two.sh("git pull -q; vine claim b");
     assert_eq!(column(&two.json("claims")["claims"], "id"), ["b"]);
 }
+
+#[test]
+fn a_hook_that_stops_a_push_is_heard_and_stops_no_other_task() {
+    let [one, _] = team(Vcs::Git, "30m");
+    one.claim("a").file("secret", "").sh("vine done");
+    one.claim("b").sh("vine done");
+    one.script(".git/hooks/pre-push", "#!/bin/sh\nread -r _ new _\n! git ls-tree --name-only \"$new\" | grep secret\n");
+    let landing = one.json("land");
+    assert_eq!(column(&landing["held"], "reason"), ["your pre-push hook refuses refs/heads/main: secret"]);
+    assert_eq!(column(&landing["landed"], "id"), ["b"]);
+
+    one.script("../remote.git/hooks/pre-receive", "#!/bin/sh\necho 'open a pull request'; exit 1\n");
+    one.vine("heartbeat a").fails().says("open a pull request").says("outside `refs/heads/`");
+}
+
+#[test]
+fn a_partial_clone_fetches_the_plans_that_it_works_from() {
+    for filter in ["blob:none", "tree:0"] {
+        let [one, _] = team(Vcs::Git, "30m");
+        on_remote(&one, "config uploadpack.allowFilter true");
+        one.sh(&format!("git clone -q --filter={filter} \"file://$BASE/remote.git\" ../partial"));
+        let edit = |text: &str| one.sh(&format!("vine edit b --description {text}; git commit -qam Edit; git push -q"));
+        edit("before");
+        let workspace = one.at("../partial").claim("a");
+        workspace.sh("vine done");
+        edit("after");
+        workspace.sh("vine land a");
+        assert_eq!(on_remote(&one, "log -1 --format=%s main"), "Task a");
+    }
+}

@@ -12,7 +12,7 @@ pub enum Error {
     Program { command: String, message: String },
     #[error("the jj workspace {} is stale, since its commit was rewritten from elsewhere", .0.display())]
     StaleWorkspace(PathBuf),
-    #[error("jj has no workspace at {}, since it was forgotten or moved; `jj workspace add` makes one", .0.display())]
+    #[error("jj has no workspace at {}, since it was forgotten; `jj workspace add` makes a new one", .0.display())]
     UnknownWorkspace(PathBuf),
     #[error("`{revision}` is not one revision: {reason}")]
     UnknownRevision { revision: String, reason: String },

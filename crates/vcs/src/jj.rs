@@ -153,6 +153,18 @@ impl TreeState {
     }
 }
 
+/// Of `.jj/working_copy/checkout`.
+#[derive(Message)]
+struct CheckoutState {
+    #[prost(string, tag = "3")]
+    workspace_name: String,
+}
+
+/// The name that the workspace at `root` has for itself, which holds even if jj has lost track of where it is.
+pub(crate) fn workspace_name(root: &Path) -> Option<String> {
+    Some(CheckoutState::decode(&fs::read(root.join(".jj/working_copy/checkout")).ok()?[..]).ok()?.workspace_name)
+}
+
 /// The change id that jj derives for a commit that it did not make.
 pub(crate) fn implied_change_id(commit: ObjectId) -> String {
     let bytes = commit.as_bytes().iter().rev().take(16).map(|byte| byte.reverse_bits());

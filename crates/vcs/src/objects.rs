@@ -2,6 +2,7 @@
 
 use std::{borrow::Cow, path::PathBuf};
 
+use encoding_rs::{Encoding, UTF_8};
 use gix::{
     bstr::ByteSlice,
     hash::Kind,
@@ -75,6 +76,8 @@ impl<'r> Objects<'r> {
             ids.split(' ').map(|id| ObjectId::from_hex(id.as_bytes()).ok()).collect::<Option<Vec<_>>>()
         });
         let author = commit.author().ok();
+        let encoding = commit.encoding.and_then(|label| Encoding::for_label(label)).unwrap_or(UTF_8);
+        let text = |bytes: &[u8]| encoding.decode_without_bom_handling(bytes).0.into_owned();
         Ok(Commit {
             id,
             tree: conflict.map_or(Tree::Plain(commit.tree()), Tree::from_terms),
@@ -82,10 +85,10 @@ impl<'r> Objects<'r> {
             change_id: header("change-id")
                 .map(Cow::into_owned)
                 .or_else(|| self.repository.has_jj().then(|| jj::implied_change_id(id))),
-            author: author.map(|author| author.name.to_str_lossy().into_owned()).unwrap_or_default(),
+            author: author.map(|author| text(author.name)).unwrap_or_default(),
             authored: author.map_or(0, |author| author.seconds()),
             committed: commit.committer().map_or(0, |committer| committer.seconds()),
-            message: commit.message.to_str_lossy().into_owned(),
+            message: text(commit.message),
         })
     }
 

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use crate::{
     Error, ObjectId, Objects, Result, Vcs, Workspace,
-    jj::{Jj, Operation, View},
+    jj::{Jj, Operation, View, workspace_name},
     refs::Refs,
     settings::Settings,
     trees::TreeMemo,
@@ -129,7 +129,7 @@ impl Repository {
             Layout { repository: self, checkouts: Vec::new(), view: None, failure: None, is_partial: false };
         if let Some(jj) = self.jj.get() {
             match jj.operation().and_then(|operation| Ok((jj.view(&operation)?, operation))) {
-                Ok((view, operation)) => layout.add_jj(jj, view, &operation),
+                Ok((view, operation)) => layout.add_jj(jj, view, &operation, caller),
                 Err(error) => layout.failure = Some(Arc::new(error)),
             }
         }
@@ -304,7 +304,7 @@ impl Layout<'_> {
         Ok(self.repository.refs.resolve(name)?.map(|(id, _)| id))
     }
 
-    fn add_jj(&mut self, jj: &Jj, view: Arc<View>, operation: &Operation) {
+    fn add_jj(&mut self, jj: &Jj, view: Arc<View>, operation: &Operation, caller: Option<&Workspace>) {
         self.is_partial = operation.has_siblings;
         let mut git_is_ahead = false;
         for entry in &view.entries {
@@ -312,7 +312,10 @@ impl Layout<'_> {
             for (name, root) in entry.workspaces.iter().chain(&only) {
                 // Repositories made by an older jj do not record their first workspace's root.
                 let root = root.as_deref().or((name == "default").then(|| jj.main_root()));
-                let Some(workspace) = root.and_then(|root| self.repository.workspace_at(root)) else { continue };
+                let moved = || caller.filter(|caller| workspace_name(&caller.root).as_ref() == Some(name)).cloned();
+                let Some(workspace) = root.and_then(|root| self.repository.workspace_at(root)).or_else(moved) else {
+                    continue;
+                };
                 if workspace.root.starts_with(workspace.state_dir()) {
                     continue;
                 }

@@ -168,7 +168,7 @@ pub(crate) fn explain(gap: &Gap) -> String {
     match gap {
         Gap::Shallow => "this clone is shallow; `git fetch --unshallow` brings the rest".into(),
         Gap::Missing(_) => {
-            "objects are missing from this clone; `git backfill` or `git fetch --refetch` brings them".into()
+            "objects are missing from this clone; in a partial one, `git log -p -- '*.vine'` fetches them".into()
         }
         Gap::Unreadable(cause) => cause.clone(),
     }

@@ -12,6 +12,9 @@ const SUBMODULE: u16 = 0o160000;
 /// With `core.ignoreStat`, git would mark every file that it writes as unchanged for good.
 const OVERRIDES: [&str; 4] = ["-c", "maintenance.auto=false", "-c", "core.ignoreStat=false"];
 
+/// Our messages are, whatever the user's own are.
+const IN_UTF8: &str = "i18n.commitEncoding=UTF-8";
+
 pub(super) struct Git<'a>(pub(super) Tools<'a>);
 
 impl Git<'_> {
@@ -69,11 +72,34 @@ impl Git<'_> {
         }
     }
 
+    /// Git leaves a submodule at its old commit, which the next `git add` would record as a change back to that.
+    fn follow_submodules(&self, workspace: &Workspace) -> Result<()> {
+        if !workspace.root.join(".gitmodules").exists() {
+            return Ok(());
+        }
+        let listing = workspace.git().args(["ls-files", "--stage", "-z"]).text()?;
+        let submodules =
+            listing.split('\0').filter_map(|entry| Some(entry.strip_prefix("160000 ")?.split_once("0\t")?.1));
+        let checked_out: Vec<_> = submodules.filter(|path| workspace.root.join(path).join(".git").exists()).collect();
+        if !checked_out.is_empty() {
+            let update = ["--literal-pathspecs", "submodule", "update", "--quiet", "--checkout", "--recursive", "--"];
+            self.changing(workspace).args(update).args(checked_out).run()?;
+        }
+        Ok(())
+    }
+
     fn commit_tree(&self, near: &Workspace, tree: ObjectId, parents: &[ObjectId], message: &str) -> Result<ObjectId> {
         // Unlike `git commit`, this does not look at `commit.gpgSign` itself.
         let sign = self.0.context.engine()?.repository.signs_commits().then_some("-S");
         let parents = parents.iter().flat_map(|parent| ["-p".to_owned(), parent.to_string()]);
-        Ok(near.git().arg("commit-tree").args(sign).args(parents).arg(tree.to_string()).input(message).id()?)
+        Ok(near
+            .git()
+            .args(["-c", IN_UTF8, "commit-tree"])
+            .args(sign)
+            .args(parents)
+            .arg(tree.to_string())
+            .input(message)
+            .id()?)
     }
 }
 
@@ -178,7 +204,7 @@ impl Backend for Git<'_> {
         self.changing(workspace).args(["add", "--all"]).run()?;
         // It stays in the foreground, where hooks and signing can ask at the terminal.
         let mut commit = workspace.git().holding(self.0.lock).args(OVERRIDES);
-        commit = commit.args(["commit", "--quiet", "--cleanup=whitespace", "--message"]);
+        commit = commit.args(["-c", IN_UTF8, "commit", "--quiet", "--cleanup=whitespace", "--message"]);
         commit = commit.arg(with_trailer(subject, trailer)).args((!runs_hooks).then_some("--no-verify"));
         let (output, now) =
             (commit.output()?, || self.0.context.engine()?.repository.git_head(workspace).map_err(Error::from));
@@ -187,7 +213,10 @@ impl Backend for Git<'_> {
         }
         // It also fails when there is nothing to commit.
         let found = self.inspect(workspace)?;
-        if found.dirty.is_empty() && !found.is_merging { Ok(found.commit) } else { Err(commit.failure(&output).into()) }
+        match found.dirty.is_empty() && !found.is_merging {
+            true => Ok(found.commit),
+            false => Err(Error::from(commit.failure(&output)).hint("commit the work yourself, and try again")),
+        }
     }
 
     fn build(&self, near: &Workspace, parents: &[ObjectId], plans: &Plans, message: &str) -> Result<Built> {
@@ -235,7 +264,12 @@ impl Backend for Git<'_> {
     fn discard(&self, _: ObjectId) {}
 
     fn check_out(&self, workspace: &Workspace, commit: ObjectId) -> Result<()> {
-        Ok(self.changing(workspace).args(["reset", "--quiet", "--keep", &commit.to_string()]).run()?)
+        let reset = |to: ObjectId| self.changing(workspace).args(["reset", "--quiet", "--keep", &to.to_string()]).run();
+        let before = self.0.context.engine()?.repository.git_head(workspace)?;
+        reset(commit)?;
+        self.follow_submodules(workspace).inspect_err(|_| {
+            let _ = before.map(|before| (reset(before), self.follow_submodules(workspace)));
+        })
     }
 
     fn leave_conflict(&self, workspace: &Workspace, theirs: ObjectId, _: &Built, plans: &Plans) -> Result<()> {
@@ -248,7 +282,8 @@ impl Backend for Git<'_> {
         write_plans(&workspace.root, plans)?;
         let settled =
             plans.iter().filter(|(_, bytes)| !bytes.as_deref().is_some_and(has_markers)).map(|(path, _)| path);
-        Ok(self.changing(workspace).args(["update-index", "--add", "--remove", "--"]).args(settled).run()?)
+        self.changing(workspace).args(["update-index", "--add", "--remove", "--"]).args(settled).run()?;
+        self.follow_submodules(workspace).map_err(|error| error.hint("run `git submodule update` in its workspace"))
     }
 
     fn advance(&self, advance: &Advance<'_>) -> Result<()> {

@@ -39,7 +39,9 @@ impl Desk {
         self.settle_landing(&claim)?;
         let (lock, mut claim) = self.lock_claim(claim.number)?;
         let (client, context) = (self.client_of(&claim)?, self.home.context());
-        let (workspace, backend) = (client.workspace()?, backend::open(&context, &lock)?);
+        // A claim in place may be in a git worktree of a jj repository.
+        let (workspace, there) = (client.workspace()?, client.context());
+        let backend = backend::open(if claim.branch.is_some() { &context } else { &there }, &lock)?;
         let trunk = if claim.branch.is_some() { Some(self.trunk()?) } else { context.trunk(&self.config)? }
             .map(|trunk| trunk.tip);
 
@@ -81,7 +83,9 @@ impl Desk {
         if let Some((branch, trunk)) = claim.branch.clone().zip(trunk) {
             finished.task =
                 target.edit(|session| session.draft.set_status(&claim.id, status).map(drop))?.about(&claim.id).task;
-            let commit = backend.commit_all(workspace, &branch, &name, &self.trailer(&claim), true)?;
+            // A commit of the status alone is ours, and need not meet the team's rules for messages.
+            let has_work = found.is_some_and(|found| found.dirty.iter().any(|file| *file != claim.file));
+            let commit = backend.commit_all(workspace, &branch, &name, &self.trailer(&claim), has_work)?;
             finished.files = self.note_work(&mut claim, trunk, commit)?;
             (claim.phase, claim.reason, claim.is_retried, claim.queued_at) =
                 (Phase::Done, None, false, Some(Timestamp::now()));

@@ -6,7 +6,7 @@ use vined_engine::{Context, Error, Problem, Result};
 use vined_format::{Draft, Markers, MergeOutcome, NodeId, Plan, PlanSet, Scope, Status, merge};
 use vined_vcs::{Blob, Commit, ObjectId, Vcs};
 
-use crate::backend::{Plans, with_trailer};
+use crate::backend::{Plans, is_trailer_block};
 
 /// How the subjects of our own commits in a task's workspace start. They are left out of the landed message.
 pub(super) const UNFINISHED: &str = "Keep unfinished work on ";
@@ -107,16 +107,30 @@ pub(super) fn new_problem(context: &Context<'_>, result: ObjectId, trunk: Object
         .map(|problem| format!("{}:{}: {}", problem.file, problem.diagnostic.line, problem.diagnostic.message)))
 }
 
-/// The messages of a task's `commits`, oldest first, or else its name; and `trailer` in place of `old_trailer`.
+/// The messages of a task's `commits`, oldest first, or else its name. All their trailers go to the end, where git
+/// looks for them, with `trailer` in place of `old_trailer`.
 pub(super) fn message(commits: &[Commit], name: &str, old_trailer: &str, trailer: &str) -> String {
-    let mut messages = Vec::<String>::new();
+    let (mut messages, mut trailers) = (Vec::<String>::new(), Vec::<&str>::new());
     for commit in commits.iter().rev().filter(|commit| commit.parents.len() < 2) {
-        let lines = commit.message.lines().filter(|line| ![old_trailer, trailer].contains(&line.trim()));
-        let text = lines.collect::<Vec<_>>().join("\n").trim().to_owned();
+        let mut lines: Vec<_> = commit.message.trim().lines().collect();
+        let last_paragraph = lines.iter().rposition(|line| line.trim().is_empty()).map(|blank| blank + 1);
+        let is_foreign = |line: &&str| ![old_trailer, trailer].contains(&line.trim());
+        if let Some(start) = last_paragraph.filter(|&start| is_trailer_block(&lines[start..])) {
+            for line in lines.split_off(start).into_iter().filter(is_foreign) {
+                trailers.extend((!trailers.contains(&line)).then_some(line));
+            }
+        }
+        lines.retain(is_foreign);
+        let text = lines.join("\n").trim().to_owned();
         let is_ours = text.is_empty()
             || text == name
             || [UNFINISHED, BRINGING_IN, STANDING_IN].iter().any(|start| text.starts_with(start));
         messages.extend((!is_ours && !messages.contains(&text)).then_some(text));
     }
-    with_trailer(&if messages.is_empty() { name.to_owned() } else { messages.join("\n\n") }, trailer)
+    trailers.push(trailer);
+    format!(
+        "{}\n\n{}\n",
+        if messages.is_empty() { name.to_owned() } else { messages.join("\n\n") },
+        trailers.join("\n")
+    )
 }

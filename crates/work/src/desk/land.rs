@@ -107,11 +107,9 @@ impl Desk {
                 CONFLICT => (Phase::Conflicted, ReceiptKind::Conflicted),
                 _ => (Phase::Held, ReceiptKind::Held),
             };
-            let reason = error
-                .message
-                .lines()
-                .next()
-                .map(|first| error.hint.as_ref().map_or(first.into(), |hint| format!("{first}; {hint}")));
+            let retry = matches!(&*error.code, "vcs" | "io").then(|| format!("`vine land {}` tries again", claim.id));
+            let parts = error.message.lines().take(1).chain(error.hint.as_deref().or(retry.as_deref()));
+            let reason = Some(parts.collect::<Vec<_>>().join("; "));
             (claim.phase, claim.reason) = (phase, reason);
             claim.is_retried =
                 matches!(&*error.code, "checkout-in-the-way" | "push-refused" | "stale-workspace" | TRUNK_MOVED);
@@ -165,7 +163,12 @@ impl Desk {
             claim.landing = None;
         }
         if let Some(commit) = parse_commit(claim.incoming.take().as_ref()) {
-            let (objects, found) = (context.objects()?, backend.inspect(&self.workspace_of(claim)?)?);
+            let workspace = self.workspace_of(claim)?;
+            let (objects, found) = (context.objects()?, backend.inspect(&workspace)?);
+            // The move may have been cut short before the submodules followed.
+            if found.commit == commit && !found.dirty.is_empty() {
+                backend.check_out(&workspace, commit)?;
+            }
             if objects.contains(commit) && context.is_ancestor(commit, found.commit)? {
                 claim.commit = Some(commit.to_string());
             } else {

@@ -22,7 +22,7 @@ use vined_daemon::{Client, Mode};
 use vined_engine::{Claim, Config, Context, Error, Event, EventKind, Result, TaskName, TaskRef};
 use vined_format::Status;
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
-use vined_vcs::{ObjectId, Workspace};
+use vined_vcs::{ObjectId, Vcs, Workspace};
 
 pub(crate) use self::integrate::completed;
 pub use self::{
@@ -58,6 +58,13 @@ impl Desk {
             if let Some(own) = checkouts.iter().find(|other| is_claims(&other.workspace.root).is_ok_and(|is| !is)) {
                 home = caller.at(&own.workspace.root)?;
             }
+        }
+        // Behind a git worktree of a jj repository, the trunk and the tasks' workspaces are still jj's.
+        let main = workspace.common_dir.parent().and_then(|root| Workspace::at(root).ok()?);
+        if let Some(main) = main.filter(|main| main.vcs() == Vcs::Jj && main.common_dir == workspace.common_dir)
+            && home.workspace()?.vcs() == Vcs::Git
+        {
+            home = caller.at(&main.root)?;
         }
         Ok(Desk {
             config: Config::read(&home.workspace()?.root)?,

@@ -4,7 +4,7 @@
 use jiff::Timestamp;
 use vined_engine::{Claim, Error, Result, TaskRef, Trunk};
 use vined_store::{ClaimRecord, RemoteClaim};
-use vined_vcs::{ObjectId, Program, Vcs};
+use vined_vcs::{ObjectId, Output, Program, Vcs};
 
 use super::{Desk, not_owner, slug, task_of};
 use crate::{backend::trunk_moved, lock::Lock};
@@ -204,13 +204,23 @@ impl Desk {
             &format!("{new}:{name}"),
         ]);
         let output = push.output()?;
-        match String::from_utf8_lossy(&output.stdout)
-            .lines()
-            .find_map(|line| line.strip_prefix('!')?.rsplit('\t').next())
-        {
-            _ if output.succeeded() => Ok(Ok(())),
-            Some(why) => Ok(Err(Error::new("push-refused", format!("the remote `{remote}` refuses {name}: {why}")))),
-            None => Err(unreachable(remote, &push.failure(&output))),
+        match output.code {
+            Some(0) => Ok(Ok(())),
+            Some(1) => Ok(Err(refusal(remote, name, &output))),
+            _ => Err(unreachable(remote, &push.failure(&output))),
         }
     }
+}
+
+/// Says on one line why a push that reached the remote did not go through, in the words of whichever hook stopped it.
+fn refusal(remote: &str, name: &str, output: &Output) -> Error {
+    let stdout = String::from_utf8_lossy(&output.stdout);
+    let verdict = stdout.lines().find_map(|line| line.strip_prefix('!')?.rsplit('\t').next());
+    let said = stdout.lines().filter(|_| verdict.is_none()).chain(output.stderr.lines());
+    let said = said.filter(|line| !line.starts_with("error: failed to push") && !line.starts_with("hint:"));
+    let said = said.map(|line| line.trim_start_matches("remote:").trim()).filter(|line| !line.is_empty());
+    let why = verdict.into_iter().chain(said).take(10).collect::<Vec<_>>().join("; ");
+    let who = if verdict.is_some() { format!("the remote `{remote}`") } else { "your pre-push hook".into() };
+    let error = Error::new("push-refused", format!("{who} refuses {name}: {why}"));
+    if name.starts_with(ON_REMOTE) { error.hint("the remote has to accept refs outside `refs/heads/`") } else { error }
 }

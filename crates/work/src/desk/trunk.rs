@@ -1,7 +1,7 @@
 //! Reading and moving the trunk.
 
-use vined_engine::{Error, Result, Trunk};
-use vined_vcs::{ObjectId, Vcs};
+use vined_engine::{Config, Error, Result, Trunk};
+use vined_vcs::{ObjectId, Vcs, Workspace};
 
 use super::Desk;
 use crate::backend::{Advance, Backend, TRUNK_MOVED};
@@ -16,7 +16,8 @@ impl Desk {
         for _ in 0..100 {
             let context = self.home.context();
             if !context.layout()?.is_partial {
-                return context.required_trunk(&self.config);
+                let trunk = context.required_trunk(&self.config)?;
+                return fill_in_plans(context.workspace()?, trunk.tip).map(|()| trunk);
             }
             context.workspace()?.jj().args(["--ignore-working-copy", "log", "--revisions=none()"]).run()?;
         }
@@ -66,4 +67,14 @@ impl Desk {
             moved => moved,
         }
     }
+}
+
+/// Has a partial clone fetch the plans and the configuration of `commit`, which git does when it needs them for a diff.
+fn fill_in_plans(workspace: &Workspace, commit: ObjectId) -> Result<()> {
+    let mut packs = std::fs::read_dir(workspace.common_dir.join("objects/pack")).into_iter().flatten().flatten();
+    if packs.any(|file| file.path().extension().is_some_and(|end| end == "promisor")) {
+        let ends = [ObjectId::empty_tree(commit.kind()), commit].map(|id| id.to_string());
+        workspace.git().args(["diff-tree", "-r", "--numstat"]).args(ends).args(["--", "*.vine", Config::FILE]).run()?;
+    }
+    Ok(())
 }
