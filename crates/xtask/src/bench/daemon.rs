@@ -22,7 +22,8 @@ pub(super) fn measure(large: &Place<'_>, daemon: &Daemon<'_>) -> Result<()> {
         return Ok(());
     }
     large.sh("vine daemon stop; for n in 1 2 3 4 5 6 7 8 9; do git worktree add -q ../large-$n; (cd ../large-$n; vine --no-daemon status plans/p$n#t0 started); done")?;
-    large.sh("vine daemon start; vine log -n 1; vine status")?;
+    // The kernel would otherwise write out the new worktrees in the middle of a measurement.
+    large.sh("sync; vine daemon start; vine log -n 1; vine status")?;
     table("The daemon on `large`, with ten workspaces", &["What", "Measured", "Aim"]);
     let next = median_of(200, || time(&mut large.command("vine next --limit 10")))?;
     println!("| `vine next --limit 10` | {} | |", span(next));
