@@ -32,7 +32,7 @@ test("tasks are added, edited, linked and removed by keyboard, and all of it is 
   await chosen(page, "Pay <b>now</b>");
   await page.keyboard.press("e");
   await field(page, "Description").fill("Two\nlines.");
-  await field(page, "Annotations").fill("priority: high\n@touches(a, b)");
+  await field(page, "Annotations").fill("priority: high\n@touches(a)\ntouches: b");
   await field(page, /^Id$/).fill("pay");
   await page.keyboard.press("Enter");
   await page.locator("#panel").getByText("plan.vine#pay", { exact: true }).waitFor();
@@ -53,6 +53,15 @@ test("tasks are added, edited, linked and removed by keyboard, and all of it is 
     await said(page, `Undone: ${summary}`);
   }
   assert.equal(repo.read("plan.vine"), PLAN);
+});
+
+test("what a removed alternative needed does not become an alternative itself", async (t) => {
+  const repo = repository(t, { "plan.vine": PLAN.replace("1.2.0", "1.3.0").replace("-> b\n-> c\n", "-> any\n---\nanyof [any] Either\n-> b\n-> c\n") });
+  const { page } = await repo.open();
+  await card(page, "b").click();
+  await press(page, "Remove");
+  await said(page, "Removed b. goal now depends on a.");
+  assert.match(repo.read("plan.vine"), /Either\n-> c\n---/);
 });
 
 test("a drag draws a dependency, unless that closes a cycle", async (t) => {
@@ -81,7 +90,9 @@ test("neither an edit nor its undoing overwrites what an editor has saved meanwh
   repo.write("plan.vine", theirs);
   await page.locator("#panel").getByText("Theirs.").waitFor();
   await press(page, "Save");
-  await page.getByRole("dialog").getByText("`b` has been changed meanwhile").waitFor();
+  await page.getByRole("dialog").getByText('b has been changed meanwhile, to "Theirs."').waitFor();
+  await page.keyboard.press("Escape");
+  await page.getByRole("dialog").getByText("not saved yet").waitFor();
   assert.deepEqual([repo.read("plan.vine"), await field(page, "Description").inputValue()], [theirs, "Mine."]);
 
   await field(page, "Description").fill("Old text.");
@@ -112,6 +123,7 @@ test("the planner's proposal shows on the graph, and is written only if it is ac
   await press(page, "Ask the planner");
   await page.keyboard.type("Add tax!\n");
   await card(page, "tax", ".proposed").waitFor();
+  await page.locator("#conversation .added", { hasText: "+[tax] tax" }).waitFor();
   await press(page, "Refuse");
   await card(page, "tax").waitFor({ state: "detached" });
   await page.keyboard.type("pAdd cart!\n");

@@ -98,11 +98,13 @@ test("work is reviewed beside its gates, and is approved, sent back or released"
   await page.getByText("a has landed.").waitFor();
   assert.equal(repo.read("old.txt"), "one\n<b>three</b>\n");
 
+  assert.equal(await work.getByRole("button").count(), 0);
+  await page.locator("#inbox").getByText("Task b").click();
   await work.getByText("It is no text").waitFor();
   await press(page, "Send back");
   await page.keyboard.type("No binaries.");
   for (const key of ["Tab", "Enter"]) await page.keyboard.press(key);
-  await work.getByText("has sent it back with a note").first().waitFor();
+  await work.getByText("b is sent back").waitFor();
   assert.match(repo.sh("vine inbox --as ada"), /No binaries\./);
 
   await page.locator("#inbox").getByText("Task c").click();

@@ -126,7 +126,7 @@ fn only_the_workspaces_plans_are_written_and_only_in_requests_of_bounded_size() 
 
 #[test]
 fn no_command_is_started_without_leave() {
-    let config = "[role.planner]\nrun = ['touch', 'ran']\n[[gate]]\nrun = 'touch \"$BASE/ran\"'\non = ['land']\n";
+    let config = "[role.planner]\nrun = ['touch', 'ran']\n[[gate]]\nrun = 'touch \"$BASE/ran\"'\non = ['land']\n[workspace]\nteardown = 'touch \"$BASE/ran\"'\n";
     let repo = Repo::git()
         .plan(&fan(&["a"]).replace("a (notstarted)", "a (notstarted) @review(human)"))
         .file("vine.toml", config)
@@ -151,6 +151,8 @@ fn no_command_is_started_without_leave() {
             .contains("--allow-run")
     );
     assert!(page.call("run", json!({"jobs": 1})).contains("--allow-run"));
+    let release = json!({"file": "plan.vine", "id": "a", "commit": commit, "verdict": "release"});
+    assert!(page.call("answer_review", release).contains("--allow-run"));
     assert!(!repo.path("../ran").exists());
 
     let page = Page::open(&repo, "ui --allow-run");

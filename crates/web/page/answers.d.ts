@@ -330,6 +330,8 @@ export type Proposed = {
   /** A FILE for the method `graph`, and the name of this proposal. */
   draft: string;
   changes: Array<Change>;
+  /** The same as a difference of text, in the unified format. */
+  hunks: string;
   /** In US dollars. */
   cost: number | null;
 };

@@ -120,3 +120,13 @@ export function receiptRow(receipt) {
  * @param {string} uri
  */
 export const link = (uri, text = uri) => (/^https?:\/\//i.test(uri) ? html("a", { href: uri, target: "_blank", rel: "noopener noreferrer" }, text) : html("code", {}, text));
+
+/** @type {Record<string, string>} */
+const LINE_KINDS = { "+": "added", "-": "removed", "@": "hunk" };
+
+/** @param {string} hunks in the unified format */
+export function differenceOf(hunks) {
+  const difference = html("pre", { class: "difference" });
+  for (const text of hunks.replace(/\n$/, "").split("\n")) difference.append(html("span", { class: LINE_KINDS[text[0]] ?? null }, `${text}\n`));
+  return difference;
+}

@@ -34,7 +34,13 @@ export async function undo() {
   const last = done.pop();
   if (!last) return;
   byId("undo").toggleAttribute("disabled", done.length === 0);
-  await ask("undo", last.undo).then(() => remember(null, `Undone: ${last.summary}`), notify);
+  try {
+    await ask("undo", last.undo);
+    document.dispatchEvent(new Event("undone"));
+    remember(null, `Undone: ${last.summary}`);
+  } catch (error) {
+    notify(/** @type {Error} */ (error));
+  }
 }
 
 /** @type {(task: Task, status: Status) => Promise<void>} */
@@ -51,18 +57,24 @@ export async function addDependency(task, needed) {
 export async function cutDependency(task, needed) {
   const rescue = await keepReachable(task, [needed], [await rootOf(task.file)]);
   if (rescue.some((operation) => operation.taskId === task.id)) throw new Error(`Nothing else needs ${needed.id}, so remove it instead.`);
-  await edit(task.file, `${task.id} no longer depends on ${needed.id}.`, [{ op: "remove_dep", taskId: task.id, depId: needed.id }, ...rescue]);
+  await edit(task.file, `${task.id} no longer depends on ${needed.id}.${told(rescue)}`, [{ op: "remove_dep", taskId: task.id, depId: needed.id }, ...rescue]);
 }
 
 /** @param {TaskDetails} task */
 export async function remove(task) {
   const { id, shortName, description, decisions, annotations, dependencies, attachments } = task;
-  const heirs = task.dependants.filter((other) => other.file === task.file).map((other) => other.id);
+  // To an `anyof`, what the task needed would be a further alternative.
+  const above = task.dependants.filter((other) => other.file === task.file && other.kind !== "anyof").map((other) => other.id);
+  const heirs = above.length ? above : [await rootOf(task.file)];
   const rescue = await keepReachable(task, task.resolved_dependencies.filter((needed) => needed.file === task.file), heirs);
   const seen = { id, shortName, description, decisions, annotations, dependencies, attachments };
-  await edit(task.file, `Removed ${id}.`, [{ op: "remove_task", id }, ...rescue], [seen]);
+  await edit(task.file, `Removed ${id}.${told(rescue)}`, [{ op: "remove_task", id }, ...rescue], [seen]);
   choose(null);
+  byId("canvas").focus();
 }
+
+/** @param {Operation[]} rescue */
+const told = (rescue) => rescue.map(({ taskId, depId }) => ` ${String(taskId)} now depends on ${String(depId)}.`).join("");
 
 /** @param {string} file */
 export async function rootOf(file) {

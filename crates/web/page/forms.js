@@ -2,7 +2,7 @@
 
 /** @import {Task, TaskRef} from "./answers.js" */
 /** @import {View} from "./api.js" */
-import { ask, oneAtATime } from "./api.js";
+import { ask, nameOf, oneAtATime } from "./api.js";
 import { button, byId, choose, html } from "./dom.js";
 import { addDependency, edit, rootOf } from "./editing.js";
 
@@ -19,11 +19,20 @@ const dialog = /** @type {HTMLDialogElement} */ (byId("dialog"));
 export function openForm(title, fields, save, verb = "Save") {
   const inputs = Object.entries(fields).map(([name, field]) => ({ name, field, ...control(name, field) }));
   const failure = html("p", { class: "error", role: "alert" });
+  const changed = () => inputs.filter(({ input, shown }) => input.value !== shown).map(({ name }) => name);
+  let isSaving = false;
   const submit = async (/** @type {Event} */ event) => {
     event.preventDefault();
+    if (isSaving) return;
+    isSaving = true;
     const values = Object.fromEntries(inputs.map(({ name, input }) => [name, input.value]));
-    const changed = inputs.filter(({ input, shown }) => input.value !== shown).map(({ name }) => name);
-    await save(values, changed).then(() => dialog.close(), (/** @type {Error} */ error) => (failure.textContent = error.message));
+    await save(values, changed()).then(() => dialog.close(), (/** @type {Error} */ error) => (failure.textContent = error.message));
+    isSaving = false;
+  };
+  dialog.onkeydown = (event) => {
+    if (event.key !== "Escape" || changed().length === 0) return;
+    event.preventDefault();
+    failure.textContent = "This is not saved yet. Cancel drops it.";
   };
   const rows = inputs.map(({ field, input, list }) => html("label", {}, field.label, field.hint && html("span", { class: "faint" }, ` ${field.hint}`), input, list));
   const actions = html("div", { class: "actions" }, html("button", { class: "button primary" }, verb), button("Cancel", () => dialog.close()));
@@ -53,15 +62,18 @@ const tasksOf = (file) => async (/** @type {string} */ search) => (await ask("li
 /** @param {string} text */
 const linesOf = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
 /** @param {string} name */
-const slug = (name) => name.normalize("NFKD").toLowerCase().replace(/[^a-z0-9]+/g, "-").slice(0, 40).replace(/^-|-$/g, "") || "task";
+const slug = (name) => name.normalize("NFKD").toLowerCase().replace(/[^a-z0-9]+/g, "-").slice(0, 40).replace(/^-|-$/g, "") || `task-${crypto.randomUUID().slice(0, 4)}`;
 
 /** @param {string} text lines of `key: one, two` */
 function annotationsOf(text) {
-  return Object.fromEntries(linesOf(text).map((line) => {
-    const [, key, values] = /^@?([^:(]+)[:(](.*?)\)?$/.exec(line) ?? [];
+  /** @type {Map<string, string[]>} */
+  const annotations = new Map();
+  for (const line of linesOf(text)) {
+    const [, key, values] = /^@?(\w+)\((.*)\)$/.exec(line) ?? /^@?(\w+)\s*:(.*)$/.exec(line) ?? [];
     if (!key) throw new Error(`Write “${line}” as key: value.`);
-    return [key.trim(), values.split(",").map((value) => value.trim())];
-  }));
+    annotations.set(key, [...(annotations.get(key) ?? []), ...values.split(",").map((value) => value.trim()).filter(Boolean)]);
+  }
+  return Object.fromEntries(annotations);
 }
 
 /** @param {View} view */
@@ -91,13 +103,24 @@ export function editTask(task) {
     decisions: { label: "Decisions", hint: "(one a line)", value: task.decisions.join("\n"), rows: 2 },
     annotations: { label: "Annotations", hint: "(one a line, as in priority: high)", value: annotations.join("\n"), rows: 2 },
   };
+  /** The version that the user knows of. @type {object} */
+  let seen = task;
   openForm(`Edit ${task.id}`, fields, async (values, changed) => {
     if (changed.length === 0) return;
     const ifChanged = (/** @type {string} */ name, /** @type {(text: string) => unknown} */ read = String) => (changed.includes(name) ? read(values[name]) : undefined);
     const update = { name: ifChanged("shortName"), description: ifChanged("description"), decisions: ifChanged("decisions", linesOf), annotations: ifChanged("annotations", annotationsOf) };
     const id = values.id.trim();
-    const seen = Object.fromEntries(Object.entries(task).filter(([name]) => name === "id" || changed.includes(name)));
-    await edit(task.file, `Edited ${id}.`, [{ op: "update", id: task.id, ...update }, { op: "rename", id: task.id, newId: id }], [seen]);
+    const fieldsOf = (/** @type {object} */ version) => Object.entries(version).filter(([name]) => name === "id" || changed.includes(name));
+    try {
+      await edit(task.file, `Edited ${id}.`, [{ op: "update", id: task.id, ...update }, { op: "rename", id: task.id, newId: id }], [Object.fromEntries(fieldsOf(seen))]);
+    } catch (error) {
+      const now = await ask("show", { target: nameOf(task) });
+      const before = new Map(fieldsOf(seen));
+      const theirs = fieldsOf(now).filter(([name, value]) => JSON.stringify(value) !== JSON.stringify(before.get(name)));
+      if (theirs.length === 0) throw error;
+      seen = now;
+      throw new Error(`${task.id} has been changed meanwhile, to ${theirs.map(([, value]) => JSON.stringify(value)).join(" and ")}. Save again to replace that.`, { cause: error });
+    }
     choose({ file: task.file, id });
   });
 }

@@ -45,6 +45,7 @@ export async function drawGraph(view) {
   const limit = showsAll || focus ? null : LEGIBLE;
   const answer = await ask("graph", { format: "bare-svg", file: view.file, at: view.at, toggled, opened, limit, active: true, focus });
   const total = answer.nodes + answer.omitted;
+  if (total === 0 && answer.problems.length > 0) return void (byId("graph-note").textContent = "The plan is broken. The picture follows it again once that is mended.");
   const note = answer.omitted ? `${answer.nodes} of ${total} shown${showsAll ? "" : ", around the work that is ready, running or stuck"}.` : "";
   byId("graph-note").textContent = total ? note : "This workspace has no plan yet. `vine init` makes a first one.";
   byId("all").hidden = total <= LEGIBLE && !showsAll;

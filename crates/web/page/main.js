@@ -2,7 +2,7 @@
 
 /** @import {Answers, Problem, Progress, Revision, TaskRef} from "./answers.js" */
 /** @import {View} from "./api.js" */
-import { Refusal, ask, follow, oneAtATime } from "./api.js";
+import { Refusal, ask, follow, nameOf, oneAtATime } from "./api.js";
 import { drawBoard } from "./board.js";
 import { byId, choose, html, notify, redraw, when } from "./dom.js";
 import { undo } from "./editing.js";
@@ -127,6 +127,8 @@ planPicker.addEventListener("change", () => {
 });
 for (const button of byId("views").querySelectorAll("button")) button.addEventListener("click", () => showTab(button.dataset.view));
 document.addEventListener("stale", refresh);
+// The chosen task may have lost its id, or be gone.
+document.addEventListener("undone", () => view.task && ask("show", { target: nameOf(view.task) }).catch(() => choose(null)));
 document.addEventListener("choose", (event) => {
   if (byId("notice").matches(".failure")) notify("");
   view.task = /** @type {CustomEvent<TaskRef | null>} */ (event).detail;
@@ -162,6 +164,7 @@ byId("plan-with-agent").hidden = !(about.may_run && about.is_in_repository);
 setInterval(() => tab === "swarm" && !document.hidden && refreshTab(), OUTPUT_INTERVAL);
 startPlanner(view);
 startSearch(view);
+byId("canvas").focus({ focusVisible: false });
 follow(() => {
   refresh();
   void refreshHistory();

@@ -3,7 +3,7 @@
 /** @import {Change, Proposed} from "./answers.js" */
 /** @import {View} from "./api.js" */
 import { ask } from "./api.js";
-import { askAgain, byId, choose, dollars, html } from "./dom.js";
+import { askAgain, byId, choose, differenceOf, dollars, html } from "./dom.js";
 import { remember } from "./editing.js";
 import { preview } from "./graph.js";
 
@@ -68,9 +68,10 @@ function show(proposed) {
   preview(proposed);
   if (!proposed) return askAgain();
   const row = (/** @type {Change} */ change) => html("li", {}, html("code", {}, change.id), ` ${change.kind === "status" ? `becomes ${change.to}` : change.kind}`);
+  const difference = html("details", { open: "" }, html("summary", {}, "The text"), differenceOf(proposed.hunks));
   const { length } = proposed.changes;
   const summary = `${length} ${length === 1 ? "change" : "changes"} to ${proposed.file}${proposed.cost === null ? "" : `, for ${dollars(proposed.cost)}`}`;
-  conversation.append(html("p", {}, summary), html("ul", {}, ...proposed.changes.slice(0, LISTED).map(row), length > LISTED && html("li", {}, `and ${length - LISTED} more`)));
+  conversation.append(html("p", {}, summary), html("ul", {}, ...proposed.changes.slice(0, LISTED).map(row), length > LISTED && html("li", {}, `and ${length - LISTED} more`)), difference);
   choose(null);
 }
 

@@ -3,39 +3,45 @@
 /** @import {Claim, GateRun, Patch, Review, TaskRef} from "./answers.js" */
 /** @import {View} from "./api.js" */
 import { ask, nameOf } from "./api.js";
-import { askAgain, button, byId, html, link, notify, receiptRow, redraw, taskRow } from "./dom.js";
+import { askAgain, button, byId, differenceOf, html, link, notify, receiptRow, redraw, taskRow } from "./dom.js";
 import { openForm } from "./forms.js";
 
 const LISTED = 50;
-/** @type {Record<string, string>} */
-const LINE_KINDS = { "+": "added", "-": "removed", "@": "hunk" };
 
 /** @type {TaskRef | null} */
 let picked = null;
 /** What the case was last drawn from. While that stays, so does the place that the reader has scrolled to. */
 let drawn = "";
+/** What has come of the last answer. It stays until other work is picked, so that a second click cannot judge that unseen. @type {string | null} */
+let outcome = null;
 
 /** Another clone's work is reviewed in that clone. @param {Claim} claim */
 export const waitsForReview = (claim) => !claim.remote && !["active", "stale"].includes(claim.state);
 
-/** @param {View} view */
+/** @param {Pick<View, "file">} view */
 export async function drawReview({ file }) {
   const [status, blocked] = await Promise.all([ask("status"), ask("list", { file, status: "blocked", limit: LISTED })]);
   const claims = status.claims.filter(waitsForReview);
-  const current = claims.find((claim) => picked && nameOf(claim) === nameOf(picked)) ?? claims[0];
+  const current = outcome !== null ? undefined : claims.find((claim) => picked && nameOf(claim) === nameOf(picked)) ?? claims[0];
   const entry = (/** @type {Claim} */ claim) => {
     const pick = () => {
       picked = claim;
+      outcome = null;
       askAgain();
     };
     const attributes = { class: "ticket", "data-key": nameOf(claim), "aria-current": claim === current, click: pick };
     return html("button", attributes, claim.shortName, html("span", { class: "tags" }, html("span", { class: `tag ${claim.state}` }, claim.state), html("span", { class: "faint" }, claim.owner)));
   };
   redraw(byId("inbox"), html("h2", {}, "Finished work"), ...claims.map(entry), ...(blocked.tasks.length ? [html("h2", {}, "Blocked"), ...blocked.tasks.map(taskRow)] : []));
+  // Work that leaves the list while it is shown is not replaced by other work under the same buttons.
+  if (picked && current && nameOf(current) !== nameOf(picked)) {
+    outcome = `${picked.id} no longer waits.`;
+    return drawReview({ file });
+  }
   picked = current ?? null;
-  const review = current ? await ask("review", { file: current.file, id: current.id }).catch((/** @type {Error} */ error) => error.message) : "No work waits for you.";
+  const review = current ? await ask("review", { file: current.file, id: current.id }).catch((/** @type {Error} */ error) => error.message) : (outcome ?? "No work waits for you.");
   if (drawn === (drawn = JSON.stringify(review))) return;
-  redraw(byId("case"), ...(typeof review === "string" ? [html("p", { class: "faint" }, review)] : content(review)));
+  redraw(byId("case"), ...(typeof review === "string" ? [html("p", { class: "faint", role: "status" }, review)] : content(review)));
 }
 
 /** @param {Review} review */
@@ -43,8 +49,18 @@ function content(review) {
   const { claim, commit, patches, omitted, gates, receipts } = review;
   /** @param {string | {send_back: string}} verdict */
   const answer = async (verdict) => {
-    notify("Working…");
-    notify(await ask("answer_review", { file: claim.file, id: claim.id, commit, verdict }).finally(askAgain));
+    outcome = "Working…";
+    drawn = "";
+    redraw(byId("case"), html("p", { class: "faint" }, outcome));
+    try {
+      outcome = await ask("answer_review", { file: claim.file, id: claim.id, commit, verdict });
+    } catch (error) {
+      outcome = null;
+      picked = claim;
+      throw error;
+    } finally {
+      askAgain();
+    }
   };
   const sendBack = () => openForm(`Send ${claim.id} back`, { note: { label: "What should change?", rows: 5, isRequired: true } }, ({ note }) => answer({ send_back: note }), "Send back");
   const approve = claim.pull_request
@@ -66,8 +82,7 @@ function content(review) {
 
 /** @param {Patch} patch */
 function patch({ file, note, hunks }) {
-  const line = (/** @type {string} */ text) => html("span", { class: LINE_KINDS[text[0]] ?? null }, `${text}\n`);
-  const body = hunks === null ? html("p", { class: "error" }, "It is no text, or is too large to show.") : html("pre", {}, ...hunks.replace(/\n$/, "").split("\n").map(line));
+  const body = hunks === null ? html("p", { class: "error" }, "It is no text, or is too large to show.") : differenceOf(hunks);
   return html("details", { open: "" }, html("summary", {}, html("code", {}, file), note && html("span", { class: "faint" }, ` ${note}`)), body);
 }
 

@@ -66,12 +66,13 @@ fn hunks(objects: &Objects<'_>, file: &ChangedFile) -> Option<String> {
         let bytes = objects.blob(id).ok().filter(|bytes| !bytes.contains(&0))?;
         Some(String::from_utf8_lossy(&bytes).into_owned())
     };
-    let (old, new) = (text(file.old)?, text(file.new)?);
-    Some(
-        TextDiff::configure()
-            .timeout(PATIENCE)
-            .diff_lines(&old, &new)
-            .unified_diff()
-            .to_string(),
-    )
+    Some(hunks_between(&text(file.old)?, &text(file.new)?))
+}
+
+pub(crate) fn hunks_between(old: &str, new: &str) -> String {
+    TextDiff::configure()
+        .timeout(PATIENCE)
+        .diff_lines(old, new)
+        .unified_diff()
+        .to_string()
 }

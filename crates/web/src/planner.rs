@@ -1,5 +1,7 @@
 //! `vine plan` from the page. The proposal stays here until it is accepted, or another is asked for.
 
+use std::path::Path;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use vined_edit::Target;
@@ -7,7 +9,7 @@ use vined_engine::Change;
 use vined_swarm::planning::{Request, propose};
 use vined_work::Project;
 
-use crate::{Error, Site, edits::Undo, error::Result};
+use crate::{Error, Site, edits::Undo, error::Result, patches::hunks_between};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -22,6 +24,8 @@ pub(crate) struct Proposed {
     /// A FILE for the method `graph`, and the name of this proposal.
     draft: String,
     changes: Vec<Change>,
+    /// The same as a difference of text, in the unified format.
+    hunks: String,
     /// In US dollars.
     cost: Option<f64>,
 }
@@ -47,7 +51,12 @@ pub(crate) fn ask(site: &Site, Wish { goal, file }: Wish) -> Result<Proposed> {
         on_round: &|_, _| {},
     };
     let proposal = last.insert(propose(&Project::open(&site.client)?, &request)?);
+    let text_of = |path: &Path| {
+        String::from_utf8_lossy(&vined_sys::file::read(path).unwrap_or_default()).into_owned()
+    };
+    let now = text_of(Target::named(&site.client, &proposal.file).path());
     Ok(Proposed {
+        hunks: hunks_between(&now, &text_of(&proposal.draft)),
         file: proposal.file.clone(),
         draft: proposal.draft.to_string_lossy().into(),
         changes: proposal.changes.clone(),
@@ -58,15 +67,20 @@ pub(crate) fn ask(site: &Site, Wish { goal, file }: Wish) -> Result<Proposed> {
 /// A new plan cannot be taken back, since there was none before it.
 pub(crate) fn accept(site: &Site, Acceptance { draft }: Acceptance) -> Result<Option<Undo>> {
     let mut last = site.proposal.try_lock().ok_or(Error::PlannerIsBusy)?;
-    let mut proposal = last
-        .take_if(|proposal| proposal.draft.to_string_lossy() == draft)
+    let proposal = last
+        .as_mut()
+        .filter(|proposal| proposal.draft.to_string_lossy() == draft)
         .ok_or(Error::ProposalIsGone)?;
     let target = Target::named(&site.client, &proposal.file);
     let read = || vined_sys::file::read(target.path()).ok();
     let before = read();
     proposal.write()?;
     site.client.announce(true);
-    Ok(before
-        .zip(read())
-        .map(|(before, after)| site.history.lock().add(proposal.file, before, after)))
+    let undo = before.zip(read()).map(|(before, after)| {
+        site.history
+            .lock()
+            .add(proposal.file.clone(), before, after)
+    });
+    *last = None;
+    Ok(undo)
 }

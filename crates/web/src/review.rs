@@ -118,6 +118,9 @@ pub(crate) fn answer(
         Verdict::Approve if !may_land(site, project)? => {
             return Err(Error::RunningNotAllowed.into());
         }
+        Verdict::SendBack(_) | Verdict::Release if !may_release(site, project)? => {
+            return Err(Error::RunningNotAllowed.into());
+        }
         Verdict::Approve => {
             let landing = vined_queue::land(project, Some(&claim.task().to_string()))?;
             landing.error.map_or(Ok(()), Err)?;
@@ -164,4 +167,10 @@ fn may_land(site: &Site, project: &Project) -> Result<bool> {
         || config.workspace.setup.is_some()
         || config.workspace.teardown.is_some();
     Ok(site.options.allow_run || !has_commands)
+}
+
+/// A workspace with no work in it is removed when its claim ends, and `teardown` runs before that.
+fn may_release(site: &Site, project: &Project) -> Result<bool> {
+    let config = project.trunk.config_of(&project.trunk.current()?)?;
+    Ok(site.options.allow_run || config.workspace.teardown.is_none())
 }

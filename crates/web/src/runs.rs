@@ -50,11 +50,11 @@ pub(crate) fn run(site: &Site, Request { jobs, budget }: Request) -> Result<Stri
         return Err(Error::RunFailed { cause, hint }.into());
     }
     let count = |list: &str| answer[list].as_array().map(Vec::len);
-    Ok(match count("landed").zip(count("blocked")) {
-        Some((landed, blocked)) => {
-            format!("The run is over, with {landed} landed and {blocked} blocked.")
-        }
-        None => format!("The run {exit}."),
+    Ok(match ["landed", "blocked", "claims"].map(count) {
+        [Some(landed), Some(blocked), Some(waiting)] => format!(
+            "The run is over, with {landed} landed, {blocked} blocked and {waiting} waiting."
+        ),
+        _ => format!("The run {exit}."),
     })
 }
 
