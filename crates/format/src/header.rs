@@ -80,11 +80,39 @@ impl Header {
         if line.len() > MAX_HEADER_BYTES || !line.starts_with(['[', 'r', 'a']) {
             return None;
         }
+        if let Some(header) = Header::of_plain_task(line) {
+            return Some(header);
+        }
         if line.len() > LONG_HEADER {
             Header::by_grammar(&without_dead_ends(line))
         } else {
             Header::by_grammar(line)
         }
+    }
+
+    /// Nearly every header is `[id] name (status)`, with no parenthesis in the name, and the grammar takes ten times as long to say so.
+    fn of_plain_task(line: &str) -> Option<Header> {
+        let (id, rest) = line.strip_prefix('[')?.split_once(']')?;
+        let (name, rest) = rest.strip_prefix(' ')?.split_once('(')?;
+        let name = name.strip_suffix(' ')?;
+        let (word, tail) = rest.split_once(')')?;
+        let status = Status::ALL
+            .into_iter()
+            .find(|status| status.as_str() == word)?;
+        let is_plain = is_id(id)
+            && !name.is_empty()
+            && name.trim() == name
+            && (tail.is_empty()
+                || line.len() <= LONG_HEADER && Grammar::parse(Rule::tail, tail).is_ok());
+        let span = |part| Span::locate(part, line);
+        is_plain.then(|| Header {
+            kind: Kind::Task,
+            status: Some(status),
+            id: span(id),
+            name: span(name),
+            detail: span(word),
+            annotations: span(tail),
+        })
     }
 
     fn by_grammar(line: &str) -> Option<Header> {
@@ -242,4 +270,34 @@ fn blotting_out_dead_ends_changes_no_header() {
             .map(|line| format!("{:?}", Header::by_grammar(line)));
         assert_eq!(plain, blotted, "{line}");
     }
+}
+
+#[test]
+fn a_plain_task_is_read_as_the_grammar_reads_it() {
+    const PARTS: [&str; 8] = [
+        " (started)",
+        "(blocked)",
+        " @a(b)",
+        " ",
+        "\u{A0}",
+        "x",
+        "\t",
+        "]",
+    ];
+    let mut plain = 0;
+    for start in ["[a] ", "[a/1]", "[a b] "] {
+        for number in 0..8_usize.pow(4) {
+            let parts = (0..4).map(|place| PARTS[number / 8_usize.pow(place) % 8]);
+            let line: String = [start].into_iter().chain(parts).collect();
+            if let header @ Some(_) = Header::of_plain_task(&line) {
+                assert_eq!(
+                    format!("{header:?}"),
+                    format!("{:?}", Header::by_grammar(&line)),
+                    "{line}"
+                );
+                plain += 1;
+            }
+        }
+    }
+    assert!(plain > 10);
 }

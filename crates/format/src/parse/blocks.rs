@@ -253,7 +253,9 @@ impl<'a> Reader<'a> {
                 );
             }
             BodyLine::Text(text) if !is_fenced && !text.is_empty() => {
-                if let Some((id, is_certain)) = slips::arrow_target(text) {
+                if slips::is_plainly_prose(text) {
+                    self.has_description = true;
+                } else if let Some((id, is_certain)) = slips::arrow_target(text) {
                     self.near_misses.push(NearMiss {
                         edge: edge(id),
                         is_certain,

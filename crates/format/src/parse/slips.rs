@@ -16,6 +16,12 @@ use crate::{
 const ARROWS: [&str; 8] = ["-->", "->", "=>", "–>", "—>", "→", "⇒", "⟶"];
 const HEADER_STARTS: [&str; 4] = ["[", "ref [", "anyof [", "allof ["];
 
+/// True of most lines, which are then spared the search for each kind of slip.
+pub(super) fn is_plainly_prose(line: &str) -> bool {
+    line.starts_with(|first: char| first.is_ascii_alphabetic())
+        && !HEADER_STARTS.iter().any(|start| line.starts_with(start))
+}
+
 /// The id, if a line of description would be a dependency with the right arrow, and whether that is certain.
 pub(super) fn arrow_target(line: &str) -> Option<(&str, bool)> {
     let text = without_bullet(line.trim());
