@@ -41,6 +41,7 @@ pub fn run(workspace: &Workspace, options: Options) -> Result<(), DaemonError> {
     if options.detach {
         host::detach();
     }
+    host::raise_descriptor_limit();
     // The workspace that started it may be removed, or be on a disk that is to be unmounted.
     std::env::set_current_dir("/").map_err(Error::io("enter", "/"))?;
     let paths = DaemonPaths::of(workspace);

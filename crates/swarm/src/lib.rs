@@ -108,6 +108,7 @@ pub fn run(
     options: &Options,
     on_progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<RunReport> {
+    vined_sys::host::raise_descriptor_limit();
     let token = Token::random()?;
     // One engine for the whole run stays warm, and needs no daemon.
     let project = &Project::open(&client.with_mode(Mode::InProcess))?.for_run(token.clone())?;

@@ -108,7 +108,7 @@ impl LockedFile {
         let _ = fchown(&file, Some(old.uid()), Some(old.gid()));
         file.set_permissions(old.permissions())?;
         file.write_all(bytes)?;
-        file.sync_all()?;
+        sync(&file)?;
         let is_untouched = || {
             self.stamp.vouches_for(&Stamp::take(&self.path))
                 || read(&self.path).is_ok_and(|now| now == self.bytes)
@@ -135,7 +135,7 @@ pub fn create_new(path: &Path, bytes: &[u8], mode: u32) -> Result<bool> {
             .permissions(Permissions::from_mode(mode))
             .tempfile_in(folder)?;
         spare.write_all(bytes)?;
-        spare.as_file().sync_all()?;
+        sync(spare.as_file())?;
         match spare.persist_noclobber(path) {
             Ok(_) => sync_folder(path),
             Err(failed) if failed.error.kind() == io::ErrorKind::AlreadyExists => return Ok(false),
@@ -213,6 +213,21 @@ fn unless_absent(removed: io::Result<()>) -> io::Result<()> {
     match removed {
         Err(cause) if matches!(cause.kind(), NotFound | NotADirectory) => Ok(()),
         removed => removed,
+    }
+}
+
+/// On macOS, `sync_all` is `F_FULLFSYNC`, which a durable write needs, but which network file systems refuse.
+fn sync(file: &File) -> io::Result<()> {
+    use rustix::io::Errno;
+    let is_refusal = |cause: &io::Error| {
+        matches!(
+            Errno::from_io_error(cause),
+            Some(Errno::NOTSUP | Errno::NOTTY | Errno::INVAL)
+        )
+    };
+    match file.sync_all() {
+        Err(cause) if is_refusal(&cause) => Ok(rustix::fs::fsync(file)?),
+        synced => synced,
     }
 }
 

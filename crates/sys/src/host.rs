@@ -48,6 +48,19 @@ pub fn detach() {
     let _ = rustix::process::setsid();
 }
 
+/// macOS starts a process with room for 256 descriptors, which a hundred workers or clients use up.
+pub fn raise_descriptor_limit() {
+    use rustix::process::{Resource, getrlimit, setrlimit};
+    // Children inherit it, and above this, their calls of `select` could overrun.
+    const ENOUGH: u64 = 1024;
+    let mut limit = getrlimit(Resource::Nofile);
+    if limit.current.is_some_and(|current| current < ENOUGH) {
+        limit.current = Some(ENOUGH.min(limit.maximum.unwrap_or(ENOUGH)));
+        // If it stays as it was, a small swarm still works.
+        let _ = setrlimit(Resource::Nofile, limit);
+    }
+}
+
 /// Closes stdout, which tells whoever started this process that it is ready.
 pub fn close_stdout() -> io::Result<()> {
     Ok(rustix::stdio::dup2_stdout(File::open("/dev/null")?)?)

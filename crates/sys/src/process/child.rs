@@ -133,7 +133,18 @@ impl Child {
             thread::spawn(move || {
                 let _closed_at_the_end = sender;
                 let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
-                while matches!(waitid(WaitId::Pid(pid), options), Err(Errno::INTR)) {}
+                loop {
+                    match waitid(WaitId::Pid(pid), options) {
+                        Err(Errno::INTR) => {}
+                        // On macOS it also returns for a process that is only stopped, and does so at once for as long as that lasts.
+                        Ok(Some(status))
+                            if !(status.exited() || status.killed() || status.dumped()) =>
+                        {
+                            thread::sleep(TICK)
+                        }
+                        _ => return,
+                    }
+                }
             });
         }
         exited

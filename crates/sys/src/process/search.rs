@@ -75,12 +75,60 @@ fn processes_with(entry: &str) -> Vec<Pid> {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn processes_with(entry: &str) -> Vec<Pid> {
-    let ps = crate::Process::new("ps", Path::new("/")).args(["-xEww", "-o", "pid=,command="]);
-    let listing = ps.capture().map(|output| output.stdout).unwrap_or_default();
-    String::from_utf8_lossy(&listing)
-        .lines()
-        .filter(|line| line.split(' ').any(|word| word == entry))
-        .filter_map(|line| Pid::from_raw(line.split_whitespace().next()?.parse().ok()?))
+use self::processes_by_sysinfo as processes_with;
+
+/// The output of `ps -E` would not do: it runs arguments and variables together.
+#[cfg(any(test, not(target_os = "linux")))]
+fn processes_by_sysinfo(entry: &str) -> Vec<Pid> {
+    use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
+    let Ok(mut system) = System::new() else {
+        return Vec::new();
+    };
+    let wanted = ProcessRefreshKind::nothing()
+        .without_tasks()
+        .with_environ(UpdateKind::Always);
+    system.refresh_processes_specifics(ProcessesToUpdate::All, true, wanted);
+    let carriers = system
+        .processes()
+        .values()
+        .filter(|process| process.environ().iter().any(|found| found == entry));
+    carriers
+        .filter_map(|process| Pid::from_raw(process.pid().as_u32().cast_signed()))
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{
+        io::Read,
+        process::{Command, Stdio},
+    };
+
+    use super::*;
+
+    #[test]
+    fn a_process_is_found_by_its_variables_and_not_by_its_arguments() {
+        let token = crate::Token::random().unwrap();
+        let entry = format!("MARK={token}");
+        let start = |value: &str| {
+            let mut shell = Command::new("sh");
+            shell
+                .args(["-c", "echo; read line", &entry])
+                .env("MARK", value);
+            let mut child = shell
+                .stdin(Stdio::piped())
+                .stdout(Stdio::piped())
+                .spawn()
+                .unwrap();
+            child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+            child
+        };
+        let children = [start(token.as_str()), start("other")];
+        let found = [processes_with(&entry), processes_by_sysinfo(&entry)];
+        let carrier = Pid::from_child(&children[0]);
+        for mut child in children {
+            child.wait().unwrap();
+        }
+        assert_eq!(found, [[carrier], [carrier]]);
+    }
 }
