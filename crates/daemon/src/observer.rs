@@ -48,6 +48,7 @@ pub(crate) fn start(server: &Arc<Server>, is_daemon: bool) {
     server.wakeup.wake(true);
     thread::spawn(move || {
         let mut last_error = String::new();
+        let mut last_sweep = Instant::now();
         while !server.is_stopping.load(Ordering::Relaxed) {
             server.wakeup.wait_out_removals();
             if is_daemon && server.paths.is_going() {
@@ -58,6 +59,12 @@ pub(crate) fn start(server: &Arc<Server>, is_daemon: bool) {
                 continue;
             }
             let is_about_history = server.wakeup.take().unwrap_or(true);
+            let has_listeners = server.listeners.load(Ordering::Relaxed) > 0;
+            let needs_sweeps = || has_listeners && server.watcher.has_blind_spots();
+            if last_sweep.elapsed() >= POLL_UNWATCHED && needs_sweeps() {
+                server.observer.sweep(&server.engine);
+                last_sweep = Instant::now();
+            }
             let started = Instant::now();
             let again = server.observe().unwrap_or_else(|error| {
                 if std::mem::replace(&mut last_error, error.to_string()) != last_error {
@@ -71,13 +78,15 @@ pub(crate) fn start(server: &Arc<Server>, is_daemon: bool) {
             // In a storm of changes, this leaves the queries half of the time.
             let rest = started.elapsed().min(POLL_WATCHED);
             let finished = Instant::now();
-            let has_listeners = server.listeners.load(Ordering::Relaxed) > 0;
             let poll = server.watcher.is_polling().then_some(if has_listeners {
                 POLL_WATCHED
             } else {
                 POLL_UNWATCHED
             });
-            server.wakeup.wait(again.into_iter().chain(poll).min());
+            let sweep = needs_sweeps().then_some(POLL_UNWATCHED);
+            server
+                .wakeup
+                .wait([again, poll, sweep].into_iter().flatten().min());
             thread::sleep(rest.saturating_sub(finished.elapsed()).max(SETTLE));
         }
     });

@@ -1,5 +1,8 @@
 //! Reading claims. Nothing here changes one.
 
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 use vined_format::{NodeId, PlanSet, Status};
 use vined_store::{
     Address, ClaimRecord, ClaimedTask, Note, Phase, Receipt, RemoteClaim, RemotePhase, Site,
@@ -11,6 +14,19 @@ use crate::{Claim, ClaimState, Engine, Result, TaskRef, disk::Check};
 /// Reads the claims, receipts and notes of one repository. Where there is no `state.db` yet, there are none.
 #[derive(Clone, Copy)]
 pub struct ClaimReader<'e>(&'e Engine);
+
+/// The claims that hold, as `state.db` has them.
+#[derive(Default)]
+pub(crate) struct Roster {
+    edition: (u64, i64),
+    pub(crate) own: Vec<ClaimRecord>,
+    /// Those of other clones, as last fetched.
+    pub(crate) remote: Vec<RemoteClaim>,
+}
+
+/// Nearly every query needs the roster, and few find it changed.
+#[derive(Default)]
+pub(crate) struct RosterCache(Mutex<Option<Arc<Roster>>>);
 
 impl<'e> ClaimReader<'e> {
     /// It sees every change to a plan that was made before this call.
@@ -26,7 +42,7 @@ impl<'e> ClaimReader<'e> {
 
     /// The claims that were made in this repository and still hold, oldest first.
     pub fn live(self) -> Result<Vec<ClaimRecord>> {
-        let mut claims = self.read(|state| state.live_claims())?;
+        let mut claims = self.roster()?.own.clone();
         claims.retain(|claim| !self.is_finished(claim));
         Ok(claims)
     }
@@ -34,9 +50,13 @@ impl<'e> ClaimReader<'e> {
     /// The claims in place whose task is in review or complete, however it got there. They hold no more, though they
     /// have yet to be ended.
     pub fn finished(self) -> Result<Vec<ClaimRecord>> {
-        let mut claims = self.read(|state| state.live_claims())?;
-        claims.retain(|claim| self.is_finished(claim));
-        Ok(claims)
+        Ok(self
+            .roster()?
+            .own
+            .iter()
+            .filter(|claim| self.is_finished(claim))
+            .cloned()
+            .collect())
     }
 
     /// Every claim that has been made here on a task, whatever its plan was called then.
@@ -94,21 +114,31 @@ impl<'e> ClaimReader<'e> {
         })
     }
 
-    /// The claims of other clones, as last fetched.
-    pub(crate) fn remote(self) -> Result<Vec<RemoteClaim>> {
-        self.read(|state| {
-            let mut others = Vec::new();
-            for remote in state.remote_claims()? {
-                if state
-                    .claims_on(&remote.id)?
-                    .iter()
-                    .all(|own| own.terms.token != remote.token)
-                {
-                    others.push(remote);
-                }
+    pub(crate) fn roster(self) -> Result<Arc<Roster>> {
+        let Some(state) = self.0.existing_state()? else {
+            return Ok(Arc::default());
+        };
+        let edition = state.edition()?;
+        let mut last = self.0.roster.0.lock();
+        if let Some(roster) = last.as_ref().filter(|roster| roster.edition == edition) {
+            return Ok(Arc::clone(roster));
+        }
+        let own = state.live_claims()?;
+        let mut remote = Vec::new();
+        for claim in state.remote_claims()? {
+            if state
+                .claims_on(&claim.id)?
+                .iter()
+                .all(|own| own.terms.token != claim.token)
+            {
+                remote.push(claim);
             }
-            Ok(others)
-        })
+        }
+        Ok(Arc::clone(last.insert(Arc::new(Roster {
+            edition,
+            own,
+            remote,
+        }))))
     }
 
     fn read<T>(
@@ -121,7 +151,7 @@ impl<'e> ClaimReader<'e> {
         }
     }
 
-    fn is_finished(self, claim: &ClaimRecord) -> bool {
+    pub(crate) fn is_finished(self, claim: &ClaimRecord) -> bool {
         let status = || {
             let snapshot = self
                 .0
@@ -134,7 +164,7 @@ impl<'e> ClaimReader<'e> {
 }
 
 /// The checkout that a claim's workspace has probably become, if it is no longer where it was.
-pub fn moved_workspace<'l>(claim: &ClaimRecord, layout: &'l Layout<'_>) -> Option<&'l Checkout> {
+pub fn moved_workspace<'l>(claim: &ClaimRecord, layout: &'l Layout) -> Option<&'l Checkout> {
     layout.checkouts.iter().find(|checkout| match &claim.site {
         Site::InPlace {
             is_main_workspace: true,

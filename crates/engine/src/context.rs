@@ -25,8 +25,9 @@ pub struct Context<'e> {
     home: Option<(&'e Engine, Workspace)>,
     pub listener: &'e dyn Listener,
     snapshot: OnceCell<Arc<Snapshot>>,
-    layout: OnceCell<Layout<'e>>,
-    branches: OnceCell<Layout<'e>>,
+    has_synced: OnceCell<()>,
+    layout: OnceCell<Arc<Layout>>,
+    branches: OnceCell<Layout>,
     objects: OnceCell<Objects<'e>>,
     /// Stands in for the engine's outside a repository.
     plans: PlanCache,
@@ -44,6 +45,7 @@ impl<'e> Context<'e> {
             home,
             listener,
             snapshot: OnceCell::new(),
+            has_synced: OnceCell::new(),
             layout: OnceCell::new(),
             branches: OnceCell::new(),
             objects: OnceCell::new(),
@@ -80,8 +82,8 @@ impl<'e> Context<'e> {
     pub fn snapshot(&self) -> Result<&Arc<Snapshot>> {
         let (engine, workspace) = self.home()?;
         let snapshot = self.snapshot.get_or_init(|| {
-            engine.disk.sync();
-            let snapshot = engine.snapshot(workspace, Check::Files);
+            self.has_synced.get_or_init(|| engine.disk.sync());
+            let snapshot = engine.snapshot(workspace, Check::Caller);
             let refusal = engine.index.put_workspace(&workspace.root, &snapshot);
             let warnings = snapshot
                 .warnings
@@ -94,15 +96,19 @@ impl<'e> Context<'e> {
         snapshot.config_error.clone().map_or(Ok(snapshot), Err)
     }
 
-    pub fn layout(&self) -> Result<&Layout<'e>> {
+    pub fn layout(&self) -> Result<&Layout> {
         let (engine, workspace) = self.home()?;
-        once(&self.layout, || {
-            Ok(engine.repository.layout(Some(workspace))?)
-        })
+        self.has_synced.get_or_init(|| engine.disk.sync());
+        Ok(once(&self.layout, || engine.layout(Some(workspace)))?)
+    }
+
+    /// The layout, if this request has had to read it.
+    pub(crate) fn known_layout(&self) -> Option<&Layout> {
+        self.layout.get().map(Arc::as_ref)
     }
 
     /// A layout that may lack git's linked worktrees.
-    pub fn branches(&self) -> Result<&Layout<'e>> {
+    pub fn branches(&self) -> Result<&Layout> {
         let (engine, workspace) = self.home()?;
         match self.layout.get() {
             Some(layout) => Ok(layout),
@@ -115,11 +121,11 @@ impl<'e> Context<'e> {
     }
 
     /// The layout, for an answer that would be wrong without jj's part of it.
-    pub fn whole_layout(&self) -> Result<&Layout<'e>> {
+    pub fn whole_layout(&self) -> Result<&Layout> {
         self.with_jjs_part(self.layout()?)
     }
 
-    fn with_jjs_part<'l>(&self, layout: &'l Layout<'e>) -> Result<&'l Layout<'e>> {
+    fn with_jjs_part<'l>(&self, layout: &'l Layout) -> Result<&'l Layout> {
         let needs_jj = self.workspace()?.vcs() == vined_vcs::Vcs::Jj;
         layout
             .failure

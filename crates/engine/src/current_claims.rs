@@ -9,13 +9,27 @@ pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
     let plans = &context.snapshot()?.set;
     let reader = context.claim_reader()?;
     let mut claims = Vec::new();
-    for mut claim in reader.live()? {
-        if !claim.workspace.exists()
-            && let Some(checkout) = moved_workspace(&claim, context.layout()?)
+    let roster = reader.roster()?;
+    let checkouts = context
+        .known_layout()
+        .into_iter()
+        .flat_map(|layout| &layout.checkouts);
+    let roots: foldhash::HashSet<_> = checkouts
+        .map(|checkout| checkout.workspace.root.as_os_str())
+        .collect();
+    for record in roster
+        .own
+        .iter()
+        .filter(|record| !reader.is_finished(record))
+    {
+        let mut claim = Claim::from(record);
+        if !roots.contains(record.workspace.as_os_str())
+            && !record.workspace.exists()
+            && let Some(checkout) = moved_workspace(record, context.layout()?)
         {
-            claim.workspace.clone_from(&checkout.workspace.root);
+            claim.workspace = checkout.workspace.root.to_string_lossy().into();
         }
-        claims.push(Claim::from(&claim));
+        claims.push(claim);
     }
     // The ref of a claim that a status has ended stays until its owner's next work command.
     let is_finished = |claim: &Claim| {
@@ -23,9 +37,10 @@ pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
         claim.branch.is_none() && status.is_some_and(Status::is_satisfied)
     };
     claims.extend(
-        reader
-            .remote()?
-            .into_iter()
+        roster
+            .remote
+            .iter()
+            .cloned()
             .map(Claim::from)
             .filter(|claim| !is_finished(claim)),
     );

@@ -6,11 +6,13 @@ use vined_vcs::{CommitId, Repository, Workspace};
 
 use crate::{
     Result, Snapshot, Watcher,
+    claims::RosterCache,
     commits::CommitCache,
     comparisons::Unrecorded,
     disk::{Check, Disk},
     history::{Indexer, Sources},
     index::IndexKeeper,
+    layouts::LayoutCache,
     memo::Memo,
     plans::PlanCache,
     state::StateHandle,
@@ -22,6 +24,8 @@ pub struct Engine {
     pub(crate) state_dir: PathBuf,
     pub(crate) plans: PlanCache,
     pub(crate) disk: Disk,
+    pub(crate) layouts: LayoutCache,
+    pub(crate) roster: RosterCache,
     pub(crate) commits: CommitCache,
     /// What a commit has changed since a fork, by the fork and the commit.
     pub(crate) moves: Memo<(CommitId, CommitId), Arc<Vec<FileChange>>>,
@@ -42,6 +46,8 @@ impl Engine {
             plans: PlanCache::default(),
             index: IndexKeeper::new(state_dir.clone(), watcher.is_some()),
             disk: Disk::new(watcher),
+            layouts: LayoutCache::default(),
+            roster: RosterCache::default(),
             commits: CommitCache::default(),
             moves: Memo::default(),
             unrecorded: Unrecorded::default(),

@@ -162,11 +162,7 @@ impl Journal {
         }
     }
 
-    pub(crate) fn record(
-        &mut self,
-        engine: &Engine,
-        layout: &Layout<'_>,
-    ) -> Result<Option<Duration>> {
+    pub(crate) fn record(&mut self, engine: &Engine, layout: &Layout) -> Result<Option<Duration>> {
         let state = self.state.get()?;
         let known = state.journalled_workspaces()?;
         let mut is_waiting = false;

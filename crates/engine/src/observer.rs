@@ -7,6 +7,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
+use vined_vcs::Layout;
 
 use crate::{ClaimReader, Engine, Result, disk::Check, journal::Journal};
 
@@ -29,18 +30,17 @@ impl Observer {
         }
     }
 
+    /// Looks into the folders that have no watch, where a new plan would otherwise go unseen.
+    pub fn sweep(&self, engine: &Engine) {
+        for workspace in engine.disk.prune() {
+            engine.snapshot(&workspace, Check::Files);
+        }
+    }
+
     /// Brings the journal and the index up to date with every workspace.
     pub fn observe(&self, engine: &Engine) -> Result<Observation> {
         engine.disk.sync();
-        if let Some(watcher) = engine.disk.watcher() {
-            let common_dir = engine.repository.common_dir();
-            engine
-                .repository
-                .metadata_folders()
-                .iter()
-                .for_each(|folder| watcher.watch(common_dir, folder));
-        }
-        let mut layout = engine.repository.layout(None)?;
+        let mut layout = Layout::clone(&*engine.layout(None)?);
         for workspace in engine.disk.prune() {
             if layout.checkout(&workspace.root).is_none() && !workspace.is_queues() {
                 layout.checkouts.extend(

@@ -6,7 +6,9 @@ use vined_format::Status;
 use vined_store::FileChange;
 use vined_vcs::{Checkout, CommitId, Layout};
 
-use crate::{Commits, Config, Context, Engine, Result, comparisons::Comparisons, disk::Check};
+use crate::{
+    ClaimReader, Commits, Config, Context, Engine, Result, comparisons::Comparisons, disk::Check,
+};
 
 /// The changes on one side of a fork. Plans have the names that they had at the fork.
 pub(crate) type Moves = Arc<Vec<FileChange>>;
@@ -36,7 +38,7 @@ pub(crate) struct Sides {
 
 pub(crate) struct OtherWork<'a> {
     engine: &'a Engine,
-    layout: &'a Layout<'a>,
+    layout: &'a Layout,
     commits: Commits<'a>,
     comparisons: Comparisons<'a>,
 }
@@ -95,10 +97,21 @@ impl<'a> OtherWork<'a> {
     /// The workspaces in which work goes on: not those that are only kept from a claim that has ended.
     pub(crate) fn working_checkouts(&self) -> Vec<&'a Checkout> {
         let checkouts = &self.layout.checkouts;
-        let state = (checkouts.len() > 1)
-            .then(|| self.engine.existing_state().ok()?)
+        let roster = (checkouts.len() > 1)
+            .then(|| ClaimReader::caught_up(self.engine).roster().ok())
             .flatten();
+        let own = roster
+            .iter()
+            .flat_map(|roster| &roster.own)
+            .filter(|claim| claim.branch().is_some());
+        let claimed: foldhash::HashSet<_> = own.map(|claim| claim.workspace.as_os_str()).collect();
+        let state = roster
+            .as_ref()
+            .and_then(|_| self.engine.existing_state().ok()?);
         let is_kept = |checkout: &Checkout| {
+            if claimed.contains(checkout.workspace.root.as_os_str()) {
+                return false;
+            }
             let claim = state
                 .as_ref()
                 .and_then(|state| state.claim_of_workspace(&checkout.workspace.root).ok()?);

@@ -8,7 +8,10 @@ use std::{
 
 use vined_format::{NodeId, PlanSet, Scope, closest, path};
 
-use crate::{Clue, Context, Error, Problem, Result, Snapshot, disk::load_plan, plans::Content};
+use crate::{
+    Clue, Context, Error, Problem, Result, Snapshot, disk::load_plan, plans::Content,
+    spelling::are_spelled_alike,
+};
 
 /// The plans that a query is about.
 pub struct Selection {
@@ -150,7 +153,19 @@ impl Context<'_> {
             }
             if at.is_none() && self.root().join(&name).is_file() {
                 let real = self.root().join(&name).canonicalize().ok();
-                let plan = real.and_then(|real| snapshot.set.find(&name_of(self.root(), &real)));
+                let plan = real.and_then(|real| {
+                    let set = &snapshot.set;
+                    let is_it = |&plan: &usize| {
+                        are_spelled_alike(set.path(plan), &name)
+                            && self
+                                .root()
+                                .join(set.path(plan))
+                                .canonicalize()
+                                .is_ok_and(|other| other == real)
+                    };
+                    set.find(&name_of(self.root(), &real))
+                        .or_else(|| set.indices().find(is_it))
+                });
                 return plan.map_or_else(
                     || self.select_alone(file),
                     |plan| {

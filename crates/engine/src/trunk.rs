@@ -18,7 +18,7 @@ pub struct Trunk {
 impl Trunk {
     /// The branch that `config` names, or else `main`, `master` or the remote's head.
     pub(crate) fn find(
-        layout: &Layout<'_>,
+        layout: &Layout,
         commits: Commits<'_>,
         config: &Config,
     ) -> Result<Option<Trunk>> {
@@ -45,7 +45,7 @@ impl Trunk {
     fn named(
         name: BranchName,
         config: &Config,
-        layout: &Layout<'_>,
+        layout: &Layout,
         commits: Commits<'_>,
     ) -> Result<Option<Trunk>> {
         let local = layout.branch(&name)?;

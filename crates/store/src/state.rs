@@ -1,5 +1,6 @@
 use std::{
     path::{Path, PathBuf},
+    sync::atomic::{AtomicU64, Ordering},
     time::Duration,
 };
 
@@ -22,6 +23,8 @@ const MIGRATIONS: &[Migration] = &[
 /// a new optional field needs no migration.
 pub struct State {
     pub(crate) connection: Connection,
+    /// Tells this connection from the others that this process has had.
+    serial: u64,
 }
 
 impl State {
@@ -32,8 +35,21 @@ impl State {
     /// `patience` is how long to wait for a lock.
     pub fn open(state_dir: &Path, patience: Duration) -> Result<State> {
         let connection = database::open(&State::path(state_dir), MIGRATIONS, patience)?;
-        connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")?;
-        Ok(State { connection })
+        // On macOS, only `fullfsync` gets a commit past the drive's own cache.
+        connection.execute_batch(
+            "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA fullfsync = ON",
+        )?;
+        static OPENED: AtomicU64 = AtomicU64::new(0);
+        Ok(State {
+            connection,
+            serial: OPENED.fetch_add(1, Ordering::Relaxed),
+        })
+    }
+
+    /// Stays the same until another connection writes.
+    pub fn edition(&self) -> Result<(u64, i64)> {
+        let mut select = self.connection.prepare_cached("PRAGMA data_version")?;
+        Ok((self.serial, select.query_row([], |row| row.get(0))?))
     }
 
     /// False once a newer program has migrated the file under this connection.

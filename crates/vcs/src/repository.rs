@@ -7,6 +7,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
+use vined_sys::Stamp;
 
 use crate::{
     BranchName, CommitId, Error, Objects, RefName, Result, Vcs, Workspace,
@@ -15,13 +16,13 @@ use crate::{
     refs::Refs,
     revision,
     settings::Settings,
-    workspace::follow,
+    workspace::{follow, pointed_path},
 };
 
 pub struct Repository {
     common_dir: PathBuf,
     settings: Mutex<Arc<Settings>>,
-    refs: Refs,
+    refs: Arc<Refs>,
     jj: OnceLock<Jj>,
     trees: Mutex<TreeMemo>,
 }
@@ -50,8 +51,12 @@ pub struct Tip {
 }
 
 /// The workspaces and branches of a repository.
-pub struct Layout<'r> {
-    repository: &'r Repository,
+#[derive(Clone)]
+pub struct Layout {
+    refs: Arc<Refs>,
+    settings: Arc<Settings>,
+    /// The folders in which other workspaces were looked for, as they were before that.
+    surroundings: Vec<(PathBuf, Stamp)>,
     pub checkouts: Vec<Checkout>,
     /// Where branches come from in jj.
     view: Option<Arc<View>>,
@@ -65,7 +70,7 @@ impl Repository {
     pub fn open(workspace: &Workspace) -> Repository {
         let common_dir = workspace.common_dir.clone();
         let settings = Arc::new(Settings::read(&common_dir));
-        let refs = Refs::open(&common_dir, &settings);
+        let refs = Arc::new(Refs::open(&common_dir, &settings));
         let repository = Repository {
             common_dir,
             settings: Mutex::new(settings),
@@ -111,49 +116,68 @@ impl Repository {
         list.lines().filter_map(CommitId::parse).collect()
     }
 
-    /// The folders in which a change can mean a new commit, branch or workspace.
-    pub fn metadata_folders(&self) -> Vec<PathBuf> {
-        let mut folders = vec![self.common_dir.clone(), self.common_dir.join("info")];
-        folders.extend(self.jj.get().map(Jj::heads_dir));
+    /// Visits the folders in which a change can mean a new commit, branch or workspace. Each is visited before it is listed,
+    /// so that a visitor who watches them misses no new one.
+    pub fn visit_metadata_folders(&self, visit: impl Fn(&Path)) {
+        let flat = [
+            Some(self.common_dir.clone()),
+            Some(self.common_dir.join("info")),
+            Some(self.common_dir.join("refs")),
+            self.jj.get().map(Jj::heads_dir),
+        ];
+        flat.iter()
+            .flatten()
+            .filter(|folder| folder.is_dir())
+            .for_each(|folder| visit(folder));
         let mut pending = ["refs/heads", "refs/remotes", "reftable", "worktrees"]
             .map(|dir| self.common_dir.join(dir))
             .to_vec();
+        pending.retain(|folder| folder.is_dir());
         while let Some(folder) = pending.pop() {
+            visit(&folder);
             let entries = fs::read_dir(&folder).into_iter().flatten().flatten();
+            let is_reflog = |entry: &fs::DirEntry| {
+                entry.file_name() == "logs"
+                    && folder
+                        .parent()
+                        .is_some_and(|above| above.ends_with("worktrees"))
+            };
             let inner = entries.filter(|entry| {
-                entry.file_type().is_ok_and(|kind| kind.is_dir()) && entry.file_name() != "logs"
+                entry.file_type().is_ok_and(|kind| kind.is_dir()) && !is_reflog(entry)
             });
             pending.extend(inner.map(|entry| entry.path()));
-            folders.push(folder);
         }
-        folders.retain(|folder| folder.is_dir());
-        folders
     }
 
     /// `caller` is always among the checkouts, even if git or jj has lost track of it.
-    pub fn layout(&self, caller: Option<&Workspace>) -> Result<Layout<'_>> {
+    pub fn layout(&self, caller: Option<&Workspace>) -> Result<Layout> {
         let linked = fs::read_dir(self.common_dir.join("worktrees"))
             .into_iter()
             .flatten()
             .flatten();
         let linked = linked.filter_map(|entry| {
-            self.workspace_at(follow(&entry.path().join("gitdir"), "").ok()?.parent()?)
+            let pointer = entry.path().join("gitdir");
+            // One that is missing is looked for too, since it may come back.
+            let link = follow(&pointer, "")
+                .or_else(|_| pointed_path(&pointer, ""))
+                .ok()?;
+            Some(link.parent()?.to_owned())
         });
         self.layout_with(caller, linked)
     }
 
     /// For a question about branches or the main workspace, which should not cost a look at a hundred worktrees.
-    pub fn layout_without_worktrees(&self, caller: Option<&Workspace>) -> Result<Layout<'_>> {
+    pub fn layout_without_worktrees(&self, caller: Option<&Workspace>) -> Result<Layout> {
         self.layout_with(caller, std::iter::empty())
     }
 
     fn layout_with(
         &self,
         caller: Option<&Workspace>,
-        linked: impl Iterator<Item = Workspace>,
-    ) -> Result<Layout<'_>> {
-        let main = self
-            .settings()
+        linked: impl Iterator<Item = PathBuf>,
+    ) -> Result<Layout> {
+        let settings = self.settings();
+        let main = settings
             .main_worktree
             .as_deref()
             .and_then(|root| self.workspace_at(root));
@@ -161,7 +185,9 @@ impl Repository {
             .chain(caller)
             .for_each(|workspace| self.notice_jj(workspace));
         let mut layout = Layout {
-            repository: self,
+            refs: Arc::clone(&self.refs),
+            settings,
+            surroundings: Vec::new(),
             checkouts: Vec::new(),
             view: None,
             failure: None,
@@ -172,7 +198,7 @@ impl Repository {
                 .operation()
                 .and_then(|operation| Ok((jj.view(&operation)?, operation)))
             {
-                Ok((view, operation)) => layout.add_jj(jj, view, &operation, caller),
+                Ok((view, operation)) => layout.add_jj(self, jj, view, &operation, caller),
                 Err(error) => layout.failure = Some(Arc::new(error)),
             }
         }
@@ -184,13 +210,21 @@ impl Repository {
                 .failure
                 .get_or_insert_with(|| Arc::new(Error::UnknownWorkspace(caller.root.clone())));
         }
+        let linked: Vec<_> = linked
+            .filter_map(|root| layout.look_for_workspace(self, &root))
+            .collect();
+        let mut roots: foldhash::HashSet<_> = layout
+            .checkouts
+            .iter()
+            .map(|checkout| checkout.workspace.root.clone())
+            .collect();
         for workspace in main.into_iter().chain(linked).chain(caller.cloned()) {
-            if layout.checkout(&workspace.root).is_none() {
+            if roots.insert(workspace.root.clone()) {
                 match self.git_checkout(&workspace) {
                     Ok(checkout) => layout.checkouts.push(checkout),
                     Err(error) if caller == Some(&workspace) => return Err(error),
                     // Another worktree is being added or removed just now.
-                    Err(_) => {}
+                    Err(_) => _ = roots.remove(&workspace.root),
                 }
             }
         }
@@ -286,17 +320,42 @@ impl Repository {
     }
 }
 
-impl Layout<'_> {
+impl Layout {
     pub fn checkout(&self, root: &Path) -> Option<&Checkout> {
         self.checkouts
             .iter()
             .find(|checkout| checkout.workspace.root == root)
     }
 
+    /// Whether it still holds, given that nothing has changed in the repository's metadata folders.
+    pub fn is_current(&self) -> bool {
+        let is_unchanged =
+            |(folder, stamp): &(PathBuf, Stamp)| stamp.vouches_for(&Stamp::take(folder));
+        self.failure.is_none()
+            && self.settings.is_current()
+            && self.surroundings.iter().all(is_unchanged)
+    }
+
+    /// A workspace can be moved or deleted without a trace in the metadata, but not without one in the folder around it.
+    fn look_for_workspace(&mut self, repository: &Repository, root: &Path) -> Option<Workspace> {
+        let is_new = |folder: &&Path| self.surroundings.iter().all(|(known, _)| known != folder);
+        if let Some(folder) = root.parent().filter(is_new)
+            && !repository.common_dir.starts_with(root)
+        {
+            self.surroundings
+                .push((folder.to_owned(), Stamp::take(folder)));
+        }
+        repository.workspace_at(root)
+    }
+
+    fn git_ref(&self, name: &RefName) -> Result<Option<CommitId>> {
+        Ok(self.refs.resolve(name.as_str())?.map(|(id, _)| id))
+    }
+
     /// A local branch or bookmark.
     pub fn branch(&self, name: &BranchName) -> Result<Option<CommitId>> {
         let Some(view) = &self.view else {
-            return self.repository.git_ref(&name.to_ref());
+            return self.git_ref(&name.to_ref());
         };
         let entry = view.entries.iter().find(|entry| {
             entry
@@ -317,14 +376,13 @@ impl Layout<'_> {
 
     /// A branch of a remote, as last fetched. jj keeps these in git's refs too.
     pub fn remote_branch(&self, remote: &str, name: &BranchName) -> Result<Option<CommitId>> {
-        self.repository
-            .git_ref(&RefName::new(format!("refs/remotes/{remote}/{name}")))
+        self.git_ref(&RefName::new(format!("refs/remotes/{remote}/{name}")))
     }
 
     /// The branch that a remote calls its head.
     pub fn remote_head(&self, remote: &str) -> Result<Option<BranchName>> {
         let prefix = format!("refs/remotes/{remote}/");
-        let found = self.repository.refs.resolve(&format!("{prefix}HEAD"))?;
+        let found = self.refs.resolve(&format!("{prefix}HEAD"))?;
         Ok(found.and_then(|(_, name)| name.strip_prefix(&prefix).map(BranchName::new)))
     }
 
@@ -346,16 +404,10 @@ impl Layout<'_> {
         }
         if self.view.is_none() {
             let short = |name: &str| name.splitn(3, '/').last().map(Into::into);
-            tips.extend(
-                self.repository
-                    .refs
-                    .branches()?
-                    .iter()
-                    .map(|(name, commit)| Tip {
-                        name: short(name),
-                        commit: *commit,
-                    }),
-            );
+            tips.extend(self.refs.branches()?.iter().map(|(name, commit)| Tip {
+                name: short(name),
+                commit: *commit,
+            }));
         }
         tips.extend(self.checkouts.iter().filter_map(|checkout| {
             Some(Tip {
@@ -368,6 +420,7 @@ impl Layout<'_> {
 
     fn add_jj(
         &mut self,
+        repository: &Repository,
         jj: &Jj,
         view: Arc<View>,
         operation: &Operation,
@@ -389,7 +442,7 @@ impl Layout<'_> {
                         .cloned()
                 };
                 let Some(workspace) = root
-                    .and_then(|root| self.repository.workspace_at(root))
+                    .and_then(|root| self.look_for_workspace(repository, root))
                     .or_else(moved)
                 else {
                     continue;
@@ -404,7 +457,7 @@ impl Layout<'_> {
                     .filter(|id| !id.is_root())
                     .collect();
                 let is_main = workspace.root == jj.main_root();
-                let by_git = self.repository.git_checkout(&workspace).ok();
+                let by_git = repository.git_checkout(&workspace).ok();
                 match by_git.filter(|by_git| {
                     by_git.head != bases.first().copied() && moved_after(&workspace, operation)
                 }) {

@@ -272,7 +272,7 @@ impl Recorded {
 /// with another branch.
 pub(crate) fn has_stray_commits(
     commits: Commits<'_>,
-    layout: &Layout<'_>,
+    layout: &Layout,
     claim: &ClaimRecord,
     branch: &TaskBranch,
 ) -> Result<bool> {

@@ -39,6 +39,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         file_only: args.file_only,
         at: args.at.at,
         conditions: args.filter.conditions,
+        few_claims: !ui.json,
     };
     ui.answer(client, &query, |ui, answer| show(ui, answer, &query))
 }

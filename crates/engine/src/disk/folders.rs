@@ -14,9 +14,9 @@ use ignore::{
     gitignore::{Gitignore, GitignoreBuilder},
 };
 use vined_sys::Stamp;
-use vined_vcs::is_plan_name;
+use vined_vcs::{Workspace, is_plan_name};
 
-use super::Watcher;
+use super::{Demand, Watcher};
 use crate::Config;
 
 const IGNORE_FILE: &str = ".gitignore";
@@ -67,6 +67,7 @@ impl Rules {
 
 struct Folder {
     stamp: Stamp,
+    is_watched: bool,
     /// The rules from outside, and with its own ignore file added.
     outer: Arc<Rules>,
     rules: Arc<Rules>,
@@ -82,14 +83,24 @@ struct Folder {
 pub(super) struct Folders {
     root: PathBuf,
     watcher: Option<Arc<dyn Watcher>>,
+    /// For the folders without plans. A swarm's hundred workspaces cannot all have those watched.
+    demand: Demand,
+    /// False only if every folder is known to have a watch.
+    may_lack_watches: bool,
     folders: BTreeMap<PathBuf, Folder>,
 }
 
 impl Folders {
-    pub(super) fn new(root: PathBuf, watcher: Option<Arc<dyn Watcher>>) -> Folders {
+    pub(super) fn new(workspace: &Workspace, watcher: Option<Arc<dyn Watcher>>) -> Folders {
         Folders {
-            root,
+            root: workspace.root.clone(),
             watcher,
+            demand: if workspace.common_dir.starts_with(&workspace.root) {
+                Demand::Essential
+            } else {
+                Demand::Low
+            },
+            may_lack_watches: true,
             folders: BTreeMap::new(),
         }
     }
@@ -97,9 +108,10 @@ impl Folders {
     pub(super) fn walk_anew(&mut self, rules: Arc<Rules>, config: &Config) {
         self.forget(Path::new(""));
         self.walk(PathBuf::new(), rules, config);
+        self.watch_ways_to_plans(config);
     }
 
-    /// Lists again the folders that the hints point to, or with none, those whose stamps have changed.
+    /// Lists again the folders that the hints point to, and of those that no hint could, the ones whose stamps have changed.
     /// Returns whether there were any.
     pub(super) fn update(&mut self, hints: Option<&[PathBuf]>, config: &Config) -> bool {
         let mut stale = Vec::new();
@@ -113,11 +125,15 @@ impl Folders {
             stale.push(path.parent().unwrap_or(top).to_owned());
         }
         // No watch on its parent tells when the root is removed and comes back, so it is always looked at.
-        for (path, folder) in self
-            .folders
-            .iter()
-            .take(if hints.is_some() { 1 } else { usize::MAX })
-        {
+        let is_unheard = |(path, folder): &(&PathBuf, &Folder)| {
+            hints.is_none() || !folder.is_watched || path.as_os_str().is_empty()
+        };
+        let candidates = if hints.is_none() || self.may_lack_watches {
+            usize::MAX
+        } else {
+            1
+        };
+        for (path, folder) in self.folders.iter().take(candidates).filter(is_unheard) {
             let place = self.root.join(path);
             let has_same_rules =
                 |(stamp, _): &(Stamp, _)| stamp.vouches_for(&Stamp::take(&place.join(IGNORE_FILE)));
@@ -134,7 +150,58 @@ impl Folders {
                 self.walk(path.clone(), Arc::clone(&folder.outer), config);
             }
         }
+        if !stale.is_empty() {
+            self.watch_ways_to_plans(config);
+        }
         !stale.is_empty()
+    }
+
+    /// However scarce watches are, a change to a known plan is reported, and so is one to a folder above it.
+    fn watch_ways_to_plans(&mut self, config: &Config) {
+        let Some(watcher) = self.watcher.clone() else {
+            return;
+        };
+        while let Some(path) = self.unwatched_above_a_plan() {
+            watcher.watch(
+                &self.root,
+                &self.root.join(&path).components().collect::<PathBuf>(),
+            );
+            let Some(folder) = self.folders.get_mut(&path) else {
+                return;
+            };
+            folder.is_watched = true;
+            // It may have changed before it had its watch.
+            let outer = Arc::clone(&folder.outer);
+            self.walk(path, outer, config);
+        }
+        self.may_lack_watches = self.folders.values().any(|folder| !folder.is_watched);
+    }
+
+    /// Has the next update ask again for the watches that were refused.
+    pub(super) fn raise_demand(&mut self) {
+        self.demand = self.demand.max(Demand::High);
+        for folder in self
+            .folders
+            .values_mut()
+            .filter(|folder| !folder.is_watched)
+        {
+            folder.stamp = Stamp::default();
+        }
+    }
+
+    fn unwatched_above_a_plan(&self) -> Option<PathBuf> {
+        let with_plans = self
+            .folders
+            .iter()
+            .filter(|(path, folder)| !folder.plans.is_empty() || path.as_os_str().is_empty());
+        let mut above = with_plans.flat_map(|(path, _)| path.ancestors());
+        above
+            .find(|path| {
+                self.folders
+                    .get(*path)
+                    .is_some_and(|folder| !folder.is_watched)
+            })
+            .map(Path::to_owned)
     }
 
     pub(super) fn plans(&self) -> impl Iterator<Item = PathBuf> {
@@ -205,9 +272,14 @@ impl Folders {
         let stamp = Stamp::take(&place);
         // The watch comes before the listing, so that no entry falls between the two. It is asked for every time,
         // since a folder that took another's place may have its inode number too.
-        if let Some(watcher) = &self.watcher {
-            watcher.watch(&self.root, &place);
-        }
+        let is_watched = self.watcher.as_ref().is_some_and(|watcher| {
+            let demand = if old.is_some_and(|old| old.is_watched) {
+                Demand::Essential
+            } else {
+                self.demand
+            };
+            watcher.watch_if_spare(&self.root, &place, demand)
+        });
         let mut entries = Vec::new();
         let mut failure = None;
         match fs::read_dir(&place) {
@@ -277,6 +349,7 @@ impl Folders {
         }
         Folder {
             stamp,
+            is_watched,
             outer,
             rules,
             ignore_file,

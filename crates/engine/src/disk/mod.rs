@@ -1,7 +1,7 @@
 //! The plans of each workspace as they are on disk now.
 //!
 //! Watcher events are only hints at where to look. The caller's own plans are checked by `stat` on every query,
-//! and without a working watcher so is every folder.
+//! and so is each of its folders that has no watch.
 
 mod file;
 mod folders;
@@ -9,7 +9,10 @@ mod scanner;
 
 use std::{
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::SeqCst},
+    },
 };
 
 use foldhash::HashMap;
@@ -27,15 +30,38 @@ const MAX_HINTS: usize = 10_000;
 pub trait Watcher: Send + Sync {
     /// Reports changes to the entries of `folder` from now on, on behalf of the tree at `root`.
     fn watch(&self, root: &Path, folder: &Path);
+    /// The same, unless watches are getting scarce. Returns whether the folder has one.
+    fn watch_if_spare(&self, root: &Path, folder: &Path, demand: Demand) -> bool;
     fn unwatch(&self, root: &Path, folder: &Path);
-    /// Every path that changed between the last call and the start of this one; `None` if that is not known.
-    fn changes(&self) -> Option<Vec<PathBuf>>;
+    /// What changed between the last call and the start of this one; `None` if that is not known.
+    fn changes(&self) -> Option<Changes>;
+}
+
+/// How much a watch would help.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Demand {
+    /// It would tell of a new plan there.
+    Low,
+    /// It would also spare the queries that keep coming from this workspace a look at the folder.
+    High,
+    /// The folder is on the way to a plan, or in the main workspace.
+    Essential,
+}
+
+#[derive(Debug, Default)]
+pub struct Changes {
+    /// Of plans, of the files that decide what is one, and of what may be folders.
+    pub paths: foldhash::HashSet<PathBuf>,
+    /// Whether a ref, a head or the list of workspaces may have changed.
+    pub has_metadata: bool,
 }
 
 /// How far to go beyond the watcher's word.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Check {
-    /// Also `stat` every known plan and rule file.
+    /// As `Files`, for the workspace that a query comes from.
+    Caller,
+    /// Also `stat` every known plan and rule file, and the folders that have no watch.
     Files,
     Events,
 }
@@ -44,6 +70,10 @@ pub(crate) struct Disk {
     watcher: Option<Arc<dyn Watcher>>,
     /// By root. Watches are kept by root too, so one root never has two scanners, of which one would end the other's.
     slots: Mutex<HashMap<PathBuf, (Workspace, Arc<Slot>)>>,
+    /// Held while catching up, so that nobody goes on while their changes are in another's hands.
+    syncing: Mutex<()>,
+    syncs_begun: AtomicU64,
+    generation: AtomicU64,
 }
 
 struct Slot {
@@ -57,6 +87,9 @@ impl Disk {
         Disk {
             watcher,
             slots: Mutex::default(),
+            syncing: Mutex::default(),
+            syncs_begun: AtomicU64::new(0),
+            generation: AtomicU64::new(0),
         }
     }
 
@@ -64,12 +97,29 @@ impl Disk {
         self.watcher.as_deref()
     }
 
+    /// Grows with each `sync` after which the repository's metadata may be different.
+    pub(crate) fn generation(&self) -> u64 {
+        self.generation.load(SeqCst)
+    }
+
     /// Catches up with the watcher. A snapshot taken after this has every change made before it.
     pub(crate) fn sync(&self) {
-        // The lock is held across the call, so that nobody goes on while their changes are in another's hands.
-        let slots = self.slots.lock();
+        let on_arrival = self.syncs_begun.load(SeqCst);
+        let _syncing = self.syncing.lock();
+        // One that began while this call waited has seen all that this one has to.
+        if self.syncs_begun.load(SeqCst) > on_arrival {
+            return;
+        }
+        self.syncs_begun.fetch_add(1, SeqCst);
         let changes = self.watcher.as_ref().and_then(|watcher| watcher.changes());
-        for (root, (_, slot)) in slots.iter() {
+        if changes.as_ref().is_none_or(|changes| changes.has_metadata) {
+            self.generation.fetch_add(1, SeqCst);
+        }
+        let changes = changes.map(|changes| changes.paths);
+        if changes.as_ref().is_some_and(|paths| paths.is_empty()) {
+            return;
+        }
+        for (root, (_, slot)) in self.slots.lock().iter() {
             let mut hints = slot.hints.lock();
             *hints = hints
                 .take()
@@ -96,27 +146,34 @@ impl Disk {
         let new_scanner = || Scanner::new(workspace.clone(), self.watcher.clone());
         let slot = {
             let mut slots = self.slots.lock();
-            let (known, slot) = slots.entry(workspace.root.clone()).or_insert_with(|| {
-                (
-                    workspace.clone(),
-                    Arc::new(Slot {
+            match slots.get_mut(&workspace.root) {
+                Some((known, slot)) => {
+                    if known != workspace {
+                        known.clone_from(workspace);
+                    }
+                    Arc::clone(slot)
+                }
+                None => {
+                    let slot = Arc::new(Slot {
                         hints: Mutex::new(None),
                         scanner: Mutex::new(new_scanner()),
-                    }),
-                )
-            });
-            if known != workspace {
-                known.clone_from(workspace);
+                    });
+                    slots.insert(
+                        workspace.root.clone(),
+                        (workspace.clone(), Arc::clone(&slot)),
+                    );
+                    slot
+                }
             }
-            Arc::clone(slot)
         };
         let mut scanner = slot.scanner.lock();
+        let generation = self.watcher.as_ref().map(|_| self.generation());
         let mut hints = slot.hints.lock().replace(Vec::new());
         if scanner.workspace != *workspace {
             *scanner = new_scanner();
             hints = None;
         }
-        scanner.refresh(hints.as_deref(), check, repository, plans)
+        scanner.refresh(hints.as_deref(), check, generation, repository, plans)
     }
 
     /// Forgets the workspaces that are gone, and returns the others.

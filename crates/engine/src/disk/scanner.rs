@@ -19,7 +19,11 @@ use super::{
 use crate::{
     Config, ConfigError, Snapshot,
     plans::{Content, PlanCache},
+    spelling::are_spelled_alike,
 };
+
+/// A workspace that has asked this often is likely to go on.
+const QUERIES_OF_A_REGULAR: usize = 3;
 
 pub(super) struct Scanner {
     pub(super) workspace: Workspace,
@@ -31,6 +35,9 @@ pub(super) struct Scanner {
     folders: Folders,
     tracking: Cached<Arc<Tracked>>,
     tracked: Arc<Tracked>,
+    /// The disk's generation when `tracked` was checked, if a change to it would end that generation.
+    tracked_in: Option<u64>,
+    queries: usize,
     /// By absolute path.
     files: BTreeMap<PathBuf, PlanFile>,
     snapshot: Arc<Snapshot>,
@@ -48,12 +55,14 @@ struct PlanFile {
     content: Option<Content>,
     /// Where a symlink leads.
     target: Option<PathBuf>,
+    /// Version control's name for it, if the file system lists it under another spelling.
+    tracked_as: Option<String>,
 }
 
 impl Scanner {
     pub(super) fn new(workspace: Workspace, watcher: Option<Arc<dyn Watcher>>) -> Scanner {
         Scanner {
-            folders: Folders::new(workspace.root.clone(), watcher.clone()),
+            folders: Folders::new(&workspace, watcher.clone()),
             workspace,
             watcher,
             rule_files: Vec::new(),
@@ -61,6 +70,8 @@ impl Scanner {
             config: Ok(Arc::default()),
             tracking: Cached::default(),
             tracked: Arc::default(),
+            tracked_in: None,
+            queries: 0,
             files: BTreeMap::new(),
             snapshot: Arc::default(),
         }
@@ -71,10 +82,17 @@ impl Scanner {
         &mut self,
         hints: Option<&[PathBuf]>,
         check: Check,
+        generation: Option<u64>,
         repository: &Repository,
         plans: &PlanCache,
     ) -> Arc<Snapshot> {
-        let tracking_changed = self.refresh_tracked(repository);
+        let is_tracking_known =
+            check == Check::Events && generation.is_some() && generation == self.tracked_in;
+        let tracking_changed = !is_tracking_known && self.refresh_tracked(repository, generation);
+        self.queries += usize::from(check == Check::Caller);
+        if self.queries == QUERIES_OF_A_REGULAR && check == Check::Caller {
+            self.folders.raise_demand();
+        }
         let is_quiet = hints.is_some_and(<[_]>::is_empty) && !tracking_changed;
         // No hint tells of a symlink's target outside the workspace.
         let may_be_link = |file: &PlanFile| file.target.is_some() || file.content.is_none();
@@ -117,10 +135,20 @@ impl Scanner {
         Arc::clone(&self.snapshot)
     }
 
-    fn refresh_tracked(&mut self, repository: &Repository) -> bool {
+    fn refresh_tracked(&mut self, repository: &Repository, generation: Option<u64>) -> bool {
+        let file = self.workspace.tracking_file();
+        let metadata_folder = file
+            .parent()
+            .filter(|folder| folder.starts_with(repository.common_dir()));
+        if let Some((watcher, folder)) = self.watcher.as_ref().zip(metadata_folder)
+            && self.tracked_in != generation
+        {
+            watcher.watch(repository.common_dir(), folder);
+            self.tracked_in = generation;
+        }
         let load = || repository.objects()?.tracked(&self.workspace).map(Arc::new);
         // An index that cannot be read only matters to plans that are both tracked and ignored.
-        let Ok(tracked) = self.tracking.get(&self.workspace.tracking_file(), load) else {
+        let Ok(tracked) = self.tracking.get(&file, load) else {
             return false;
         };
         let changed = tracked != self.tracked;
@@ -172,7 +200,7 @@ impl Scanner {
     }
 
     /// Makes `files` hold the plans that were listed, and the tracked ones that an ignore rule kept from the listing.
-    /// Returns whether a plan has gone.
+    /// Returns whether a plan has gone, or has another name.
     fn adopt_files(&mut self, config: &Config) -> bool {
         let root = &self.workspace.root;
         let mut old = std::mem::take(&mut self.files);
@@ -180,18 +208,26 @@ impl Scanner {
             let file = old.remove(&path).unwrap_or_default();
             self.files.insert(path, file);
         }
-        for path in self
+        let mut respelled = BTreeMap::new();
+        for name in self
             .tracked
             .present
             .iter()
-            .filter(|path| !config.excludes(path, false))
-            .map(|path| root.join(path))
+            .filter(|name| !config.excludes(name, false))
         {
+            let path = root.join(name);
+            if self.files.contains_key(&path) {
+                continue;
+            }
             // A file system that ignores case or accents' forms may list it under another spelling.
-            let is_listed = |real: PathBuf| {
-                real != path && !path.is_symlink() && self.files.contains_key(&real)
-            };
-            if self.files.contains_key(&path) || path.canonicalize().is_ok_and(is_listed) {
+            let listed = path
+                .canonicalize()
+                .ok()
+                .filter(|real| !path.is_symlink() && self.files.contains_key(real));
+            if let Some(real) = listed {
+                if are_spelled_alike(&real.to_string_lossy(), &path.to_string_lossy()) {
+                    respelled.insert(real, name.clone());
+                }
                 continue;
             }
             if let Some((watcher, folder)) = self.watcher.as_ref().zip(path.parent()) {
@@ -200,7 +236,13 @@ impl Scanner {
             let file = old.remove(&path).unwrap_or_default();
             self.files.insert(path, file);
         }
-        old.values().any(|file| file.content.is_some())
+        let mut changed = old.values().any(|file| file.content.is_some());
+        for (path, file) in &mut self.files {
+            let name = respelled.remove(path);
+            changed |= file.tracked_as != name;
+            file.tracked_as = name;
+        }
+        changed
     }
 
     fn assemble(&self, config: Arc<Config>) -> Snapshot {
@@ -215,7 +257,11 @@ impl Scanner {
                 continue;
             };
             let relative = path.strip_prefix(&self.workspace.root).unwrap_or(path);
-            let name = relative.to_string_lossy().into_owned();
+            // Its history, and the claims of other clones, know it by the tracked name.
+            let name = file
+                .tracked_as
+                .clone()
+                .unwrap_or_else(|| relative.to_string_lossy().into_owned());
             links.extend(file.target.as_ref().map(|_| name.clone()));
             let misnamed =
                 || Content::placeholder(Plan::unreadable("its path is not UTF-8; rename it"));

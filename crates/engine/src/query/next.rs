@@ -20,6 +20,8 @@ pub struct Next {
     pub at: Option<String>,
     #[serde(rename = "where")]
     pub conditions: Vec<String>,
+    /// Keeps only the claims on tasks that are in progress here. In a swarm, the others are most of the answer.
+    pub few_claims: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
@@ -168,6 +170,13 @@ impl Query for Next {
                     .find(&claim.file)
                     .is_some_and(|plan| plans.contains(&plan))
         };
+        let is_wanted = |claim: &&Claim| {
+            !self.few_claims
+                || set
+                    .lookup(&claim.file, &claim.id)
+                    .and_then(|id| set.status(id))
+                    == Some(vined_format::Status::Started)
+        };
         Ok(NextAnswer {
             ready_to_start: Task::list(set, cut(&free)),
             ready_to_complete: Task::list(set, cut(&frontier.ready_to_complete)),
@@ -181,7 +190,12 @@ impl Query for Next {
                     by: takers[&id].into(),
                 })
                 .collect(),
-            claims: claims.iter().filter(is_covered).cloned().collect(),
+            claims: claims
+                .iter()
+                .filter(is_covered)
+                .filter(is_wanted)
+                .cloned()
+                .collect(),
             plan_count: plans.len(),
             problems: Problem::errors(set, plans),
             progress,

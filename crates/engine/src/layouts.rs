@@ -1,0 +1,46 @@
+//! Keeps the repository's layout between queries. Reading it takes a dozen system calls for each workspace.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use vined_vcs::{Layout, Workspace};
+
+use crate::{Engine, Result};
+
+/// The last layout, and the disk's generation when it was read.
+#[derive(Default)]
+pub(crate) struct LayoutCache(Mutex<Option<(u64, Arc<Layout>)>>);
+
+impl Engine {
+    /// It has every change that was made before the last `sync` of the disk.
+    pub(crate) fn layout(&self, caller: Option<&Workspace>) -> Result<Arc<Layout>> {
+        let shared = self.shared_layout();
+        let has_caller = |layout: &Arc<Layout>| {
+            caller.is_none_or(|caller| {
+                layout
+                    .checkout(&caller.root)
+                    .is_some_and(|checkout| checkout.workspace == *caller)
+            })
+        };
+        match shared.filter(has_caller) {
+            Some(layout) => Ok(layout),
+            None => Ok(Arc::new(self.repository.layout(caller)?)),
+        }
+    }
+
+    /// Only a watcher can tell for how long one holds.
+    fn shared_layout(&self) -> Option<Arc<Layout>> {
+        let watcher = self.disk.watcher()?;
+        let mut last = self.layouts.0.lock();
+        let generation = self.disk.generation();
+        let holds =
+            |(then, layout): &(u64, Arc<Layout>)| *then == generation && layout.is_current();
+        if !last.as_ref().is_some_and(holds) {
+            let common_dir = self.repository.common_dir();
+            self.repository
+                .visit_metadata_folders(|folder| watcher.watch(common_dir, folder));
+            *last = Some((generation, Arc::new(self.repository.layout(None).ok()?)));
+        }
+        last.as_ref().map(|(_, layout)| Arc::clone(layout))
+    }
+}
