@@ -48,7 +48,7 @@ fn modified(repo: &Repo) -> SystemTime {
         .unwrap()
 }
 
-fn follows_folders_branches_and_ignore_rules(repo: &Repo) {
+pub(crate) fn follows_folders_branches_and_ignore_rules(repo: &Repo) {
     let files = || column(&Socket::to(repo).ask(repo, "status")["plans"], "file");
     repo.write("a/b/c/d/e/f/g/h/i/j/deep.vine", fan(&["deep"]));
     assert_eq!(files(), ["a/b/c/d/e/f/g/h/i/j/deep.vine", "plan.vine"]);

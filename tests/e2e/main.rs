@@ -43,5 +43,6 @@ mod swarm;
 mod symbols;
 mod team;
 mod watch;
+mod watching;
 mod work;
 mod workspaces;
