@@ -35,7 +35,7 @@ pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
             validate(10_000),
             place.command("git hash-object 10000.vine"),
         )?,
-        Some(3.0),
+        Some(1.5),
     );
     ratio_row(
         "`vine validate`, 100,000 tasks",

@@ -28,7 +28,7 @@ pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
             large.command(NEXT),
             large.command("git rev-parse HEAD"),
         )?,
-        Some(3.0),
+        Some(1.25),
     );
     ratio_row(
         "The same",
@@ -47,13 +47,51 @@ pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
         "`vine hook pre-commit`, one plan staged",
         "`git status --porcelain`",
         hook,
-        Some(0.5),
+        Some(0.1),
     );
     large.sh("git reset -q --hard")?;
 
     growth(&usual, &large)?;
+    among_workspaces(&usual)?;
     daemon::measure(&large, &large_daemon)?;
     in_jj(sandbox)
+}
+
+fn among_workspaces(usual: &Place<'_>) -> Result<()> {
+    usual.sh("for n in $(seq 100); do vine claim --workspace; done; sync; vine status")?;
+    let claims = usual.json("claims")?;
+    let workspace = |number: usize| {
+        claims["claims"][number]["workspace"]
+            .as_str()
+            .map(|path| usual.at(path))
+            .ok_or("there are not 100 claims")
+    };
+    let regular = workspace(98)?;
+    let latecomer = workspace(99)?;
+    for number in (70..99).rev() {
+        workspace(number)?.sh("for n in 1 2 3; do vine next; done")?;
+    }
+    ratio_table("On `usual`, with 100 claimed workspaces");
+    for (work, place) in [
+        ("`vine next --limit 10`, in the main checkout", usual),
+        ("The same, in a workspace", &regular),
+        (
+            "The same, in a workspace for which no watches are left",
+            &latecomer,
+        ),
+    ] {
+        let times = versus(
+            300,
+            place.command(NEXT),
+            place.command("git rev-parse HEAD"),
+        )?;
+        ratio_row(work, "`git rev-parse HEAD`", times, Some(2.0));
+    }
+    println!(
+        "\nThe daemon holds {} watches, with a target of at most 8,192.",
+        usual.json("daemon status")?["watches"]
+    );
+    usual.sh("vine daemon stop").map(drop)
 }
 
 /// A fast answer counts only if it is right.
@@ -92,7 +130,7 @@ fn history(large: &Place<'_>, task: &str) -> Result<()> {
         "First `vine log`, with no index and no daemon",
         "`git log -p -U0 -- '*.vine'`",
         first,
-        Some(1.25),
+        Some(0.5),
     );
 
     let (file, id) = task.split_once('#').ok_or("no id")?;

@@ -34,7 +34,7 @@ pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
         "`claim --workspace`, `done`, `land`",
         "The same steps with git alone",
         times,
-        Some(2.0),
+        Some(1.2),
     );
 
     crowd(&sandbox.place("crowd")?)?;
