@@ -164,12 +164,17 @@ impl Daemon<'_> {
     }
 
     pub(crate) fn anonymous_megabytes(&self) -> Result<f64> {
-        let status = fs::read_to_string(self.proc("status")?)?;
-        let kilobytes = status
-            .lines()
-            .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
-        Ok(kilobytes.ok_or("no RssAnon")?.parse::<f64>()? / 1024.0)
+        anonymous_megabytes(self.pid()?.cast_unsigned())
     }
+}
+
+/// Only Linux tells this.
+pub(crate) fn anonymous_megabytes(process: u32) -> Result<f64> {
+    let status = fs::read_to_string(format!("/proc/{process}/status"))?;
+    let kilobytes = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
+    Ok(kilobytes.ok_or("no RssAnon")?.parse::<f64>()? / 1024.0)
 }
 
 impl Drop for Daemon<'_> {

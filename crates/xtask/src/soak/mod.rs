@@ -1,5 +1,13 @@
 //! Long runs under abuse, which show what short tests cannot: rare races, and growth.
 
+mod landings;
 mod queries;
 
-pub(crate) use self::queries::run;
+use crate::{Result, option};
+
+pub(crate) fn run(arguments: &[String]) -> Result<()> {
+    match option(arguments, "--landings") {
+        Some(count) => landings::run(count.parse()?, arguments),
+        None => queries::run(arguments),
+    }
+}
