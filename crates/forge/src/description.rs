@@ -108,6 +108,25 @@ fn find(body: &str, start: &str, end: &str) -> Option<Range<usize>> {
     Some(body[..last].rfind(start)?..last + end.len())
 }
 
+/// Putting the block in again changes nothing, and it can be read back.
+#[cfg(fuzzing)]
+pub fn check_description(body: &str) {
+    let dialect = Dialect::of(vined_engine::ForgeKind::Azure, None);
+    let block = Block {
+        text: "1. #3".into(),
+        title: digest("Pay"),
+        stacked_on: vec![3, 4],
+    };
+    let _ = (stacked_on(body), last_title(body));
+    assert!(length(&block.after(body, &dialect)) <= dialect.longest_body);
+    if let Some(new) = block.put_into(body, &dialect) {
+        assert!(length(&new) <= dialect.longest_body);
+        assert_eq!(stacked_on(&new), block.stacked_on);
+        let is_settled = find(&new, JJ_VINE_START, JJ_VINE_END).is_none();
+        assert!(!is_settled || block.put_into(&new, &dialect).is_none());
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use vined_engine::ForgeKind;

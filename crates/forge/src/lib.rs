@@ -23,6 +23,8 @@ mod text;
 mod token;
 mod wording;
 
+#[cfg(fuzzing)]
+pub use self::description::check_description;
 pub use crate::{
     connection::Connection,
     description::{has_our_block, stacked_on},

@@ -62,6 +62,8 @@ pub use project::Project;
 pub use recovery::{Leftovers, leftovers, recover, remove_leftovers, unfinished_steps};
 pub use release::{Release, Released, reap, release};
 pub use sending_back::send_back;
+#[cfg(fuzzing)]
+pub use team::check_remote_refs;
 
 /// The steps from which the queue and the swarm are built. The commands have no use for them.
 pub mod parts {

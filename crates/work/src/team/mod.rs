@@ -22,6 +22,8 @@ use vined_sys::{Cancellation, Token, file};
 use vined_vcs::{Namespace, write::Remote};
 
 pub(crate) use self::landed::WORK_TRAILER;
+#[cfg(fuzzing)]
+pub use self::refs::check_remote_refs;
 pub use self::{
     decision::{Decision, Found, decide, is_spent},
     refs::ClaimRef,

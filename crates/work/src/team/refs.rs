@@ -140,3 +140,31 @@ fn unique_name(task: &ClaimedTask) -> String {
     let hash = xxhash_rust::xxh3::xxh3_64(task.to_string().as_bytes());
     format!("{}-{hash:016x}", slug(task).to_lowercase())
 }
+
+/// Reads `subject` as each kind of ref. What is read has to survive being written again, and any arithmetic on its times.
+#[cfg(fuzzing)]
+pub fn check_remote_refs(subject: &str) {
+    let namespace = Namespace::default();
+    let fetched = ["claims/a", "kept/a", "notes/a", LANDER].map(|name| FetchedRef {
+        name: namespace.join(name),
+        commit: CommitId::parse(&"1".repeat(40)).unwrap(),
+        subject: subject.into(),
+    });
+    let refs = Refs::parse(&namespace, fetched.into());
+    for ClaimRef { claim, .. } in refs.claims.into_values() {
+        assert_eq!(
+            RemoteClaim::parse(&serde_json::to_string(&claim).unwrap()).as_ref(),
+            Some(&claim)
+        );
+        assert!(claim_name(&namespace, &claim.task()).as_str().is_ascii());
+        serde_json::to_string(&vined_engine::Claim::from(claim)).unwrap();
+    }
+    let mut watch = super::TurnWatch::default();
+    for seconds in [0, 1 << 30] {
+        let clock = super::Clock {
+            wall: jiff::Timestamp::now(),
+            steady: std::time::Duration::from_secs(seconds),
+        };
+        watch.may_take("ours", refs.lander.as_ref(), false, clock);
+    }
+}
