@@ -17,9 +17,10 @@ type Result<T, E = Box<dyn std::error::Error + Send + Sync>> = std::result::Resu
 
 const USAGE: &str = "usage: cargo xtask TASK
 
-  test [--all-tools] [CARGO TEST ARGUMENTS]       run all tests
+  test [--slow] [--all-tools] [CARGO ARGUMENTS]   run the tests; with --slow, all of them
   bench [--reference COMMAND] [--only GROUP,…]    measure a release build beside its peers
   soak [--seconds N] [--seed N] [--debug]         query, edit and kill the daemon, all at once
+  soak --landings N [--small-disk DIR] […]        land tasks from several clones, through kills and outages
   path                                            print PATH, with jj, Gitea and Neovim added if it lacks them
   dist                                            build the release archive and the VS Code extension";
 
@@ -45,13 +46,20 @@ fn main() -> ExitCode {
 
 /// The tests of the page and the pictures need more than Rust and git. `--all-tools` makes their lack an error.
 fn test(arguments: &[String]) -> Result<()> {
-    let (all_tools, arguments): (Vec<_>, Vec<_>) = arguments
+    let (flags, arguments): (Vec<_>, Vec<_>) = arguments
         .iter()
-        .partition(|argument| *argument == "--all-tools");
+        .partition(|argument| ["--all-tools", "--slow"].contains(&argument.as_str()));
+    let has = |flag| flags.iter().any(|given| *given == flag);
     let path = tools::path_with_all()?;
     run(cargo()
         .args(["test", "--workspace", "--locked"])
         .args(&arguments)
+        .args(
+            has("--slow")
+                .then_some(["--", "--include-ignored"])
+                .into_iter()
+                .flatten(),
+        )
         .env("PATH", &path))?;
     if !arguments.is_empty() {
         return Ok(());
@@ -87,7 +95,7 @@ fn test(arguments: &[String]) -> Result<()> {
                 .env("BROWSER_PATH", browser)
                 .env("VINE", target_dir().join("debug/vine")))
         }
-        None if all_tools.is_empty() => {
+        None if !has("--all-tools") => {
             eprintln!(
                 "SKIPPED the tests of the live page and the pictures. They need: {}.",
                 missing.join(", ")

@@ -80,9 +80,9 @@ macro_rules! on_every_forge {
             use $crate::{forge::Kind, harness::Vcs};
             #[test] fn gitea() { super::$test(Kind::Gitea, Vcs::Git); }
             #[test] fn github() { super::$test(Kind::GitHub, Vcs::Git); }
-            #[test] fn gitlab() { super::$test(Kind::GitLab, Vcs::Git); }
-            #[test] fn azure() { super::$test(Kind::Azure, Vcs::Git); }
-            #[test] fn jj() { super::$test(Kind::GitHub, Vcs::JjColocated); }
+            #[test] #[ignore = "slow"] fn gitlab() { super::$test(Kind::GitLab, Vcs::Git); }
+            #[test] #[ignore = "slow"] fn azure() { super::$test(Kind::Azure, Vcs::Git); }
+            #[test] #[ignore = "slow"] fn jj() { super::$test(Kind::GitHub, Vcs::JjColocated); }
         }
     )*};
 }
