@@ -42,6 +42,7 @@ mod stored;
 mod swarm;
 mod symbols;
 mod team;
+mod tutorial;
 mod watch;
 mod watching;
 mod work;
