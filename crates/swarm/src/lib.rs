@@ -34,7 +34,9 @@ use vined_format::Scope;
 use vined_queue::{Activity, follow_remote};
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
-use vined_work::{Error, Project, RUN_VARIABLE, Result, parts::LockName, recover};
+use vined_work::{
+    Error, Project, RUN_VARIABLE, Result, parts::LockName, recover, register_of_runs,
+};
 
 use crate::pool::Run;
 pub use crate::{
@@ -221,6 +223,7 @@ fn take_over(project: &Project, token: &Token) -> Result<Lock> {
         .locks
         .try_take(LockName::Run)?
         .ok_or(Error::AlreadyRunning)?;
+    register_of_runs(project.home.workspace()?).end_all();
     let mut file = lock.file();
     let mut exchange = || {
         let mut last_token = String::new();

@@ -21,8 +21,8 @@ pub use cancellation::{Cancellation, catch_interrupts};
 pub use error::{Error, Result};
 pub use lock::{Lock, ParkedLock};
 pub use process::{
-    Channel, Ending, Exit, Observer, Output, Process, Signal, end_processes_with, find_program,
-    forbid_prompts, send_signal,
+    Channel, Ending, Exit, Observer, Output, Process, Register, Signal, end_processes_with,
+    find_program, forbid_prompts, send_signal,
 };
 pub use stamp::{Cached, Stamp};
 pub use token::Token;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use vined_engine::query::log_tail;
 use vined_store::{ClaimRecord, ClaimedTask};
-use vined_sys::{Cancellation, Exit, Process, Token};
+use vined_sys::{Cancellation, Exit, Process, Register, Token};
 
 use crate::{Result, leases::Leases, logs::Logs, lookup::owner_name, slots::Slots};
 
@@ -18,7 +18,7 @@ pub struct Commands {
     logs: Logs,
     slots: Slots,
     leases: Leases,
-    run: Option<Token>,
+    run: Option<(Token, Register)>,
     /// The variables that may hold a forge's token.
     withheld: Vec<&'static str>,
     cancellation: Cancellation,
@@ -48,7 +48,7 @@ impl Commands {
         logs: Logs,
         slots: Slots,
         leases: Leases,
-        run: Option<Token>,
+        run: Option<(Token, Register)>,
         withheld: Vec<&'static str>,
         cancellation: Cancellation,
     ) -> Commands {
@@ -103,7 +103,9 @@ impl Commands {
             .env_remove(&self.withheld)
             .cancelled_by(&self.cancellation);
         match &self.run {
-            Some(token) => process.env(RUN_VARIABLE, token.as_str()),
+            Some((token, register)) => process
+                .env(RUN_VARIABLE, token.as_str())
+                .entered_in(register),
             None => process,
         }
     }
@@ -128,4 +130,9 @@ impl Ended {
         let lines: Vec<_> = output.lines().collect();
         lines[lines.len().saturating_sub(LINES_SHOWN)..].join("\n")
     }
+}
+
+/// The workers, gates and set-ups that a run has started, and that have not ended.
+pub fn register_of_runs(workspace: &vined_vcs::Workspace) -> Register {
+    Register::at(workspace.state_dir().join("running"))
 }

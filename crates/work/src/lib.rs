@@ -51,7 +51,7 @@ mod workspaces;
 
 pub use batch::apply;
 pub use claim::{ClaimRequest, Claimed, claim};
-pub use commands::RUN_VARIABLE;
+pub use commands::{RUN_VARIABLE, register_of_runs};
 pub use done::{Done, Finished, done};
 pub use error::{Error, Result};
 pub use inbox::{Inbox, InboxRequest, Waiting, inbox};

@@ -7,9 +7,20 @@ use vined_sys::{Cancellation, Token};
 use vined_vcs::{Vcs, Workspace};
 
 use crate::{
-    Result, backends::Backends, commands::Commands, gates::Gates, leases::Leases, ledger::Ledger,
-    locks::Locks, logs::Logs, messages::Messages, slots::Slots, team::Team,
-    trespass::TrespassCheck, trunk::TrunkKeeper, workspaces::Workspaces,
+    Result,
+    backends::Backends,
+    commands::{Commands, register_of_runs},
+    gates::Gates,
+    leases::Leases,
+    ledger::Ledger,
+    locks::Locks,
+    logs::Logs,
+    messages::Messages,
+    slots::Slots,
+    team::Team,
+    trespass::TrespassCheck,
+    trunk::TrunkKeeper,
+    workspaces::Workspaces,
 };
 
 /// A repository as one caller works on it. It only holds the parts together, and may be shared between threads.
@@ -137,7 +148,7 @@ impl Project {
             logs.clone(),
             slots,
             leases.clone(),
-            run.clone(),
+            run.clone().zip(Some(register_of_runs(home.workspace()?))),
             variables_to_withhold(&config),
             cancellation.clone(),
         );

@@ -84,6 +84,10 @@ impl Child {
         })
     }
 
+    pub(super) fn id(&self) -> u32 {
+        self.process.id()
+    }
+
     pub(super) fn wait(
         mut self,
         timeout: Option<Duration>,

@@ -2,6 +2,7 @@
 
 mod child;
 mod observer;
+mod register;
 mod search;
 mod streams;
 mod terminal;
@@ -26,6 +27,7 @@ use self::{
 };
 pub use self::{
     observer::{Channel, Ending, Observer},
+    register::Register,
     search::{Signal, end_processes_with, find_program, send_signal},
     terminal::forbid_prompts,
 };
@@ -48,6 +50,7 @@ pub struct Process {
     cancellation: Cancellation,
     may_prompt: bool,
     is_uninterrupted: bool,
+    register: Option<Register>,
 }
 
 #[derive(Debug)]
@@ -104,6 +107,7 @@ impl Process {
             cancellation: Cancellation::default(),
             may_prompt: false,
             is_uninterrupted: false,
+            register: None,
         }
     }
 
@@ -164,6 +168,13 @@ impl Process {
         }
         Process {
             is_uninterrupted: true,
+            ..self
+        }
+    }
+
+    pub fn entered_in(self, register: &Register) -> Process {
+        Process {
+            register: Some(register.clone()),
             ..self
         }
     }
@@ -277,6 +288,7 @@ impl Process {
             }
             Err(cause) => return Err(Error::io("start", program)(cause)),
         };
+        let _entry = self.register.map(|register| register.enter(child.id()));
         let exit = child.wait(self.timeout, &self.cancellation, leftovers, tap);
         let exit = exit.map_err(Error::io("wait for", program))?;
         tracing::debug!("{exit} in {:.1?}", started.elapsed());

@@ -97,7 +97,8 @@ fn processes_by_sysinfo(entry: &str) -> Vec<Pid> {
         .collect()
 }
 
-#[cfg(test)]
+/// macOS would hide the variables of its own shell.
+#[cfg(all(test, target_os = "linux"))]
 mod tests {
     use std::{
         io::Read,
