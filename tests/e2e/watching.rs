@@ -72,6 +72,34 @@ in_git_and_jj!(
     what_is_kept_between_queries_follows_heads_claims_and_moved_workspaces,
 );
 
+#[test]
+fn a_workspace_is_followed_when_it_or_a_folder_in_or_above_it_is_replaced() {
+    let repo = Repo::git()
+        .plan(&fan(&["a", "b"]))
+        .file("built/sub/p.vine", fan(&["c"]))
+        .committed();
+    let repo = repo.file(".gitignore", "built/\n");
+    repo.commit("Ignore");
+    let side = repo.workspace("all/side");
+    let repo = repo.with_daemon();
+    assert_eq!(repo.ready(), ["c", "a", "b"]);
+    repo.sh("mv ../all ../old; cp -a ../old ../all");
+    side.replace("plan.vine", "a (notstarted)", "a (started)");
+    assert_eq!(repo.ready(), ["c", "b"]);
+
+    for step in ["rm -r built/sub", "git restore built"] {
+        side.sh(step);
+        assert_eq!(repo.ready(), ["c", "b"]);
+    }
+    side.replace("built/sub/p.vine", "c (notstarted)", "c (started)");
+    assert_eq!(repo.ready(), ["b"]);
+
+    repo.sh("mv ../all/side ../away; mkdir ../all/side");
+    assert_eq!(repo.ready(), ["c", "a", "b"]);
+    repo.sh("cp -a ../away/. ../all/side");
+    assert_eq!(repo.ready(), ["b"]);
+}
+
 /// This is how macOS is watched.
 #[test]
 fn whole_trees_are_watched_with_a_few_watches_for_any_number_of_workspaces() {

@@ -185,7 +185,11 @@ pub struct Claim {
 impl Claim {
     /// Its task among `plans`, also after a rename.
     pub fn locate(&self, plans: &PlanSet) -> Option<NodeId> {
-        self.claimed_task().locate(plans)
+        // Most claims name their task as it still is, and are spared the copy.
+        let as_named = plans
+            .lookup(&self.file, &self.id)
+            .map(|id| plans.behind_refs(id));
+        as_named.or_else(|| self.claimed_task().locate(plans))
     }
 
     pub fn claimed_task(&self) -> ClaimedTask {

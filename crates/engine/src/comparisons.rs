@@ -20,7 +20,7 @@ use crate::{
 /// The changes from one state to another.
 #[derive(Clone, Default)]
 pub(crate) struct Comparison {
-    pub(crate) files: Vec<FileChange>,
+    pub(crate) files: Arc<Vec<FileChange>>,
     /// As (old, new).
     pub(crate) renames: Vec<(String, String)>,
     /// Whether the new state is a jj workspace that lags behind its own commit.
@@ -38,9 +38,10 @@ impl Comparison {
 
 /// Comparisons of workspaces, by head, bases and the snapshot's address, which the weak reference keeps unique.
 #[derive(Default)]
-pub(crate) struct Unrecorded(Mutex<HashMap<UnrecordedKey, (Weak<Snapshot>, Comparison)>>);
+pub(crate) struct Unrecorded(Mutex<HashMap<UnrecordedKey, KnownComparison>>);
 
 type UnrecordedKey = (Option<CommitId>, Vec<CommitId>, usize);
+type KnownComparison = (Weak<Snapshot>, Arc<Comparison>);
 
 /// Compares the plans of commits, trees and workspaces.
 #[derive(Clone, Copy)]
@@ -100,7 +101,13 @@ impl Comparisons<'_> {
         }
         let renames = std::mem::take(&mut sides[0].renames);
         Ok(Comparison {
-            files: against_all(sides.into_iter().map(|side| side.files).collect()),
+            files: against_all(
+                sides
+                    .into_iter()
+                    .map(|side| Arc::unwrap_or_clone(side.files))
+                    .collect(),
+            )
+            .into(),
             renames,
             is_stale: false,
         })
@@ -148,7 +155,7 @@ impl Comparisons<'_> {
         let files = comparer.changes(base, &deltas)?;
         Ok(Comparison {
             is_stale: false,
-            files,
+            files: files.into(),
             renames: deltas
                 .into_iter()
                 .filter_map(|delta| Some((delta.renamed_from?, delta.path)))
@@ -163,11 +170,11 @@ impl Comparisons<'_> {
         checkout: &Checkout,
         bases: &[CommitId],
         disk: &Arc<Snapshot>,
-    ) -> Result<Comparison> {
+    ) -> Result<Arc<Comparison>> {
         let known = &self.cache.0;
         let key = (checkout.head, bases.to_vec(), Arc::as_ptr(disk) as usize);
         if let Some((_, comparison)) = known.lock().get(&key) {
-            return Ok(comparison.clone());
+            return Ok(Arc::clone(comparison));
         }
         let comparison = match self.stale_tree(checkout, disk)? {
             Some(tree) => Comparison {
@@ -176,12 +183,13 @@ impl Comparisons<'_> {
             },
             None => self.compare(bases, disk)?,
         };
+        let comparison = Arc::new(comparison);
         let mut known = known.lock();
         known.retain(|(head, ..), (snapshot, _)| {
             snapshot.strong_count() > 0
                 && (snapshot.as_ptr() != Arc::as_ptr(disk) || *head == checkout.head)
         });
-        known.insert(key, (Arc::downgrade(disk), comparison.clone()));
+        known.insert(key, (Arc::downgrade(disk), Arc::clone(&comparison)));
         Ok(comparison)
     }
 

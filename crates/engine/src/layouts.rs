@@ -32,10 +32,15 @@ impl Engine {
     fn shared_layout(&self) -> Option<Arc<Layout>> {
         let watcher = self.disk.watcher()?;
         let mut last = self.layouts.0.lock();
+        if last
+            .as_ref()
+            .is_some_and(|(_, layout)| !layout.is_current())
+        {
+            // No event tells that a folder above the workspaces was replaced, so their scanners learn it in this way.
+            self.disk.begin_generation();
+        }
         let generation = self.disk.generation();
-        let holds =
-            |(then, layout): &(u64, Arc<Layout>)| *then == generation && layout.is_current();
-        if !last.as_ref().is_some_and(holds) {
+        if last.as_ref().is_none_or(|(then, _)| *then != generation) {
             let common_dir = self.repository.common_dir();
             self.repository
                 .visit_metadata_folders(|folder| watcher.watch(common_dir, folder));

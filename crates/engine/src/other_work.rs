@@ -81,10 +81,13 @@ impl<'a> OtherWork<'a> {
     ) -> Result<Moves> {
         let base = self.fork_point(ours, theirs.head)?.or(theirs.head);
         let snapshot = self.engine.snapshot(&theirs.workspace, Check::Events);
-        let mut comparison = self
+        let comparison = self
             .comparisons
             .unrecorded(theirs, base.as_slice(), &snapshot)?;
-        let mut files = std::mem::take(&mut comparison.files);
+        if comparison.renames.is_empty() && !comparison.is_stale {
+            return Ok(Arc::clone(&comparison.files));
+        }
+        let mut files = comparison.files.to_vec();
         for file in &mut files {
             file.file = comparison.old_path(&file.file).to_owned();
         }

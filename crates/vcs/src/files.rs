@@ -69,7 +69,7 @@ impl Objects<'_> {
         let old = TreeRefIter::from_bytes(&old, self.hash);
         let new = TreeRefIter::from_bytes(&new, self.hash);
         let mut recorder = Recorder::default();
-        gix::diff::tree(old, new, State::default(), &self.odb, &mut recorder)
+        gix::diff::tree(old, new, State::default(), self.odb()?, &mut recorder)
             .map_err(Error::unreadable)?;
         let mut files: Vec<_> = recorder
             .records
@@ -89,7 +89,7 @@ impl Objects<'_> {
         let mut buffer = Vec::new();
         let data = self.tree_data(Some(tree), &mut buffer)?;
         let root = TreeRef::from_bytes(&data, self.hash).map_err(Error::unreadable)?;
-        let mut editor = Editor::new(root.into(), &self.odb, self.hash);
+        let mut editor = Editor::new(root.into(), self.odb()?, self.hash);
         for (path, bytes) in files {
             let components = || path.split(|&byte| byte == b'/').map(gix::bstr::BStr::new);
             let edited = match bytes {
@@ -171,7 +171,7 @@ impl Objects<'_> {
     fn write_object(&self, kind: Kind, bytes: &[u8]) -> Result<ObjectId> {
         let objects = self.common_dir.join("objects");
         let id = self
-            .odb
+            .odb()?
             .write_buf(kind, bytes)
             .map_err(std::io::Error::other);
         let id = id.map_err(vined_sys::Error::io("write to", &objects))?;

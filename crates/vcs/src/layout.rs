@@ -171,7 +171,19 @@ impl Layout {
             self.surroundings
                 .push((folder.to_owned(), Stamp::take(folder)));
         }
-        repository.workspace_at(root)
+        let found = repository.workspace_at(root);
+        if found.is_none() {
+            // It may be in the middle of being restored. A second look covers the moment before these stamps.
+            self.surroundings
+                .extend(
+                    [root.to_owned(), root.join(".git"), root.join(".jj")].map(|path| {
+                        let stamp = Stamp::take(&path);
+                        (path, stamp)
+                    }),
+                );
+            return repository.workspace_at(root);
+        }
+        found
     }
 
     fn git_ref(&self, name: &RefName) -> Result<Option<CommitId>> {

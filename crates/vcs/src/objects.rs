@@ -2,6 +2,7 @@
 
 use std::{
     borrow::Cow,
+    cell::OnceCell,
     fmt,
     path::{Path, PathBuf},
     sync::Arc,
@@ -46,7 +47,9 @@ pub(crate) type TreeMemo = HashMap<ObjectId, Arc<[(String, ObjectId)]>>;
 pub struct Objects<'r> {
     pub(crate) listed_trees: &'r Mutex<TreeMemo>,
     jj: Option<&'r Jj>,
-    pub(crate) odb: gix::odb::Handle,
+    /// Opened at its first use, since a warm query has none.
+    odb: OnceCell<gix::odb::Handle>,
+    cache_bytes: usize,
     pub(crate) hash: Kind,
     pub(crate) common_dir: PathBuf,
 }
@@ -103,30 +106,41 @@ impl<'r> Objects<'r> {
         hash: Kind,
         listed_trees: &'r Mutex<TreeMemo>,
         jj: Option<&'r Jj>,
-    ) -> Result<Objects<'r>> {
-        let common_dir = common_dir.to_owned();
-        // Otherwise gix asks for the process's own folder, which may be a workspace that has just been removed.
-        let options = gix::odb::store::init::Options {
-            current_dir: Some(common_dir.clone()),
-            ..Default::default()
-        };
-        let odb = gix::odb::at_opts(common_dir.join("objects"), hash, None, options)
-            .map_err(Error::io(common_dir.join("objects")))?;
-        Ok(Objects {
+    ) -> Objects<'r> {
+        Objects {
             listed_trees,
             jj,
-            odb,
+            odb: OnceCell::new(),
+            cache_bytes: 2 << 20,
             hash,
-            common_dir,
+            common_dir: common_dir.to_owned(),
         }
-        .with_cache(2 << 20))
     }
 
     /// Keeps this many bytes of unpacked objects, on which other objects are often deltas.
-    pub fn with_cache(mut self, bytes: usize) -> Objects<'r> {
-        self.odb
-            .set_pack_cache(move || Box::new(MemoryCappedHashmap::new(bytes)));
-        self
+    pub fn with_cache(self, cache_bytes: usize) -> Objects<'r> {
+        Objects {
+            cache_bytes,
+            odb: OnceCell::new(),
+            ..self
+        }
+    }
+
+    pub(crate) fn odb(&self) -> Result<&gix::odb::Handle> {
+        if let Some(odb) = self.odb.get() {
+            return Ok(odb);
+        }
+        // Otherwise gix asks for the process's own folder, which may be a workspace that has just been removed.
+        let options = gix::odb::store::init::Options {
+            current_dir: Some(self.common_dir.clone()),
+            ..Default::default()
+        };
+        let folder = self.common_dir.join("objects");
+        let mut odb =
+            gix::odb::at_opts(&folder, self.hash, None, options).map_err(Error::io(&folder))?;
+        let bytes = self.cache_bytes;
+        odb.set_pack_cache(move || Box::new(MemoryCappedHashmap::new(bytes)));
+        Ok(self.odb.get_or_init(|| odb))
     }
 
     pub fn has_commit(&self, id: CommitId) -> bool {
@@ -134,7 +148,8 @@ impl<'r> Objects<'r> {
     }
 
     pub fn contains(&self, id: ObjectId) -> bool {
-        gix::objs::Exists::exists(&self.odb, &id)
+        self.odb()
+            .is_ok_and(|odb| gix::objs::Exists::exists(odb, &id))
     }
 
     pub fn blob(&self, id: ObjectId) -> Result<Vec<u8>> {
@@ -144,7 +159,7 @@ impl<'r> Objects<'r> {
 
     pub fn blob_size(&self, id: ObjectId) -> Option<u64> {
         Some(
-            gix::objs::FindHeader::try_header(&self.odb, &id)
+            gix::objs::FindHeader::try_header(self.odb().ok()?, &id)
                 .ok()??
                 .size,
         )
@@ -200,14 +215,14 @@ impl<'r> Objects<'r> {
 
     /// The newest commit that both descend from.
     pub fn fork_point(&self, one: CommitId, other: CommitId) -> Result<Option<CommitId>> {
-        let bases = merge_base(one.0, &[other.0], &mut Graph::new(&self.odb, None))
+        let bases = merge_base(one.0, &[other.0], &mut Graph::new(self.odb()?, None))
             .map_err(Error::unreadable)?;
         Ok(bases.map(|bases| CommitId(*bases.first())))
     }
 
     /// The commits that `tip` reaches and `bases` do not, newest first.
     pub fn commits_beyond(&self, bases: &[CommitId], tip: CommitId) -> Result<Vec<Commit>> {
-        let walk = gix::traverse::commit::Simple::new([tip.0], &self.odb);
+        let walk = gix::traverse::commit::Simple::new([tip.0], self.odb()?);
         let walk = walk
             .hide(bases.iter().map(|base| base.0))
             .map_err(Error::unreadable)?;
@@ -253,7 +268,7 @@ impl<'r> Objects<'r> {
         kind: &str,
         buffer: &'b mut Vec<u8>,
     ) -> Result<Cow<'b, [u8]>> {
-        match self.odb.try_find(&id, buffer) {
+        match self.odb()?.try_find(&id, buffer) {
             Ok(Some(object)) if object.kind.as_bytes() == kind.as_bytes() => {
                 Ok(Cow::Borrowed(object.data))
             }

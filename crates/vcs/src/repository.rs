@@ -42,12 +42,12 @@ impl Repository {
     }
 
     pub fn objects(&self) -> Result<Objects<'_>> {
-        Objects::open(
+        Ok(Objects::open(
             &self.common_dir,
             self.settings().hash,
             &self.trees,
             self.jj.get(),
-        )
+        ))
     }
 
     /// The files whose ignore rules apply to every workspace, weakest first.

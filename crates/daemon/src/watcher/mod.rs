@@ -131,6 +131,10 @@ impl Watcher for FileWatcher {
     fn watch(&self, root: &Path, folder: &Path) {
         self.change_watches(|watches| {
             self.events.listen_to(folder);
+            // The watch may be on this one, and then its loss has to be heard.
+            root.parent()
+                .into_iter()
+                .for_each(|above| self.events.listen_to(above));
             watches.add(root, folder)
         });
     }
@@ -156,6 +160,18 @@ impl Watcher for FileWatcher {
             }
             Ok(())
         });
+    }
+
+    fn unwatch_all(&self, root: &Path) {
+        let folders = self
+            .watches
+            .lock()
+            .as_ref()
+            .map(|watches| watches.wanted_by(root));
+        folders
+            .iter()
+            .flatten()
+            .for_each(|folder| self.unwatch(root, folder));
     }
 
     fn changes(&self) -> Option<Changes> {

@@ -102,6 +102,11 @@ impl Watches {
         Ok(())
     }
 
+    pub(super) fn wanted_by(&self, root: &Path) -> Vec<PathBuf> {
+        let own = self.wanted.iter().filter(|(_, roots)| roots.contains(root));
+        own.map(|(folder, _)| folder.clone()).collect()
+    }
+
     /// Returns whether nobody wants the folder any more.
     pub(super) fn remove(&mut self, root: &Path, folder: &Path) -> bool {
         let is_last = self

@@ -391,8 +391,8 @@ fn is_wanted_file(name: &OsStr) -> bool {
 
 impl Drop for Folders {
     fn drop(&mut self) {
-        if self.watcher.is_some() {
-            self.forget(Path::new(""));
+        if let Some(watcher) = &self.watcher {
+            watcher.unwatch_all(&self.root);
         }
     }
 }

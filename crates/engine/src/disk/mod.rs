@@ -33,6 +33,7 @@ pub trait Watcher: Send + Sync {
     /// The same, unless watches are getting scarce. Returns whether the folder has one.
     fn watch_if_spare(&self, root: &Path, folder: &Path, demand: Demand) -> bool;
     fn unwatch(&self, root: &Path, folder: &Path);
+    fn unwatch_all(&self, root: &Path);
     /// What changed between the last call and the start of this one; `None` if that is not known.
     fn changes(&self) -> Option<Changes>;
 }
@@ -102,6 +103,10 @@ impl Disk {
         self.generation.load(SeqCst)
     }
 
+    pub(crate) fn begin_generation(&self) {
+        self.generation.fetch_add(1, SeqCst);
+    }
+
     /// Catches up with the watcher. A snapshot taken after this has every change made before it.
     pub(crate) fn sync(&self) {
         let on_arrival = self.syncs_begun.load(SeqCst);
@@ -113,7 +118,7 @@ impl Disk {
         self.syncs_begun.fetch_add(1, SeqCst);
         let changes = self.watcher.as_ref().and_then(|watcher| watcher.changes());
         if changes.as_ref().is_none_or(|changes| changes.has_metadata) {
-            self.generation.fetch_add(1, SeqCst);
+            self.begin_generation();
         }
         let changes = changes.map(|changes| changes.paths);
         if changes.as_ref().is_some_and(|paths| paths.is_empty()) {
@@ -169,7 +174,7 @@ impl Disk {
         let mut scanner = slot.scanner.lock();
         let generation = self.watcher.as_ref().map(|_| self.generation());
         let mut hints = slot.hints.lock().replace(Vec::new());
-        if scanner.workspace != *workspace {
+        if scanner.workspace != *workspace || scanner.has_lost_its_root(check, generation) {
             *scanner = new_scanner();
             hints = None;
         }

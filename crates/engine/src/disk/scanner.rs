@@ -38,6 +38,8 @@ pub(super) struct Scanner {
     /// The disk's generation when `tracked` was checked, if a change to it would end that generation.
     tracked_in: Option<u64>,
     queries: usize,
+    /// The root folder that the watches are on, and the generation in which it was last found there.
+    root: (Stamp, Option<u64>),
     /// By absolute path.
     files: BTreeMap<PathBuf, PlanFile>,
     snapshot: Arc<Snapshot>,
@@ -57,11 +59,14 @@ struct PlanFile {
     target: Option<PathBuf>,
     /// Version control's name for it, if the file system lists it under another spelling.
     tracked_as: Option<String>,
+    /// False if it is known only from version control.
+    is_listed: bool,
 }
 
 impl Scanner {
     pub(super) fn new(workspace: Workspace, watcher: Option<Arc<dyn Watcher>>) -> Scanner {
         Scanner {
+            root: (Stamp::take(&workspace.root), None),
             folders: Folders::new(&workspace, watcher.clone()),
             workspace,
             watcher,
@@ -75,6 +80,14 @@ impl Scanner {
             files: BTreeMap::new(),
             snapshot: Arc::default(),
         }
+    }
+
+    /// Whether another folder has taken the root's place, of which watches on the old one tell nothing.
+    pub(super) fn has_lost_its_root(&mut self, check: Check, generation: Option<u64>) -> bool {
+        let (stamp, checked_in) = &mut self.root;
+        let is_due =
+            std::mem::replace(checked_in, generation) != generation || check != Check::Events;
+        self.watcher.is_some() && is_due && !stamp.is_same_file(&Stamp::take(&self.workspace.root))
     }
 
     /// The same snapshot comes back for as long as nothing has changed.
@@ -206,7 +219,13 @@ impl Scanner {
         let mut old = std::mem::take(&mut self.files);
         for path in self.folders.plans().map(|path| root.join(path)) {
             let file = old.remove(&path).unwrap_or_default();
-            self.files.insert(path, file);
+            self.files.insert(
+                path,
+                PlanFile {
+                    is_listed: true,
+                    ..file
+                },
+            );
         }
         let mut respelled = BTreeMap::new();
         for name in self
@@ -230,11 +249,17 @@ impl Scanner {
                 }
                 continue;
             }
-            if let Some((watcher, folder)) = self.watcher.as_ref().zip(path.parent()) {
-                watcher.watch(root, folder);
+            if let Some(watcher) = &self.watcher {
+                watch_way_to(&path, root, &**watcher);
             }
             let file = old.remove(&path).unwrap_or_default();
-            self.files.insert(path, file);
+            self.files.insert(
+                path,
+                PlanFile {
+                    is_listed: false,
+                    ..file
+                },
+            );
         }
         let mut changed = old.values().any(|file| file.content.is_some());
         for (path, file) in &mut self.files {
@@ -307,6 +332,13 @@ impl PlanFile {
                 .or_else(|| Some(path.with_file_name(path.read_link().ok()?)))
         {
             watch_way_to(&aim, root, watcher);
+        }
+        // A tracked plan in an ignored folder has no other way to get a watch once that folder is back.
+        if let Some(watcher) = watcher
+            && self.content.is_none()
+            && !self.is_listed
+        {
+            watch_way_to(path, root, watcher);
         }
         self.stamp = Stamp::take(path);
         let content = load_plan(

@@ -47,12 +47,15 @@ impl Query for Diff {
             (None, None) => context
                 .comparisons()?
                 .unrecorded(context.checkout()?, &bases, &new)?,
-            _ if from_disk => context.comparisons()?.compare_contents(
-                bases.first().copied(),
-                context.snapshot()?.contents().collect(),
-                &new,
-            )?,
-            _ => context.comparisons()?.compare(&bases, &new)?,
+            _ if from_disk => context
+                .comparisons()?
+                .compare_contents(
+                    bases.first().copied(),
+                    context.snapshot()?.contents().collect(),
+                    &new,
+                )?
+                .into(),
+            _ => context.comparisons()?.compare(&bases, &new)?.into(),
         };
         let mut ready = Vec::new();
         if !comparison.files.is_empty() {
@@ -67,7 +70,7 @@ impl Query for Diff {
             );
         }
         Ok(DiffAnswer {
-            changes: flatten(comparison.files),
+            changes: flatten(comparison.files.to_vec()),
             ready,
             problems: Problem::errors(&new.set, new.set.indices()),
         })

@@ -119,7 +119,7 @@ impl Query for Overview {
         });
         let changes = changes
             .and_then(|changes| changes.map_err(tolerate).ok())
-            .map(|changes| flatten(changes.files));
+            .map(|changes| flatten(changes.files.to_vec()));
         let problems = Problem::errors(set, set.indices());
         Ok(OverviewAnswer {
             plans: plans.collect(),
