@@ -210,3 +210,15 @@ fn under_random_kills_each_of_fifty_tasks_lands_exactly_once() {
     );
     repo.sh("for commit in $(git rev-list main); do vine validate -r $commit; done");
 }
+
+#[test]
+fn a_run_lets_git_collect_its_garbage() {
+    let repo = Repo::git().plan(&fan(&["a"])).committed();
+    repo.sh(
+        "git repack -q; git commit -q --allow-empty -m More; git repack -q
+             git config gc.autoPackLimit 1; git config gc.autoDetach false",
+    );
+    assert!(!repo.path(".git/packed-refs").exists());
+    repo.vine("run -- true").ok();
+    assert!(repo.path(".git/packed-refs").exists());
+}

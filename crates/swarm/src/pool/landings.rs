@@ -3,6 +3,7 @@
 use vined_engine::TaskRef;
 use vined_queue::{Fate, Landing, Request, Ticket, land_with};
 use vined_store::{ClaimRecord, Phase, Resume};
+use vined_vcs::write::collect_garbage_if_due;
 use vined_work::{Error, Result, parts::Patience};
 
 use super::{Message, Pool, surviving_bugs};
@@ -31,6 +32,10 @@ impl Pool<'_, '_> {
             };
             let landing = surviving_bugs(|| land_with(run.project, &request));
             (run.on_progress)(Progress::Queue(None));
+            // Nobody else runs git in a clone that is left to a run. Should this fail, the clone is only slower and larger.
+            if let Ok(home) = run.project.home.workspace() {
+                let _ = collect_garbage_if_due(home);
+            }
             let _ = sender.send(Message::LandingEnded(offered.unwrap_or_default(), landing));
         });
     }

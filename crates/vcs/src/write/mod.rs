@@ -5,6 +5,7 @@
 
 mod branches;
 mod changes;
+mod garbage;
 mod git;
 mod in_the_way;
 mod jj;
@@ -22,6 +23,7 @@ use std::{
 use vined_format::Markers;
 use vined_sys::{Cancellation, Exit, Lock, file};
 
+pub use self::garbage::collect_garbage_if_due;
 pub use self::{
     branches::{BranchPush, Branches, LocalBranch, Restack, StackedBranch, Stuck},
     changes::{Changes, Parents},

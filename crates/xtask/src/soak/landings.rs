@@ -62,8 +62,8 @@ pub(super) fn run(landings: usize, arguments: &[String]) -> Result<()> {
     let plans = landings.div_ceil(PLAN_SIZE);
     let started = Instant::now();
     println!(
-        "| Landed | After | Memory of a run | Refs on the remote | Refs of a clone | Workspaces | Databases | Logs |\n|{}",
-        " --- |".repeat(8)
+        "| Landed | After | Memory of a run | Refs on the remote | Refs of a clone | Workspaces | Databases | Logs | Git's objects |\n|{}",
+        " --- |".repeat(9)
     );
     let growth = soak.land(plans, Dice(seed))?;
     soak.check_trunk(plans)?;
@@ -131,7 +131,7 @@ impl<'s> Soak<'s> {
     }
 
     /// Returns what was measured after each tenth of the way.
-    fn land(&mut self, plans: usize, mut dice: Dice) -> Result<Vec<[f64; 6]>> {
+    fn land(&mut self, plans: usize, mut dice: Dice) -> Result<Vec<[f64; 7]>> {
         let started = Instant::now();
         let mut last_progress = started;
         let mut finished = 0;
@@ -148,10 +148,17 @@ impl<'s> Soak<'s> {
             }
             finished = now_finished;
             if finished * 10 / plans > growth.len() {
-                let figures @ [memory, remote_refs, refs, workspaces, databases, logs] =
-                    self.measure()?;
+                let figures @ [
+                    memory,
+                    remote_refs,
+                    refs,
+                    workspaces,
+                    databases,
+                    logs,
+                    objects,
+                ] = self.measure()?;
                 println!(
-                    "| {} | {} s | {memory:.0} MB | {remote_refs} | {refs} | {workspaces} | {databases:.1} MB | {logs:.1} MB |",
+                    "| {} | {} s | {memory:.0} MB | {remote_refs} | {refs} | {workspaces} | {databases:.1} MB | {logs:.1} MB | {objects:.0} MB |",
                     finished * PLAN_SIZE,
                     started.elapsed().as_secs()
                 );
@@ -189,7 +196,7 @@ impl<'s> Soak<'s> {
         }
         for clone in &mut self.clones {
             if clone.run.try_wait()?.is_some() {
-                count("runs that ended by themselves");
+                count("runs that exited");
             } else if may_kill && dice.below(12) == 0 {
                 clone.run.kill()?;
                 clone.run.wait()?;
@@ -241,12 +248,14 @@ impl<'s> Soak<'s> {
         Ok(now_finished)
     }
 
-    fn measure(&self) -> Result<[f64; 6]> {
+    fn measure(&self) -> Result<[f64; 7]> {
         let clone = &self.clones[1];
         let number = |script: &str| -> Result<f64> { Ok(clone.place.sh(script)?.trim().parse()?) };
         let megabytes = |paths: &str| {
-            number(&format!("du -skc {paths} | tail -n 1 | cut -f 1"))
-                .map(|kilobytes| kilobytes / 1024.0)
+            number(&format!(
+                "du -skc {paths} 2>/dev/null | tail -n 1 | cut -f 1"
+            ))
+            .map(|kilobytes| kilobytes / 1024.0)
         };
         Ok([
             anonymous_megabytes(clone.run.id()).unwrap_or_default(),
@@ -255,6 +264,7 @@ impl<'s> Soak<'s> {
             number("ls ../clone1-tasks | wc -l")?,
             megabytes(".git/vine/*.db*")?,
             megabytes(".git/vine/logs")?,
+            megabytes(".git/objects")?,
         ])
     }
 
