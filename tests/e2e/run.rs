@@ -216,9 +216,10 @@ fn a_run_lets_git_collect_its_garbage() {
     let repo = Repo::git().plan(&fan(&["a"])).committed();
     repo.sh(
         "git repack -q; git commit -q --allow-empty -m More; git repack -q
-             git config gc.autoPackLimit 1; git config gc.autoDetach false",
+             git config gc.auto 6700; git config gc.autoPackLimit 1; git config gc.autoDetach false",
     );
-    assert!(!repo.path(".git/packed-refs").exists());
+    let pack = repo.sh("ls .git/objects/pack/*.pack | head -n 1");
+    assert!(repo.path(&pack).exists());
     repo.vine("run -- true").ok();
-    assert!(repo.path(".git/packed-refs").exists());
+    assert!(!repo.path(&pack).exists());
 }
