@@ -579,6 +579,25 @@ fn a_branch_with_a_merge_queue_is_not_merged_directly() {
 }
 
 #[test]
+fn what_the_merge_queue_has_dropped_is_queued_again_only_after_a_push() {
+    for (reason, awaited) in [
+        ("failed_checks", "waits for its failed checks to pass"),
+        ("manual", "waits for a person to merge it"),
+    ] {
+        let project = Project::plain(Kind::GitHub, Vcs::Git);
+        let repo = &project.repo;
+        project.chain(&["a"]);
+        repo.sh(&format!(
+            "git commit -q --amend -m 'Go through the merge queue, and out for {reason}'; vine submit --merge"
+        ));
+        repo.vine("submit --merge").ok().says(awaited);
+        project.people.edit(1, "Go through the merge queue", "");
+        repo.sh("echo mended >a; git commit -qa --amend -m 'Go through the merge queue'; vine submit --merge");
+        assert_eq!(project.shape(), "a:merged");
+    }
+}
+
+#[test]
 fn a_mistyped_key_or_reviewer_is_named_and_spoils_nothing_else() {
     let project = Project::plain(Kind::Gitea, Vcs::Git);
     project.chain(&["a"]);

@@ -47,7 +47,7 @@ pub enum Awaited {
     Rule(String),
     /// The pull requests that it is stacked on.
     Stack,
-    /// vine does not merge in this project.
+    /// vine does not merge in this project, or someone has taken this one out of the merge queue.
     Person,
 }
 

@@ -11,6 +11,8 @@ use crate::harness::text;
 
 /// A project with this in a pull request's title has a merge queue.
 const QUEUED: &str = "through the merge queue";
+/// After those words, these and a reason make the queue drop it.
+const DROPPED: &str = ", and out for ";
 /// And with this, a workflow was started twice on each commit, and its first run was cancelled.
 const RESTARTED: &str = "run twice";
 /// What follows the usual token in an app's, and in a fine-grained one.
@@ -168,6 +170,12 @@ fn graphql(model: &mut Model, request: &Request, shows_check_runs: bool) -> Repl
             return done(mutation);
         }
     }
+    if query.contains("enqueuePullRequest") && model.pull(&number).title.contains(DROPPED) {
+        let pull = model.pull(&number);
+        let before = pull.dropped.replace(pull.head.clone());
+        assert_ne!(before, pull.dropped, "the same commit was queued again");
+        return done("enqueuePullRequest");
+    }
     if query.contains("enqueuePullRequest") {
         model
             .merge(
@@ -227,6 +235,12 @@ fn standing(model: &Model, pull: &Pull, with_comments: bool) -> Value {
         };
         json!({ "state": sum, "contexts": { "pageInfo": { "hasNextPage": false }, "nodes": runs } })
     });
+    let last_event = match pull.title.split_once(DROPPED) {
+        Some((_, reason)) if pull.dropped.as_ref() == Some(&pull.head) => {
+            json!({ "reason": reason })
+        }
+        _ => json!({}),
+    };
     json!({
         "mergeStateStatus": match hitch {
             None => "CLEAN",
@@ -235,6 +249,7 @@ fn standing(model: &Model, pull: &Pull, with_comments: bool) -> Value {
         },
         "reviewDecision": (hitch == Some(Hitch::Approvals)).then_some("REVIEW_REQUIRED"),
         "isInMergeQueue": false,
+        "timelineItems": { "nodes": [last_event] },
         "latestOpinionatedReviews": { "nodes": Vec::from_iter(pull.verdict.map(verdict)) },
         "reviewThreads": { "pageInfo": { "hasNextPage": false, "endCursor": null }, "nodes": Vec::from_iter(threads) },
         "statusCheckRollup": rollup,

@@ -47,6 +47,8 @@ pub(super) struct Pull {
     pub(super) blockers: Vec<u64>,
     /// The last of its heads that the check has run on.
     pub(super) checked: Option<String>,
+    /// The last of its heads that GitHub's merge queue has dropped.
+    pub(super) dropped: Option<String>,
     /// GitLab keeps this choice with the merge request.
     pub(super) squashes: Option<bool>,
 }

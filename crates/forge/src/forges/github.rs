@@ -48,6 +48,8 @@ struct Standing {
     merge_state_status: String,
     review_decision: Option<String>,
     is_in_merge_queue: bool,
+    /// The last push, or the last move into or out of the merge queue.
+    timeline_items: List<TimelineItem>,
     latest_opinionated_reviews: Option<List<Verdict>>,
     review_threads: List<Thread>,
     status_check_rollup: Option<Rollup>,
@@ -68,6 +70,12 @@ struct List<T> {
 struct PageInfo {
     has_next_page: bool,
     end_cursor: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct TimelineItem {
+    /// Only a removal from the merge queue has one.
+    reason: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -358,9 +366,22 @@ impl Forge for GitHub {
                 _ => {}
             }
         }
+        // The queue's checks run on a commit of its own, so the pull request's stay green when those fail.
+        let removal = standing.timeline_items.items().find_map(|item| item.reason);
+        let was_taken_out = match removal.map(|reason| reason.to_lowercase()).as_deref() {
+            Some("failed_checks") => {
+                let what =
+                    "the merge queue has dropped it, as a check failed on its merge with the trunk";
+                review.add_check(Checks::Failed, &[Some(what)]);
+                false
+            }
+            None | Some("merged" | "merge_conflict") => false,
+            Some(_) => true,
+        };
         review.rules_await = match standing.merge_state_status.as_str() {
             _ if pull.is_draft => Some(Awaited::EndOfDraft),
             _ if standing.is_in_merge_queue => Some(Awaited::MergeQueue),
+            _ if was_taken_out => Some(Awaited::Person),
             _ if standing.review_decision.as_deref() == Some("REVIEW_REQUIRED") => {
                 Some(Awaited::Approval)
             }
