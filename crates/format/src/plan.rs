@@ -83,6 +83,11 @@ impl IdTable {
             .map(|&(_, index)| index)
     }
 
+    /// For following an edit that moves ids, and changes none.
+    pub(crate) fn spans_mut(&mut self) -> impl Iterator<Item = &mut Span> {
+        self.table.iter_mut().map(|(span, _)| span)
+    }
+
     /// Adds a node whose `id` is a slice of `text`, or returns the earlier one that has that id.
     pub(crate) fn insert(&mut self, index: u32, id: &str, text: &str) -> Result<(), u32> {
         let rehash = |(span, _): &(Span, u32)| self.hasher.hash_one(span.of(text));

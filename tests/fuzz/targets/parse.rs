@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use vined_format::{Draft, Plan, PlanSet, Scope, Status, canonical, diff};
+use vined_format::{Draft, Node, Plan, PlanSet, Scope, Status, canonical, diff};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let plan = Arc::new(Plan::parse(bytes));
@@ -13,6 +13,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(once) = canonical(&plan) {
         assert_eq!(canonical(&once).unwrap().text(), once.text());
     }
+    let restated = plan.text().replacen("started", "reviewing", 1);
+    let alone = Plan::parse(restated.clone());
+    let helped = Plan::parse_like(restated, &plan);
+    assert_eq!(alone.diagnostics(), helped.diagnostics());
+    let sources = alone.nodes().map(Node::source);
+    assert!(sources.eq(helped.nodes().map(Node::source)));
     let Some((root, last)) = plan
         .root()
         .zip(plan.nodes().last())

@@ -5,7 +5,9 @@ mod blocks;
 mod graph;
 mod preamble;
 mod slips;
+mod status_change;
 
+use self::status_change::StatusChange;
 use crate::{
     Code, Diagnostic, MAX_FILE_BYTES, Plan, Repair,
     diagnostic::Report,
@@ -119,6 +121,11 @@ impl Plan {
 }
 
 fn parse_text(text: String, encoding: Encoding, similar: &Plan) -> Plan {
+    if encoding == Encoding::Utf8
+        && let Some(change) = StatusChange::between(similar, &text)
+    {
+        return change.apply(similar, text);
+    }
     let mut plan = Plan {
         text,
         encoding,

@@ -1,6 +1,6 @@
 use proptest::{
     prelude::*,
-    sample::select,
+    sample::{Index, select},
     test_runner::{Config, RngSeed},
 };
 use vined_format::{
@@ -146,6 +146,24 @@ proptest! {
         let helped = Plan::parse_like(bytes, &Plan::parse(similar));
         prop_assert_eq!(alone.diagnostics(), helped.diagnostics());
         prop_assert!(alone.nodes().map(Node::name).eq(helped.nodes().map(Node::name)));
+    }
+
+    #[test]
+    fn a_changed_status_is_read_as_if_for_the_first_time(plan in untidy_plan(), which: Index, status in select(Status::ALL.to_vec())) {
+        // Any word that spells a status will do, also one in a name or a description.
+        let text = plan.text();
+        let words = Vec::from_iter(Status::ALL.iter().flat_map(|status| text.match_indices(status.as_str())));
+        let (start, word) = *which.get(&words);
+        let changed = [&text[..start], status.as_str(), &text[start + word.len()..]].concat();
+        let alone = Plan::parse(changed.clone());
+        let helped = Plan::parse_like(changed, &Plan::parse(text));
+        prop_assert_eq!(alone.diagnostics(), helped.diagnostics());
+        prop_assert_eq!(alone.nodes().len(), helped.nodes().len());
+        for node in alone.nodes() {
+            let other = helped.get(node.id()).unwrap();
+            prop_assert_eq!((node.source(), node.status(), node.annotations()), (other.source(), other.status(), other.annotations()));
+            prop_assert!(node.dependency_ids().eq(other.dependency_ids()));
+        }
     }
 
     #[test]
