@@ -2,7 +2,7 @@
 
 use std::{
     borrow::Cow,
-    cell::OnceCell,
+    cell::{OnceCell, RefCell},
     fmt,
     path::{Path, PathBuf},
     sync::Arc,
@@ -19,7 +19,7 @@ use gix::{
 };
 use parking_lot::Mutex;
 
-use crate::{ChangeId, CommitId, Error, ObjectId, Program, Result, jj::Jj};
+use crate::{ChangeId, CommitId, Error, ObjectId, Program, Result, jj::Jj, trees::OlderTrees};
 
 /// The files of a commit.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,6 +46,7 @@ pub(crate) type TreeMemo = HashMap<ObjectId, Arc<[(String, ObjectId)]>>;
 /// A reader of the object database, for one thread and one task. It holds pack files open, so it is not kept.
 pub struct Objects<'r> {
     pub(crate) listed_trees: &'r Mutex<TreeMemo>,
+    pub(crate) older_trees: RefCell<OlderTrees>,
     jj: Option<&'r Jj>,
     /// Opened at its first use, since a warm query has none.
     odb: OnceCell<gix::odb::Handle>,
@@ -109,6 +110,7 @@ impl<'r> Objects<'r> {
     ) -> Objects<'r> {
         Objects {
             listed_trees,
+            older_trees: RefCell::default(),
             jj,
             odb: OnceCell::new(),
             cache_bytes: 2 << 20,

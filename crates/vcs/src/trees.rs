@@ -14,6 +14,7 @@ use crate::{Error, ObjectId, Objects, Result, Tree, is_plan_name};
 const MAX_DEPTH: usize = 2048;
 /// Enough for the folders of a few versions of a large repository.
 const MAX_REMEMBERED_TREES: usize = 100_000;
+const MAX_OLDER_TREE_BYTES: usize = 8 << 20;
 
 /// The content of a plan in a tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,6 +46,29 @@ impl PlanChange {
             .map(change)
             .filter(|change| change.old != change.new)
             .collect()
+    }
+}
+
+/// The older side of each comparison. On a walk into the past, that is the newer side of the next one in its folder.
+#[derive(Default)]
+pub(crate) struct OlderTrees {
+    data: HashMap<ObjectId, Vec<u8>>,
+    bytes: usize,
+}
+
+impl OlderTrees {
+    fn keep(&mut self, id: ObjectId, data: Vec<u8>) {
+        if self.bytes > MAX_OLDER_TREE_BYTES {
+            *self = OlderTrees::default();
+        }
+        self.bytes += data.len();
+        self.bytes -= self.data.insert(id, data).map_or(0, |same| same.len());
+    }
+
+    fn take(&mut self, id: ObjectId) -> Option<Vec<u8>> {
+        let data = self.data.remove(&id)?;
+        self.bytes -= data.len();
+        Some(data)
     }
 }
 
@@ -119,12 +143,19 @@ impl Objects<'_> {
         };
         let mut changes = Vec::new();
         let mut pending = vec![(String::new(), Some(old), Some(new))];
-        let mut old_buffer = Vec::new();
-        let mut new_buffer = Vec::new();
-        while let Some((folder, old, new)) = pending.pop().filter(|(_, old, new)| old != new) {
-            let old = self.tree_data(old, &mut old_buffer)?;
-            let new = self.tree_data(new, &mut new_buffer)?;
-            let (old, new) = differing_entries(&old, &new, self.hash.len_in_bytes());
+        let mut buffer = Vec::new();
+        let mut older_trees = self.older_trees.borrow_mut();
+        while let Some((folder, old_id, new_id)) = pending.pop().filter(|(_, old, new)| old != new)
+        {
+            let new_data = match new_id.and_then(|id| older_trees.take(id)) {
+                Some(data) => data,
+                None => self.tree_data(new_id, &mut buffer)?.into_owned(),
+            };
+            let old_data = self.tree_data(old_id, &mut buffer)?;
+            if let Some(id) = old_id {
+                older_trees.keep(id, old_data.to_vec());
+            }
+            let (old, new) = differing_entries(&old_data, &new_data, self.hash.len_in_bytes());
             let mut entries = BTreeMap::<_, [Option<ObjectId>; 2]>::new();
             for (side, data) in [old, new].into_iter().enumerate() {
                 for entry in self.entries(data)?.into_iter().filter(is_of_interest) {
