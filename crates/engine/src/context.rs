@@ -2,6 +2,7 @@ use std::{
     cell::OnceCell,
     path::{Path, PathBuf},
     sync::Arc,
+    time::Instant,
 };
 
 use vined_vcs::{BranchName, Checkout, CommitId, Layout, Objects, Workspace};
@@ -82,8 +83,9 @@ impl<'e> Context<'e> {
     pub fn snapshot(&self) -> Result<&Arc<Snapshot>> {
         let (engine, workspace) = self.home()?;
         let snapshot = self.snapshot.get_or_init(|| {
+            let asked = Instant::now();
             self.has_synced.get_or_init(|| engine.disk.sync());
-            let snapshot = engine.snapshot(workspace, Check::Caller);
+            let snapshot = engine.snapshot(workspace, Check::Caller { asked });
             let refusal = engine.index.put_workspace(&workspace.root, &snapshot);
             let warnings = snapshot
                 .warnings

@@ -13,6 +13,7 @@ use std::{
         Arc,
         atomic::{AtomicU64, Ordering::SeqCst},
     },
+    time::Instant,
 };
 
 use foldhash::HashMap;
@@ -60,8 +61,10 @@ pub struct Changes {
 /// How far to go beyond the watcher's word.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Check {
-    /// As `Files`, for the workspace that a query comes from.
-    Caller,
+    /// As `Files`, for the workspace that a query comes from. A check that has begun since it asked will do.
+    Caller {
+        asked: Instant,
+    },
     /// Also `stat` every known plan and rule file, and the folders that have no watch.
     Files,
     Events,
@@ -172,6 +175,7 @@ impl Disk {
             }
         };
         let mut scanner = slot.scanner.lock();
+        let check = scanner.begin(check);
         let generation = self.watcher.as_ref().map(|_| self.generation());
         let mut hints = slot.hints.lock().replace(Vec::new());
         if scanner.workspace != *workspace || scanner.has_lost_its_root(check, generation) {

@@ -5,6 +5,7 @@ use std::{
     io,
     path::{Path, PathBuf},
     sync::Arc,
+    time::Instant,
 };
 
 use vined_format::Plan;
@@ -38,6 +39,8 @@ pub(super) struct Scanner {
     /// The disk's generation when `tracked` was checked, if a change to it would end that generation.
     tracked_in: Option<u64>,
     queries: usize,
+    /// When the last check of the files began.
+    last_check: Option<Instant>,
     /// The root folder that the watches are on, and the generation in which it was last found there.
     root: (Stamp, Option<u64>),
     /// By absolute path.
@@ -77,9 +80,26 @@ impl Scanner {
             tracked: Arc::default(),
             tracked_in: None,
             queries: 0,
+            last_check: None,
             files: BTreeMap::new(),
             snapshot: Arc::default(),
         }
+    }
+
+    /// What is left to do of `check`. Queries that come in a crowd then share one look at the files.
+    pub(super) fn begin(&mut self, check: Check) -> Check {
+        if let Check::Caller { asked } = check {
+            self.queries += 1;
+            if self.queries == QUERIES_OF_A_REGULAR {
+                self.folders.raise_demand();
+            } else if self.last_check > Some(asked) {
+                return Check::Events;
+            }
+        }
+        if check != Check::Events {
+            self.last_check = Some(Instant::now());
+        }
+        check
     }
 
     /// Whether another folder has taken the root's place, of which watches on the old one tell nothing.
@@ -102,10 +122,6 @@ impl Scanner {
         let is_tracking_known =
             check == Check::Events && generation.is_some() && generation == self.tracked_in;
         let tracking_changed = !is_tracking_known && self.refresh_tracked(repository, generation);
-        self.queries += usize::from(check == Check::Caller);
-        if self.queries == QUERIES_OF_A_REGULAR && check == Check::Caller {
-            self.folders.raise_demand();
-        }
         let is_quiet = hints.is_some_and(<[_]>::is_empty) && !tracking_changed;
         // No hint tells of a symlink's target outside the workspace.
         let may_be_link = |file: &PlanFile| file.target.is_some() || file.content.is_none();
