@@ -18,7 +18,8 @@ type Result<T, E = Box<dyn std::error::Error + Send + Sync>> = std::result::Resu
 const USAGE: &str = "usage: cargo xtask TASK
 
   test [--slow] [--all-tools] [CARGO ARGUMENTS]   run the tests; with --slow, all of them
-  bench [--reference COMMAND] [--only GROUP,…]    measure a release build beside its peers
+  bench [--reference COMMAND] [--released PROGRAM] [--only GROUP,…]
+                                                  measure a release build beside its peers
   soak [--seconds N] [--seed N] [--debug]         query, edit and kill the daemon, all at once
   soak --landings N [--small-disk DIR] […]        land tasks from several clones, through kills and outages
   path                                            print PATH, with jj, Gitea and Neovim added if it lacks them

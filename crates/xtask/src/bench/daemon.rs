@@ -7,7 +7,7 @@ use std::{
 
 use serde_json::json;
 
-use super::{median_of, percentile, span, table, time};
+use super::{by_turns, median_of, percentile, span, table, time};
 use crate::{
     Result,
     sandbox::{Daemon, Place},
@@ -61,6 +61,26 @@ pub(super) fn measure(large: &Place<'_>, daemon: &Daemon<'_>) -> Result<()> {
         "| Processor time in {} idle seconds | {} ticks | none |",
         REST.as_secs(),
         ticks()? - before
+    );
+    Ok(())
+}
+
+pub(super) fn compare(large: &Place<'_>, daemon: &Daemon<'_>, released: &str) -> Result<()> {
+    let served_by = |vine: &str| {
+        large.sh(&format!(
+            "vine daemon stop; rm -r .git/vine; '{vine}' log -n 1; '{vine}' status"
+        ))?;
+        queries_a_second(large, daemon)
+    };
+    let [ours, theirs] = by_turns(3, || served_by("vine"), || served_by(released))?;
+    let verdict = if ours >= 5.0 * theirs {
+        "met"
+    } else {
+        "**missed**"
+    };
+    println!(
+        "\nBy turns, this build answers {ours:.0} a second, and the released one {theirs:.0}. That is {:.1}×, with a target of 5×: {verdict}.",
+        ours / theirs
     );
     Ok(())
 }

@@ -26,7 +26,9 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
         option(arguments, "--only").is_none_or(|only| only.split(',').any(|name| name == group))
     };
     let groups: [(&str, &dyn Fn() -> Result<()>); 7] = [
-        ("repositories", &|| repositories::measure(&sandbox)),
+        ("repositories", &|| {
+            repositories::measure(&sandbox, option(arguments, "--released"))
+        }),
         ("peers", &|| {
             peers::measure(&sandbox, option(arguments, "--reference"))
         }),

@@ -9,7 +9,8 @@ use crate::{
 
 const NEXT: &str = "vine next --limit 10";
 
-pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
+/// `released` is an earlier build of `vine`, to compare the daemon with.
+pub(super) fn measure(sandbox: &Sandbox, released: Option<&str>) -> Result<()> {
     let usual = sandbox.place("usual")?;
     let large = sandbox.place("large")?;
     make_repository(&usual, USUAL)?;
@@ -54,6 +55,9 @@ pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
     growth(&usual, &large)?;
     among_workspaces(&usual)?;
     daemon::measure(&large, &large_daemon)?;
+    if let Some(released) = released {
+        daemon::compare(&large, &large_daemon, released)?;
+    }
     in_jj(sandbox)
 }
 
