@@ -1,4 +1,4 @@
-//! Whatever a worker prints, it gets a verdict that does not depend on how the bytes were cut up, and lines without escapes.
+//! Whatever a worker prints, it gets a verdict that does not depend on how the bytes were cut up, and is retold in short lines.
 
 #![no_main]
 
@@ -25,6 +25,6 @@ libfuzzer_sys::fuzz_target!(|stream: &[u8]| {
     assert_eq!(whole, in_pieces);
     assert!(whole.1.is_none_or(|cost| cost.is_finite() && cost >= 0.0));
     for line in Narrator::default().tell(stream) {
-        assert!(!line.text.contains('\x1b'));
+        assert!(!line.text.contains('\n') && line.text.len() <= 2000);
     }
 });
