@@ -223,3 +223,15 @@ fn a_run_lets_git_collect_its_garbage() {
     repo.vine("run -- true").ok();
     assert!(!repo.path(&pack).exists());
 }
+
+#[test]
+fn a_run_warns_of_tasks_that_are_not_on_the_trunk() {
+    let repo = Repo::git().plan(&fan(&["a"])).committed();
+    let warning =
+        "leaves out 1 task that you have not committed to `main`, starting with plan.vine#b";
+    repo.vine("add plan.vine --id b --name B").ok();
+    repo.vine("run --where role=none -- true").says(warning);
+    repo.sh("git commit -qam 'Add b'");
+    let run = repo.vine("run -- true").ok();
+    assert!(!run.stderr.contains("leaves out"));
+}

@@ -29,8 +29,8 @@ use std::{
 };
 
 use vined_client::{Client, Mode};
-use vined_engine::{Claim, Report, TaskRef, current_claims};
-use vined_format::Scope;
+use vined_engine::{Claim, Report, TaskRef, count, current_claims};
+use vined_format::{Scope, Status};
 use vined_queue::{Activity, follow_remote};
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
@@ -123,6 +123,7 @@ pub fn run(
     }
     await_orphans(project)?;
     recover(project)?;
+    warn_of_tasks_left_out(project)?;
 
     let tally = glance::Tally::begin(project, options.budget)?;
     let on_progress = &|progress| {
@@ -177,6 +178,37 @@ fn check_workers(project: &Project, options: &Options) -> Result<()> {
     } else {
         Err(Error::NoWorker)
     }
+}
+
+/// Whoever forgets to commit the plan would otherwise find that out in the morning.
+fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
+    let trunk = project.trunk.current()?;
+    let context = project.caller.context();
+    let on_trunk = context.commits()?.snapshot_at(Some(trunk.tip))?;
+    let is_on_trunk = |file, id| {
+        let plan = on_trunk.set.find(file);
+        plan.is_some_and(|plan| on_trunk.set.plan(plan).get(id).is_some())
+    };
+    let here = &context.snapshot()?.set;
+    let left_out: Vec<_> = here
+        .indices()
+        .flat_map(|plan| {
+            here.plan(plan)
+                .nodes()
+                .map(move |node| (here.path(plan), node))
+        })
+        .filter(|(_, node)| node.status().is_some_and(Status::is_pending))
+        .filter(|(file, node)| !is_on_trunk(file, node.id()))
+        .collect();
+    if let Some((file, node)) = left_out.first() {
+        project.warn(&format!(
+            "the run leaves out {} that you have not committed to `{}`, starting with {file}#{}",
+            count(left_out.len(), "task"),
+            trunk.name,
+            node.id()
+        ));
+    }
+    Ok(())
 }
 
 /// A run that was killed may have left git filling or removing a workspace, and its claim can only then be undone.
