@@ -7,8 +7,10 @@ use parking_lot::Mutex;
 use vined_format::{MAX_FILE_BYTES, Plan};
 use vined_vcs::{Blob, ObjectId, Objects};
 
-/// How much text of past revisions is kept parsed.
+/// How much memory the parsed plans of past revisions may take.
 const MAX_BLOB_BYTES: usize = 8 << 20;
+/// About what a plan's index takes for one node, which for a terse task is several times its text.
+const BYTES_FOR_A_NODE: usize = 128;
 
 /// A parsed plan, and a hash of its bytes.
 #[derive(Clone, Debug)]
@@ -38,7 +40,7 @@ pub(crate) fn digest(bytes: &[u8]) -> u128 {
 #[derive(Default)]
 pub(crate) struct PlanCache {
     in_use: Mutex<HashMap<u128, Weak<Plan>>>,
-    /// With the length of their text.
+    /// With about how many bytes they take.
     blobs: Mutex<(HashMap<ObjectId, Content>, usize)>,
 }
 
@@ -84,11 +86,12 @@ impl PlanCache {
             None => Content::placeholder(Plan::too_large()),
         };
         let (blobs, bytes) = &mut *self.blobs.lock();
-        *bytes += content.plan.text().len();
+        let size = content.plan.text().len() + BYTES_FOR_A_NODE * content.plan.nodes().len();
+        *bytes += size;
         if *bytes > MAX_BLOB_BYTES {
             // What a workspace has on disk costs nothing to keep.
             blobs.retain(|_, content| Arc::strong_count(&content.plan) > 1);
-            *bytes = content.plan.text().len();
+            *bytes = size;
         }
         blobs.insert(id, content.clone());
         Ok(content)

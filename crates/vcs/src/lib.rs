@@ -22,6 +22,7 @@ mod repository;
 mod revision;
 mod settings;
 mod tracked;
+mod tree_caches;
 mod trees;
 mod user_settings;
 mod workspace;

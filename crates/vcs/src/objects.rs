@@ -5,7 +5,6 @@ use std::{
     cell::{OnceCell, RefCell},
     fmt,
     path::{Path, PathBuf},
-    sync::Arc,
 };
 
 use encoding_rs::{Encoding, UTF_8};
@@ -19,7 +18,11 @@ use gix::{
 };
 use parking_lot::Mutex;
 
-use crate::{ChangeId, CommitId, Error, ObjectId, Program, Result, jj::Jj, trees::OlderTrees};
+use crate::{
+    ChangeId, CommitId, Error, ObjectId, Program, Result,
+    jj::Jj,
+    tree_caches::{ListedTrees, OlderTrees},
+};
 
 /// The files of a commit.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,12 +43,9 @@ impl Tree {
     }
 }
 
-/// The plans below each tree that has been listed, by their paths within it.
-pub(crate) type TreeMemo = HashMap<ObjectId, Arc<[(String, ObjectId)]>>;
-
 /// A reader of the object database, for one thread and one task. It holds pack files open, so it is not kept.
 pub struct Objects<'r> {
-    pub(crate) listed_trees: &'r Mutex<TreeMemo>,
+    pub(crate) listed_trees: &'r Mutex<ListedTrees>,
     pub(crate) older_trees: RefCell<OlderTrees>,
     jj: Option<&'r Jj>,
     /// Opened at its first use, since a warm query has none.
@@ -105,7 +105,7 @@ impl<'r> Objects<'r> {
     pub(crate) fn open(
         common_dir: &Path,
         hash: Kind,
-        listed_trees: &'r Mutex<TreeMemo>,
+        listed_trees: &'r Mutex<ListedTrees>,
         jj: Option<&'r Jj>,
     ) -> Objects<'r> {
         Objects {

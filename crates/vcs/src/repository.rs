@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use crate::{
     BranchName, Checkout, CommitId, Error, Objects, RefName, Result, Vcs, Workspace, jj::Jj,
-    objects::TreeMemo, refs::Refs, revision, settings::Settings,
+    refs::Refs, revision, settings::Settings, tree_caches::ListedTrees,
 };
 
 pub struct Repository {
@@ -18,7 +18,7 @@ pub struct Repository {
     settings: Mutex<Arc<Settings>>,
     pub(crate) refs: Arc<Refs>,
     pub(crate) jj: OnceLock<Jj>,
-    trees: Mutex<TreeMemo>,
+    trees: Mutex<ListedTrees>,
 }
 
 impl Repository {

@@ -1,9 +1,6 @@
 //! What version control knows of a workspace's files: git's index, or jj's working-copy state.
 
-use std::{
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::path::{Path, PathBuf};
 
 use gix::index::{
     entry::{Flags, Mode},
@@ -132,7 +129,7 @@ impl Objects<'_> {
         };
         let plans = match mode {
             Mode::DIR => self
-                .below(id, 0)?
+                .plans_below(id)?
                 .iter()
                 .map(|(inner, id)| (format!("{path}{inner}"), *id))
                 .collect(),
@@ -217,7 +214,8 @@ impl Objects<'_> {
                     None
                 }
             };
-            return self.remember(tree.id, inside.filter_map(plain).collect::<Arc<[_]>>());
+            let plans = inside.filter_map(plain).collect();
+            return self.listed_trees.lock().insert(tree.id, plans);
         }
         for child in &tree.children {
             if let Ok(name) = str::from_utf8(&child.name) {

@@ -8,13 +8,10 @@ use std::{
 use foldhash::HashMap;
 use gix::objs::{TreeRefIter, tree::EntryRef};
 
-use crate::{Error, ObjectId, Objects, Result, Tree, is_plan_name};
+use crate::{Error, ObjectId, Objects, Result, Tree, is_plan_name, tree_caches::PlansBelow};
 
 /// Git's own default limit, which also bounds the recursion here.
 const MAX_DEPTH: usize = 2048;
-/// Enough for the folders of a few versions of a large repository.
-const MAX_REMEMBERED_TREES: usize = 100_000;
-const MAX_OLDER_TREE_BYTES: usize = 8 << 20;
 
 /// The content of a plan in a tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -49,36 +46,13 @@ impl PlanChange {
     }
 }
 
-/// The older side of each comparison. On a walk into the past, that is the newer side of the next one in its folder.
-#[derive(Default)]
-pub(crate) struct OlderTrees {
-    data: HashMap<ObjectId, Vec<u8>>,
-    bytes: usize,
-}
-
-impl OlderTrees {
-    fn keep(&mut self, id: ObjectId, data: Vec<u8>) {
-        if self.bytes > MAX_OLDER_TREE_BYTES {
-            *self = OlderTrees::default();
-        }
-        self.bytes += data.len();
-        self.bytes -= self.data.insert(id, data).map_or(0, |same| same.len());
-    }
-
-    fn take(&mut self, id: ObjectId) -> Option<Vec<u8>> {
-        let data = self.data.remove(&id)?;
-        self.bytes -= data.len();
-        Some(data)
-    }
-}
-
 impl Objects<'_> {
     /// All plans. Only the folders not seen before are read.
     pub fn plans(&self, tree: &Tree) -> Result<Listing> {
         match tree {
             Tree::Empty => Ok(Listing::new()),
             Tree::Plain(id) => Ok(self
-                .below(*id, 0)?
+                .plans_below(*id)?
                 .iter()
                 .map(|(path, id)| (path.clone(), Blob::Plain(*id)))
                 .collect()),
@@ -187,9 +161,18 @@ impl Objects<'_> {
         Ok(changes)
     }
 
-    pub(crate) fn below(&self, tree: ObjectId, depth: usize) -> Result<Arc<[(String, ObjectId)]>> {
-        if let Some(plans) = self.listed_trees.lock().get(&tree) {
-            return Ok(Arc::clone(plans));
+    pub(crate) fn plans_below(&self, tree: ObjectId) -> Result<PlansBelow> {
+        let is_from_scratch = self.listed_trees.lock().empty_if_full();
+        let plans = self.below(tree, 0)?;
+        if is_from_scratch {
+            self.listed_trees.lock().note_whole_version();
+        }
+        Ok(plans)
+    }
+
+    fn below(&self, tree: ObjectId, depth: usize) -> Result<PlansBelow> {
+        if let Some(plans) = self.listed_trees.lock().get(tree) {
+            return Ok(plans);
         }
         if depth > MAX_DEPTH {
             return Err(Error::Unreadable(format!(
@@ -215,16 +198,8 @@ impl Objects<'_> {
             }
         }
         let plans: Arc<[_]> = plans.into();
-        self.remember(tree, Arc::clone(&plans));
+        self.listed_trees.lock().insert(tree, Arc::clone(&plans));
         Ok(plans)
-    }
-
-    pub(crate) fn remember(&self, tree: ObjectId, plans: Arc<[(String, ObjectId)]>) {
-        let mut memo = self.listed_trees.lock();
-        if memo.len() >= MAX_REMEMBERED_TREES {
-            memo.clear();
-        }
-        memo.insert(tree, plans);
     }
 
     pub(crate) fn tree_data<'b>(

@@ -152,6 +152,10 @@ impl Disk {
         plans: &PlanCache,
     ) -> Arc<Snapshot> {
         let new_scanner = || Scanner::new(workspace.clone(), self.watcher.clone());
+        // With a watcher, the observer does this. A run has none, and sees thousands of workspaces come and go.
+        if self.watcher.is_none() && self.is_about_to_grow(workspace) {
+            self.prune();
+        }
         let slot = {
             let mut slots = self.slots.lock();
             match slots.get_mut(&workspace.root) {
@@ -185,6 +189,11 @@ impl Disk {
         scanner.refresh(hints.as_deref(), check, generation, repository, plans)
     }
 
+    fn is_about_to_grow(&self, workspace: &Workspace) -> bool {
+        let slots = self.slots.lock();
+        slots.len() == slots.capacity() && !slots.contains_key(&workspace.root)
+    }
+
     /// Forgets the workspaces that are gone, and returns the others.
     pub(crate) fn prune(&self) -> Vec<Workspace> {
         let mut slots = self.slots.lock();
@@ -199,4 +208,23 @@ impl Disk {
         });
         others
     }
+}
+
+#[test]
+fn workspaces_that_are_gone_are_forgotten_without_a_watcher() {
+    use std::fs;
+
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::new(None);
+    for number in 0..50 {
+        let root = folder.path().join(number.to_string());
+        fs::create_dir_all(root.join(".git/objects")).unwrap();
+        fs::create_dir(root.join(".git/refs")).unwrap();
+        fs::write(root.join(".git/HEAD"), "ref: refs/heads/main\n").unwrap();
+        let workspace = Workspace::at(&root).unwrap().unwrap();
+        let repository = Repository::open(&workspace);
+        disk.snapshot(&workspace, Check::Files, &repository, &PlanCache::default());
+        fs::remove_dir_all(root).unwrap();
+    }
+    assert!(disk.slots.lock().len() < 10);
 }

@@ -36,6 +36,7 @@ impl Pool<'_, '_> {
             if let Ok(home) = run.project.home.workspace() {
                 let _ = collect_garbage_if_due(home);
             }
+            vined_sys::host::release_memory();
             let _ = sender.send(Message::LandingEnded(offered.unwrap_or_default(), landing));
         });
     }
