@@ -62,7 +62,10 @@ pub(super) fn measure(sandbox: &Sandbox, released: Option<&str>) -> Result<()> {
 }
 
 fn among_workspaces(usual: &Place<'_>) -> Result<()> {
-    usual.sh("for n in $(seq 100); do vine claim --workspace; done; sync; vine status")?;
+    // Not quite a hundred of its tasks are ready.
+    usual.sh("for n in $(seq 10); do vine add plans/p0.vine --id extra$n --name Extra; done; git commit -qam Extra")?;
+    usual
+        .sh("for n in $(seq 100); do vine claim --workspace >/dev/null; done; sync; vine status")?;
     let claims = usual.json("claims")?;
     let workspace = |number: usize| {
         claims["claims"][number]["workspace"]
