@@ -30,7 +30,7 @@ export function checkGraphql(schema, { request, reply }) {
       }
       return value;
     },
-    typeResolver: (value, _context, { fieldNodes }) => typeOf(value, fieldNodes[0]),
+    typeResolver: (value, _context, { fieldNodes }, type) => typeOf(value, fieldNodes[0], schema.getPossibleTypes(type)),
   });
   // An error with no path is about the variables, which count even if the request was refused.
   const problems = errors
@@ -42,11 +42,15 @@ export function checkGraphql(schema, { request, reply }) {
 
 /**
  * A reply does not name its types, so this takes the fragment that asks for most of the value's fields.
+ * An empty value is of a type that no fragment names.
  * @param {object} value
  * @param {import("graphql").FieldNode} field
+ * @param {readonly import("graphql").GraphQLObjectType[]} possible
  */
-function typeOf(value, field) {
+function typeOf(value, field, possible) {
   const fragments = field.selectionSet?.selections.filter((it) => it.kind === "InlineFragment") ?? [];
+  const unnamed = possible.find(({ name }) => fragments.every((it) => it.typeCondition?.name.value !== name));
+  if (unnamed && Object.keys(value).length === 0) return unnamed.name;
   const fit = (/** @type {import("graphql").InlineFragmentNode} */ fragment) =>
     fragment.selectionSet.selections.filter((it) => it.kind === "Field" && (it.alias ?? it.name).value in value).length;
   return fragments.sort((one, other) => fit(other) - fit(one))[0]?.typeCondition?.name.value ?? ACTOR;
