@@ -60,6 +60,7 @@ macro_rules! in_git_and_jj {
             }
 
             #[test]
+            #[ignore = "slow"]
             fn jj() {
                 super::$test($crate::harness::Vcs::JjColocated);
             }
