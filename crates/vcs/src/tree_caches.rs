@@ -11,7 +11,7 @@ pub(crate) type PlansBelow = Arc<[(String, ObjectId)]>;
 
 /// So many trees and paths are kept in the smallest repository too.
 const LEAST_LIMIT: usize = 4096;
-/// Room for this many whole versions lets thousands that differ a little come and go before all is read again.
+/// There is room for this many whole versions. One that differs a little from another takes only the folders that differ.
 const VERSIONS: usize = 4;
 const MAX_OLDER_TREE_BYTES: usize = 8 << 20;
 
