@@ -4,7 +4,7 @@ use std::fmt;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use vined_format::{Annotations, Attachment, Diagnostic, Kind, Node, NodeId, PlanSet, Status};
+use vined_format::{Annotations, Attachment, Kind, Node, NodeId, PlanSet, Status};
 use vined_store::{ClaimedTask, PullRequest};
 
 /// A node of a plan: a task, a ref or a connective.
@@ -96,36 +96,6 @@ impl fmt::Display for TaskRef {
     }
 }
 
-/// A diagnostic, with the plan that it is about.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
-pub struct Problem {
-    pub file: String,
-    #[serde(flatten)]
-    pub diagnostic: Diagnostic,
-}
-
-impl Problem {
-    pub fn new(file: &str, diagnostic: &Diagnostic) -> Problem {
-        Problem {
-            file: file.into(),
-            diagnostic: diagnostic.clone(),
-        }
-    }
-
-    pub fn all(set: &PlanSet, plan: usize) -> impl Iterator<Item = Problem> {
-        set.diagnostics(plan)
-            .map(move |diagnostic| Problem::new(set.path(plan), diagnostic))
-    }
-
-    pub fn errors(set: &PlanSet, plans: impl IntoIterator<Item = usize>) -> Vec<Problem> {
-        let broken = plans.into_iter().filter(|&plan| !set.is_valid(plan));
-        broken
-            .flat_map(|plan| Problem::all(set, plan))
-            .filter(|problem| problem.diagnostic.is_error())
-            .collect()
-    }
-}
-
 /// A change to a node, with the plan that it is in.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Change {
@@ -202,21 +172,5 @@ impl Claim {
 
     pub fn task(&self) -> TaskRef {
         TaskRef::new(&self.file, &self.id)
-    }
-}
-
-/// For messages: "1 task", "2 tasks".
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// For messages: the first few of a list, and how many more there are.
-pub fn some_of(items: &[String]) -> String {
-    const SHOWN: usize = 5;
-    match items.split_at_checked(SHOWN) {
-        Some((shown, rest)) if !rest.is_empty() => {
-            format!("{} and {} more", shown.join(", "), rest.len())
-        }
-        _ => items.join(", "),
     }
 }

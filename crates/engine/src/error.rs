@@ -1,10 +1,11 @@
 use std::{fmt, io, path::Path};
 
 use serde::{Deserialize, Serialize};
+use vined_config::ReadError;
 use vined_format::EditError;
 use vined_vcs::{BranchName, Vcs};
 
-use crate::{Code, Explain, Problem, Report, TaskRef};
+use crate::{Code, ConfigError, Explain, Problem, Report, TaskRef};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -113,13 +114,6 @@ pub enum Error {
     Unserializable {
         cause: String,
     },
-}
-
-/// What is wrong with a `vine.toml`.
-#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
-pub struct ConfigError {
-    pub line: Option<usize>,
-    pub cause: String,
 }
 
 /// What someone who named an unknown task may have meant.
@@ -417,15 +411,6 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-impl fmt::Display for ConfigError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.line {
-            Some(line) => write!(f, "vine.toml:{line}: {}", self.cause),
-            None => write!(f, "vine.toml: {}", self.cause),
-        }
-    }
-}
-
 impl fmt::Display for Clue {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -465,6 +450,15 @@ impl From<vined_store::Error> for Error {
 impl From<ConfigError> for Error {
     fn from(cause: ConfigError) -> Error {
         Error::Config(cause)
+    }
+}
+
+impl From<ReadError> for Error {
+    fn from(cause: ReadError) -> Error {
+        match cause {
+            ReadError::Unreadable(cause) => Error::System(cause),
+            ReadError::Invalid(cause) => Error::Config(cause),
+        }
     }
 }
 

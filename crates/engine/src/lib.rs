@@ -15,7 +15,6 @@ mod chains;
 mod claims;
 mod commits;
 mod comparisons;
-mod config;
 mod context;
 mod current_claims;
 mod deltas;
@@ -31,7 +30,6 @@ mod observer;
 mod other_work;
 mod plans;
 pub mod query;
-mod report;
 mod snapshot;
 mod spelling;
 mod state;
@@ -39,28 +37,29 @@ mod target;
 mod time;
 mod trunk;
 
-pub use answer::{Change, Claim, ClaimState, Problem, Task, TaskRef, count, some_of};
+pub use answer::{Change, Claim, ClaimState, Task, TaskRef};
 pub use claims::{ClaimReader, moved_workspace};
 pub use commits::Commits;
 pub use comparisons::Comparisons;
-pub use config::{
-    Agent, Config, Diagram, ForgeConfig, ForgeKind, Gate, MergePolicy, Stage, SubjectTemplate,
-    Template, TemplateField, WorkerCommand, WorkerConfig, WorkspaceSetup, matcher,
-};
 pub use context::{Context, Listener};
 pub use current_claims::current_claims;
 pub use disk::{Changes, Demand, Watcher};
 pub use engine::Engine;
-pub use error::{Clue, ConfigError, Error, Refusal, Result};
+pub use error::{Clue, Error, Refusal, Result};
 pub use history::{trailer_line, trailers};
 pub use journal::{Event, EventKind};
 pub use observer::{Observation, Observer};
 pub use query::Query;
-pub use report::{Code, Explain, Report};
 pub use snapshot::Snapshot;
 pub use target::{Selection, TaskName, name_of, spellings};
 pub use time::{parse_date, parse_duration};
 pub use trunk::Trunk;
+pub use vined_config::{
+    Agent, Config, ConfigError, Diagram, ForgeConfig, ForgeKind, Gate, MergePolicy, ReadError,
+    Stage, SubjectTemplate, Template, TemplateField, WorkerCommand, WorkerConfig, WorkspaceSetup,
+    matcher,
+};
+pub use vined_report::{Code, Explain, Problem, Report, count, some_of};
 
 /// The format in brief, as Markdown for a model.
 pub const FORMAT_GUIDE: &str = include_str!("../guide.md");

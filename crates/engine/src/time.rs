@@ -2,33 +2,13 @@
 
 use std::time::Duration;
 
-use jiff::{Span, SpanRelativeTo, Timestamp, ZonedDateTime, civil, tz::TimeZone};
+use jiff::{Span, Timestamp, ZonedDateTime, civil, tz::TimeZone};
 
 use crate::{Error, Result};
 
-/// Longer than anyone waits, and short enough to add to any clock.
-const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
-
-/// Reads `90s`, `30m`, `1h 30m`, `2d`, or a number of seconds.
+/// Reads a duration in any of the forms that `vine.toml` takes.
 pub fn parse_duration(text: &str) -> Result<Duration> {
-    let seconds = text
-        .trim()
-        .parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let spelled = || {
-        text.trim()
-            .parse::<Span>()
-            .ok()?
-            .to_duration(SpanRelativeTo::days_are_24_hours())
-            .ok()?
-            .try_into()
-            .ok()
-    };
-    seconds
-        .or_else(spelled)
-        .map(|duration: Duration| duration.min(LONGEST))
-        .ok_or_else(|| Error::BadDuration { text: text.into() })
+    vined_config::parse_duration(text).ok_or_else(|| Error::BadDuration { text: text.into() })
 }
 
 /// Reads an RFC 3339 time, a local date or time, `today`, `yesterday`, or a span back from now such as `2 weeks`.

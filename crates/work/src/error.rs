@@ -366,7 +366,8 @@ from_engine_errors!(
     vined_store::Error,
     vined_sys::Error,
     vined_vcs::Error,
-    serde_json::Error
+    serde_json::Error,
+    vined_engine::ReadError
 );
 
 impl From<vined_edit::Error> for Error {

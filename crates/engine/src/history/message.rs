@@ -1,16 +1,10 @@
 //! The tasks that a commit message names.
 
+use vined_config::is_trailer_key;
 use vined_format::is_id;
 use vined_store::Trailer;
 
 use crate::{TaskName, TaskRef};
-
-pub(crate) fn is_trailer_key(key: &str) -> bool {
-    !key.is_empty()
-        && key
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
-}
 
 /// The line that links a commit to `task`.
 pub fn trailer_line(key: &str, task: &TaskRef) -> String {

@@ -21,10 +21,7 @@ use self::graph::Graph;
 use crate::{Result, index::IndexKeeper, plans::digest};
 
 pub use self::message::{trailer_line, trailers};
-pub(crate) use self::{
-    message::is_trailer_key,
-    walk::{Reach, Visit, explain},
-};
+pub(crate) use self::walk::{Reach, Visit, explain};
 
 /// How many absent objects are looked for again on each query. Fetches show in the list of packs anyway.
 const MISSING_OBJECTS_CHECKED: usize = 8;

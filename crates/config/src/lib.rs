@@ -1,5 +1,7 @@
-//! `vine.toml`.
+//! `vine.toml`: its keys, their defaults, and what is wrong with a file that cannot be read.
 
+mod duration;
+mod error;
 mod forge;
 mod forms;
 mod template;
@@ -13,12 +15,13 @@ use serde::Deserialize;
 use vined_vcs::{BranchName, Namespace};
 
 pub use self::{
+    duration::parse_duration,
+    error::{ConfigError, ReadError},
     forge::{Diagram, ForgeConfig, ForgeKind, MergePolicy},
     template::{Template, TemplateField},
-    values::matcher,
+    values::{is_trailer_key, matcher},
     worker::{Agent, WorkerCommand, WorkerConfig},
 };
-use crate::{ConfigError, Error, Result};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default)]
@@ -213,16 +216,18 @@ impl Config {
     pub const FILE: &str = "vine.toml";
 
     /// The configuration of the workspace at `root`, for callers that need no plans.
-    pub fn read(root: &Path) -> Result<Config> {
+    pub fn read(root: &Path) -> Result<Config, ReadError> {
         match vined_sys::file::read(&root.join(Config::FILE)) {
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(Config::default()),
-            read => Ok(Config::parse(
-                read.map_err(Error::io("read", Config::FILE))?,
-            )?),
+            Err(cause) => {
+                let cause = vined_sys::Error::io("read", Config::FILE)(cause);
+                Err(ReadError::Unreadable(cause))
+            }
+            Ok(bytes) => Config::parse(bytes).map_err(ReadError::Invalid),
         }
     }
 
-    pub(crate) fn parse(bytes: Vec<u8>) -> Result<Config, ConfigError> {
+    pub fn parse(bytes: Vec<u8>) -> Result<Config, ConfigError> {
         let read = vined_format::decode_text(bytes).map_err(|cause| ConfigError {
             line: None,
             cause: cause.to_string(),
@@ -261,7 +266,7 @@ impl Config {
     }
 
     /// Fails if gates were meant and would not run. Queries can do with a warning, but work cannot.
-    pub fn with_all_its_gates(self) -> Result<Config> {
+    pub fn with_all_its_gates<E: From<ConfigError>>(self) -> Result<Config, E> {
         let Some(key) = self.misspelled_gate else {
             return Ok(self);
         };

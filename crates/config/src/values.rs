@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, de::Error as _};
 use vined_vcs::Namespace;
 
 use super::{Stage, SubjectTemplate};
-use crate::{Explain, parse_duration};
+use crate::parse_duration;
 
 pub(super) fn patterns<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Gitignore, D::Error> {
     matcher(&Vec::deserialize(deserializer)?).map_err(D::Error::custom)
@@ -57,9 +57,16 @@ pub(super) fn stages<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<S
     Ok(stages)
 }
 
+pub fn is_trailer_key(key: &str) -> bool {
+    !key.is_empty()
+        && key
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
+}
+
 pub(super) fn trailer_key<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
     let key = String::deserialize(deserializer)?;
-    match crate::history::is_trailer_key(&key) {
+    match is_trailer_key(&key) {
         true => Ok(key),
         false => Err(D::Error::custom(format!(
             "`{key}` cannot be a trailer; use letters, digits and `-`"
@@ -80,8 +87,8 @@ pub(super) fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Dur
         toml::Value::String(text) => text,
         other => other.to_string(),
     };
-    let duration =
-        parse_duration(&text).map_err(|error| D::Error::custom(error.explain().cause()))?;
+    let duration = parse_duration(&text)
+        .ok_or_else(|| D::Error::custom(format!("`{text}` is not a duration")))?;
     match duration {
         Duration::ZERO => Err(D::Error::custom("this duration must be above zero")),
         duration => Ok(duration),

@@ -1,7 +1,4 @@
 //! An error as users and their programs get it.
-//!
-//! Each crate has an enum of what can go wrong in it, and code decides by those variants alone. At the edge,
-//! [`Explain`] gives each variant its code, its cause and its way out.
 
 use std::{fmt, ops::Deref};
 
@@ -132,7 +129,7 @@ impl Report {
         self
     }
 
-    pub(crate) fn about_a_draft(mut self) -> Report {
+    pub fn about_a_draft(mut self) -> Report {
         self.0.is_about_a_draft = true;
         self
     }
