@@ -58,3 +58,15 @@ fn only_the_command_line_depends_on_the_daemon() {
     let places = uses(&files, &["vined-daemon", "vined_daemon"]);
     assert!(places.is_empty(), "use vined-client instead: {places:#?}");
 }
+
+#[test]
+fn forges_and_agents_do_not_depend_on_the_query_engine() {
+    let crates = Path::new(env!("CARGO_MANIFEST_DIR")).join("crates");
+    let names = ["forge", "agents", "config", "report"];
+    let manifests = names.map(|name| crates.join(name).join("Cargo.toml"));
+    let places = uses(&manifests, &["vined-engine", "vined-client"]);
+    assert!(
+        places.is_empty(),
+        "use vined-config or vined-report instead: {places:#?}"
+    );
+}

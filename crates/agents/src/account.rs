@@ -1,7 +1,7 @@
 //! What the events of a worker add up to.
 
 use jiff::Timestamp;
-use vined_engine::Agent;
+use vined_config::Agent;
 use vined_store::{Receipt, Tokens};
 
 use crate::stream::Event;

@@ -1,7 +1,7 @@
 //! Each agent's headless command. It may edit its workspace and use vine's tools, and its safeguards stay on.
 
 use serde_json::json;
-use vined_engine::Agent;
+use vined_config::Agent;
 
 const SERVER_ARGUMENTS: [&str; 2] = ["mcp", "--compact"];
 /// Codex gives a server only the variables that are named. These say who the worker is, and let git reach the remote.

@@ -6,7 +6,7 @@ use std::{
 };
 
 use jiff::{SignedDuration, Timestamp};
-use vined_engine::{Agent, WorkerConfig};
+use vined_config::{Agent, WorkerConfig};
 use vined_sys::{Channel, Ending, Exit, Observer, Result};
 
 use crate::{

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use vined_engine::{Agent, Config, WorkerCommand, WorkerConfig};
+use vined_config::{Agent, Config, WorkerCommand, WorkerConfig};
 use vined_sys::{Process, Result, find_program};
 
 use crate::{Usage, presets, prompts};

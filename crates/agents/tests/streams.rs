@@ -3,7 +3,7 @@
 use std::{fmt::Write, fs};
 
 use vined_agents::{Narrator, Supervisor, Verdict};
-use vined_engine::WorkerConfig;
+use vined_config::WorkerConfig;
 use vined_sys::{Channel, Exit, Observer};
 
 fn supervise(stream: &[u8], piece: usize) -> (Verdict, Supervisor) {

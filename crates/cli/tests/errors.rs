@@ -674,7 +674,8 @@ fn forges() {
         message: message.into(),
     };
     let samples = [
-        Engine(vined_engine::Error::WorkspaceRemoved),
+        System(vined_sys::Error::Cancelled),
+        Vcs(timed_out()),
         UnknownRemote {
             remote: "origin".into(),
         },

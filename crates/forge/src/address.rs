@@ -2,7 +2,7 @@
 
 use percent_encoding::percent_decode_str;
 use url::Url;
-use vined_engine::ForgeKind;
+use vined_config::ForgeKind;
 
 /// Where a remote is, whatever protocol git reaches it by.
 #[derive(Clone, Debug, PartialEq, Eq)]

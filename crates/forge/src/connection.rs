@@ -2,7 +2,7 @@
 
 use std::{sync::OnceLock, time::Duration};
 
-use vined_engine::Explain;
+use vined_report::Explain;
 use vined_sys::Cancellation;
 use vined_vcs::{BranchName, CommitId, Workspace};
 

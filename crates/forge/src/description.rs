@@ -111,7 +111,7 @@ fn find(body: &str, start: &str, end: &str) -> Option<Range<usize>> {
 /// Putting the block in again changes nothing, and it can be read back.
 #[cfg(fuzzing)]
 pub fn check_description(body: &str) {
-    let dialect = Dialect::of(vined_engine::ForgeKind::Azure, None);
+    let dialect = Dialect::of(vined_config::ForgeKind::Azure, None);
     let block = Block {
         text: "1. #3".into(),
         title: digest("Pay"),
@@ -129,7 +129,7 @@ pub fn check_description(body: &str) {
 
 #[cfg(test)]
 mod tests {
-    use vined_engine::ForgeKind;
+    use vined_config::ForgeKind;
 
     use super::*;
 

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use vined_engine::Diagram;
+use vined_config::Diagram;
 use vined_vcs::BranchName;
 
 use crate::text::{cut, defuse, escape};

@@ -1,13 +1,14 @@
 use std::{fmt, time::Duration};
 
-use vined_engine::{Code, Explain, Report};
+use vined_report::{Code, Explain, Report};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// No variant holds a token. What a server has said is cleared of it first.
 #[derive(Debug, strum::VariantNames)]
 pub enum Error {
-    Engine(vined_engine::Error),
+    System(vined_sys::Error),
+    Vcs(vined_vcs::Error),
     UnknownRemote {
         remote: String,
     },
@@ -102,7 +103,8 @@ impl Explain for Error {
             "run the command again later; it looks at what has been done, and does nothing twice";
         const CHECK_ADDRESS: &str = "check `forge.kind` in vine.toml, the remote's URL, and `vine.forge.url` in your git or jj configuration";
         match self {
-            Error::Engine(cause) => cause.explain(),
+            Error::System(cause) => cause.explain(),
+            Error::Vcs(cause) => cause.explain(),
             Error::UnknownRemote { remote } => Report::new(
                 Code::Config,
                 format!("this repository has no remote `{remote}`"),
@@ -198,8 +200,18 @@ impl fmt::Display for Error {
     }
 }
 
-impl<E: Into<vined_engine::Error>> From<E> for Error {
-    fn from(cause: E) -> Error {
-        Error::Engine(cause.into())
+impl From<vined_sys::Error> for Error {
+    fn from(cause: vined_sys::Error) -> Error {
+        Error::System(cause)
+    }
+}
+
+/// An error of the system is the same variant whichever layer met it, so that one pattern finds it.
+impl From<vined_vcs::Error> for Error {
+    fn from(cause: vined_vcs::Error) -> Error {
+        match cause {
+            vined_vcs::Error::System(cause) => Error::System(cause),
+            cause => Error::Vcs(cause),
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! jj-vine's settings, which are the fallback for ours.
 
 use serde_json::Value;
-use vined_engine::{Diagram, ForgeKind, MergePolicy, Template, TemplateField};
+use vined_config::{Diagram, ForgeKind, MergePolicy, Template, TemplateField};
 use vined_vcs::{UserSettings, Workspace};
 
 use crate::{Error, Result, diagram::Diagrams, wording::Templates};

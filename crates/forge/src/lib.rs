@@ -35,5 +35,5 @@ pub use crate::{
     settings::Settings,
     text::defuse,
     token::variables_to_withhold,
-    wording::{Material, Wording},
+    wording::{Material, TaskText, Wording},
 };

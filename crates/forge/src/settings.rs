@@ -5,7 +5,7 @@
 use std::{env, path::PathBuf, time::Duration};
 
 use url::Url;
-use vined_engine::{ForgeConfig, ForgeKind, MergePolicy};
+use vined_config::{ForgeConfig, ForgeKind, MergePolicy};
 use vined_sys::Process;
 use vined_vcs::{BranchName, RemoteUrl, UserSettings, Workspace};
 

@@ -1,6 +1,6 @@
 //! Keeping users' text as text on a forge.
 
-use vined_engine::ForgeKind;
+use vined_config::ForgeKind;
 
 use crate::{Pull, pull::Edit};
 

@@ -4,7 +4,7 @@ use std::{env, time::Duration};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use url::Url;
-use vined_engine::{Config, ForgeKind};
+use vined_config::{Config, ForgeKind};
 use vined_sys::Process;
 use vined_vcs::Workspace;
 

@@ -1,6 +1,6 @@
 //! A pull request's title and text, from its commits and its task.
 
-use vined_engine::{Task, Template, TemplateField};
+use vined_config::{Template, TemplateField};
 use vined_vcs::{BranchName, Commit, is_trailer_block};
 
 use crate::text::{cut, defuse};
@@ -23,7 +23,17 @@ pub struct Material<'a> {
     pub base: &'a BranchName,
     /// Its place in its stack, from 1, and the size of that.
     pub place: (usize, usize),
-    pub task: Option<&'a Task>,
+    pub task: Option<TaskText<'a>>,
+}
+
+/// What a pull request tells of its task.
+#[derive(Clone, Copy)]
+pub struct TaskText<'a> {
+    pub file: &'a str,
+    pub id: &'a str,
+    pub name: &'a str,
+    pub description: &'a str,
+    pub decisions: &'a [String],
 }
 
 /// With none, the default.
@@ -92,9 +102,9 @@ impl Material<'_> {
             TemplateField::Base => self.base.to_string(),
             TemplateField::StackIndex => self.place.0.to_string(),
             TemplateField::StackCount => self.place.1.to_string(),
-            TemplateField::Task => self.task?.to_ref().to_string(),
-            TemplateField::Id => self.task?.id.clone(),
-            TemplateField::Name => self.task?.name.clone(),
+            TemplateField::Task => format!("{}#{}", self.task?.file, self.task?.id),
+            TemplateField::Id => self.task?.id.into(),
+            TemplateField::Name => self.task?.name.into(),
             TemplateField::FirstCommit => first?.id.short().to_string(),
             TemplateField::FirstChangeId => short_change_id(first?),
             TemplateField::FirstMessage => first?.message.trim().into(),
@@ -110,10 +120,10 @@ impl Material<'_> {
             [only] => body_of(only),
             _ => self.list(|commit| format!("{}\n\n{}", commit.subject(), body_of(commit))),
         };
-        let decisions = self.task.iter().flat_map(|task| &task.decisions);
+        let decisions = self.task.iter().flat_map(|task| task.decisions);
         let parts = [
             self.task
-                .map(|task| task.description.clone())
+                .map(|task| task.description.to_owned())
                 .unwrap_or_default(),
             decisions
                 .map(|decision| format!("- Decided: {decision}\n"))

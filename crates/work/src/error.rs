@@ -382,7 +382,8 @@ impl From<vined_edit::Error> for Error {
 impl From<vined_forge::Error> for Error {
     fn from(cause: vined_forge::Error) -> Error {
         match cause {
-            vined_forge::Error::Engine(cause) => Error::Engine(cause),
+            vined_forge::Error::System(cause) => Error::Engine(cause.into()),
+            vined_forge::Error::Vcs(cause) => Error::Engine(cause.into()),
             cause => Error::Forge(cause),
         }
     }

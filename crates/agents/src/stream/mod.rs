@@ -8,7 +8,7 @@ mod gemini;
 
 use jiff::Timestamp;
 use serde_json::Value;
-use vined_engine::Agent;
+use vined_config::Agent;
 use vined_store::Tokens;
 
 /// No figure that is larger can be right, and no sum of smaller ones overflows.

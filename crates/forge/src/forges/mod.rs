@@ -7,7 +7,7 @@ mod github;
 mod gitlab;
 
 use serde::{Deserialize, Deserializer};
-use vined_engine::ForgeKind;
+use vined_config::ForgeKind;
 use vined_vcs::{BranchName, CommitId};
 
 use crate::{

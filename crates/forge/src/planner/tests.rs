@@ -1,6 +1,6 @@
 use std::sync::LazyLock;
 
-use vined_engine::{Diagram, ForgeKind};
+use vined_config::{Diagram, ForgeKind};
 
 use super::*;
 

@@ -181,7 +181,13 @@ fn role(
             .first()
             .map_or(&view.trunk.name, |parent| &parent.pull.branch),
         place: (footing.parents.len() + 1, footing.parents.len() + 1),
-        task: task.as_ref(),
+        task: task.as_ref().map(|task| vined_forge::TaskText {
+            file: &task.file,
+            id: &task.id,
+            name: &task.name,
+            description: &task.description,
+            decisions: &task.decisions,
+        }),
     };
     Ok(Role::Submitted {
         wording: view.forge.settings.wording(&material),
