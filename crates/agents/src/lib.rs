@@ -2,16 +2,16 @@
 //!
 //! - A [`Worker`] is the command for one role, with its instructions and its limits.
 //! - A [`Supervisor`] watches it run. It keeps a bounded log, ends a worker that stalls or fills its context, and gives
-//!   a [`Verdict`] and the [`Usage`].
+//!   a [`WorkerOutcome`] and the [`Usage`].
 //! - `stream` has an adapter for each agent, which turns its lines into events that are the same for all.
-//! - A [`Narrator`] retells a log for people.
+//! - A [`LogRenderer`] retells a log for people.
 
 mod account;
 mod lines;
 mod log;
-mod narrator;
 mod presets;
 mod prompts;
+mod renderer;
 mod reset_time;
 mod stream;
 mod supervisor;
@@ -19,7 +19,7 @@ mod worker;
 
 pub use self::{
     account::Usage,
-    narrator::{Line, LineKind, Narrator},
-    supervisor::{Supervisor, Verdict},
+    renderer::{Line, LineKind, LogRenderer},
+    supervisor::{Supervisor, WorkerOutcome},
     worker::Worker,
 };

@@ -35,7 +35,7 @@ pub struct Supervisor {
     last_sign_of_life: Instant,
     full_since: Option<Instant>,
     /// Why it was ended.
-    ended_with: Option<Verdict>,
+    ended_with: Option<WorkerOutcome>,
 }
 
 struct Reading {
@@ -48,7 +48,7 @@ struct Reading {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Verdict {
+pub enum WorkerOutcome {
     Succeeded,
     /// It completes "the worker …".
     Failed(String),
@@ -86,7 +86,7 @@ impl Supervisor {
     }
 
     /// For the process that has just ended. Another may follow it, to go on with the conversation, and is left to finish.
-    pub fn conclude(&mut self, exit: Exit) -> Verdict {
+    pub fn conclude(&mut self, exit: Exit) -> WorkerOutcome {
         self.stdout
             .finish(|lines| self.reading.take_in_stdout(lines));
         self.stderr.finish(|lines| self.reading.log.add(lines));
@@ -98,19 +98,19 @@ impl Supervisor {
             .failure
             .as_ref()
             .map(|message| on_one_line(message, LONGEST_REASON));
-        let verdict = match (self.ended_with.take(), &said, exit) {
-            (Some(verdict), ..) => verdict,
-            (None, Some(said), Exit::Code(_)) => Verdict::Failed(format!("failed: {said}")),
-            (None, ..) if exit.is_success() => Verdict::Succeeded,
-            (None, ..) => Verdict::Failed(exit.to_string()),
+        let outcome = match (self.ended_with.take(), &said, exit) {
+            (Some(outcome), ..) => outcome,
+            (None, Some(said), Exit::Code(_)) => WorkerOutcome::Failed(format!("failed: {said}")),
+            (None, ..) if exit.is_success() => WorkerOutcome::Succeeded,
+            (None, ..) => WorkerOutcome::Failed(exit.to_string()),
         };
-        let has_got_over_it = verdict == Verdict::Succeeded && account.has_finished;
+        let has_got_over_it = outcome == WorkerOutcome::Succeeded && account.has_finished;
         match account.limit.filter(|_| !has_got_over_it) {
-            Some(limit) => Verdict::RateLimited {
+            Some(limit) => WorkerOutcome::RateLimited {
                 message: said.unwrap_or("a rate limit was reached".into()),
                 resets_at: limit.resets_at,
             },
-            None => verdict,
+            None => outcome,
         }
     }
 
@@ -172,13 +172,13 @@ impl Observer for Supervisor {
             && self.has_stalled(limit)
         {
             let limit = SignedDuration::try_from(limit).unwrap_or_default();
-            self.ended_with = Some(Verdict::Failed(format!(
+            self.ended_with = Some(WorkerOutcome::Failed(format!(
                 "stalled, with no output and no change to a file for {limit:#}"
             )));
         } else if let Some(limit) = self.rotate_at
             && self.is_full(limit)
         {
-            self.ended_with = Some(Verdict::ContextFull);
+            self.ended_with = Some(WorkerOutcome::ContextFull);
         }
         self.ended_with.is_some()
     }
@@ -186,7 +186,7 @@ impl Observer for Supervisor {
     fn how_to_end_it(&self) -> Ending {
         match (self.reading.stream.agent, &self.ended_with) {
             // On any signal that it can catch, it takes its whole turn back, and no conversation is left to ask for a note.
-            (Some(Agent::Gemini), Some(Verdict::ContextFull)) => Ending::Kill,
+            (Some(Agent::Gemini), Some(WorkerOutcome::ContextFull)) => Ending::Kill,
             // An agent then saves its conversation, and tells what that has used.
             (Some(_), _) => Ending::Interrupt,
             (None, _) => Ending::Terminate,

@@ -2,11 +2,11 @@
 
 use std::{fmt::Write, fs};
 
-use vined_agents::{Narrator, Supervisor, Verdict};
+use vined_agents::{LogRenderer, Supervisor, WorkerOutcome};
 use vined_config::WorkerConfig;
 use vined_sys::{Channel, Exit, Observer};
 
-fn supervise(stream: &[u8], piece: usize) -> (Verdict, Supervisor) {
+fn supervise(stream: &[u8], piece: usize) -> (WorkerOutcome, Supervisor) {
     let folder = tempfile::tempdir().unwrap();
     let log = folder.path().join("log");
     let mut supervisor =
@@ -37,9 +37,9 @@ fn recorded() -> impl Iterator<Item = (String, Vec<u8>)> {
 fn each_recorded_stream_gives_its_verdict_its_usage_and_readable_lines() {
     let mut text = String::new();
     for (name, stream) in recorded() {
-        let (verdict, supervisor) = supervise(&stream, 7);
+        let (outcome, supervisor) = supervise(&stream, 7);
         assert_eq!(
-            matches!(verdict, Verdict::RateLimited { .. }),
+            matches!(outcome, WorkerOutcome::RateLimited { .. }),
             name.ends_with("rate-limited"),
             "{name}"
         );
@@ -47,11 +47,11 @@ fn each_recorded_stream_gives_its_verdict_its_usage_and_readable_lines() {
         assert!(usage.session.is_some(), "{name}");
         writeln!(
             text,
-            "{name}: {verdict:?}\n  {:?}, {:?}, {:?}",
+            "{name}: {outcome:?}\n  {:?}, {:?}, {:?}",
             usage.model, usage.cost, usage.tokens
         )
         .unwrap();
-        for line in Narrator::default().tell(&stream) {
+        for line in LogRenderer::default().render(&stream) {
             writeln!(text, "  {:?}: {:.100}", line.kind, line.text).unwrap();
         }
     }
@@ -72,11 +72,11 @@ fn lines_that_are_cut_unknown_or_of_the_wrong_shape_change_nothing() {
                 .concat(),
             );
         }
-        let [(verdict, plain), (noisy_verdict, noisy)] =
+        let [(outcome, plain), (noisy_verdict, noisy)] =
             [stream, noisy].map(|stream| supervise(&stream, 4096));
         assert_eq!(
             (noisy_verdict, noisy.usage()),
-            (verdict, plain.usage()),
+            (outcome, plain.usage()),
             "{name}"
         );
     }

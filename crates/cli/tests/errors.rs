@@ -455,7 +455,7 @@ fn edits_and_imports() {
 
 #[test]
 fn work() {
-    use vined_work::{Error::*, Obstacle};
+    use vined_work::{Error::*, Rejection};
     let claim_ref = "refs/vine/claims/pay";
     let moved = |rescue| WorkerMovedTrunk {
         task: task(),
@@ -511,7 +511,7 @@ fn work() {
             trunk: main_branch(),
         },
         CannotBlock(
-            Obstacle::TrunkKeepsMoving {
+            Rejection::TrunkKeepsMoving {
                 trunk: main_branch(),
             }
             .explain(),
@@ -555,8 +555,8 @@ fn work() {
 }
 
 #[test]
-fn obstacles() {
-    use vined_work::Obstacle::*;
+fn rejections() {
+    use vined_work::Rejection::*;
     let gate = |exit, last_lines: &str| GateFailed {
         gate: "cargo test".into(),
         exit,
@@ -655,7 +655,7 @@ fn obstacles() {
         ParentsConflict {
             parents: vec!["plan.vine#cart".into(), "plan.vine#tax".into()],
         },
-        Trouble(Box::new(
+        Failed(Box::new(
             vined_vcs::Error::StaleWorkspace(workspace()).into(),
         )),
     ];

@@ -279,7 +279,7 @@ impl Tool for Work {
             )?)?,
             WorkAction::Done => match vined_work::done(project, mine, cost)? {
                 Done::Finished(finished) => to_text(&finished)?,
-                Done::Stopped(obstacle) => return Err(obstacle.into()),
+                Done::Stopped(rejection) => return Err(rejection.into()),
             },
             WorkAction::Claims => bounds.client.ask_json(&query::Claims {})?,
         }])

@@ -4,7 +4,7 @@ use vined_engine::{Claim, Commits, Config, Gate, Trunk};
 use vined_format::{NodeId, PlanSet, Status};
 use vined_store::ClaimedTask;
 use vined_vcs::CommitId;
-use vined_work::{Obstacle, Result, parts::Stop};
+use vined_work::{Rejection, Result, parts::StepError};
 
 use crate::entry::Entry;
 
@@ -43,7 +43,7 @@ pub(crate) fn require_none(
     claims: &[Claim],
     before: CommitId,
     after: CommitId,
-) -> Result<(), Stop> {
+) -> Result<(), StepError> {
     let own = entry.to_claim();
     let is_guarded = |other: &&Claim| {
         let is_this_one = other.claimed_at == own.claimed_at && other.owner == own.owner;
@@ -73,7 +73,7 @@ pub(crate) fn require_none(
         .or_else(|| is_second.then(|| "is for a task that the trunk has as finished".into()));
     let id = entry.task.id.clone();
     what.map_or(Ok(()), |what| {
-        Err(Obstacle::NeedsApproval { id, what }.into())
+        Err(Rejection::NeedsApproval { id, what }.into())
     })
 }
 

@@ -12,7 +12,7 @@ use vined_work::{Project, parts::names, team::ClaimRef};
 
 /// Why the tasks' turn has come.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Call {
+pub(crate) enum Trigger {
     InOrder,
     /// A worker has named one, which tries a held claim again and approves of nothing.
     Named,
@@ -22,14 +22,14 @@ pub(crate) enum Call {
 
 /// One stay of one claim in the queue, on any machine. Another `done` makes another.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Ticket {
+pub struct EntryId {
     token: Token,
     since: Timestamp,
 }
 
 #[derive(Clone)]
 pub(crate) struct Entry {
-    pub(crate) ticket: Ticket,
+    pub(crate) entry_id: EntryId,
     pub(crate) task: ClaimedTask,
     pub(crate) work: CommitId,
     pub(crate) bases: Vec<CommitId>,
@@ -39,27 +39,27 @@ pub(crate) struct Entry {
 #[derive(Clone)]
 pub(crate) enum Source {
     Own(Box<ClaimRecord>),
-    Guest(Box<ClaimRef>),
+    Remote(Box<ClaimRef>),
 }
 
-impl Ticket {
+impl EntryId {
     pub fn token(&self) -> &Token {
         &self.token
     }
 
     /// `None` unless a landing would take up this claim unasked.
-    pub fn of_own(claim: &ClaimRecord) -> Option<Ticket> {
-        let is_due = Entry::own(claim).is_none_or(|entry| entry.is_due(Call::InOrder));
-        Ticket::of(claim).filter(|_| is_due)
+    pub fn of_own(claim: &ClaimRecord) -> Option<EntryId> {
+        let is_due = Entry::own(claim).is_none_or(|entry| entry.is_due(Trigger::InOrder));
+        EntryId::of(claim).filter(|_| is_due)
     }
 
     /// `None` unless the claim has queued work, or a block on its way.
-    pub(crate) fn of(claim: &ClaimRecord) -> Option<Ticket> {
+    pub(crate) fn of(claim: &ClaimRecord) -> Option<EntryId> {
         let since = match claim.phase() {
             Phase::Blocking { block, .. } => block.since,
             phase => phase.queued_work()?.since,
         };
-        Some(Ticket {
+        Some(EntryId {
             token: claim.terms.token.clone(),
             since,
         })
@@ -69,23 +69,23 @@ impl Ticket {
     pub fn all_due<'r>(
         project: &Project,
         others: impl Iterator<Item = &'r RemoteClaim>,
-    ) -> vined_work::Result<Vec<Ticket>> {
-        let mut tickets: Vec<_> = project
-            .ledger
+    ) -> vined_work::Result<Vec<EntryId>> {
+        let mut entry_ids: Vec<_> = project
+            .store
             .live()?
             .iter()
-            .filter_map(Ticket::of_own)
+            .filter_map(EntryId::of_own)
             .collect();
-        if takes_guests(project) {
-            tickets.extend(others.filter_map(Ticket::of_other));
+        if takes_remote_entries(project) {
+            entry_ids.extend(others.filter_map(EntryId::of_other));
         }
-        Ok(tickets)
+        Ok(entry_ids)
     }
 
     /// The same, for another clone's claim.
-    pub fn of_other(claim: &RemoteClaim) -> Option<Ticket> {
+    pub fn of_other(claim: &RemoteClaim) -> Option<EntryId> {
         claim.queued_work()?;
-        Some(Ticket {
+        Some(EntryId {
             token: claim.token.clone(),
             since: claim.queued_at?,
         })
@@ -93,7 +93,7 @@ impl Ticket {
 }
 
 /// A pull request is opened only by the clone that has the task's workspace.
-fn takes_guests(project: &Project) -> bool {
+fn takes_remote_entries(project: &Project) -> bool {
     !project.config.lands_by_pull_request() && project.team.shares_work()
 }
 
@@ -101,7 +101,7 @@ impl Entry {
     pub(crate) fn own(claim: &ClaimRecord) -> Option<Entry> {
         let queued = claim.phase().queued_work()?;
         Some(Entry {
-            ticket: Ticket::of(claim)?,
+            entry_id: EntryId::of(claim)?,
             task: claim.task().clone(),
             work: queued.commit,
             bases: claim.bases().to_vec(),
@@ -109,17 +109,17 @@ impl Entry {
         })
     }
 
-    pub(crate) fn guest(other: &ClaimRef) -> Option<Entry> {
+    pub(crate) fn remote(other: &ClaimRef) -> Option<Entry> {
         let SharedWork { commit, base } = other.claim.work?;
         Some(Entry {
-            ticket: Ticket {
+            entry_id: EntryId {
                 token: other.claim.token.clone(),
                 since: other.claim.queued_at?,
             },
             task: other.claim.task(),
             work: commit,
             bases: vec![base],
-            source: Source::Guest(Box::new(other.clone())),
+            source: Source::Remote(Box::new(other.clone())),
         })
     }
 
@@ -129,20 +129,20 @@ impl Entry {
         others: impl Iterator<Item = &'r ClaimRef>,
     ) -> vined_work::Result<Vec<Entry>> {
         let mut entries: Vec<_> = project
-            .ledger
+            .store
             .live()?
             .iter()
             .filter_map(Entry::own)
             .collect();
-        if takes_guests(project) {
-            entries.extend(others.filter_map(Entry::guest));
+        if takes_remote_entries(project) {
+            entries.extend(others.filter_map(Entry::remote));
         }
-        entries.sort_by_key(|entry| entry.ticket.since);
+        entries.sort_by_key(|entry| entry.entry_id.since);
         Ok(entries)
     }
 
-    pub(crate) fn is_due(&self, call: Call) -> bool {
-        let is_named = call != Call::InOrder;
+    pub(crate) fn is_due(&self, trigger: Trigger) -> bool {
+        let is_named = trigger != Trigger::InOrder;
         match &self.source {
             Source::Own(claim) => match claim.phase() {
                 Phase::Queued { .. }
@@ -153,7 +153,7 @@ impl Entry {
                 Phase::Held { work, .. } => is_named || work.step.is_some(),
                 _ => false,
             },
-            Source::Guest(other) => match other.claim.phase {
+            Source::Remote(other) => match other.claim.phase {
                 RemotePhase::Queued => true,
                 RemotePhase::Held => is_named,
                 _ => false,
@@ -164,12 +164,12 @@ impl Entry {
     pub(crate) fn is_named(&self, project: &Project, task: &str) -> bool {
         match &self.source {
             Source::Own(claim) => names(&project.caller, task, claim),
-            Source::Guest(_) => TaskName::parse(task).matches(&self.task.file, &self.task.id),
+            Source::Remote(_) => TaskName::parse(task).matches(&self.task.file, &self.task.id),
         }
     }
 
     pub(crate) fn is_of_same_claim(&self, other: &Entry) -> bool {
-        self.ticket.token == other.ticket.token
+        self.entry_id.token == other.entry_id.token
     }
 
     pub(crate) fn shared_work(&self) -> Option<CommitId> {
@@ -177,14 +177,14 @@ impl Entry {
             // The trailer for shared work would have a round take a merge for the whole of a landing.
             Source::Own(claim) if claim.submission().is_some() => None,
             Source::Own(claim) => claim.shared_work().map(|work| work.commit),
-            Source::Guest(_) => Some(self.work),
+            Source::Remote(_) => Some(self.work),
         }
     }
 
     pub(crate) fn is_of_a_team(&self) -> bool {
         match &self.source {
             Source::Own(claim) => claim.terms.remote.is_some(),
-            Source::Guest(_) => true,
+            Source::Remote(_) => true,
         }
     }
 
@@ -192,21 +192,21 @@ impl Entry {
     pub(crate) fn is_unattended_work(&self) -> bool {
         match &self.source {
             Source::Own(claim) => claim.terms.by_run,
-            Source::Guest(_) => true,
+            Source::Remote(_) => true,
         }
     }
 
     pub(crate) fn to_claim(&self) -> Claim {
         match &self.source {
             Source::Own(claim) => Claim::from(&**claim),
-            Source::Guest(other) => other.claim.clone().into(),
+            Source::Remote(other) => other.claim.clone().into(),
         }
     }
 
     pub(crate) fn receipt(&self, kind: ReceiptKind) -> Receipt {
         match &self.source {
             Source::Own(claim) => Receipt::of(claim, kind),
-            Source::Guest(other) => Receipt::for_task(&self.task, &other.claim.owner, kind),
+            Source::Remote(other) => Receipt::for_task(&self.task, &other.claim.owner, kind),
         }
     }
 }

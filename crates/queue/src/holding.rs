@@ -5,7 +5,7 @@ use std::time::Instant;
 use vined_engine::{Claim, ClaimState, Explain, Trunk};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind, RemoteClaim, Resume};
 use vined_sys::Lock;
-use vined_work::{Obstacle, Project, Result, parts::settle};
+use vined_work::{Project, Rejection, Result, parts::settle};
 
 use crate::entry::Entry;
 
@@ -13,7 +13,7 @@ use crate::entry::Entry;
 pub(crate) fn hold(
     project: &Project,
     claim: &mut ClaimRecord,
-    obstacle: &Obstacle,
+    rejection: &Rejection,
     started: Instant,
     lock: &Lock,
 ) -> Result<()> {
@@ -21,12 +21,12 @@ pub(crate) fn hold(
     let Some(entry) = Entry::own(claim) else {
         return Ok(());
     };
-    let receipt = receipt_for(&entry, obstacle, obstacle.reason(), started);
+    let receipt = receipt_for(&entry, rejection, rejection.reason(), started);
     project
-        .ledger
-        .change_with_receipt(claim, &receipt, |claim| match obstacle {
-            Obstacle::Conflict { .. } => claim.conflict(obstacle.reason()),
-            _ => claim.hold(obstacle.reason(), obstacle.resume()),
+        .store
+        .change_with_receipt(claim, &receipt, |claim| match rejection {
+            Rejection::Conflict { .. } => claim.conflict(rejection.reason()),
+            _ => claim.hold(rejection.reason(), rejection.resume()),
         })
 }
 
@@ -47,22 +47,22 @@ pub(crate) fn settle_if_possible(
 pub(crate) fn give_back(
     project: &Project,
     entry: &Entry,
-    guest: &RemoteClaim,
-    obstacle: &Obstacle,
+    remote: &RemoteClaim,
+    rejection: &Rejection,
     started: Instant,
 ) -> Result<Claim> {
-    let report = obstacle.explain();
+    let report = rejection.explain();
     let reason = format!(
         "{}; `vine land` in the clone that queued it goes on from there",
         report.cause()
     );
-    let receipt = receipt_for(entry, obstacle, reason, started);
+    let receipt = receipt_for(entry, rejection, reason, started);
     // The owner may renew its lease between the fetch and the push, and the next landing then tries again.
     if let Some(mut round) = project.team.begin()? {
-        round.give_back(guest, &receipt, obstacle.resume() != Resume::Approval)?;
+        round.give_back(remote, &receipt, rejection.resume() != Resume::Approval)?;
         round.push()?;
     }
-    project.ledger.add_receipt(&receipt)?;
+    project.store.add_receipt(&receipt)?;
     Ok(Claim {
         state: match receipt.kind {
             ReceiptKind::Conflicted => ClaimState::Conflicted,
@@ -73,21 +73,21 @@ pub(crate) fn give_back(
     })
 }
 
-fn receipt_for(entry: &Entry, obstacle: &Obstacle, reason: String, started: Instant) -> Receipt {
-    let kind = match obstacle {
-        Obstacle::Conflict { .. } => ReceiptKind::Conflicted,
+fn receipt_for(entry: &Entry, rejection: &Rejection, reason: String, started: Instant) -> Receipt {
+    let kind = match rejection {
+        Rejection::Conflict { .. } => ReceiptKind::Conflicted,
         _ => ReceiptKind::Held,
     };
     Receipt {
         reason: Some(reason),
         commit: Some(entry.work),
-        files: match obstacle {
-            Obstacle::Conflict { files, .. } => files.clone(),
+        files: match rejection {
+            Rejection::Conflict { files, .. } => files.clone(),
             _ => Vec::new(),
         },
         duration: Some(started.elapsed().as_secs_f64()),
-        log: match obstacle {
-            Obstacle::GateFailed { log, .. } => Some(log.display().to_string()),
+        log: match rejection {
+            Rejection::GateFailed { log, .. } => Some(log.display().to_string()),
             _ => None,
         },
         ..entry.receipt(kind)

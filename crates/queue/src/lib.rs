@@ -2,12 +2,11 @@
 //!
 //! - [`machine`] makes the decisions: what to gate, how to bisect, and whom to blame. It is pure.
 //! - `driver` acts on them. A batch is a `stack` of commits, which is gated in the queue's own `workspace`.
-//! - Whatever is out of the ordinary is set aside, and is landed `alone` by way of the task's own workspace.
+//! - Whatever is out of the ordinary is set aside, and is landed as a `single` task, by way of the task's own workspace.
 //! - Where the trunk is protected, each task goes through `pull_requests` instead.
 //!
 //! It moves the trunk only through `vined-work`, which asks for the proof that the gates have passed.
 
-mod alone;
 mod approval;
 mod description;
 mod driver;
@@ -17,6 +16,7 @@ pub mod machine;
 mod pull_requests;
 mod refresh;
 mod report;
+mod single;
 mod stack;
 mod workspace;
 
@@ -26,27 +26,27 @@ use vined_engine::{Claim, Stage, TaskRef, count};
 use vined_store::{ClaimRecord, Phase};
 use vined_work::{
     Error, Project, RUN_VARIABLE, Result,
-    parts::{LockName, Patience, check_exists, finish_all, finish_checkout, in_turn, names},
+    parts::{LockName, WhenBusy, check_exists, finish_all, finish_checkout, in_turn, names},
     recover,
     team::ClaimRef,
 };
 
 use crate::{
     driver::Driver,
-    entry::{Call, Entry, Source},
+    entry::{Entry, Source, Trigger},
     workspace::{QueueWorkspace, unless_ungated},
 };
 pub use crate::{
-    entry::Ticket,
+    entry::EntryId,
     refresh::take_in_trunk,
-    report::{Fate, Landed, Landing, LandingReport},
+    report::{LandOutcome, Landed, Landing, LandingReport},
 };
 
 pub struct Request<'a> {
     /// With none, all that is queued.
     pub task: Option<&'a str>,
-    pub patience: Patience,
-    pub passes_over: &'a dyn Fn(&Ticket) -> bool,
+    pub when_busy: WhenBusy,
+    pub passes_over: &'a dyn Fn(&EntryId) -> bool,
     pub on_activity: &'a dyn Fn(Activity),
 }
 
@@ -59,7 +59,7 @@ pub enum Activity {
         count: usize,
         of: usize,
     },
-    Alone(TaskRef),
+    Landing(TaskRef),
     GatingTrunk,
 }
 
@@ -75,7 +75,7 @@ impl fmt::Display for Activity {
             Activity::Gating { count, of } => {
                 format!("queue: bisecting a batch of {of}, at the first {count}")
             }
-            Activity::Alone(task) => format!("queue: landing {task}"),
+            Activity::Landing(task) => format!("queue: landing {task}"),
             Activity::GatingTrunk => "queue: gating the trunk alone".into(),
         };
         f.write_str(&text)
@@ -86,20 +86,20 @@ impl fmt::Display for Activity {
 struct Selection<'a> {
     project: &'a Project,
     request: &'a Request<'a>,
-    call: Call,
+    trigger: Trigger,
 }
 
 #[derive(Default)]
 struct Due {
     entries: Vec<Entry>,
-    awaiting_review: Vec<(Ticket, Fate)>,
+    awaiting_review: Vec<(EntryId, LandOutcome)>,
 }
 
 /// Lands TASK, or else all that is queued, oldest first.
 pub fn land(project: &Project, task: Option<&str>) -> Result<LandingReport> {
     let request = Request {
         task,
-        patience: Patience::Wait,
+        when_busy: WhenBusy::Wait,
         passes_over: &|_| false,
         on_activity: &|_| {},
     };
@@ -108,15 +108,15 @@ pub fn land(project: &Project, task: Option<&str>) -> Result<LandingReport> {
 
 pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
     recover(project)?;
-    let call = match request.task {
-        None => Call::InOrder,
-        Some(_) if env::var_os(RUN_VARIABLE).is_some() => Call::Named,
-        Some(_) => Call::Approved,
+    let trigger = match request.task {
+        None => Trigger::InOrder,
+        Some(_) if env::var_os(RUN_VARIABLE).is_some() => Trigger::Named,
+        Some(_) => Trigger::Approved,
     };
     let selection = Selection {
         project,
         request,
-        call,
+        trigger,
     };
     let own = selection.meant([].iter())?;
     let mut landing = Landing::default();
@@ -125,7 +125,7 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
     let mut is_any_meant = !own.is_empty() || !for_the_forge.is_empty();
     let turn = in_turn(
         project,
-        request.patience,
+        request.when_busy,
         |round| {
             if project.config.lands_by_pull_request() {
                 return Ok(!for_the_forge.is_empty());
@@ -147,7 +147,7 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
         check_exists(&project.caller, task)?;
         return Err(Error::NotQueued { task: task.into() });
     }
-    landing.fates.append(&mut due.awaiting_review);
+    landing.outcomes.append(&mut due.awaiting_review);
     let driven = turn.and_then(|driven| driven.unwrap_or(Ok(())));
     let wound_up = wind_up(&project.winding_up()?, &own, &mut landing);
     let ended = driven
@@ -169,7 +169,7 @@ pub fn trunk_failure(project: &Project) -> Result<Option<String>> {
 impl Selection<'_> {
     fn meant<'r>(&self, others: impl Iterator<Item = &'r ClaimRef>) -> Result<Vec<Entry>> {
         let mut entries = Entry::all(self.project, others)?;
-        entries.retain(|entry| !(self.request.passes_over)(&entry.ticket));
+        entries.retain(|entry| !(self.request.passes_over)(&entry.entry_id));
         if let Some(task) = self.request.task {
             entries.retain(|entry| entry.is_named(self.project, task));
             if entries.len() > 1 {
@@ -186,13 +186,13 @@ impl Selection<'_> {
             let has_a_way = project.config.lands_by_pull_request()
                 || matches!(claim.phase(), Phase::Blocking { .. });
             has_a_way
-                && Ticket::of(claim).is_some_and(|ticket| !(self.request.passes_over)(&ticket))
+                && EntryId::of(claim).is_some_and(|entry_id| !(self.request.passes_over)(&entry_id))
                 && self
                     .request
                     .task
                     .is_none_or(|task| names(&project.caller, task, claim))
         };
-        let mut claims = project.ledger.live()?;
+        let mut claims = project.store.live()?;
         claims.retain(is_meant);
         Ok(claims)
     }
@@ -202,12 +202,12 @@ impl Selection<'_> {
         let context = project.home.context();
         let trunk = context
             .trunk(&project.config)?
-            .filter(|_| self.call != Call::Approved);
+            .filter(|_| self.trigger != Trigger::Approved);
         let mut due = Due::default();
         for entry in self
             .meant(others)?
             .into_iter()
-            .filter(|entry| entry.is_due(self.call))
+            .filter(|entry| entry.is_due(self.trigger))
         {
             // One that was cut short while it landed may be on the trunk already. If its plans cannot be read here,
             // its own turn says so.
@@ -223,7 +223,7 @@ impl Selection<'_> {
             match review {
                 Some(claim) => due
                     .awaiting_review
-                    .push((entry.ticket, Fate::AwaitsReview(claim))),
+                    .push((entry.entry_id, LandOutcome::AwaitsReview(claim))),
                 None => due.entries.push(entry),
             }
         }
@@ -239,15 +239,15 @@ fn wind_up(project: &Project, own: &[Entry], landing: &mut Landing) -> Result<()
             continue;
         };
         if landing
-            .fates
+            .outcomes
             .iter()
-            .all(|(ticket, _)| ticket.token() != entry.ticket.token())
+            .all(|(entry_id, _)| entry_id.token() != entry.entry_id.token())
         {
-            let fate = fate_of(project, &project.ledger.get(claim.number())?)?;
-            has_landed_elsewhere |= matches!(fate, Some(Fate::Landed(_)));
+            let outcome = outcome_of(project, &project.store.get(claim.number())?)?;
+            has_landed_elsewhere |= matches!(outcome, Some(LandOutcome::Landed(_)));
             landing
-                .fates
-                .extend(fate.map(|fate| (entry.ticket.clone(), fate)));
+                .outcomes
+                .extend(outcome.map(|outcome| (entry.entry_id.clone(), outcome)));
         }
     }
     // A run clears up after its own tasks, side by side, and its next landing should not wait for that.
@@ -275,9 +275,11 @@ pub fn follow_remote(project: &Project) -> Result<()> {
     )
 }
 
-fn fate_of(project: &Project, claim: &ClaimRecord) -> Result<Option<Fate>> {
+fn outcome_of(project: &Project, claim: &ClaimRecord) -> Result<Option<LandOutcome>> {
     Ok(match claim.phase() {
-        Phase::Held { .. } | Phase::Conflicted { .. } => Some(Fate::Stopped(Claim::from(claim))),
-        _ => Landed::of(project, claim)?.map(Fate::Landed),
+        Phase::Held { .. } | Phase::Conflicted { .. } => {
+            Some(LandOutcome::Stopped(Claim::from(claim)))
+        }
+        _ => Landed::of(project, claim)?.map(LandOutcome::Landed),
     })
 }

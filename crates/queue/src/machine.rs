@@ -27,10 +27,10 @@ pub struct Queue<T> {
 pub enum Action<T> {
     /// Build one commit for each, on top of the last. The answer is [`Event::Built`].
     Build(Vec<T>),
-    /// Run the gates on the first so many of the stack. The answer is `Passed`, `Failed` or `Hindered`.
+    /// Run the gates on the first so many of the stack. The answer is `Passed`, `Failed` or `Blocked`.
     Gate { count: usize, of: usize },
     /// Move the trunk over the first so many of the stack, which have passed.
-    /// The answer is `Landed`, `TrunkMoved`, `Withdrawn` or `Hindered`.
+    /// The answer is `Landed`, `TrunkMoved`, `Withdrawn` or `Blocked`.
     Land(usize),
     /// Gate one task and land it. The answer is `Landed`, `Failed`, `Settled` or `TrunkMoved`.
     TryAlone { task: T, is_suspect: bool },
@@ -60,7 +60,7 @@ pub enum Event<T> {
     /// These tasks of the stack have changed while it was gated.
     Withdrawn(Vec<T>),
     /// The batch cannot be gated or cannot land, for a cause that may lie in any one of its tasks.
-    Hindered,
+    Blocked,
     /// The task has left the queue without landing.
     Settled,
 }
@@ -169,7 +169,7 @@ impl<T: Clone + Ord> Queue<T> {
             (Step::Gating { stack, .. } | Step::Landing { stack, .. }, event) => {
                 self.waiting.extend(stack.iter().cloned());
                 match event {
-                    Event::Hindered => self.put_aside(stack),
+                    Event::Blocked => self.put_aside(stack),
                     Event::Withdrawn(changed) => self.put_aside(changed),
                     _ => {}
                 }

@@ -63,7 +63,7 @@ pub fn take_in_trunk(project: &Project, claim: &ClaimRecord) -> Result<bool> {
         return Ok(false);
     }
     project
-        .ledger
+        .store
         .amend(&mut claim, |claim| claim.note_base(trunk))?;
     backend.check_out(&place.workspace, built.commit)?;
     Ok(true)

@@ -10,7 +10,7 @@ use vined_work::{
     parts::{differ_only_in_statuses, is_plan},
 };
 
-use crate::Ticket;
+use crate::EntryId;
 
 #[derive(Debug, Default, Serialize)]
 pub struct LandingReport {
@@ -41,11 +41,11 @@ pub struct Landed {
 /// What became of each task that a landing took up, in the order in which that happened.
 #[derive(Default)]
 pub struct Landing {
-    pub fates: Vec<(Ticket, Fate)>,
+    pub outcomes: Vec<(EntryId, LandOutcome)>,
     pub error: Option<Error>,
 }
 
-pub enum Fate {
+pub enum LandOutcome {
     Landed(Landed),
     /// It is held or conflicted.
     Stopped(Claim),
@@ -55,13 +55,13 @@ pub enum Fate {
     Submitted(Claim, Awaited),
 }
 
-impl Fate {
-    pub(crate) fn on_red_trunk(claim: Claim, trunk: &Trunk, why: &str) -> Fate {
+impl LandOutcome {
+    pub(crate) fn on_red_trunk(claim: Claim, trunk: &Trunk, why: &str) -> LandOutcome {
         let reason = format!(
             "the trunk is red: {why}; repair `{}`, and run `vine land` again",
             trunk.name
         );
-        Fate::WaitsForGreen(Claim {
+        LandOutcome::WaitsForGreen(Claim {
             reason: Some(reason),
             ..claim
         })
@@ -132,16 +132,16 @@ impl From<Landing> for LandingReport {
             error: landing.error.map(Report::from),
             ..LandingReport::default()
         };
-        for (_, fate) in landing.fates {
-            match fate {
-                Fate::Landed(landed) => report.landed.push(landed),
-                Fate::Stopped(claim) if claim.state == ClaimState::Conflicted => {
+        for (_, outcome) in landing.outcomes {
+            match outcome {
+                LandOutcome::Landed(landed) => report.landed.push(landed),
+                LandOutcome::Stopped(claim) if claim.state == ClaimState::Conflicted => {
                     report.conflicted.push(claim)
                 }
-                Fate::Stopped(claim) => report.held.push(claim),
-                Fate::AwaitsReview(claim) => report.awaiting_review.push(claim),
-                Fate::Submitted(claim, _) => report.submitted.push(claim),
-                Fate::WaitsForGreen(claim) => report.waiting.push(claim),
+                LandOutcome::Stopped(claim) => report.held.push(claim),
+                LandOutcome::AwaitsReview(claim) => report.awaiting_review.push(claim),
+                LandOutcome::Submitted(claim, _) => report.submitted.push(claim),
+                LandOutcome::WaitsForGreen(claim) => report.waiting.push(claim),
             }
         }
         report

@@ -10,9 +10,9 @@ use vined_vcs::{
     write::{Backend, Layer},
 };
 use vined_work::{
-    Obstacle, Project, Result,
+    Project, Rejection, Result,
     parts::{
-        Approved, Attempt, LockName, Passed, Stop, Work, finish_landing, integrate,
+        Approved, Attempt, LockName, Passed, StepError, Work, finish_landing, integrate,
         landing_receipt, new_problem, screen,
     },
 };
@@ -20,7 +20,7 @@ use vined_work::{
 use crate::{
     approval,
     description::{describe, task_at},
-    entry::{Call, Entry, Source},
+    entry::{Entry, Source, Trigger},
 };
 
 pub(crate) struct Stack {
@@ -35,7 +35,7 @@ pub(crate) struct Builder<'a> {
     project: &'a Project,
     context: Context<'a>,
     backend: Box<dyn Backend + 'a>,
-    call: Call,
+    trigger: Trigger,
     claims: Vec<Claim>,
     stack: Stack,
     is_closed: bool,
@@ -46,14 +46,14 @@ impl<'a> Builder<'a> {
     pub(crate) fn new(
         project: &'a Project,
         lock: &'a Lock,
-        call: Call,
+        trigger: Trigger,
         trunk: &Trunk,
     ) -> Result<Builder<'a>> {
         let context = project.home.context();
         Ok(Builder {
             project,
             backend: project.backends.open(lock)?,
-            call,
+            trigger,
             claims: current_claims(&context)?,
             context,
             stack: Stack {
@@ -72,7 +72,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Puts an entry on top, unless anything about it is out of the ordinary.
-    pub(crate) fn add(&mut self, entry: &Entry) -> Result<(), Stop> {
+    pub(crate) fn add(&mut self, entry: &Entry) -> Result<(), StepError> {
         let commits = self.context.commits()?;
         let trunk = &self.stack.trunk;
         let parent = self.stack.commits.last().copied().unwrap_or(trunk.tip);
@@ -96,7 +96,7 @@ impl<'a> Builder<'a> {
         let files = [integration.conflicts, built.conflicts].concat();
         if !files.is_empty() {
             let workspace = entry.to_claim().workspace.into();
-            return Err(Obstacle::Conflict {
+            return Err(Rejection::Conflict {
                 trunk: trunk.name.clone(),
                 files,
                 workspace,
@@ -105,13 +105,13 @@ impl<'a> Builder<'a> {
         }
 
         if let Some(problem) = new_problem(commits, built.commit, parent)? {
-            return Err(Obstacle::InvalidResult { problem }.into());
+            return Err(Rejection::InvalidResult { problem }.into());
         }
         let landed_task = task_at(commits, &description.task, built.commit)?;
         if landed_task.to_string() != description.task.to_string() {
             return Err(needs_own_workspace("the trunk has renamed its task"));
         }
-        if self.call != Call::Approved {
+        if self.trigger != Trigger::Approved {
             let below = Trunk {
                 tip: parent,
                 ..trunk.clone()
@@ -141,7 +141,7 @@ impl<'a> Builder<'a> {
         Ok(self.stack)
     }
 
-    fn check_source(&self, entry: &Entry) -> Result<(), Stop> {
+    fn check_source(&self, entry: &Entry) -> Result<(), StepError> {
         let Source::Own(claim) = &entry.source else {
             return Ok(self.project.trunk.fill_in(entry.work)?);
         };
@@ -159,7 +159,7 @@ impl<'a> Builder<'a> {
         };
         match work.differences_from(entry.work)? {
             files if files.is_empty() => Ok(()),
-            files => Err(Obstacle::ChangedSinceDone { files }.into()),
+            files => Err(Rejection::ChangedSinceDone { files }.into()),
         }
     }
 
@@ -169,7 +169,7 @@ impl<'a> Builder<'a> {
         commits: Commits<'_>,
         entry: &Entry,
         changes: &[ChangedFile],
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, StepError> {
         let Source::Own(claim) = &entry.source else {
             return Ok(changes
                 .iter()
@@ -201,12 +201,12 @@ impl Stack {
         for (place, entry) in entries.iter().enumerate() {
             let is_in_use = match &entry.source {
                 Source::Own(claim) => project.locks.is_taken(LockName::Claim(claim.number()))?,
-                Source::Guest(_) => false,
+                Source::Remote(_) => false,
             };
             if is_in_use
                 || !queued
                     .iter()
-                    .any(|other| other.ticket == entry.ticket && other.work == entry.work)
+                    .any(|other| other.entry_id == entry.entry_id && other.work == entry.work)
             {
                 withdrawn.push(place);
             }
@@ -221,7 +221,7 @@ impl Stack {
         lock: &Lock,
         count: usize,
         passed: &Passed,
-    ) -> Result<Attempt<()>, Stop> {
+    ) -> Result<Attempt<()>, StepError> {
         let context = project.home.context();
         let approved = Approved::batch(context.commits()?, passed)?;
         let layers = || {
@@ -234,22 +234,22 @@ impl Stack {
         for (entry, _) in layers() {
             match &entry.source {
                 Source::Own(claim) => own.push(claim.number()),
-                Source::Guest(other) => project
-                    .ledger
+                Source::Remote(other) => project
+                    .store
                     .import_receipts(other.receipts(context.objects()?))?,
             }
         }
-        project.ledger.change_all(&own, |claim| {
-            let ticket = Entry::own(&claim).map(|now| now.ticket);
-            match layers().find(|(entry, _)| Some(&entry.ticket) == ticket.as_ref()) {
+        project.store.change_all(&own, |claim| {
+            let entry_id = Entry::own(&claim).map(|now| now.entry_id);
+            match layers().find(|(entry, _)| Some(&entry.entry_id) == entry_id.as_ref()) {
                 Some((_, commit)) => claim.begin_step(Step::MovingTrunk(commit)),
                 None => Ok(claim),
             }
         })?;
         // An owner may have got in since the last look. From here on, the step keeps them out.
         for &number in &own {
-            if project.ledger.get(number)?.phase().step().is_none() {
-                project.ledger.change_all(&own, ClaimRecord::abandon_step)?;
+            if project.store.get(number)?.phase().step().is_none() {
+                project.store.change_all(&own, ClaimRecord::abandon_step)?;
                 return Ok(Attempt::TrunkMoved);
             }
         }
@@ -260,9 +260,9 @@ impl Stack {
         {
             Ok(Attempt::Over(())) => {}
             // Nobody knows whether the trunk has moved, so the steps stay for whoever next looks at it.
-            Err(Stop::Error(error)) => return Err(error.into()),
+            Err(StepError::Failed(error)) => return Err(error.into()),
             unmoved => {
-                project.ledger.change_all(&own, ClaimRecord::abandon_step)?;
+                project.store.change_all(&own, ClaimRecord::abandon_step)?;
                 return unmoved;
             }
         }
@@ -271,7 +271,7 @@ impl Stack {
         for (entry, commit) in layers() {
             let landed = entry.receipt(ReceiptKind::Landed);
             receipts.extend(passed.receipts.iter().map(|gate| gate.given_to(&landed)));
-            if let Source::Guest(_) = entry.source {
+            if let Source::Remote(_) = entry.source {
                 receipts.push(landing_receipt(
                     &context,
                     landed,
@@ -280,18 +280,14 @@ impl Stack {
                 )?);
             }
         }
-        project.ledger.add_receipts(&receipts)?;
+        project.store.add_receipts(&receipts)?;
         for number in own {
-            finish_landing(
-                project,
-                &mut project.ledger.get(number)?,
-                Some(self.started),
-            )?;
+            finish_landing(project, &mut project.store.get(number)?, Some(self.started))?;
         }
         Ok(Attempt::Over(()))
     }
 }
 
-fn needs_own_workspace(why: &'static str) -> Stop {
-    Obstacle::NeedsOwnWorkspace { why }.into()
+fn needs_own_workspace(why: &'static str) -> StepError {
+    Rejection::NeedsOwnWorkspace { why }.into()
 }

@@ -12,7 +12,9 @@ use vined_sys::{Lock, file, sharing};
 use vined_vcs::{CommitId, Workspace};
 use vined_work::{
     Error, Project, Result,
-    parts::{ClaimWorkspace, Furnishing, LockName, Occasion, Passed, Stop, Subject, Work},
+    parts::{
+        ClaimWorkspace, GateContext, LockName, Passed, RunTarget, StepError, Work, WorkspaceSetup,
+    },
 };
 
 pub(crate) struct QueueWorkspace<'a> {
@@ -86,7 +88,7 @@ impl<'a> QueueWorkspace<'a> {
         tasks: &[ClaimedTask],
         commit: CommitId,
         trunk: &Trunk,
-    ) -> Result<Passed, Stop> {
+    ) -> Result<Passed, StepError> {
         self.prepare(commit, trunk)?;
         let context = self.project.home.context();
         let work = Work {
@@ -97,8 +99,8 @@ impl<'a> QueueWorkspace<'a> {
         let certified = self
             .project
             .gates
-            .certify(self.subject(tasks), work, commit, trunk.tip);
-        if let Err(Stop::Obstacle(_)) = certified {
+            .certify(self.target(tasks), work, commit, trunk.tip);
+        if let Err(StepError::Rejected(_)) = certified {
             // In jj, what the gates have edited would otherwise conflict once the batch is dropped.
             work.backend
                 .reset_queue_workspace(&self.place.workspace, commit)?;
@@ -111,7 +113,7 @@ impl<'a> QueueWorkspace<'a> {
     /// Why the trunk alone fails the gates of `stage`, if it does.
     pub(crate) fn trunk_failure(&mut self, trunk: &Trunk, stage: Stage) -> Result<Option<String>> {
         // A gate may go by the task's name, so the trunk is gated as it was when its last task landed.
-        let last = self.project.ledger.last_landing()?;
+        let last = self.project.store.last_landing()?;
         let tasks = Vec::from_iter(last.as_ref().map(|last| ClaimedTask {
             file: last.file.clone(),
             id: last.id.clone(),
@@ -147,24 +149,24 @@ impl<'a> QueueWorkspace<'a> {
         stage: Stage,
     ) -> Result<Option<String>> {
         let gates = self.project.trunk.config_of(trunk)?.gates_on(stage);
-        let run = self.prepare(trunk.tip, trunk).map_err(Stop::from);
+        let run = self.prepare(trunk.tip, trunk).map_err(StepError::from);
         match run.and_then(|()| {
             self.project
                 .gates
-                .run(self.subject(tasks), &gates, Occasion::default())
+                .run(self.target(tasks), &gates, GateContext::default())
         }) {
             Ok(_) => self.note(|notes| notes.has_passed = true).map(|()| None),
-            Err(Stop::Obstacle(vined_work::Obstacle::GateFailed {
+            Err(StepError::Rejected(vined_work::Rejection::GateFailed {
                 gate, exit, log, ..
             })) => Ok(Some(format!(
                 "the gate `{gate}` {exit} without any task's work, as {} shows",
                 log.display()
             ))),
-            Err(Stop::Obstacle(obstacle)) => Ok(Some(obstacle.explain().cause().into())),
-            Err(Stop::Error(error @ Error::WorkspaceCommandFailed { .. })) => {
+            Err(StepError::Rejected(rejection)) => Ok(Some(rejection.explain().cause().into())),
+            Err(StepError::Failed(error @ Error::WorkspaceCommandFailed { .. })) => {
                 Ok(Some(error.explain().cause().into()))
             }
-            Err(Stop::Error(error)) => Err(error),
+            Err(StepError::Failed(error)) => Err(error),
         }
     }
 
@@ -172,29 +174,26 @@ impl<'a> QueueWorkspace<'a> {
     fn prepare(&mut self, commit: CommitId, trunk: &Trunk) -> Result<()> {
         let project = self.project;
         let backend = project.backends.open(self.lock)?;
-        let furnishing = Furnishing::of(project, trunk.tip)?;
+        let setup = WorkspaceSetup::of(project, trunk.tip)?;
         let has_run = |command: &&str| {
             self.notes
                 .set_up
                 .as_ref()
                 .is_some_and(|(run, _)| run == command)
         };
-        if let Some(command) = furnishing
-            .setup_command()
-            .filter(|command| !has_run(command))
-        {
+        if let Some(command) = setup.setup_command().filter(|command| !has_run(command)) {
             backend.reset_queue_workspace(&self.place.workspace, trunk.tip)?;
-            furnishing.copy_into(&self.place.workspace)?;
-            furnishing.set_up(self.subject(&[]))?;
+            setup.copy_into(&self.place.workspace)?;
+            setup.set_up(self.target(&[]))?;
             self.note(|notes| notes.set_up = Some((command.into(), trunk.tip)))?;
         }
         backend.reset_queue_workspace(&self.place.workspace, commit)?;
-        furnishing.copy_into(&self.place.workspace)
+        setup.copy_into(&self.place.workspace)
     }
 
-    fn subject<'s>(&'s self, tasks: &'s [ClaimedTask]) -> Subject<'s> {
+    fn target<'s>(&'s self, tasks: &'s [ClaimedTask]) -> RunTarget<'s> {
         let root = self.place.root();
-        Subject::Batch { root, tasks }
+        RunTarget::Batch { root, tasks }
     }
 
     fn note(&mut self, change: impl FnOnce(&mut Notes)) -> Result<()> {

@@ -4,7 +4,7 @@
 use std::time::SystemTime;
 
 use jiff::Timestamp;
-use vined_agents::{Verdict, Worker};
+use vined_agents::{Worker, WorkerOutcome};
 use vined_engine::Explain;
 use vined_format::Status;
 use vined_queue::{Landed, take_in_trunk};
@@ -12,15 +12,15 @@ use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 
 use vined_vcs::{CommitId, write::Inspection};
 use vined_work::{
-    Done, Error, Obstacle, Project, Release, Result,
+    Done, Error, Project, Rejection, Release, Result,
     parts::{LockName, Opening, Work, close, finish, follow_renames, lock_at_rest, release_claim},
 };
 
 use crate::{
     Options, Step,
     red_trunk::RedTrunk,
-    shift::{Shift, worker_for},
     spending::{Spending, cost_of, is_spent},
+    worker_run::{WorkerRun, worker_for},
 };
 
 pub(crate) struct Job<'a> {
@@ -142,7 +142,7 @@ impl Job<'_> {
             // The trunk has changed its settings since the run began, or has none for this role.
             Err(error) => return self.carry_out(Order::Release(error.explain().on_one_line())),
         };
-        let receipts = project.ledger.receipts_since_landing(self.claim.task())?;
+        let receipts = project.store.receipts_since_landing(self.claim.task())?;
         let cost = cost_of(&receipts);
         if let Some(budget) = worker
             .settings
@@ -156,7 +156,7 @@ impl Job<'_> {
 
         (self.tell)(Step::Working(number));
         let before = (!is_pristine).then(|| self.fingerprint()).transpose()?;
-        let shift = Shift {
+        let worker_run = WorkerRun {
             project,
             options: self.options,
             spending: self.spending,
@@ -164,7 +164,7 @@ impl Job<'_> {
             claim: &self.claim,
             receipts: &receipts,
         };
-        let ended = shift.work(|| self.files_in_hand().unwrap_or_default())?;
+        let ended = worker_run.work(|| self.files_in_hand().unwrap_or_default())?;
         let idle = || Cause::Idle(ended.last_line());
 
         self.reload()?;
@@ -177,14 +177,14 @@ impl Job<'_> {
         if is_active && place.status_of(self.claim.task()) == Some(Status::Blocked) {
             return self.block("The worker set it blocked.".into());
         }
-        match ended.verdict.clone() {
+        match ended.outcome.clone() {
             _ if !is_active => {}
-            Verdict::Succeeded => {}
-            Verdict::ContextFull => return Ok(Outcome::HandedOver),
-            Verdict::RateLimited { message, resets_at } => {
+            WorkerOutcome::Succeeded => {}
+            WorkerOutcome::ContextFull => return Ok(Outcome::HandedOver),
+            WorkerOutcome::RateLimited { message, resets_at } => {
                 return Ok(Outcome::RateLimited { message, resets_at });
             }
-            Verdict::Failed(how) => {
+            WorkerOutcome::Failed(how) => {
                 let is_unchanged = match before {
                     Some(before) => self.fingerprint()? == before,
                     None => self.is_empty()?,
@@ -205,10 +205,10 @@ impl Job<'_> {
         Ok(match finish(project, &self.claim, None)? {
             Done::Finished(_) => Outcome::Queued,
             // The next brief has a failed gate's output, and needs no way out.
-            Done::Stopped(gate @ Obstacle::GateFailed { .. }) => {
+            Done::Stopped(gate @ Rejection::GateFailed { .. }) => {
                 failed(gate.explain().cause().into(), Cause::Gate)
             }
-            Done::Stopped(obstacle) => failed(obstacle.reason(), Cause::Other),
+            Done::Stopped(rejection) => failed(rejection.reason(), Cause::Other),
         })
     }
 
@@ -260,7 +260,7 @@ impl Job<'_> {
         };
         let lease_end = self.project.leases.end();
         self.project
-            .ledger
+            .store
             .change_with_receipt(&mut claim, &receipt, |claim| claim.retry(lease_end))
     }
 
@@ -370,7 +370,7 @@ impl Job<'_> {
     }
 
     fn reload(&mut self) -> Result<()> {
-        self.claim = self.project.ledger.get(self.claim.number())?;
+        self.claim = self.project.store.get(self.claim.number())?;
         Ok(())
     }
 }

@@ -4,8 +4,8 @@
 //! each step of a task to a `job`, and starts landings.
 
 mod choice;
+mod dry_run;
 mod events;
-mod glance;
 mod job;
 mod outage;
 mod pace;
@@ -13,14 +13,14 @@ mod pause;
 pub mod planning;
 mod pool;
 mod red_trunk;
-mod rehearsal;
 mod report;
 mod round;
 mod scheduler;
-mod shift;
 mod spending;
 mod stalls;
 mod tail;
+mod totals;
+mod worker_run;
 
 use std::{
     ffi::OsString,
@@ -41,12 +41,12 @@ use vined_work::{
 use crate::pool::Run;
 pub use crate::{
     choice::{Candidate, choose},
+    dry_run::{DryRun, dry_run},
     events::{Action, End, Event, Outlook},
-    glance::{RunTotals, last_lines, run_totals},
-    rehearsal::{Rehearsal, rehearse},
     report::{RunReport, Stopped},
     scheduler::{Scheduler, Settings},
     tail::{WorkerLine, tail},
+    totals::{RunTotals, last_lines, run_totals},
 };
 
 #[derive(Clone, Debug)]
@@ -125,7 +125,7 @@ pub fn run(
     recover(project)?;
     warn_of_tasks_left_out(project)?;
 
-    let tally = glance::Tally::begin(project, options.budget)?;
+    let tally = totals::Tally::begin(project, options.budget)?;
     let on_progress = &|progress| {
         tally.take_in(&progress);
         on_progress(progress)
@@ -170,7 +170,7 @@ fn check_workers(project: &Project, options: &Options) -> Result<()> {
     {
         // A run has no use for the planner.
         if role != Some(planning::ROLE) {
-            has_any |= shift::worker_for(project, &config, role, &options.command)?.is_some();
+            has_any |= worker_run::worker_for(project, &config, role, &options.command)?.is_some();
         }
     }
     if has_any {
@@ -214,7 +214,7 @@ fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
 /// A run that was killed may have left git filling or removing a workspace, and its claim can only then be undone.
 fn await_orphans(project: &Project) -> Result<()> {
     for claim in project
-        .ledger
+        .store
         .unfinished()?
         .iter()
         .filter(|claim| claim.terms.by_run)
@@ -227,13 +227,13 @@ fn await_orphans(project: &Project) -> Result<()> {
 /// Frees the last refs, tells other runs not to wait for what is left, and takes in what they have landed.
 fn sign_off(project: &Project, is_remote_gone: bool) -> Result<()> {
     let attended = project
-        .ledger
+        .store
         .live()?
         .into_iter()
         .filter(|claim| claim.is_attended);
     let numbers: Vec<_> = attended.map(|claim| claim.number()).collect();
     project
-        .ledger
+        .store
         .change_all(&numbers, |mut claim: ClaimRecord| {
             claim.is_attended = false;
             Ok(claim)

@@ -7,13 +7,13 @@ use vined_vcs::CommitId;
 use vined_work::{Project, Result};
 
 /// A gate may depend on more than the trunk's files, so that it fails on them does not hold for long.
-const VERDICT_LIFE: Duration = Duration::from_secs(30);
+const RESULT_LIFE: Duration = Duration::from_secs(30);
 
 /// When the trunk is red, many jobs ask at once. The first finds out, and the others wait for its answer.
 #[derive(Default)]
-pub(crate) struct RedTrunk(Mutex<Option<Verdict>>);
+pub(crate) struct RedTrunk(Mutex<Option<GateResult>>);
 
-struct Verdict {
+struct GateResult {
     trunk: CommitId,
     reached_at: Instant,
     failure: Option<String>,
@@ -25,15 +25,15 @@ impl RedTrunk {
         let asked_at = Instant::now();
         let mut known = self.0.lock();
         let trunk = project.trunk.current()?.tip;
-        let holds = |verdict: &&Verdict| match verdict.failure {
-            Some(_) => verdict.trunk == trunk && verdict.reached_at.elapsed() < VERDICT_LIFE,
-            None => verdict.reached_at >= asked_at,
+        let holds = |result: &&GateResult| match result.failure {
+            Some(_) => result.trunk == trunk && result.reached_at.elapsed() < RESULT_LIFE,
+            None => result.reached_at >= asked_at,
         };
-        if let Some(verdict) = known.as_ref().filter(holds) {
-            return Ok(verdict.failure.clone());
+        if let Some(result) = known.as_ref().filter(holds) {
+            return Ok(result.failure.clone());
         }
         let failure = vined_queue::trunk_failure(project)?;
-        *known = Some(Verdict {
+        *known = Some(GateResult {
             trunk,
             reached_at: Instant::now(),
             failure: failure.clone(),

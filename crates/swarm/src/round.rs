@@ -8,7 +8,7 @@ use vined_engine::{
     query::{Pick, Urgency},
 };
 use vined_format::{NodeId, PlanSet, Status};
-use vined_queue::Ticket;
+use vined_queue::EntryId;
 use vined_store::{ClaimNumber, RemotePhase};
 use vined_sys::Token;
 use vined_vcs::CommitId;
@@ -41,7 +41,7 @@ pub(crate) struct Survey {
     /// The tasks that other runs are seeing to.
     pub(crate) awaited: Vec<TaskRef>,
     /// All that this clone could land.
-    pub(crate) tickets: Vec<Ticket>,
+    pub(crate) entry_ids: Vec<EntryId>,
     pub(crate) may_land: bool,
 }
 
@@ -104,7 +104,7 @@ impl<'a> Rounds<'a> {
             self.refusals.remove(&(&other.claim.task()).into());
         }
         let others = || synced.others.iter().map(|other| &other.claim);
-        let tickets = Ticket::all_due(project, others())?;
+        let entry_ids = EntryId::all_due(project, others())?;
         let now = Timestamp::now();
         let with_slot = |opening: Opening| {
             let slot = slot_of.get(&opening.claim.task().into()).copied()?;
@@ -125,7 +125,7 @@ impl<'a> Rounds<'a> {
                 .filter(|other| other.has_live_run(now))
                 .map(|other| (&other.task()).into())
                 .collect(),
-            tickets,
+            entry_ids,
             may_land,
         })
     }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use vined_forge::Awaited;
-use vined_queue::{Fate, Ticket};
+use vined_queue::{EntryId, LandOutcome};
 use vined_sys::Token;
 
 const FIRST_PAUSE: Duration = Duration::from_secs(5);
@@ -17,11 +17,11 @@ const LONGEST_POLL: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub(crate) struct Stalls {
-    stalled: HashMap<Ticket, Stall>,
+    stalled: HashMap<EntryId, Stall>,
     /// The claims that a job is at work on. A worker may have queued its task, and still be in its workspace.
     pub(crate) busy: HashSet<Token>,
     /// What each pull request was last found to wait for, and since when.
-    waits: HashMap<Ticket, (Awaited, Duration)>,
+    waits: HashMap<EntryId, (Awaited, Duration)>,
     pause: Duration,
     retry_at: Option<Duration>,
 }
@@ -41,40 +41,42 @@ struct Poll {
 }
 
 impl Stalls {
-    pub(crate) fn passes_over(&self, ticket: &Ticket) -> bool {
-        self.stalled.contains_key(ticket) || self.busy.contains(ticket.token())
+    pub(crate) fn passes_over(&self, entry_id: &EntryId) -> bool {
+        self.stalled.contains_key(entry_id) || self.busy.contains(entry_id.token())
     }
 
-    pub(crate) fn reason(&self, ticket: &Ticket) -> Option<&str> {
-        self.stalled.get(ticket).map(|stall| stall.reason.as_str())
+    pub(crate) fn reason(&self, entry_id: &EntryId) -> Option<&str> {
+        self.stalled
+            .get(entry_id)
+            .map(|stall| stall.reason.as_str())
     }
 
     /// Another landing would do no more for a task that this one has not landed.
-    pub(crate) fn note(&mut self, ticket: Ticket, fate: &Fate, now: Duration) {
-        let reason = match fate {
-            Fate::Landed(_) => return self.pause = Duration::ZERO,
-            Fate::AwaitsReview(claim) => {
+    pub(crate) fn note(&mut self, entry_id: EntryId, outcome: &LandOutcome, now: Duration) {
+        let reason = match outcome {
+            LandOutcome::Landed(_) => return self.pause = Duration::ZERO,
+            LandOutcome::AwaitsReview(claim) => {
                 format!("it waits for a person to run `vine land {}`", claim.task())
             }
-            Fate::Submitted(claim, awaited) => {
+            LandOutcome::Submitted(claim, awaited) => {
                 let url = claim.pull_request.as_ref().map_or("it", |pull| &pull.url);
                 format!("{url} waits for {awaited}")
             }
-            Fate::Stopped(claim) | Fate::WaitsForGreen(claim) => {
+            LandOutcome::Stopped(claim) | LandOutcome::WaitsForGreen(claim) => {
                 claim.reason.clone().unwrap_or_default()
             }
         };
-        let poll = match fate {
-            Fate::Submitted(_, awaited) => Some(self.poll(&ticket, awaited, now)),
+        let poll = match outcome {
+            LandOutcome::Submitted(_, awaited) => Some(self.poll(&entry_id, awaited, now)),
             _ => None,
         };
-        let waits_for_trunk = match fate {
-            Fate::WaitsForGreen(_) | Fate::Submitted(_, Awaited::Stack) => true,
-            Fate::Stopped(claim) => claim.pull_request.is_some(),
+        let waits_for_trunk = match outcome {
+            LandOutcome::WaitsForGreen(_) | LandOutcome::Submitted(_, Awaited::Stack) => true,
+            LandOutcome::Stopped(claim) => claim.pull_request.is_some(),
             _ => false,
         };
         self.stalled.insert(
-            ticket,
+            entry_id,
             Stall {
                 reason,
                 waits_for_trunk,
@@ -83,10 +85,11 @@ impl Stalls {
         );
     }
 
-    fn poll(&mut self, ticket: &Ticket, awaited: &Awaited, now: Duration) -> Poll {
-        let last = self.waits.get(ticket).filter(|(last, _)| last == awaited);
+    fn poll(&mut self, entry_id: &EntryId, awaited: &Awaited, now: Duration) -> Poll {
+        let last = self.waits.get(entry_id).filter(|(last, _)| last == awaited);
         let since = last.map_or(now, |&(_, since)| since);
-        self.waits.insert(ticket.clone(), (awaited.clone(), since));
+        self.waits
+            .insert(entry_id.clone(), (awaited.clone(), since));
         let shortest = if awaited.comes_by_itself() {
             SHORTEST_POLL
         } else {
@@ -110,22 +113,22 @@ impl Stalls {
         polls.any(|poll| poll.awaited.comes_by_itself() && now - poll.since < patience)
     }
 
-    pub(crate) fn stall(&mut self, ticket: Ticket, reason: String) {
-        self.stalled.entry(ticket).or_insert(Stall {
+    pub(crate) fn stall(&mut self, entry_id: EntryId, reason: String) {
+        self.stalled.entry(entry_id).or_insert(Stall {
             reason,
             waits_for_trunk: false,
             poll: None,
         });
     }
 
-    /// Forgets what is no longer among the queued `tickets`, what a new trunk may have helped, and what is due
+    /// Forgets what is no longer among the queued `entry_ids`, what a new trunk may have helped, and what is due
     /// for another look.
-    pub(crate) fn update(&mut self, tickets: &[Ticket], has_trunk_moved: bool, now: Duration) {
-        let queued: HashSet<_> = tickets.iter().collect();
-        self.waits.retain(|ticket, _| queued.contains(ticket));
-        self.stalled.retain(|ticket, stall| {
+    pub(crate) fn update(&mut self, entry_ids: &[EntryId], has_trunk_moved: bool, now: Duration) {
+        let queued: HashSet<_> = entry_ids.iter().collect();
+        self.waits.retain(|entry_id, _| queued.contains(entry_id));
+        self.stalled.retain(|entry_id, stall| {
             let is_due = stall.poll.as_ref().is_some_and(|poll| poll.next <= now);
-            queued.contains(ticket) && !is_due && !(has_trunk_moved && stall.waits_for_trunk)
+            queued.contains(entry_id) && !is_due && !(has_trunk_moved && stall.waits_for_trunk)
         });
     }
 

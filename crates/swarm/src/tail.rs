@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, fs::File, io::Read, os::unix::fs::MetadataExt, time::Duration};
 
 use serde::Serialize;
-use vined_agents::{Line, Narrator};
+use vined_agents::{Line, LogRenderer};
 use vined_engine::{TaskName, TaskRef};
 use vined_store::ClaimRecord;
 use vined_work::{
@@ -11,7 +11,7 @@ use vined_work::{
     parts::{LockName, check_exists, names},
 };
 
-use crate::shift::LOG_KIND;
+use crate::worker_run::LOG_KIND;
 
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 /// When all workers are followed, how much of what each has said before is shown.
@@ -32,7 +32,7 @@ struct Followed {
     /// Which of its workers' logs is in hand, from 0.
     index: usize,
     file: Option<File>,
-    narrator: Narrator,
+    renderer: LogRenderer,
 }
 
 /// Follows the workers on `task`, or all of them, for as long as a run is at work on that. `hear` returns whether to
@@ -48,7 +48,7 @@ pub fn tail(
     let mut followed = BTreeMap::new();
     let last = match task {
         Some(task) => project
-            .ledger
+            .store
             .on_id(TaskName::parse(task).id)?
             .into_iter()
             .rfind(is_meant),
@@ -64,7 +64,7 @@ pub fn tail(
     for turn in 0.. {
         // These are looked at before the logs, so that a worker's last lines are not missed.
         let is_running = project.locks.is_taken(LockName::Running)?;
-        let mut live = project.ledger.live()?;
+        let mut live = project.store.live()?;
         live.retain(is_meant);
         for claim in &live {
             followed
@@ -97,7 +97,7 @@ impl Followed {
             claim,
             index: 0,
             file: None,
-            narrator: Narrator::default(),
+            renderer: LogRenderer::default(),
         }
     }
 
@@ -147,7 +147,7 @@ impl Followed {
                 }
                 0 => break,
                 length => {
-                    let lines = self.narrator.tell(&chunk[..length]).into_iter();
+                    let lines = self.renderer.render(&chunk[..length]).into_iter();
                     let told: Vec<_> = lines
                         .map(|line| WorkerLine {
                             task: task.clone(),

@@ -153,7 +153,7 @@ pub(crate) fn answer(
 
 fn waiting(project: &Project, file: &str, id: &str) -> Result<(ClaimRecord, CommitId)> {
     let is_it = |claim: &ClaimRecord| claim.task().file == file && claim.task().id == id;
-    let claim = project.ledger.live()?.into_iter().find(is_it);
+    let claim = project.store.live()?.into_iter().find(is_it);
     let work = claim.as_ref().and_then(|claim| claim.phase().queued_work());
     Ok(claim
         .zip(work.map(|work| work.commit))

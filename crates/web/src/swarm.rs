@@ -43,7 +43,7 @@ pub(crate) fn look(site: &Site) -> Result<Swarm> {
     let records = if at_work.is_empty() {
         Vec::new()
     } else {
-        project.ledger.live()?
+        project.store.live()?
     };
     let worker = |claim: Claim| {
         let record = records.iter().find(|record| {

@@ -48,7 +48,7 @@ fn write_with_claims(
             continue;
         };
         let node = edited.plan.get(&opening.claim.task().id);
-        project.ledger.amend(&mut opening.claim, |claim| {
+        project.store.amend(&mut opening.claim, |claim| {
             claim.previous_status.get_or_insert(Status::NotStarted);
             claim.terms.task.name = node.map(|node| node.name().to_owned()).unwrap_or_default();
         })?;

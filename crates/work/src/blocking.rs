@@ -8,7 +8,7 @@ use vined_vcs::CommitId;
 
 use crate::{
     Error, Project, Result,
-    obstacle::Stop,
+    rejection::StepError,
     remote_branches::{self, stored_form},
     team::unreachable,
     trunk::{Approved, Attempt},
@@ -30,7 +30,7 @@ pub fn pursue_block(
     forge: &Connection,
     claim: &mut ClaimRecord,
     lock: &Lock,
-) -> Result<Option<Awaited>, Stop> {
+) -> Result<Option<Awaited>, StepError> {
     let Phase::Blocking { block, .. } = claim.phase().clone() else {
         return Ok(None);
     };
@@ -45,7 +45,7 @@ pub fn pursue_block(
 }
 
 impl Blocking<'_> {
-    fn attempt(&mut self, trunk: &Trunk) -> Result<Attempt<Option<Awaited>>, Stop> {
+    fn attempt(&mut self, trunk: &Trunk) -> Result<Attempt<Option<Awaited>>, StepError> {
         let Blocking { project, forge, .. } = *self;
         let pull = match &self.block.pull {
             Some(known) => Some(forge.pull(known.number)?),
@@ -102,7 +102,7 @@ impl Blocking<'_> {
 
     /// Pushes `wanted`, unless merging the branch as it is gives the same. Returns the head, and its approval. One
     /// that someone else has pushed is theirs to merge.
-    fn push(&mut self, wanted: &Approved) -> Result<(CommitId, Option<Approved>), Stop> {
+    fn push(&mut self, wanted: &Approved) -> Result<(CommitId, Option<Approved>), StepError> {
         let project = self.project;
         let context = project.home.context();
         let by_way_of = |head| wanted.by_way_of(context.workspace()?, context.commits()?, head);
@@ -118,7 +118,7 @@ impl Blocking<'_> {
         Ok((wanted.commit(), by_way_of(wanted.commit())?))
     }
 
-    fn publish(&self, pull: Option<Pull>, message: &str, trunk: &Trunk) -> Result<Pull, Stop> {
+    fn publish(&self, pull: Option<Pull>, message: &str, trunk: &Trunk) -> Result<Pull, StepError> {
         let wording = Wording {
             title: message.lines().next().unwrap_or_default().into(),
             body: defuse(&self.block.reason),
@@ -149,14 +149,14 @@ impl Blocking<'_> {
                 ..Receipt::of(self.claim, ReceiptKind::Submitted)
             };
             self.project
-                .ledger
+                .store
                 .change_with_receipt(self.claim, &receipt, Ok)?;
         }
         Ok(())
     }
 
     fn store(&mut self) -> Result<()> {
-        self.project.ledger.amend(self.claim, |claim| {
+        self.project.store.amend(self.claim, |claim| {
             if let Some(block) = claim.block_mut() {
                 block.clone_from(&self.block);
             }
@@ -169,7 +169,7 @@ impl Blocking<'_> {
         pull: Option<Pull>,
         is_blocked: bool,
         trunk: &Trunk,
-    ) -> Result<Attempt<Option<Awaited>>, Stop> {
+    ) -> Result<Attempt<Option<Awaited>>, StepError> {
         pull.iter().try_for_each(|pull| self.forge.close(pull))?;
         self.finish(pull.as_ref(), is_blocked, trunk)
     }
@@ -180,7 +180,7 @@ impl Blocking<'_> {
         pull: Option<&Pull>,
         is_blocked: bool,
         trunk: &Trunk,
-    ) -> Result<Attempt<Option<Awaited>>, Stop> {
+    ) -> Result<Attempt<Option<Awaited>>, StepError> {
         let project = self.project;
         if let Some(pull) = pull {
             remote_branches::clear_away(
@@ -197,7 +197,7 @@ impl Blocking<'_> {
             &project.trunk.to_land_on()?,
         )?;
         project
-            .ledger
+            .store
             .change(self.claim, |claim| claim.finish_block(is_blocked))?;
         Ok(Attempt::Over(None))
     }

@@ -132,7 +132,7 @@ pub fn brief(project: &Project, claim: &ClaimRecord) -> Result<String> {
     let notes = ClaimReader::new(project.home.engine()?).notes_on(&snapshot.set, id)?;
     let brief = query::brief(&context, &snapshot.set, id)?;
     if brief.len() <= SURELY_READ_WHOLE {
-        project.ledger.mark_read(&claim.terms.owner, &notes)?;
+        project.store.mark_read(&claim.terms.owner, &notes)?;
     }
     Ok(brief)
 }

@@ -16,13 +16,13 @@ use crate::{
     lookup::owner_name,
     opening::Opening,
     stacking::{Stackable, first_stackable},
-    team::{Round, Synced},
+    team::{RemoteSync, Synced},
 };
 
 /// While it lives, nobody else in this repository claims anything. If it is dropped, the next command undoes its claims.
 pub struct Claiming<'p> {
     project: &'p Project,
-    pub round: Option<Round<'p>>,
+    pub round: Option<RemoteSync<'p>>,
     lock: Lock,
     /// What the tasks are ready on, if they are to get workspaces.
     trunk: Option<Trunk>,
@@ -83,7 +83,7 @@ impl<'p> Claiming<'p> {
         owner: Option<&str>,
     ) -> Result<()> {
         let project = self.project;
-        let hub = self.round.as_ref().map(Round::hub);
+        let claim_remote = self.round.as_ref().map(RemoteSync::claim_remote);
         let terms = Terms {
             task: ClaimedTask {
                 file: task.file.clone(),
@@ -96,8 +96,10 @@ impl<'p> Claiming<'p> {
             touches: known
                 .map(|task| vined_format::touches_in(&task.annotations))
                 .unwrap_or_default(),
-            remote: hub.map(|hub| hub.remote.clone()),
-            namespace: hub.map(|hub| hub.namespace.clone()).unwrap_or_default(),
+            remote: claim_remote.map(|claim_remote| claim_remote.remote.clone()),
+            namespace: claim_remote
+                .map(|claim_remote| claim_remote.namespace.clone())
+                .unwrap_or_default(),
             by_run: project.is_run(),
         };
         let here = project.caller.workspace()?;
@@ -116,7 +118,7 @@ impl<'p> Claiming<'p> {
         claim.previous_status = known.map_or(Some(Status::NotStarted), |task| {
             task.status.filter(|status| status.is_pending())
         });
-        project.ledger.insert(&mut claim)?;
+        project.store.insert(&mut claim)?;
         self.opened.push(Opening {
             claim,
             trunk: self.trunk.as_ref().map(|trunk| trunk.tip),
@@ -153,7 +155,7 @@ impl<'p> Claiming<'p> {
         self.open(&task.to_ref(), Some(&task), owner)?;
         if let Some(opening) = self.opened.last_mut() {
             opening.start = Some(start);
-            project.ledger.amend(&mut opening.claim, |claim| {
+            project.store.amend(&mut opening.claim, |claim| {
                 if let Some(branch) = claim.branch_mut() {
                     branch.stacked_on = parents;
                 }
@@ -201,7 +203,7 @@ impl<'p> Claiming<'p> {
             if !matches!(loss, Loss::Outdated) {
                 // It has no ref to free.
                 project
-                    .ledger
+                    .store
                     .amend(claim, |claim| claim.terms.remote = None)?;
             }
             lost.push((claim.task().into(), loss));
@@ -243,7 +245,7 @@ struct Moved {
 /// files. Only then does it take a second fetch.
 fn push(
     project: &Project,
-    round: Round<'_>,
+    round: RemoteSync<'_>,
     opened: &[Opening],
 ) -> Result<(Synced, Option<Moved>)> {
     let from = round.trunk().map(|trunk| trunk.tip);

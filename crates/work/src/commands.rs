@@ -26,7 +26,7 @@ pub struct Commands {
 
 /// Where a command runs, and for whom.
 #[derive(Clone, Copy)]
-pub enum Subject<'a> {
+pub enum RunTarget<'a> {
     /// In its workspace. Its lease is kept meanwhile.
     Claim(&'a ClaimRecord),
     /// In the queue's workspace.
@@ -63,14 +63,14 @@ impl Commands {
     }
 
     /// `kind` names its log.
-    pub fn run(&self, subject: Subject<'_>, process: Process, kind: &str) -> Result<Ended> {
-        let process = self.prepare(subject, process)?;
-        let log = self.logs.next(subject, kind)?;
-        let exit = match subject {
-            Subject::Claim(claim) => self
+    pub fn run(&self, target: RunTarget<'_>, process: Process, kind: &str) -> Result<Ended> {
+        let process = self.prepare(target, process)?;
+        let log = self.logs.next(target, kind)?;
+        let exit = match target {
+            RunTarget::Claim(claim) => self
                 .leases
                 .keep(claim.number(), || process.supervise(&log))?,
-            Subject::Batch { .. } => process.supervise(&log)?,
+            RunTarget::Batch { .. } => process.supervise(&log)?,
         };
         // A process may catch the signal that ends it, and exit as if it had finished.
         self.cancellation.check()?;
@@ -78,20 +78,20 @@ impl Commands {
     }
 
     /// Tells a process what it runs for.
-    pub fn prepare(&self, subject: Subject<'_>, process: Process) -> Result<Process> {
-        let (tasks, owner) = match subject {
-            Subject::Claim(claim) => (
+    pub fn prepare(&self, target: RunTarget<'_>, process: Process) -> Result<Process> {
+        let (tasks, owner) = match target {
+            RunTarget::Claim(claim) => (
                 std::slice::from_ref(claim.task()),
                 claim.terms.owner.clone(),
             ),
-            Subject::Batch { tasks, .. } => (tasks, owner_name(None)),
+            RunTarget::Batch { tasks, .. } => (tasks, owner_name(None)),
         };
         let tasks: Vec<_> = tasks.iter().map(ToString::to_string).collect();
         let process = process
             .env("VINE_TASK", tasks.last().map_or("", String::as_str))
             .env("VINE_TASKS", tasks.join("\n"))
             .env("VINE_AGENT", owner)
-            .env("VINE_SLOT", self.slots.of(subject.root())?.to_string());
+            .env("VINE_SLOT", self.slots.of(target.root())?.to_string());
         Ok(self.confine(process))
     }
 
@@ -111,11 +111,11 @@ impl Commands {
     }
 }
 
-impl Subject<'_> {
+impl RunTarget<'_> {
     pub fn root(&self) -> &Path {
         match self {
-            Subject::Claim(claim) => &claim.workspace,
-            Subject::Batch { root, .. } => root,
+            RunTarget::Claim(claim) => &claim.workspace,
+            RunTarget::Batch { root, .. } => root,
         }
     }
 

@@ -10,14 +10,14 @@ use vined_sys::Lock;
 use vined_vcs::{Blob, CommitId, write::Inspection};
 
 use crate::{
-    Error, Mine, Obstacle, Project, Result,
-    commands::Subject,
+    Error, Mine, Project, Rejection, Result,
+    commands::RunTarget,
     conflicts::{committed_markers, plan_has_markers},
-    gates::Occasion,
+    gates::GateContext,
     lookup::own_claim,
     messages::Sources,
-    obstacle::Stop,
     recovery::close,
+    rejection::StepError,
     screening::screen,
     settle::lock_at_rest,
     work::{Work, is_plan},
@@ -31,7 +31,7 @@ const MAX_COST: f64 = 1e12;
 pub enum Done {
     Finished(Box<Finished>),
     /// The claim is as it was, and its owner can mend the work and try again.
-    Stopped(Obstacle),
+    Stopped(Rejection),
 }
 
 #[derive(Debug, Serialize)]
@@ -84,13 +84,13 @@ pub fn finish(project: &Project, claim: &ClaimRecord, cost: Option<f64>) -> Resu
     };
     match finished {
         Ok(finished) => Ok(Done::Finished(Box::new(finished))),
-        Err(Stop::Obstacle(obstacle)) => Ok(Done::Stopped(obstacle)),
-        Err(Stop::Error(error)) => Err(error),
+        Err(StepError::Rejected(rejection)) => Ok(Done::Stopped(rejection)),
+        Err(StepError::Failed(error)) => Err(error),
     }
 }
 
 impl Finishing<'_> {
-    fn queue(mut self, branch: &TaskBranch) -> Result<Finished, Stop> {
+    fn queue(mut self, branch: &TaskBranch) -> Result<Finished, StepError> {
         let project = self.project;
         let trunk = project.trunk.current()?;
         let gates = self.gates_of(&trunk)?;
@@ -111,13 +111,13 @@ impl Finishing<'_> {
         )?;
         self.require_resolved([found.conflicts.clone(), markers].concat())?;
         let (task, status) = self.read_task()?;
-        let mut earlier = project.ledger.on_id(&task.id)?;
+        let mut earlier = project.store.on_id(&task.id)?;
         earlier.retain(|other| {
             other.task().file == task.file
                 && other.branch().is_some_and(|branch| branch.has_left_work)
         });
-        if let Some(obstacle) = work.left_behind(&self.claim, &earlier, &found, trunk.tip)? {
-            return Err(obstacle.into());
+        if let Some(rejection) = work.left_behind(&self.claim, &earlier, &found, trunk.tip)? {
+            return Err(rejection.into());
         }
         self.run_gates(&gates, Some(&found))?;
 
@@ -142,7 +142,7 @@ impl Finishing<'_> {
             ..self.receipt()
         };
         project
-            .ledger
+            .store
             .change_with_receipt(&mut self.claim, &receipt, |mut claim| {
                 recorded.note_in(&mut claim);
                 claim
@@ -163,7 +163,7 @@ impl Finishing<'_> {
         })
     }
 
-    fn review_in_place(self) -> Result<Finished, Stop> {
+    fn review_in_place(self) -> Result<Finished, StepError> {
         let project = self.project;
         let gates = self.gates_in_place()?;
         // Before the first commit there is nothing to inspect, and nothing can be in conflict.
@@ -194,7 +194,7 @@ impl Finishing<'_> {
             .bases
             .first()
             .copied();
-        project.ledger.add_receipt(&receipt)?;
+        project.store.add_receipt(&receipt)?;
         // The new status alone ends such a claim.
         let edited = vined_edit::set_status(&self.place.plan(&task), &task.id, status)?;
         project.home.announce(false);
@@ -234,7 +234,7 @@ impl Finishing<'_> {
         Ok(gates)
     }
 
-    fn require_resolved(&self, mut files: Vec<String>) -> Result<(), Stop> {
+    fn require_resolved(&self, mut files: Vec<String>) -> Result<(), StepError> {
         if plan_has_markers(self.place, self.claim.task())? {
             files.push(self.claim.task().file.clone());
         }
@@ -243,12 +243,12 @@ impl Finishing<'_> {
         if files.is_empty() {
             Ok(())
         } else {
-            Err(Obstacle::Unresolved { files }.into())
+            Err(Rejection::Unresolved { files }.into())
         }
     }
 
     /// The task as its workspace has it, and the status that it is to get.
-    fn read_task(&self) -> Result<(ClaimedTask, Status), Stop> {
+    fn read_task(&self) -> Result<(ClaimedTask, Status), StepError> {
         let task = self.claim.task();
         let plan = self
             .place
@@ -258,7 +258,7 @@ impl Finishing<'_> {
             .usable()?;
         let node = plan.set().node(plan.find(&task.id)?);
         if let Some(uri) = node.uri() {
-            return Err(Obstacle::OutOfSight {
+            return Err(Rejection::OutOfSight {
                 task: task.to_string(),
                 id: task.id.clone(),
                 uri: uri.into(),
@@ -278,19 +278,19 @@ impl Finishing<'_> {
         ))
     }
 
-    fn run_gates(&self, gates: &[Gate], found: Option<&Inspection>) -> Result<(), Stop> {
+    fn run_gates(&self, gates: &[Gate], found: Option<&Inspection>) -> Result<(), StepError> {
         // With a remote, this is the proof that the claim is still ours.
         self.project
             .team
             .confirm(std::slice::from_ref(&self.claim))?;
-        let occasion = Occasion {
+        let context = GateContext {
             commit: found.map(|found| found.commit),
             is_clean: found.map(|found| found.dirty.is_empty()),
             cost: self.cost,
         };
         self.project
             .gates
-            .run(Subject::Claim(&self.claim), gates, occasion)
+            .run(RunTarget::Claim(&self.claim), gates, context)
             .map(drop)
     }
 
@@ -301,7 +301,7 @@ impl Finishing<'_> {
         branch: &TaskBranch,
         task: &ClaimedTask,
         trunk: CommitId,
-    ) -> Result<CommitId, Stop> {
+    ) -> Result<CommitId, StepError> {
         let messages = &self.project.messages;
         let workspace = &self.place.workspace;
         let mut message = messages.finishing(task);
@@ -326,10 +326,10 @@ impl Finishing<'_> {
         task: &ClaimedTask,
         trunk: CommitId,
         message: &mut String,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), StepError> {
         let workspace = &self.place.workspace;
         let refused = |refusal: Option<_>| {
-            refusal.map_or(Ok(()), |refusal| Err(Obstacle::HookRefused(refusal)))
+            refusal.map_or(Ok(()), |refusal| Err(Rejection::HookRefused(refusal)))
         };
         let found = work.inspect()?;
         let base = work

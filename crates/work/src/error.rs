@@ -10,7 +10,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub(crate) const IF_PROTECTED: &str =
     "if the trunk is protected, set `via = \"pull-request\"` under `[land]` in vine.toml";
 
-/// Why a command could not do its job. That a task's work is turned down is no error, but an [`Obstacle`](crate::Obstacle).
+/// Why a command could not do its job. That a task's work is turned down is no error, but a [`Rejection`](crate::Rejection).
 #[derive(Debug, strum::VariantNames)]
 pub enum Error {
     Engine(vined_engine::Error),
@@ -240,11 +240,11 @@ Error::NoReasonToBlock => Report::new(
                 "release it without `--blocked`",
             ),
 
-            Error::CannotBlock(obstacle) => Report::new(
-                obstacle.code,
+            Error::CannotBlock(rejection) => Report::new(
+                rejection.code,
                 format!(
                     "the task cannot be marked `blocked` on the trunk: {}",
-                    obstacle.message
+                    rejection.message
                 ),
                 format!("try again once that has changed, or release it without `--blocked`; {IF_PROTECTED}"),
             ),

@@ -9,25 +9,25 @@ use vined_sys::{Cancellation, Lock};
 use vined_vcs::CommitId;
 
 use crate::{
-    Obstacle, Result,
-    commands::{Commands, Subject},
-    ledger::Ledger,
+    Rejection, Result,
+    commands::{Commands, RunTarget},
     locks::{LockName, Locks},
-    obstacle::Stop,
+    rejection::StepError,
+    store::ClaimStore,
     work::Work,
 };
 
 #[derive(Clone)]
 pub struct Gates {
     commands: Commands,
-    ledger: Ledger,
+    store: ClaimStore,
     locks: Locks,
     cancellation: Cancellation,
 }
 
 /// What a run of the gates is about, for its receipts.
 #[derive(Clone, Copy, Default)]
-pub struct Occasion {
+pub struct GateContext {
     /// The commit that the workspace is at, and whether it holds nothing else.
     pub(crate) commit: Option<CommitId>,
     pub(crate) is_clean: Option<bool>,
@@ -70,13 +70,13 @@ impl Passed {
 impl Gates {
     pub(crate) fn new(
         commands: Commands,
-        ledger: Ledger,
+        store: ClaimStore,
         locks: Locks,
         cancellation: Cancellation,
     ) -> Gates {
         Gates {
             commands,
-            ledger,
+            store,
             locks,
             cancellation,
         }
@@ -86,38 +86,39 @@ impl Gates {
     /// loosen its own, and they count only if the workspace held just `commit` before they ran and after.
     pub fn certify(
         &self,
-        subject: Subject<'_>,
+        target: RunTarget<'_>,
         work: Work<'_>,
         commit: CommitId,
         trunk: CommitId,
-    ) -> Result<Passed, Stop> {
+    ) -> Result<Passed, StepError> {
         if let Some(passed) = Passed::for_lack_of_gates(work.commits, commit, trunk)? {
             return Ok(passed);
         }
-        let differences = || -> Result<_, Stop> {
+        let differences = || -> Result<_, StepError> {
             let paths = work
                 .backend
                 .unwatched_paths(&work.place.workspace)
-                .map_err(Stop::in_workspace)?;
+                .map_err(StepError::in_workspace)?;
             if !paths.is_empty() {
-                return Err(Obstacle::Unwatched { paths }.into());
+                return Err(Rejection::Unwatched { paths }.into());
             }
-            work.differences_from(commit).map_err(Stop::in_workspace)
+            work.differences_from(commit)
+                .map_err(StepError::in_workspace)
         };
         let files = differences()?;
         if !files.is_empty() {
-            return Err(Obstacle::ChangedSinceDone { files }.into());
+            return Err(Rejection::ChangedSinceDone { files }.into());
         }
         let gates = work.commits.config_at(trunk)?.gates_on(Stage::Land);
-        let occasion = Occasion {
+        let context = GateContext {
             commit: Some(commit),
             is_clean: Some(true),
             cost: None,
         };
-        let receipts = self.run(subject, &gates, occasion)?;
+        let receipts = self.run(target, &gates, context)?;
         let files = differences()?;
         if !files.is_empty() {
-            return Err(Obstacle::ChangedByGates { files }.into());
+            return Err(Rejection::ChangedByGates { files }.into());
         }
         Ok(Passed {
             trunk,
@@ -129,25 +130,25 @@ impl Gates {
     /// Runs gates in order, until one fails. A claim gets its receipts at once, and those of a batch are returned.
     pub fn run(
         &self,
-        subject: Subject<'_>,
+        target: RunTarget<'_>,
         gates: &[Gate],
-        occasion: Occasion,
-    ) -> Result<Vec<Receipt>, Stop> {
+        context: GateContext,
+    ) -> Result<Vec<Receipt>, StepError> {
         let mut receipts = Vec::new();
         for gate in gates {
             let _turn = self.wait_for_turn(gate)?;
             for retries_left in (0..=gate.retries).rev() {
-                let (mut receipt, failure) = self.run_once(subject, gate, occasion)?;
+                let (mut receipt, failure) = self.run_once(target, gate, context)?;
                 let is_last = failure.is_none() || retries_left == 0;
                 if !is_last {
                     receipt.kind = ReceiptKind::GateRetried;
                     receipt.cost = None;
                 }
-                match subject {
-                    Subject::Claim(claim) => self
-                        .ledger
+                match target {
+                    RunTarget::Claim(claim) => self
+                        .store
                         .add_receipt(&receipt.given_to(&Receipt::of(claim, receipt.kind)))?,
-                    Subject::Batch { .. } => receipts.push(receipt),
+                    RunTarget::Batch { .. } => receipts.push(receipt),
                 }
                 match failure {
                     Some(failure) if is_last => return Err(failure.into()),
@@ -161,19 +162,19 @@ impl Gates {
 
     fn run_once(
         &self,
-        subject: Subject<'_>,
+        target: RunTarget<'_>,
         gate: &Gate,
-        occasion: Occasion,
-    ) -> Result<(Receipt, Option<Obstacle>)> {
+        context: GateContext,
+    ) -> Result<(Receipt, Option<Rejection>)> {
         let started = Instant::now();
-        let shell = subject.shell(&gate.run).timeout(Some(gate.timeout));
-        let ended = self.commands.run(subject, shell, "gate")?;
+        let shell = target.shell(&gate.run).timeout(Some(gate.timeout));
+        let ended = self.commands.run(target, shell, "gate")?;
         let mut receipt = Receipt {
             time: Timestamp::now(),
             kind: ReceiptKind::GatePassed,
             gate: Some(gate.name().into()),
-            commit: occasion.commit,
-            clean: occasion.is_clean,
+            commit: context.commit,
+            clean: context.is_clean,
             duration: Some(started.elapsed().as_secs_f64()),
             log: Some(ended.log.display().to_string()),
             ..Receipt::default()
@@ -181,7 +182,7 @@ impl Gates {
         if ended.exit.is_success() {
             return Ok((receipt, None));
         }
-        let failure = Obstacle::GateFailed {
+        let failure = Rejection::GateFailed {
             gate: gate.name().into(),
             exit: ended.exit,
             last_lines: ended.last_lines(),
@@ -189,7 +190,7 @@ impl Gates {
         };
         receipt.kind = ReceiptKind::GateFailed;
         receipt.reason = Some(failure.explain().cause().into());
-        receipt.cost = occasion.cost;
+        receipt.cost = context.cost;
         Ok((receipt, Some(failure)))
     }
 

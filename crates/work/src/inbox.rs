@@ -83,7 +83,7 @@ pub fn inbox(project: &Project, request: &InboxRequest<'_>) -> Result<Inbox> {
         inbox.messages.push(note);
     }
     inbox.messages.sort_by_key(|note| note.time);
-    project.ledger.mark_read(&inbox.owner, &inbox.messages)?;
+    project.store.mark_read(&inbox.owner, &inbox.messages)?;
     Ok(inbox)
 }
 

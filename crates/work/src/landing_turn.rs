@@ -9,7 +9,7 @@ use crate::{
     leases::repeat_during,
     locks::LockName,
     lookup::owner_name,
-    team::{LanderLease, Round},
+    team::{LanderLease, RemoteSync},
 };
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -17,7 +17,7 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(1500);
 
 /// What a caller does while it is another clone's turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Patience {
+pub enum WhenBusy {
     Wait,
     GiveUp,
 }
@@ -26,12 +26,12 @@ pub enum Patience {
 /// `is_needed` is asked after each fetch, since another clone may have done the work meanwhile.
 pub fn in_turn<T>(
     project: &Project,
-    patience: Patience,
-    is_needed: impl FnMut(Option<&Round<'_>>) -> Result<bool>,
+    when_busy: WhenBusy,
+    is_needed: impl FnMut(Option<&RemoteSync<'_>>) -> Result<bool>,
     work: impl FnOnce(&Lock) -> T,
 ) -> Result<Option<T>> {
     let lock = project.locks.take(LockName::Landing)?;
-    if !await_turn(project, patience, is_needed)? {
+    if !await_turn(project, when_busy, is_needed)? {
         return Ok(None);
     }
     if project.config.claims.remote.is_none() {
@@ -54,8 +54,8 @@ pub fn in_turn<T>(
 
 fn await_turn(
     project: &Project,
-    patience: Patience,
-    mut is_needed: impl FnMut(Option<&Round<'_>>) -> Result<bool>,
+    when_busy: WhenBusy,
+    mut is_needed: impl FnMut(Option<&RemoteSync<'_>>) -> Result<bool>,
 ) -> Result<bool> {
     let mut pause = FIRST_PAUSE;
     let mut was_refused = false;
@@ -78,10 +78,10 @@ fn await_turn(
             return Ok(true);
         }
         was_refused = may_land;
-        if patience == Patience::GiveUp && !was_refused {
+        if when_busy == WhenBusy::GiveUp && !was_refused {
             return Ok(false);
         }
-        if let Some(lander) = lander.filter(|_| !has_told && patience == Patience::Wait) {
+        if let Some(lander) = lander.filter(|_| !has_told && when_busy == WhenBusy::Wait) {
             project.warn(&format!(
                 "{lander} is landing in another clone, so this one waits for its turn"
             ));
@@ -92,7 +92,7 @@ fn await_turn(
     }
 }
 
-fn renew_lease(round: Option<Round<'_>>) -> Result<()> {
+fn renew_lease(round: Option<RemoteSync<'_>>) -> Result<()> {
     let Some(mut round) = round else {
         return Ok(());
     };

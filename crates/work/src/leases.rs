@@ -10,11 +10,11 @@ use jiff::Timestamp;
 use vined_store::{ClaimNumber, ClaimRecord};
 use vined_sys::Cancellation;
 
-use crate::{Result, ledger::Ledger, team::Team};
+use crate::{Result, store::ClaimStore, team::Team};
 
 #[derive(Clone)]
 pub struct Leases {
-    ledger: Ledger,
+    store: ClaimStore,
     team: Team,
     length: Duration,
     /// A run renews all its leases at once.
@@ -24,14 +24,14 @@ pub struct Leases {
 
 impl Leases {
     pub(crate) fn new(
-        ledger: Ledger,
+        store: ClaimStore,
         team: Team,
         length: Duration,
         is_run: bool,
         cancellation: Cancellation,
     ) -> Leases {
         Leases {
-            ledger,
+            store,
             team,
             length,
             is_run,
@@ -48,8 +48,8 @@ impl Leases {
 
     pub(crate) fn renew(&self, number: ClaimNumber) -> Result<ClaimRecord> {
         let end = self.end();
-        let mut claim = self.ledger.get(number)?;
-        self.ledger.change(&mut claim, |claim| claim.renew(end))?;
+        let mut claim = self.store.get(number)?;
+        self.store.change(&mut claim, |claim| claim.renew(end))?;
         self.team.confirm(std::slice::from_ref(&claim))?;
         Ok(claim)
     }

@@ -20,32 +20,32 @@ mod conflicts;
 mod copies;
 mod done;
 mod error;
-mod furnishing;
 mod gates;
 mod inbox;
 mod integrate;
 mod landing_turn;
 mod leases;
-mod ledger;
 mod locks;
 mod logs;
 mod lookup;
 mod messages;
 mod notes;
-mod obstacle;
 mod opening;
 mod project;
 mod recovery;
+mod rejection;
 mod release;
 pub mod remote_branches;
 mod screening;
 mod sending_back;
 mod settle;
+mod setup;
 mod slots;
 mod stacking;
+mod store;
 pub mod team;
-mod trespass;
 mod trunk;
+mod ungated_move;
 mod work;
 mod workspaces;
 
@@ -57,9 +57,9 @@ pub use error::{Error, Result};
 pub use inbox::{Inbox, InboxRequest, Waiting, inbox};
 pub use lookup::{Heartbeat, Mine, heartbeat, own_brief};
 pub use notes::{Noted, Recipient, leave_note, unread};
-pub use obstacle::Obstacle;
 pub use project::Project;
 pub use recovery::{Leftovers, leftovers, recover, remove_leftovers, unfinished_steps};
+pub use rejection::Rejection;
 pub use release::{Release, Released, reap, release};
 pub use sending_back::send_back;
 #[cfg(fuzzing)]
@@ -71,23 +71,23 @@ pub mod parts {
         blocking::pursue_block,
         claim::brief,
         claiming::{Claiming, Loss},
-        commands::Subject,
+        commands::RunTarget,
         done::finish,
-        furnishing::Furnishing,
-        gates::{Occasion, Passed},
+        gates::{GateContext, Passed},
         integrate::{integrate, new_problem, plans_by_path, with_status},
-        landing_turn::{Patience, in_turn},
-        ledger::landing_receipt,
+        landing_turn::{WhenBusy, in_turn},
         locks::LockName,
         lookup::{check_exists, follow_renames, lock_claim, names, owner_name},
         messages::Sources,
-        obstacle::Stop,
         opening::{Opened, Opening},
         recovery::{close, finish_all},
+        rejection::StepError,
         release::release_claim,
         screening::screen,
         settle::{finish_checkout, finish_landing, lock_at_rest, settle},
-        stacking::{Footing, Submitted, merge_all, submitted},
+        setup::WorkspaceSetup,
+        stacking::{StackBase, Submitted, merge_all, submitted},
+        store::landing_receipt,
         team::unreachable,
         trunk::{Approved, Attempt},
         work::{Work, differ_only_in_statuses, is_plan},

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use vined_store::ClaimRecord;
 use vined_sys::{file, sharing};
 
-use crate::{Result, commands::Subject, ledger::Ledger, workspaces::slug};
+use crate::{Result, commands::RunTarget, store::ClaimStore, workspaces::slug};
 
 const LONGEST_KEPT: Duration = Duration::from_secs(30 * 24 * 3600);
 const MOST_BYTES: u64 = 1 << 30;
@@ -21,7 +21,7 @@ const BETWEEN_PRUNINGS: Duration = Duration::from_secs(60);
 #[derive(Clone)]
 pub struct Logs {
     folder: PathBuf,
-    ledger: Ledger,
+    store: ClaimStore,
 }
 
 struct Folder {
@@ -32,10 +32,10 @@ struct Folder {
 }
 
 impl Logs {
-    pub(crate) fn new(state_dir: &Path, ledger: Ledger) -> Logs {
+    pub(crate) fn new(state_dir: &Path, store: ClaimStore) -> Logs {
         Logs {
             folder: state_dir.join("logs"),
-            ledger,
+            store,
         }
     }
 
@@ -49,13 +49,13 @@ impl Logs {
     }
 
     /// The path for a new log.
-    pub fn next(&self, subject: Subject<'_>, kind: &str) -> Result<PathBuf> {
+    pub fn next(&self, target: RunTarget<'_>, kind: &str) -> Result<PathBuf> {
         sharing::create_folder(&self.folder)
             .map_err(vined_sys::Error::io("create", &self.folder))?;
         self.prune_if_due()?;
-        let folder = match subject {
-            Subject::Claim(claim) => self.folder_of(claim),
-            Subject::Batch { .. } => self
+        let folder = match target {
+            RunTarget::Claim(claim) => self.folder_of(claim),
+            RunTarget::Batch { .. } => self
                 .folder
                 .join(Timestamp::now().strftime("_queue-%Y%m%dT%H%MZ").to_string()),
         };
@@ -94,7 +94,7 @@ impl Logs {
         }
         let _ = file::write_atomically(&marker, Timestamp::now().to_string().as_bytes());
         let in_use: Vec<_> = self
-            .ledger
+            .store
             .live()?
             .iter()
             .map(|claim| self.folder_of(claim))

@@ -47,10 +47,10 @@ pub(crate) fn own_claim(project: &Project, mine: Mine<'_>) -> Result<ClaimRecord
             .is_none_or(|task| names(&project.caller, task, claim))
     };
     let root = &project.caller.workspace()?.root;
-    let mut claim = match project.ledger.of_workspace(root)?.filter(is_meant) {
+    let mut claim = match project.store.of_workspace(root)?.filter(is_meant) {
         Some(claim) => of_this_workspace(claim, mine)?,
         None => {
-            let mut claims = project.ledger.live()?;
+            let mut claims = project.store.live()?;
             claims.retain(is_meant);
             by_owner(&project.caller, claims, mine)?
         }
@@ -62,7 +62,7 @@ pub(crate) fn own_claim(project: &Project, mine: Mine<'_>) -> Result<ClaimRecord
 /// Waits for whoever else is working on a claim, and reads it anew.
 pub fn lock_claim(project: &Project, number: ClaimNumber) -> Result<(Lock, ClaimRecord)> {
     let lock = project.locks.take(LockName::Claim(number))?;
-    Ok((lock, project.ledger.get(number)?))
+    Ok((lock, project.store.get(number)?))
 }
 
 /// Puts on record that a claim's task has another path or id in its workspace.
@@ -75,10 +75,10 @@ pub fn follow_renames(project: &Project, claim: &mut ClaimRecord) -> Result<()> 
     let is_others = |other: &ClaimRecord| {
         other.number() != claim.number() && other.task().file == file && other.task().id == id
     };
-    if project.ledger.live()?.iter().any(is_others) {
+    if project.store.live()?.iter().any(is_others) {
         return Ok(());
     }
-    project.ledger.amend(claim, |claim| {
+    project.store.amend(claim, |claim| {
         claim.terms.task.file = file;
         claim.terms.task.id = id;
     })

@@ -52,10 +52,10 @@ pub fn leave_note(
         address,
         text: text.into(),
     };
-    project.ledger.add_note(&note)?;
+    project.store.add_note(&note)?;
     let failure = project.team.sync().err();
-    let shared = !project.ledger.unshared_notes()?.contains(&note);
-    if !shared && project.team.hub().is_some() {
+    let shared = !project.store.unshared_notes()?.contains(&note);
+    if !shared && project.team.claim_remote().is_some() {
         let cause = failure.map_or("the remote has refused it".into(), |error| {
             error.to_string()
         });

@@ -8,8 +8,8 @@ use vined_sys::{Lock, ParkedLock};
 use vined_vcs::CommitId;
 
 use crate::{
-    Project, Result, commands::Subject, furnishing::Furnishing, locks::LockName,
-    lookup::follow_renames, recovery::undo, team::ClaimRef,
+    Project, Result, commands::RunTarget, locks::LockName, lookup::follow_renames, recovery::undo,
+    setup::WorkspaceSetup, team::ClaimRef,
 };
 
 /// A claim that is on record and holds its task. It may go to another thread, so that many are set up at once.
@@ -96,7 +96,7 @@ impl Opening {
 fn activate(project: &Project, claim: &mut ClaimRecord) -> Result<()> {
     let receipt = Receipt::of(claim, ReceiptKind::Claimed);
     project
-        .ledger
+        .store
         .change_with_receipt(claim, &receipt, |mut claim| {
             if let Some(branch) = claim.branch_mut() {
                 branch.is_marked = true;
@@ -135,7 +135,7 @@ fn make_workspace(
     }
     let start = start.unwrap_or(trunk);
     let commit = kept.as_ref().map_or(start, |kept| kept.commit);
-    project.ledger.amend(claim, |claim| {
+    project.store.amend(claim, |claim| {
         let Some(branch) = claim.branch_mut() else {
             return;
         };
@@ -156,10 +156,10 @@ fn make_workspace(
     if has_kept_work {
         follow_renames(project, claim)?;
     }
-    let furnishing = Furnishing::of(project, trunk)?;
-    furnishing.copy_into(&project.workspaces.find(claim)?.workspace)?;
-    furnishing.set_up(Subject::Claim(claim))?;
-    let has_setup = furnishing.setup_command().is_some();
+    let setup = WorkspaceSetup::of(project, trunk)?;
+    setup.copy_into(&project.workspaces.find(claim)?.workspace)?;
+    setup.set_up(RunTarget::Claim(claim))?;
+    let has_setup = setup.setup_command().is_some();
     if has_setup {
         warn_of_unignored_files(project, claim, lock)?;
     }
@@ -210,7 +210,7 @@ fn newer_work(
         }
     }
     project
-        .ledger
+        .store
         .import_receipts(on_remote.receipts(commits.objects))?;
     import(project, work.commit)?;
     Ok(Some(KeptWork {

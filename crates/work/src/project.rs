@@ -12,14 +12,14 @@ use crate::{
     commands::{Commands, register_of_runs},
     gates::Gates,
     leases::Leases,
-    ledger::Ledger,
     locks::Locks,
     logs::Logs,
     messages::Messages,
     slots::Slots,
+    store::ClaimStore,
     team::Team,
-    trespass::TrespassCheck,
-    trunk::TrunkKeeper,
+    trunk::GatedTrunk,
+    ungated_move::TrunkMoveCheck,
     workspaces::Workspaces,
 };
 
@@ -38,12 +38,12 @@ pub struct Project {
     pub commands: Commands,
     pub gates: Gates,
     pub leases: Leases,
-    pub ledger: Ledger,
+    pub store: ClaimStore,
     pub locks: Locks,
     pub logs: Logs,
     pub messages: Messages,
     pub team: Team,
-    pub trunk: TrunkKeeper,
+    pub trunk: GatedTrunk,
     pub workspaces: Workspaces,
 }
 
@@ -123,27 +123,27 @@ impl Project {
         run: Option<Token>,
     ) -> Result<Project> {
         let state_dir = home.workspace()?.state_dir();
-        let ledger = Ledger::new(home.clone());
+        let store = ClaimStore::new(home.clone());
         let locks = Locks::new(&state_dir, cancellation.clone());
         let backends = Backends::new(home.clone(), Arc::clone(&config), cancellation.clone());
         let is_run = run.is_some();
         let team = Team::new(
             home.clone(),
             Arc::clone(&config),
-            ledger.clone(),
+            store.clone(),
             locks.clone(),
             backends.clone(),
             is_run,
         );
         let leases = Leases::new(
-            ledger.clone(),
+            store.clone(),
             team.clone(),
             config.claims.lease,
             is_run,
             cancellation.clone(),
         );
         let slots = Slots::new(&state_dir, locks.clone());
-        let logs = Logs::new(&state_dir, ledger.clone());
+        let logs = Logs::new(&state_dir, store.clone());
         let commands = Commands::new(
             logs.clone(),
             slots,
@@ -154,13 +154,13 @@ impl Project {
         );
         let workspaces = Workspaces::new(
             home.clone(),
-            ledger.clone(),
+            store.clone(),
             locks.clone(),
             config.claims.workspaces.clone(),
         );
-        let trespass = TrespassCheck::new(
+        let move_check = TrunkMoveCheck::new(
             &state_dir,
-            ledger.clone(),
+            store.clone(),
             locks.clone(),
             workspaces.clone(),
             is_run,
@@ -168,20 +168,20 @@ impl Project {
         Ok(Project {
             gates: Gates::new(
                 commands.clone(),
-                ledger.clone(),
+                store.clone(),
                 locks.clone(),
                 cancellation.clone(),
             ),
             commands,
             messages: Messages::new(&config),
-            trunk: TrunkKeeper {
+            trunk: GatedTrunk {
                 home: home.clone(),
                 config: Arc::clone(&config),
                 backends: backends.clone(),
-                ledger: ledger.clone(),
+                store: store.clone(),
                 locks: locks.clone(),
                 team: team.clone(),
-                trespass,
+                move_check,
             },
             caller,
             home,
@@ -190,7 +190,7 @@ impl Project {
             run,
             backends,
             leases,
-            ledger,
+            store,
             locks,
             logs,
             team,
@@ -201,7 +201,7 @@ impl Project {
 
 fn find_home(caller: &Client) -> Result<Client> {
     let workspace = caller.workspace()?;
-    let ledger = Ledger::new(caller.clone());
+    let store = ClaimStore::new(caller.clone());
     let mut home = workspace.clone();
     let repository = &caller.engine()?.repository;
     // The main workspace comes first, and mostly spares a look at all the others.
@@ -209,9 +209,9 @@ fn find_home(caller: &Client) -> Result<Client> {
         main if main.first().is_some_and(|first| first.is_main) => Ok(main),
         _ => repository.layout(None).map(|layout| layout.checkouts),
     };
-    if ledger.is_task_workspace(workspace)? {
+    if store.is_task_workspace(workspace)? {
         for checkout in others()? {
-            if !ledger.is_task_workspace(&checkout.workspace)? {
+            if !store.is_task_workspace(&checkout.workspace)? {
                 home = checkout.workspace;
                 break;
             }

@@ -9,10 +9,10 @@ use vined_vcs::write::{Backend, has_unfinished_checkout};
 
 use crate::{
     Error, Project, Result,
-    commands::Subject,
-    furnishing::Furnishing,
-    ledger::branch_for,
+    commands::RunTarget,
     locks::LockName,
+    setup::WorkspaceSetup,
+    store::branch_for,
     work::{Work, has_stray_commits},
 };
 
@@ -47,7 +47,7 @@ pub fn recover(project: &Project) -> Result<()> {
     let is_lost = |claim: &ClaimRecord| {
         !matches!(claim.phase(), Phase::Opening { .. }) && project.workspaces.is_lost(claim)
     };
-    for mut claim in project.ledger.live()?.into_iter().filter(is_lost) {
+    for mut claim in project.store.live()?.into_iter().filter(is_lost) {
         match follow_move(project, &mut claim) {
             // This runs in a hook of a command that is adding or removing a workspace.
             Err(Error::Engine(vined_engine::Error::System(vined_sys::Error::LockedByParent {
@@ -69,14 +69,14 @@ fn follow_move(project: &Project, claim: &mut ClaimRecord) -> Result<()> {
 /// How many steps have been cut short.
 pub fn unfinished_steps(project: &Project) -> Result<usize> {
     let checkouts = usize::from(has_unfinished_checkout(project.home.workspace()?));
-    Ok(project.ledger.unfinished()?.len() + checkouts)
+    Ok(project.store.unfinished()?.len() + checkouts)
 }
 
 /// Undoes the claims that are opening and closes those that are closing, unless someone is seeing to them.
 pub fn finish_all(project: &Project) -> Result<()> {
     /// Each takes a file descriptor.
     const LOCKS_AT_ONCE: usize = 100;
-    for claims in project.ledger.unfinished()?.chunks(LOCKS_AT_ONCE) {
+    for claims in project.store.unfinished()?.chunks(LOCKS_AT_ONCE) {
         let mut closing = Vec::new();
         for claim in claims {
             let Some(lock) = project
@@ -85,7 +85,7 @@ pub fn finish_all(project: &Project) -> Result<()> {
             else {
                 continue;
             };
-            let mut claim = project.ledger.get(claim.number())?;
+            let mut claim = project.store.get(claim.number())?;
             if let Phase::Opening { .. } = claim.phase() {
                 mark_undone(project, &mut claim)?;
             }
@@ -107,23 +107,23 @@ fn mark_undone(project: &Project, claim: &mut ClaimRecord) -> Result<()> {
     if claim.branch().is_none() {
         put_status_back(project, claim);
     }
-    project.ledger.change(claim, ClaimRecord::undo)
+    project.store.change(claim, ClaimRecord::undo)
 }
 
 /// Finishes closing one claim, or waits for whoever is doing so. After Ctrl-C too, this is the step in hand.
 pub fn close(project: &Project, claim: &ClaimRecord) -> Result<()> {
     let project = &project.winding_up()?;
     let lock = project.locks.take(LockName::Upkeep(&claim.terms.token))?;
-    close_together(project, vec![(project.ledger.get(claim.number())?, lock)])
+    close_together(project, vec![(project.store.get(claim.number())?, lock)])
 }
 
 /// Removes the workspaces whose kept work has landed with a claim.
-fn close_forerunners(project: &Project, landed: &ClaimRecord) -> Result<()> {
-    for mut other in project.ledger.on_id(&landed.task().id)? {
+fn close_earlier_claims(project: &Project, landed: &ClaimRecord) -> Result<()> {
+    for mut other in project.store.on_id(&landed.task().id)? {
         let is_kept = matches!(other.phase(), Phase::Ended { ending } if ending.cleanup == Cleanup::KeepUntilLanded);
         if is_kept && builds_on(project, landed, &other) {
             project
-                .ledger
+                .store
                 .change(&mut other, ClaimRecord::reconsider_workspace)?;
             close(project, &other)?;
         }
@@ -167,7 +167,7 @@ pub fn leftovers(project: &Project) -> Result<Leftovers> {
     let backend = project.backends.open(&lock)?;
     let mut leftovers = Leftovers::default();
     for name in project.workspaces.folder_names()? {
-        let Some(mut claim) = project.ledger.of_branch(&branch_for(&name))? else {
+        let Some(mut claim) = project.store.of_branch(&branch_for(&name))? else {
             continue;
         };
         if !matches!(claim.phase(), Phase::Ended { .. }) {
@@ -193,7 +193,7 @@ pub fn leftovers(project: &Project) -> Result<Leftovers> {
 pub fn remove_leftovers(project: &Project, leftovers: &Leftovers) -> Result<()> {
     for mut claim in leftovers.spent.iter().cloned() {
         project
-            .ledger
+            .store
             .change(&mut claim, ClaimRecord::reconsider_workspace)?;
     }
     finish_all(project)
@@ -224,7 +224,7 @@ fn close_together(project: &Project, claims: Vec<(ClaimRecord, Lock)>) -> Result
         match &freed {
             Err(error) if claim.terms.remote.is_some() => warn(&claim, error),
             _ => {
-                project.ledger.change(&mut claim, ClaimRecord::end)?;
+                project.store.change(&mut claim, ClaimRecord::end)?;
                 project.locks.forget(LockName::Claim(claim.number()));
                 project.locks.forget(LockName::Upkeep(&claim.terms.token));
             }
@@ -237,12 +237,12 @@ fn clear_up(project: &Project, claim: &mut ClaimRecord, lock: &Lock) -> Result<(
     // A copy of a repository has the original's claims, and the refs of those are the original's to free.
     if project.workspaces.is_originals(claim) {
         project
-            .ledger
+            .store
             .amend(claim, |claim| claim.terms.remote = None)?;
     }
     clear_workspace(project, claim, lock)?;
     if has_landed(claim) {
-        close_forerunners(project, claim)?;
+        close_earlier_claims(project, claim)?;
     }
     Ok(())
 }
@@ -270,7 +270,7 @@ fn clear_workspace(project: &Project, claim: &mut ClaimRecord, lock: &Lock) -> R
         };
         // This goes on record, since a removal that is cut short leaves a workspace that no longer looks unchanged.
         project
-            .ledger
+            .store
             .change(claim, |claim| claim.decide_cleanup(unlanded.is_empty()))?;
         if let Some(first) = unlanded.first() {
             project.warn(&format!(
@@ -297,7 +297,7 @@ fn clear_workspace(project: &Project, claim: &mut ClaimRecord, lock: &Lock) -> R
             .trunk(&project.config)?
             .filter(|_| !project.workspaces.is_lost(claim))
         {
-            Furnishing::of(project, trunk.tip)?.tear_down(Subject::Claim(claim))?;
+            WorkspaceSetup::of(project, trunk.tip)?.tear_down(RunTarget::Claim(claim))?;
         }
         project
             .workspaces
@@ -347,7 +347,7 @@ fn is_spent(project: &Project, backend: &dyn Backend, claim: &ClaimRecord) -> Re
         return Ok(false);
     };
 
-    let others = project.ledger.on_id(&claim.task().id)?;
+    let others = project.store.on_id(&claim.task().id)?;
     if !others
         .iter()
         .any(|other| has_landed(other) && builds_on(project, other, claim))

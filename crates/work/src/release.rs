@@ -9,11 +9,11 @@ use vined_sys::Lock;
 use crate::{
     Error, Mine, Project, Result,
     blocking::pursue_block,
-    landing_turn::{Patience, in_turn},
+    landing_turn::{WhenBusy, in_turn},
     locks::LockName,
     lookup::{lock_claim, own_claim},
-    obstacle::Stop,
     recovery::{close, put_status_back, recover},
+    rejection::StepError,
     remote_branches::name_for_block,
     settle::lock_at_rest,
     trunk::{Approved, Attempt, block},
@@ -54,12 +54,12 @@ pub fn release(project: &Project, mine: Mine<'_>, how: &Release) -> Result<Relea
 pub fn reap(project: &Project) -> Result<Vec<Claim>> {
     recover(project)?;
     let mut reaped = Vec::new();
-    for number in project.ledger.live()?.iter().map(ClaimRecord::number) {
+    for number in project.store.live()?.iter().map(ClaimRecord::number) {
         // One that is being finished just now is not abandoned.
         let Some(lock) = project.locks.try_take(LockName::Claim(number))? else {
             continue;
         };
-        let claim = project.ledger.get(number)?;
+        let claim = project.store.get(number)?;
         if matches!(claim.phase(), Phase::Active { .. })
             && Claim::from(&claim).state == ClaimState::Stale
         {
@@ -95,7 +95,7 @@ pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> R
                 block_on_trunk(project, &claim, reason, landing)?;
                 Ok((lock, claim))
             };
-            let blocked = in_turn(project, Patience::Wait, |_| Ok(true), block)?;
+            let blocked = in_turn(project, WhenBusy::Wait, |_| Ok(true), block)?;
             (lock, claim) = blocked.ok_or_else(Error::cancelled)??;
         }
         Some(reason) => {
@@ -130,21 +130,21 @@ fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
 
 /// Returns the claim if it still holds. The block is on record, so any landing makes up for what fails here.
 fn submit_block(project: &Project, number: ClaimNumber) -> Result<Option<Claim>> {
-    let pursue = |landing: &Lock| -> Result<_, Stop> {
+    let pursue = |landing: &Lock| -> Result<_, StepError> {
         let (_lock, mut claim) = lock_claim(project, number)?;
         pursue_block(project, &project.forge()?, &mut claim, landing)
     };
-    let failure = match in_turn(project, Patience::Wait, |_| Ok(true), pursue) {
+    let failure = match in_turn(project, WhenBusy::Wait, |_| Ok(true), pursue) {
         Ok(None | Some(Ok(_))) => None,
-        Ok(Some(Err(Stop::Obstacle(obstacle)))) => Some(obstacle.explain()),
-        Ok(Some(Err(Stop::Error(error)))) | Err(error) => Some(error.explain()),
+        Ok(Some(Err(StepError::Rejected(rejection)))) => Some(rejection.explain()),
+        Ok(Some(Err(StepError::Failed(error)))) | Err(error) => Some(error.explain()),
     };
     if let Some(failure) = failure {
         project.warn(&format!(
             "the block has yet to be submitted, which `vine land` does: {failure}"
         ));
     }
-    let claim = project.ledger.get(number)?;
+    let claim = project.store.get(number)?;
     if claim.phase().is_live() {
         project.team.announce(&claim);
         return Ok(Some(Claim::from(&claim)));
@@ -157,7 +157,7 @@ fn give_up_block(project: &Project, mut claim: ClaimRecord) -> Result<Released> 
     let before = Claim::from(&claim);
     close_pull_request(project, &claim);
     project
-        .ledger
+        .store
         .change(&mut claim, |claim| claim.finish_block(false))?;
     close(project, &claim)?;
     Ok(Released {
@@ -192,7 +192,7 @@ fn close_pull_request(project: &Project, claim: &ClaimRecord) {
 /// They have the discarded work, and keep its task from being claimed again.
 fn warn_of_stacked_claims(project: &Project, discarded: &ClaimRecord) -> Result<()> {
     let own = discarded.task();
-    for claim in project.ledger.live()? {
+    for claim in project.store.live()? {
         let mut below = claim.stacked_on().iter();
         if below.any(|task| task.id == own.id && task.file == own.file) {
             project.warn(&format!(
@@ -278,7 +278,7 @@ fn end(
         ..Receipt::of(&claim, ReceiptKind::Released)
     };
     project
-        .ledger
+        .store
         .change_with_receipt(&mut claim, &receipt, |mut claim| {
             if let Some(recorded) = &recorded {
                 recorded.note_in(&mut claim);
@@ -321,7 +321,7 @@ fn keep_work(
             "{}; the next `vine done` asks for it",
             left.explain().cause()
         ));
-        project.ledger.amend(claim, |claim| {
+        project.store.amend(claim, |claim| {
             if let Some(branch) = claim.branch_mut() {
                 branch.has_left_work = true;
             }
@@ -383,8 +383,8 @@ fn block_on_trunk(project: &Project, claim: &ClaimRecord, reason: &str, lock: &L
         }
         attempt
     });
-    blocked.map_err(|stop| match stop {
-        Stop::Error(error) => error,
-        Stop::Obstacle(obstacle) => Error::CannotBlock(obstacle.explain()),
+    blocked.map_err(|cause| match stop {
+        StepError::Failed(error) => error,
+        StepError::Rejected(rejection) => Error::CannotBlock(rejection.explain()),
     })
 }

@@ -8,7 +8,9 @@ use vined_vcs::{
     write::{RefUpdate, Remote},
 };
 
-use crate::{Obstacle, Project, Result, obstacle::Stop, team::unreachable, workspaces::slug};
+use crate::{
+    Project, Rejection, Result, rejection::StepError, team::unreachable, workspaces::slug,
+};
 
 const BLOCK_PREFIX: &str = "vine/block/";
 
@@ -45,7 +47,7 @@ pub fn push(
     name: &BranchName,
     from: Option<CommitId>,
     to: CommitId,
-) -> Result<(), Stop> {
+) -> Result<(), StepError> {
     let remote = remote(project)?;
     let update = RefUpdate {
         name: name.to_ref(),
@@ -57,7 +59,7 @@ pub fn push(
         .map_err(unreachable(&remote))?
         .pop()
     {
-        Some(refusal) => Err(Obstacle::BranchRefused(refusal).into()),
+        Some(refusal) => Err(Rejection::BranchRefused(refusal).into()),
         None => Ok(()),
     }
 }

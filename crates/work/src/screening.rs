@@ -8,7 +8,7 @@ use std::{
 
 use vined_vcs::{ChangedFile, FileKind, Objects, Workspace, write::lfs_paths};
 
-use crate::{Obstacle, copies::copied, obstacle::Stop};
+use crate::{Rejection, copies::copied, rejection::StepError};
 
 const LFS_POINTER_START: &[u8] = b"version https://git-lfs.github.com/spec/";
 /// By Git LFS's own specification.
@@ -21,7 +21,7 @@ pub fn screen(
     workspace: &Workspace,
     home: &Path,
     changes: &[ChangedFile],
-) -> Result<Vec<PathBuf>, Stop> {
+) -> Result<Vec<PathBuf>, StepError> {
     refuse_raw_lfs_content(objects, workspace, changes)?;
     let copies = copied(workspace);
     let mut left_out = Vec::new();
@@ -43,7 +43,7 @@ pub fn screen(
             .is_ok_and(|found| found.is_dir());
         if leads_into_a_workspace(&workspace.root, home, &change.path, &target) {
             if replaces_files {
-                return Err(Obstacle::LinkReplacesFiles {
+                return Err(Rejection::LinkReplacesFiles {
                     link: change.name(),
                 }
                 .into());
@@ -61,14 +61,14 @@ fn refuse_raw_lfs_content(
     objects: &Objects<'_>,
     workspace: &Workspace,
     changes: &[ChangedFile],
-) -> Result<(), Stop> {
+) -> Result<(), StepError> {
     let written = || {
         changes.iter().filter_map(|change| {
             Some((change, change.new.filter(|new| new.kind == FileKind::File)?))
         })
     };
     let paths: Vec<_> = written().map(|(change, _)| change.path.as_path()).collect();
-    let of_lfs = lfs_paths(workspace, &paths).map_err(Stop::in_workspace)?;
+    let of_lfs = lfs_paths(workspace, &paths).map_err(StepError::in_workspace)?;
     let is_pointer = |id| match objects.blob_size(id) {
         Some(0) => true,
         Some(..=LONGEST_LFS_POINTER) => objects
@@ -82,7 +82,7 @@ fn refuse_raw_lfs_content(
     if files.is_empty() {
         Ok(())
     } else {
-        Err(Obstacle::RawLfsContent { files }.into())
+        Err(Rejection::RawLfsContent { files }.into())
     }
 }
 

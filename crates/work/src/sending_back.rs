@@ -33,7 +33,7 @@ pub fn send_back(project: &Project, claim: &ClaimRecord, note: &str) -> Result<(
         ..Receipt::of(&claim, ReceiptKind::Held)
     };
     project
-        .ledger
+        .store
         .change_with_receipt(&mut claim, &receipt, |claim| {
             claim.hold(reason, Resume::Done)
         })?;

@@ -72,7 +72,7 @@ pub fn finish_landing(
     };
     let context = project.home.context();
     project
-        .ledger
+        .store
         .record_landing(&context, claim, commit, started, ClaimRecord::land)
 }
 
@@ -97,7 +97,7 @@ fn settle_trunk(
         return finish_landing(project, claim, None);
     }
     backend.discard(commit);
-    project.ledger.change(claim, ClaimRecord::abandon_step)
+    project.store.change(claim, ClaimRecord::abandon_step)
 }
 
 fn settle_workspace(
@@ -120,13 +120,13 @@ fn settle_workspace(
     };
     match has_arrived() {
         Ok(true) => project
-            .ledger
+            .store
             .change(claim, ClaimRecord::finish_workspace_move),
         // A workspace that is broken must not keep its claim from being released.
         Err(error) if !Error::is_about_one_task(&error) => Err(error),
         Ok(false) | Err(_) => {
             backend.discard(commit);
-            project.ledger.change(claim, ClaimRecord::abandon_step)
+            project.store.change(claim, ClaimRecord::abandon_step)
         }
     }
 }

@@ -11,9 +11,9 @@ use vined_store::{ClaimRecord, ClaimedTask, PullRequest};
 use vined_vcs::{CommitId, write::merge_aside};
 
 use crate::{
-    Obstacle, Project, Result,
+    Project, Rejection, Result,
     integrate::{integrate, plans_by_path, with_status},
-    obstacle::Stop,
+    rejection::StepError,
     remote_branches::{self, is_block},
     team::unreachable,
 };
@@ -28,7 +28,7 @@ pub struct Submitted {
 }
 
 /// What a task's work goes on top of.
-pub struct Footing {
+pub struct StackBase {
     /// The merge of `heads`.
     pub commit: CommitId,
     /// Those of `parents`, and the trunk's if they lack something of it that the work needs.
@@ -117,14 +117,14 @@ pub(crate) fn first_stackable(
     Ok(None)
 }
 
-impl Footing {
+impl StackBase {
     /// For a claim whose work is `work`.
     pub fn of(
         project: &Project,
         claim: &ClaimRecord,
         work: CommitId,
         trunk: &Trunk,
-    ) -> Result<Footing, Stop> {
+    ) -> Result<StackBase, StepError> {
         let context = project.home.context();
         let commits = context.commits()?;
         let plans = &commits.snapshot_at(Some(trunk.tip))?.set;
@@ -149,7 +149,7 @@ impl Footing {
             parents.push(
                 parent
                     .cloned()
-                    .ok_or_else(|| Obstacle::ParentNotSubmitted {
+                    .ok_or_else(|| Rejection::ParentNotSubmitted {
                         parent: task.to_string(),
                     })?,
             );
@@ -163,10 +163,10 @@ impl Footing {
             heads.push(trunk.tip);
         }
         let heads = without_ancestors(project, &heads)?;
-        let commit = merge_all(project, &heads)?.ok_or_else(|| Obstacle::ParentsConflict {
+        let commit = merge_all(project, &heads)?.ok_or_else(|| Rejection::ParentsConflict {
             parents: unlanded.iter().map(ToString::to_string).collect(),
         })?;
-        Ok(Footing {
+        Ok(StackBase {
             commit,
             heads,
             parents,

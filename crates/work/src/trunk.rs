@@ -9,32 +9,32 @@ use vined_format::{Draft, EditError, Status};
 use vined_store::ClaimedTask;
 use vined_vcs::{
     CommitId, Workspace,
-    write::{Advance, Backend, Hindrance, RefUpdate, merge_by_line},
+    write::{Advance, Backend, RefUpdate, TrunkBlocked, merge_by_line},
 };
 
 use crate::{
-    Error, Obstacle, Result,
+    Error, Rejection, Result,
     backends::Backends,
     gates::Passed,
-    ledger::Ledger,
     locks::{LockName, Locks},
-    obstacle::Stop,
+    rejection::StepError,
+    store::ClaimStore,
     team::{Team, fetch_beside_workspaces, unreachable},
-    trespass::{Position, TrespassCheck},
+    ungated_move::{Position, TrunkMoveCheck},
 };
 
 /// How often to start over for a trunk that others keep moving.
 const ATTEMPTS: usize = 8;
 
 #[derive(Clone)]
-pub struct TrunkKeeper {
+pub struct GatedTrunk {
     pub(crate) home: Client,
     pub(crate) config: Arc<Config>,
     pub(crate) backends: Backends,
-    pub(crate) ledger: Ledger,
+    pub(crate) store: ClaimStore,
     pub(crate) locks: Locks,
     pub(crate) team: Team,
-    pub(crate) trespass: TrespassCheck,
+    pub(crate) move_check: TrunkMoveCheck,
 }
 
 /// A commit that may go on the trunk, on top of `parent`. Its constructors are all the ways for one to get there.
@@ -177,7 +177,7 @@ pub(crate) fn block(draft: &mut Draft<'_>, id: &str, reason: &str) -> Result<(),
     draft.add_decision(id, reason)
 }
 
-impl TrunkKeeper {
+impl GatedTrunk {
     /// The trunk as this clone knows it, once it is clear that no worker has moved it.
     pub fn current(&self) -> Result<Trunk> {
         self.read(false)
@@ -200,14 +200,14 @@ impl TrunkKeeper {
     /// The caller holds the lock for landing.
     pub(crate) fn until_settled<T>(
         &self,
-        mut work: impl FnMut(&Trunk) -> Result<Attempt<T>, Stop>,
-    ) -> Result<T, Stop> {
+        mut work: impl FnMut(&Trunk) -> Result<Attempt<T>, StepError>,
+    ) -> Result<T, StepError> {
         for _ in 0..ATTEMPTS {
             if let Attempt::Over(outcome) = work(&self.newest()?)? {
                 return Ok(outcome);
             }
         }
-        Err(Obstacle::TrunkKeepsMoving {
+        Err(Rejection::TrunkKeepsMoving {
             trunk: self.backends.trunk_name()?,
         }
         .into())
@@ -281,7 +281,7 @@ impl TrunkKeeper {
         backend: &dyn Backend,
         trunk: &Trunk,
         approved: Approved,
-    ) -> Result<Attempt<()>, Stop> {
+    ) -> Result<Attempt<()>, StepError> {
         if approved.parent != trunk.tip {
             return Err(Error::Unapproved {
                 commit: approved.commit,
@@ -297,22 +297,22 @@ impl TrunkKeeper {
             task_workspaces: &task_workspaces,
         };
         if let Some(remote) = remote {
-            if let Some(hindrance) = backend.hindrance(&advance)? {
-                return hindered(trunk, hindrance);
+            if let Some(blocked) = backend.check_advance(&advance)? {
+                return blocked_by(trunk, blocked);
             }
             if self.push(remote, trunk, approved.commit)? == Attempt::TrunkMoved {
                 return Ok(Attempt::TrunkMoved);
             }
             // It has landed for the whole team, whatever becomes of this clone's branch.
             self.follow_remote(backend, trunk, &advance);
-        } else if let Some(hindrance) = backend.advance(&advance)? {
-            return hindered(trunk, hindrance);
+        } else if let Some(blocked) = backend.advance(&advance)? {
+            return blocked_by(trunk, blocked);
         }
         // Without this note, the next look at the trunk only takes longer.
         let _ = self
             .locks
             .take(LockName::Trunk)
-            .and_then(|_lock| self.trespass.note(&trunk.name, approved.commit));
+            .and_then(|_lock| self.move_check.note(&trunk.name, approved.commit));
         Ok(Attempt::Over(()))
     }
 
@@ -385,7 +385,7 @@ impl TrunkKeeper {
             },
             Err(error) => return Err(error.clone().into()),
         };
-        self.trespass.check(&*backend, &position)?;
+        self.move_check.check(&*backend, &position)?;
         let trunk = found?;
         self.fill_in(trunk.tip)?;
         Ok(trunk)
@@ -400,7 +400,7 @@ impl TrunkKeeper {
             .map_err(unreachable(&promisor))
     }
 
-    fn push(&self, name: &str, trunk: &Trunk, to: CommitId) -> Result<Attempt<()>, Stop> {
+    fn push(&self, name: &str, trunk: &Trunk, to: CommitId) -> Result<Attempt<()>, StepError> {
         let remote = self.backends.remote(name)?;
         let lock = self.locks.take(LockName::Remote)?;
         let update = RefUpdate {
@@ -427,7 +427,7 @@ impl TrunkKeeper {
             return Ok(Attempt::Over(()));
         }
         match refusal?.filter(|_| now == trunk.remote) {
-            Some(refusal) => Err(Obstacle::PushRefused(refusal).into()),
+            Some(refusal) => Err(Rejection::PushRefused(refusal).into()),
             None => Ok(Attempt::TrunkMoved),
         }
     }
@@ -435,10 +435,10 @@ impl TrunkKeeper {
     fn follow_remote(&self, backend: &dyn Backend, trunk: &Trunk, advance: &Advance<'_>) {
         let why = match backend.advance(advance) {
             Ok(None) => return,
-            Ok(Some(hindrance)) => obstacle(trunk, hindrance).reason(),
+            Ok(Some(blocked)) => rejection(trunk, blocked).reason(),
             Err(error) => Error::from(error).to_string(),
         };
-        self.ledger.warn(&format!(
+        self.store.warn(&format!(
             "the remote's `{}` has moved, but yours has not followed: {why}",
             trunk.name
         ));
@@ -446,7 +446,7 @@ impl TrunkKeeper {
 
     fn task_workspaces(&self) -> Result<Vec<PathBuf>> {
         let claims = self
-            .ledger
+            .store
             .live()?
             .into_iter()
             .filter(|claim| claim.branch().is_some());
@@ -454,18 +454,20 @@ impl TrunkKeeper {
     }
 }
 
-fn hindered(trunk: &Trunk, hindrance: Hindrance) -> Result<Attempt<()>, Stop> {
-    match hindrance {
-        Hindrance::TrunkMoved => Ok(Attempt::TrunkMoved),
-        hindrance => Err(obstacle(trunk, hindrance).into()),
+fn blocked_by(trunk: &Trunk, blocked: TrunkBlocked) -> Result<Attempt<()>, StepError> {
+    match blocked {
+        TrunkBlocked::TrunkMoved => Ok(Attempt::TrunkMoved),
+        blocked => Err(rejection(trunk, blocked).into()),
     }
 }
 
-fn obstacle(trunk: &Trunk, hindrance: Hindrance) -> Obstacle {
+fn rejection(trunk: &Trunk, blocked: TrunkBlocked) -> Rejection {
     let trunk = trunk.name.clone();
-    match hindrance {
-        Hindrance::TrunkMoved => Obstacle::TrunkKeepsMoving { trunk },
-        Hindrance::Checkout { folder, why } => Obstacle::CheckoutInTheWay { trunk, folder, why },
-        Hindrance::Unpushable { commit } => Obstacle::Unpushable { commit },
+    match blocked {
+        TrunkBlocked::TrunkMoved => Rejection::TrunkKeepsMoving { trunk },
+        TrunkBlocked::Checkout { folder, why } => {
+            Rejection::CheckoutInTheWay { trunk, folder, why }
+        }
+        TrunkBlocked::Unpushable { commit } => Rejection::Unpushable { commit },
     }
 }

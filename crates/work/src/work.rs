@@ -14,7 +14,7 @@ use vined_vcs::{
     write::{Backend, Inspection, lfs_paths},
 };
 
-use crate::{Obstacle, Result, copies::copied, team::Team, workspaces::ClaimWorkspace};
+use crate::{Rejection, Result, copies::copied, team::Team, workspaces::ClaimWorkspace};
 
 /// One claim's work, in its own workspace.
 #[derive(Clone, Copy)]
@@ -172,7 +172,7 @@ impl Work<'_> {
         earlier: &[ClaimRecord],
         found: &Inspection,
         trunk: CommitId,
-    ) -> Result<Option<Obstacle>> {
+    ) -> Result<Option<Rejection>> {
         let in_hand = self.files_in_hand(claim, found, trunk)?;
         let has_work = in_hand.iter().any(|file| !is_plan(file));
         let mut tips = Vec::new();
@@ -198,7 +198,7 @@ impl Work<'_> {
             let mut files = self.own_files(claim, tip.commit, trunk)?;
             files.retain(|file| !is_plan(file) && in_hand.binary_search(file).is_err());
             if !files.is_empty() {
-                return Ok(Some(Obstacle::WorkLeftBehind { tip, files }));
+                return Ok(Some(Rejection::WorkLeftBehind { tip, files }));
             }
         }
         Ok(None)

@@ -21,8 +21,8 @@ use vined_vcs::{BranchName, CommitId, Workspace, write::Backend};
 use crate::{
     Error, Result,
     backends::Backends,
-    ledger::{Ledger, branch_for},
     locks::{LockName, Locks},
+    store::{ClaimStore, branch_for},
 };
 
 const LONGEST_SLUG: usize = 60;
@@ -30,7 +30,7 @@ const LONGEST_SLUG: usize = 60;
 #[derive(Clone)]
 pub struct Workspaces {
     home: Client,
-    ledger: Ledger,
+    store: ClaimStore,
     locks: Locks,
     /// `claims.workspaces`.
     folder_pattern: String,
@@ -45,13 +45,13 @@ pub struct ClaimWorkspace {
 impl Workspaces {
     pub(crate) fn new(
         home: Client,
-        ledger: Ledger,
+        store: ClaimStore,
         locks: Locks,
         folder_pattern: String,
     ) -> Workspaces {
         Workspaces {
             home,
-            ledger,
+            store,
             locks,
             folder_pattern,
         }
@@ -78,7 +78,7 @@ impl Workspaces {
         let note = self.home.workspace()?.state_dir().join("reserved");
         // The last one's maker may have been killed before its claim was on record. Only an empty folder can go.
         if let Ok(last) = note.read_link()
-            && self.ledger.of_workspace(&last)?.is_none()
+            && self.store.of_workspace(&last)?.is_none()
         {
             let _ = fs::remove_dir(last);
         }
@@ -91,7 +91,7 @@ impl Workspaces {
                 format!("{}-{number}", slug(task))
             };
             let branch = branch_for(&name);
-            let is_taken = self.ledger.of_branch(&branch)?.is_some()
+            let is_taken = self.store.of_branch(&branch)?.is_some()
                 || layout.branch(&branch)?.is_some()
                 || layout.checkouts.iter().any(|other| other.name == name);
             if is_taken {
@@ -164,7 +164,7 @@ impl Workspaces {
             Err(Error::WorkspaceGone { .. }) => {}
             // This removes no more than the empty folder of a claim that never got its workspace.
             Err(_) if fs::remove_dir(root).is_ok() => {}
-            Err(error) => self.ledger.warn(&format!(
+            Err(error) => self.store.warn(&format!(
                 "the folder stays, since {}",
                 error.explain().cause()
             )),
@@ -203,7 +203,7 @@ impl Workspaces {
                 backend.relink_workspace(&root, &old)?;
             }
             if self.prove(claim, &root).is_ok() {
-                return self.ledger.amend(claim, |claim| claim.workspace = root);
+                return self.store.amend(claim, |claim| claim.workspace = root);
             }
         }
         Ok(())

@@ -4,7 +4,7 @@
 
 use std::mem::discriminant;
 
-use vined_agents::{Narrator, Supervisor};
+use vined_agents::{LogRenderer, Supervisor};
 use vined_engine::WorkerConfig;
 use vined_sys::{Channel, Exit, Observer};
 
@@ -24,7 +24,7 @@ libfuzzer_sys::fuzz_target!(|stream: &[u8]| {
     });
     assert_eq!(whole, in_pieces);
     assert!(whole.1.is_none_or(|cost| cost.is_finite() && cost >= 0.0));
-    for line in Narrator::default().tell(stream) {
+    for line in LogRenderer::default().render(stream) {
         assert!(!line.text.contains('\n') && line.text.len() <= 2000);
     }
 });

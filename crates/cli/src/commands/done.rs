@@ -33,7 +33,7 @@ pub(super) fn run(Args { mine, cost }: Args, client: &Client, ui: &mut Ui) -> Re
     catch_interrupts();
     let finished = match vined_work::done(&Project::open(client)?, mine.claim(), cost)? {
         Done::Finished(finished) => *finished,
-        Done::Stopped(obstacle) => return Err(obstacle.into()),
+        Done::Stopped(rejection) => return Err(rejection.into()),
     };
     ui.result(&finished, show)?;
     if !finished.outside_footprint.is_empty() {

@@ -2,7 +2,7 @@ use std::{ffi::OsString, time::Duration};
 
 use vined_client::Client;
 use vined_engine::{count, some_of};
-use vined_swarm::{Options, Rehearsal, RunReport, Stopped};
+use vined_swarm::{DryRun, Options, RunReport, Stopped};
 use vined_sys::catch_interrupts;
 
 use super::options::{self, Owner, Where};
@@ -66,7 +66,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     } = args;
     if dry_run {
         return ui.result(
-            &vined_swarm::rehearse(client, &filter.conditions)?,
+            &vined_swarm::dry_run(client, &filter.conditions)?,
             show_rehearsal,
         );
     }
@@ -149,11 +149,11 @@ fn show_report(ui: &mut Ui, report: &RunReport) {
     }
 }
 
-fn show_rehearsal(ui: &mut Ui, rehearsal: &Rehearsal) {
-    for (number, round) in rehearsal.rounds.iter().enumerate() {
+fn show_rehearsal(ui: &mut Ui, dry_run: &DryRun) {
+    for (number, round) in dry_run.rounds.iter().enumerate() {
         ui.section(&format!("Round {}", number + 1), rows::tasks(round));
     }
-    match (rehearsal.rounds.len(), rehearsal.truncated) {
+    match (dry_run.rounds.len(), dry_run.truncated) {
         (0, _) => ui.hint("nothing is ready on the trunk"),
         (_, true) => ui.hint("more rounds would follow"),
         _ => {}

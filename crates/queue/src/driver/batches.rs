@@ -1,13 +1,13 @@
 //! Building a batch, gating it, and landing as much of it as has passed.
 
 use vined_work::{
-    Obstacle, Result,
-    parts::{Attempt, Passed, Stop},
+    Rejection, Result,
+    parts::{Attempt, Passed, StepError},
 };
 
 use super::{Batch, Driver, Task};
 use crate::{
-    Activity, Fate, Landed,
+    Activity, LandOutcome, Landed,
     entry::Source,
     machine::Event,
     stack::{Builder, Stack},
@@ -16,7 +16,8 @@ use crate::{
 impl Driver<'_> {
     pub(super) fn build(&mut self, tasks: Vec<Task>) -> Result<Event<Task>> {
         self.tell(Activity::Building(tasks.len()));
-        let mut builder = Builder::new(self.project, self.lock, self.selection.call, &self.trunk)?;
+        let mut builder =
+            Builder::new(self.project, self.lock, self.selection.trigger, &self.trunk)?;
         let mut stacked = Vec::new();
         let mut set_aside = Vec::new();
         let mut put_off = Vec::new();
@@ -33,7 +34,9 @@ impl Driver<'_> {
                 matches!(&entry.source, Source::Own(claim) if self.synced.check(claim).is_err());
             match (!is_lost).then(|| builder.add(&entry)) {
                 Some(Ok(())) => stacked.push(task),
-                Some(Err(Stop::Error(error))) if !error.is_about_one_task() => return Err(error),
+                Some(Err(StepError::Failed(error))) if !error.is_about_one_task() => {
+                    return Err(error);
+                }
                 _ => set_aside.push(task),
             }
         }
@@ -52,19 +55,19 @@ impl Driver<'_> {
     pub(super) fn gate_batch(&mut self, count: usize) -> Result<Event<Task>> {
         match self.certify(count) {
             Ok(()) => Ok(Event::Passed),
-            Err(Stop::Obstacle(Obstacle::GateFailed { .. })) => Ok(Event::Failed),
-            Err(stop) => {
-                let why = self.hindrance(stop)?;
+            Err(StepError::Rejected(Rejection::GateFailed { .. })) => Ok(Event::Failed),
+            Err(cause) => {
+                let why = self.as_rejection(cause)?;
                 self.project.warn(&format!(
                     "the tasks land one by one, since the queue's workspace is of no use: {}",
                     why.reason()
                 ));
-                Ok(Event::Hindered)
+                Ok(Event::Blocked)
             }
         }
     }
 
-    pub(super) fn certify(&mut self, count: usize) -> Result<(), Stop> {
+    pub(super) fn certify(&mut self, count: usize) -> Result<(), StepError> {
         let Some(mut batch) = self.batch.take() else {
             return Ok(());
         };
@@ -94,20 +97,20 @@ impl Driver<'_> {
 
     pub(super) fn land_batch(&mut self, count: usize) -> Result<Event<Task>> {
         match self.move_trunk(count) {
-            Err(Stop::Obstacle(_)) => Ok(Event::Hindered),
-            Err(Stop::Error(error)) => Err(error),
+            Err(StepError::Rejected(_)) => Ok(Event::Blocked),
+            Err(StepError::Failed(error)) => Err(error),
             Ok(event) => Ok(event),
         }
     }
 
-    pub(super) fn move_trunk(&mut self, count: usize) -> Result<Event<Task>, Stop> {
+    pub(super) fn move_trunk(&mut self, count: usize) -> Result<Event<Task>, StepError> {
         let Some(Batch {
             tasks,
             stack,
             passed: Some(passed),
         }) = self.batch.take()
         else {
-            return Ok(Event::Hindered);
+            return Ok(Event::Blocked);
         };
         let withdrawn = stack.withdrawn(self.project, count)?;
         if !withdrawn.is_empty() {
@@ -126,7 +129,7 @@ impl Driver<'_> {
                 &entry.to_claim().owner,
                 commit,
             )?;
-            self.record(entry, Fate::Landed(landed));
+            self.record(entry, LandOutcome::Landed(landed));
         }
         Ok(Event::Landed)
     }

@@ -8,13 +8,13 @@ use std::time::Instant;
 use vined_engine::{Stage, Trunk};
 use vined_sys::Lock;
 use vined_work::{
-    Error, Obstacle, Project, Result,
-    parts::{Passed, Stop, lock_claim},
+    Error, Project, Rejection, Result,
+    parts::{Passed, StepError, lock_claim},
     team::Synced,
 };
 
 use crate::{
-    Activity, Fate, Landing, Selection,
+    Activity, LandOutcome, Landing, Selection,
     entry::{Entry, Source},
     holding::settle_if_possible,
     machine::{Action, Event, Queue},
@@ -36,7 +36,7 @@ pub(crate) struct Driver<'a> {
     synced: Synced,
     batch: Option<Batch>,
     /// The gate that the last task to be tried alone has failed, and when that try began.
-    failure: Option<(Obstacle, Instant)>,
+    failure: Option<(Rejection, Instant)>,
     why_red: String,
     workspace: Option<QueueWorkspace<'a>>,
 }
@@ -142,7 +142,7 @@ impl<'a> Driver<'a> {
         let known = &self.entries[task];
         let now = match &known.source {
             Source::Own(claim) => {
-                let mut claim = self.project.ledger.get(claim.number())?;
+                let mut claim = self.project.store.get(claim.number())?;
                 if claim.phase().step().is_some() {
                     let _lock;
                     (_lock, claim) = lock_claim(self.project, claim.number())?;
@@ -150,14 +150,14 @@ impl<'a> Driver<'a> {
                 }
                 Entry::own(&claim)
             }
-            Source::Guest(_) => self
+            Source::Remote(_) => self
                 .synced
                 .others
                 .iter()
-                .filter_map(Entry::guest)
+                .filter_map(Entry::remote)
                 .find(|now| now.is_of_same_claim(known)),
         };
-        let now = now.filter(|entry| entry.is_due(self.selection.call));
+        let now = now.filter(|entry| entry.is_due(self.selection.trigger));
         Ok(now.inspect(|entry| self.entries[task] = entry.clone()))
     }
 
@@ -183,17 +183,17 @@ impl<'a> Driver<'a> {
             let entry = self.entries[task].clone();
             self.record(
                 &entry,
-                Fate::on_red_trunk(entry.to_claim(), &self.trunk, &self.why_red),
+                LandOutcome::on_red_trunk(entry.to_claim(), &self.trunk, &self.why_red),
             );
         }
     }
 
     /// Fails with an error that would stop any other task too.
-    fn hindrance(&self, stop: Stop) -> Result<Obstacle> {
+    fn as_rejection(&self, cause: StepError) -> Result<Rejection> {
         self.project.cancellation.check()?;
         match stop {
-            Stop::Obstacle(obstacle) => Ok(obstacle),
-            Stop::Error(error) => Obstacle::from_error(error),
+            StepError::Rejected(rejection) => Ok(rejection),
+            StepError::Failed(error) => Rejection::from_error(error),
         }
     }
 
@@ -205,8 +205,10 @@ impl<'a> Driver<'a> {
         Ok(self.workspace.insert(workspace))
     }
 
-    fn record(&mut self, entry: &Entry, fate: Fate) {
-        self.landing.fates.push((entry.ticket.clone(), fate));
+    fn record(&mut self, entry: &Entry, outcome: LandOutcome) {
+        self.landing
+            .outcomes
+            .push((entry.entry_id.clone(), outcome));
     }
 
     fn tell(&self, activity: Activity) {

@@ -5,17 +5,17 @@ use std::time::Instant;
 use vined_engine::{Claim, ClaimState};
 use vined_store::{ClaimNumber, ClaimRecord, Resume};
 use vined_work::{
-    Error, Obstacle, Result,
-    parts::{Attempt, Stop, lock_claim, settle},
+    Error, Rejection, Result,
+    parts::{Attempt, StepError, lock_claim, settle},
 };
 
 use super::{Batch, Driver, Task};
 use crate::{
-    Activity, Fate, Landed,
-    alone::{Alone, Reached},
+    Activity, LandOutcome, Landed,
     entry::{Entry, Source},
     holding::{give_back, hold},
     machine::Event,
+    single::{Reached, SingleLanding},
     stack::Builder,
     workspace::QueueWorkspace,
 };
@@ -25,10 +25,10 @@ impl Driver<'_> {
         let Some(entry) = self.reload(task)? else {
             return Ok(Event::Settled);
         };
-        self.tell(Activity::Alone((&entry.task).into()));
+        self.tell(Activity::Landing((&entry.task).into()));
         let tried = match &entry.source {
             Source::Own(claim) => self.try_own(task, claim.number()),
-            Source::Guest(_) => self.try_guest(task, &entry),
+            Source::Remote(_) => self.try_remote(task, &entry),
         };
         match tried {
             Ok(Event::Landed) if is_suspect => {
@@ -50,56 +50,60 @@ impl Driver<'_> {
 
     fn try_own(&mut self, task: Task, number: ClaimNumber) -> Result<Event<Task>> {
         let project = self.project;
-        let call = self.selection.call;
+        let trigger = self.selection.trigger;
         let (_lock, mut claim) = lock_claim(project, number)?;
-        let Some(entry) = Entry::own(&claim).filter(|entry| entry.is_due(call)) else {
+        let Some(entry) = Entry::own(&claim).filter(|entry| entry.is_due(trigger)) else {
             return Ok(Event::Settled);
         };
         self.entries[task] = entry.clone();
         let started = Instant::now();
-        let alone = Alone {
+        let single = SingleLanding {
             project,
             lock: self.lock,
-            call,
+            trigger,
             synced: &self.synced,
             started,
         };
         let attempt = settle(project, &mut claim, &self.trunk, self.lock)
-            .map_err(Stop::in_workspace)
-            .and_then(|()| alone.attempt(&mut claim, &entry, &self.trunk));
+            .map_err(StepError::in_workspace)
+            .and_then(|()| single.attempt(&mut claim, &entry, &self.trunk));
         match attempt {
             Ok(Attempt::TrunkMoved) => {
                 settle(project, &mut claim, &self.trunk, self.lock)?;
                 Ok(Event::TrunkMoved)
             }
             Ok(Attempt::Over(Reached::Trunk)) => {
-                self.landing.fates.extend(
-                    Landed::of(project, &claim)?.map(|landed| (entry.ticket, Fate::Landed(landed))),
+                self.landing.outcomes.extend(
+                    Landed::of(project, &claim)?
+                        .map(|landed| (entry.entry_id, LandOutcome::Landed(landed))),
                 );
                 Ok(Event::Landed)
             }
             Ok(Attempt::Over(Reached::Review(claim))) => {
-                self.record(&entry, Fate::AwaitsReview(*claim));
+                self.record(&entry, LandOutcome::AwaitsReview(*claim));
                 Ok(Event::Settled)
             }
             // Ctrl-C also reaches a program that has the terminal, whose failure is then no task's fault.
             Err(_) if project.cancellation.is_cancelled() => Err(Error::cancelled()),
-            Err(Stop::Error(error)) => Err(error),
-            Err(Stop::Obstacle(failure @ Obstacle::GateFailed { .. })) => {
+            Err(StepError::Failed(error)) => Err(error),
+            Err(StepError::Rejected(failure @ Rejection::GateFailed { .. })) => {
                 self.failure = Some((failure, started));
                 Ok(Event::Failed)
             }
-            Err(Stop::Obstacle(obstacle)) => self.hold_own(&entry, &mut claim, &obstacle, started),
+            Err(StepError::Rejected(rejection)) => {
+                self.hold_own(&entry, &mut claim, &rejection, started)
+            }
         }
     }
 
     /// Another clone's work has no workspace here, so it is a batch of one.
-    fn try_guest(&mut self, task: Task, entry: &Entry) -> Result<Event<Task>> {
+    fn try_remote(&mut self, task: Task, entry: &Entry) -> Result<Event<Task>> {
         let started = Instant::now();
-        let mut builder = Builder::new(self.project, self.lock, self.selection.call, &self.trunk)?;
-        if let Err(stop) = builder.add(entry) {
-            let obstacle = self.hindrance(stop)?;
-            return self.give_back(entry, &obstacle, started);
+        let mut builder =
+            Builder::new(self.project, self.lock, self.selection.trigger, &self.trunk)?;
+        if let Err(cause) = builder.add(entry) {
+            let rejection = self.as_rejection(cause)?;
+            return self.give_back(entry, &rejection, started);
         }
         self.batch = Some(Batch {
             tasks: vec![task],
@@ -109,25 +113,25 @@ impl Driver<'_> {
         match self.certify(1).and_then(|()| self.move_trunk(1)) {
             Ok(Event::Withdrawn(_)) => Ok(Event::Settled),
             Ok(event) => Ok(event),
-            Err(Stop::Obstacle(failure @ Obstacle::GateFailed { .. })) => {
+            Err(StepError::Rejected(failure @ Rejection::GateFailed { .. })) => {
                 self.failure = Some((failure, started));
                 Ok(Event::Failed)
             }
-            Err(stop) => match self.hindrance(stop)? {
+            Err(cause) => match self.as_rejection(cause)? {
                 // That lies in this clone, so the work stays queued for any other.
-                obstacle
-                    if obstacle.resume() == Resume::NextLanding
-                        || matches!(obstacle, Obstacle::Trouble(_)) =>
+                rejection
+                    if rejection.resume() == Resume::NextLanding
+                        || matches!(rejection, Rejection::Failed(_)) =>
                 {
                     let claim = Claim {
                         state: ClaimState::Held,
-                        reason: Some(obstacle.reason()),
+                        reason: Some(rejection.reason()),
                         ..entry.to_claim()
                     };
-                    self.record(entry, Fate::Stopped(claim));
+                    self.record(entry, LandOutcome::Stopped(claim));
                     Ok(Event::Settled)
                 }
-                obstacle => self.give_back(entry, &obstacle, started),
+                rejection => self.give_back(entry, &rejection, started),
             },
         }
     }
@@ -142,7 +146,7 @@ impl Driver<'_> {
         };
         let (_lock, mut claim) = lock_claim(self.project, claim.number())?;
         // Its owner may have mended it while the trunk was gated.
-        if Entry::own(&claim).is_none_or(|now| now.ticket != entry.ticket) {
+        if Entry::own(&claim).is_none_or(|now| now.entry_id != entry.entry_id) {
             return Ok(Event::Settled);
         }
         self.hold_own(&entry, &mut claim, &failure, started)
@@ -152,12 +156,12 @@ impl Driver<'_> {
         &mut self,
         entry: &Entry,
         claim: &mut ClaimRecord,
-        obstacle: &Obstacle,
+        rejection: &Rejection,
         started: Instant,
     ) -> Result<Event<Task>> {
-        hold(self.project, claim, obstacle, started, self.lock)?;
+        hold(self.project, claim, rejection, started, self.lock)?;
         if claim.phase().is_live() {
-            self.record(entry, Fate::Stopped(Claim::from(&*claim)));
+            self.record(entry, LandOutcome::Stopped(Claim::from(&*claim)));
         }
         Ok(Event::Settled)
     }
@@ -165,12 +169,12 @@ impl Driver<'_> {
     fn give_back(
         &mut self,
         entry: &Entry,
-        obstacle: &Obstacle,
+        rejection: &Rejection,
         started: Instant,
     ) -> Result<Event<Task>> {
-        if let Source::Guest(guest) = &entry.source {
-            let claim = give_back(self.project, entry, &guest.claim, obstacle, started)?;
-            self.record(entry, Fate::Stopped(claim));
+        if let Source::Remote(remote) = &entry.source {
+            let claim = give_back(self.project, entry, &remote.claim, rejection, started)?;
+            self.record(entry, LandOutcome::Stopped(claim));
         }
         Ok(Event::Settled)
     }

@@ -14,17 +14,17 @@ use vined_vcs::{
     write::{Squash, merge_by_line},
 };
 use vined_work::{
-    Error, Obstacle, Result,
-    parts::{Footing, Passed, Stop, Subject, Work, merge_all, screen, unreachable},
+    Error, Rejection, Result,
+    parts::{Passed, RunTarget, StackBase, StepError, Work, merge_all, screen, unreachable},
     remote_branches,
 };
 
 use super::{layers::Layers, view::View};
 use crate::{
-    alone::{Alone, warn_of_left_out},
     approval,
     description::describe,
-    entry::{Call, Entry},
+    entry::{Entry, Trigger},
+    single::{SingleLanding, warn_of_left_out},
 };
 
 pub(super) struct Branch<'b, 'a> {
@@ -32,7 +32,7 @@ pub(super) struct Branch<'b, 'a> {
     claim: &'b mut ClaimRecord,
 }
 
-/// The task's work on top of its footing, in its workspace.
+/// The task's work on top of its stack base, in its workspace.
 pub(super) struct Gated {
     result: CommitId,
     trunk: CommitId,
@@ -76,7 +76,7 @@ impl<'b, 'a> Branch<'b, 'a> {
     }
 
     /// What a reviewer has pushed goes into the workspace, where it meets the gates and outlasts the next update.
-    pub(super) fn take_in_others_commits(&mut self) -> Result<(), Stop> {
+    pub(super) fn take_in_others_commits(&mut self) -> Result<(), StepError> {
         let Some((submission, pushed)) = self.pushed() else {
             return Ok(());
         };
@@ -93,8 +93,8 @@ impl<'b, 'a> Branch<'b, 'a> {
         let pushed = pushed.clone();
         let project = self.view.project;
         let trunk = self.view.trunk.tip;
-        self.in_workspace(|alone, claim, work, commit| {
-            alone.check_unchanged(claim, work, commit)?;
+        self.in_workspace(|single, claim, work, commit| {
+            single.check_unchanged(claim, work, commit)?;
             work.backend.import_work(theirs)?;
             // They may have merged the trunk in, or rebased onto it.
             let fork = work
@@ -117,12 +117,12 @@ impl<'b, 'a> Branch<'b, 'a> {
             let stand_in = work.backend.squash(&work.place.workspace, &stand_in)?;
             work.backend.adopt()?;
 
-            let brought_in = alone.bring_in(claim, work, commit, stand_in, &name);
+            let brought_in = single.bring_in(claim, work, commit, stand_in, &name);
             if matches!(
                 brought_in,
-                Ok(_) | Err(Stop::Obstacle(Obstacle::Conflict { .. }))
+                Ok(_) | Err(StepError::Rejected(Rejection::Conflict { .. }))
             ) {
-                project.ledger.amend(claim, |claim| {
+                project.store.amend(claim, |claim| {
                     if has_newer_trunk {
                         claim.note_base(fork);
                     }
@@ -142,7 +142,7 @@ impl<'b, 'a> Branch<'b, 'a> {
     }
 
     /// Whether the branch has to be pushed before its pull request can be judged.
-    pub(super) fn is_outdated(&self, footing: &Footing) -> Result<bool> {
+    pub(super) fn is_outdated(&self, stack_base: &StackBase) -> Result<bool> {
         let Some((submission, pushed)) = self.pushed() else {
             return Ok(true);
         };
@@ -152,23 +152,23 @@ impl<'b, 'a> Branch<'b, 'a> {
         let context = self.view.project.home.context();
         let commits = context.commits()?;
         // After a squash or a rebase, the branch shows its parent's changes as its own until it has taken in the trunk.
-        if footing.landed_parents != pushed.landed_parents {
-            let base = commits.base_of(self.claim.bases(), pushed.work, footing.commit)?;
-            if !commits.is_ancestor(base, footing.commit)? {
+        if stack_base.landed_parents != pushed.landed_parents {
+            let base = commits.base_of(self.claim.bases(), pushed.work, stack_base.commit)?;
+            if !commits.is_ancestor(base, stack_base.commit)? {
                 return Ok(true);
             }
         }
-        if !footing.parents.is_empty() || commits.is_ancestor(footing.commit, pushed.head)? {
+        if !stack_base.parents.is_empty() || commits.is_ancestor(stack_base.commit, pushed.head)? {
             return Ok(false);
         }
         // A person may merge it at any time, and the forge then merges plans by line.
         let by_line = merge_by_line(
             context.workspace()?,
             commits.objects,
-            footing.commit,
+            stack_base.commit,
             pushed.head,
         )?;
-        let by_task = merge_all(self.view.project, &[pushed.head, footing.commit])?;
+        let by_task = merge_all(self.view.project, &[pushed.head, stack_base.commit])?;
         Ok(match by_line.zip(by_task) {
             Some((by_line, by_task)) => {
                 !commits.objects.changed_files(by_line, by_task)?.is_empty()
@@ -177,28 +177,28 @@ impl<'b, 'a> Branch<'b, 'a> {
         })
     }
 
-    /// Brings the footing into the workspace, and runs the gates unless they have just passed on the same.
+    /// Brings the stack base into the workspace, and runs the gates unless they have just passed on the same.
     /// `None` if the work adds nothing.
     pub(super) fn gate(
         &mut self,
-        footing: &Footing,
+        stack_base: &StackBase,
         last: Option<Gated>,
-    ) -> Result<Option<Gated>, Stop> {
+    ) -> Result<Option<Gated>, StepError> {
         let project = self.view.project;
         let trunk = self.view.trunk.clone();
         let onto = Trunk {
-            name: footing
+            name: stack_base
                 .parents
                 .first()
                 .map_or(trunk.name.clone(), |parent| parent.pull.branch.clone()),
-            tip: footing.commit,
+            tip: stack_base.commit,
             ..trunk.clone()
         };
-        self.in_workspace(|alone, claim, work, commit| {
+        self.in_workspace(|single, claim, work, commit| {
             if onto.tip != trunk.tip {
                 work.backend.import_work(onto.tip)?;
             }
-            let result = alone.bring_together(claim, work, commit, &onto)?;
+            let result = single.bring_together(claim, work, commit, &onto)?;
             if let Some(last) = last.filter(|last| last.result == result && last.trunk == trunk.tip)
             {
                 return Ok(Some(last));
@@ -213,10 +213,11 @@ impl<'b, 'a> Branch<'b, 'a> {
             if changes.len() == left_out.len() {
                 return Ok(None);
             }
-            let needs_approval = why_approval_is_needed(alone, claim, work, result, &onto, &trunk)?;
+            let needs_approval =
+                why_approval_is_needed(single, claim, work, result, &onto, &trunk)?;
             let passed = project
                 .gates
-                .certify(Subject::Claim(claim), work, result, trunk.tip)?;
+                .certify(RunTarget::Claim(claim), work, result, trunk.tip)?;
             Ok(Some(Gated {
                 result,
                 trunk: trunk.tip,
@@ -227,12 +228,12 @@ impl<'b, 'a> Branch<'b, 'a> {
         })
     }
 
-    pub(super) fn push(&mut self, footing: &Footing, gated: &Gated) -> Result<(), Stop> {
+    pub(super) fn push(&mut self, stack_base: &StackBase, gated: &Gated) -> Result<(), StepError> {
         let project = self.view.project;
         let context = project.home.context();
         if self.claim.submission().is_none() {
             let submission = Submission::new(remote_branches::name_for_work(self.claim.task())?);
-            project.ledger.amend(self.claim, |claim| {
+            project.store.amend(self.claim, |claim| {
                 if let Some(branch) = claim.branch_mut() {
                     branch.submission = Some(Box::new(submission));
                 }
@@ -253,7 +254,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             context.commits()?,
             &entry,
             gated.result,
-            footing.commit,
+            stack_base.commit,
         )?;
         // Nobody has chosen the task's name as a commit's words.
         description.message = description
@@ -265,7 +266,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             project,
             backend: &*backend,
             workspace,
-            footing,
+            stack_base,
             result: gated.result,
             left_out: &gated.left_out,
             description: &description,
@@ -288,7 +289,7 @@ impl<'b, 'a> Branch<'b, 'a> {
                 .map_or(Timestamp::now(), |work| work.since),
             pushed_at: Timestamp::now(),
             gates: config.gates.iter().map(|gate| gate.name().into()).collect(),
-            landed_parents: footing.landed_parents,
+            landed_parents: stack_base.landed_parents,
             needs_approval: gated.needs_approval.clone(),
         };
         self.view
@@ -321,8 +322,13 @@ impl<'b, 'a> Branch<'b, 'a> {
     /// `step` also gets the commit that is queued.
     fn in_workspace<T>(
         &mut self,
-        step: impl FnOnce(&Alone<'_>, &mut ClaimRecord, Work<'_>, CommitId) -> Result<T, Stop>,
-    ) -> Result<T, Stop> {
+        step: impl FnOnce(
+            &SingleLanding<'_>,
+            &mut ClaimRecord,
+            Work<'_>,
+            CommitId,
+        ) -> Result<T, StepError>,
+    ) -> Result<T, StepError> {
         let View {
             project,
             lock,
@@ -336,7 +342,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             place: &project
                 .workspaces
                 .find(self.claim)
-                .map_err(Stop::in_workspace)?,
+                .map_err(StepError::in_workspace)?,
         };
         let queued = self
             .claim
@@ -345,10 +351,10 @@ impl<'b, 'a> Branch<'b, 'a> {
             .ok_or_else(|| Error::NotQueued {
                 task: self.claim.task().to_string(),
             })?;
-        let alone = Alone {
+        let single = SingleLanding {
             project,
             lock,
-            call: Call::InOrder,
+            trigger: Trigger::InOrder,
             synced,
             started: Instant::now(),
         };
@@ -357,22 +363,22 @@ impl<'b, 'a> Branch<'b, 'a> {
 }
 
 fn why_approval_is_needed(
-    alone: &Alone<'_>,
+    single: &SingleLanding<'_>,
     claim: &ClaimRecord,
     work: Work<'_>,
     result: CommitId,
     onto: &Trunk,
     trunk: &Trunk,
-) -> Result<Option<String>, Stop> {
+) -> Result<Option<String>, StepError> {
     let Some(entry) = Entry::own(claim) else {
         return Ok(None);
     };
     if approval::awaited_review(work.commits, &entry, result, trunk)?.is_some() {
         return Ok(Some("it has `@review(human)`".into()));
     }
-    let claims = current_claims(&alone.project.home.context())?;
+    let claims = current_claims(&single.project.home.context())?;
     match approval::require_none(work.commits, &entry, &claims, onto.tip, result) {
-        Err(Stop::Obstacle(Obstacle::NeedsApproval { what, .. })) => {
+        Err(StepError::Rejected(Rejection::NeedsApproval { what, .. })) => {
             Ok(Some(format!("its work {what}")))
         }
         checked => checked.map(|()| None),

@@ -9,7 +9,7 @@ use vined_vcs::{
 };
 use vined_work::{
     Project, Result,
-    parts::{Footing, merge_all},
+    parts::{StackBase, merge_all},
 };
 
 use crate::description::Description;
@@ -19,23 +19,23 @@ pub(super) struct Layers<'a> {
     pub(super) project: &'a Project,
     pub(super) backend: &'a dyn Backend,
     pub(super) workspace: &'a Workspace,
-    pub(super) footing: &'a Footing,
+    pub(super) stack_base: &'a StackBase,
     pub(super) result: CommitId,
     pub(super) left_out: &'a [PathBuf],
     pub(super) description: &'a Description,
 }
 
 impl Layers<'_> {
-    /// One commit on top of the footing.
+    /// One commit on top of the stack base.
     pub(super) fn begin(&self) -> Result<CommitId> {
-        let parent = match self.footing.heads[..] {
+        let parent = match self.stack_base.heads[..] {
             [only] => only,
-            _ => self.join(self.footing.commit, &self.footing.heads)?,
+            _ => self.join(self.stack_base.commit, &self.stack_base.heads)?,
         };
         self.work_on(&[parent])
     }
 
-    /// A merge that brings in the footing, if `head` lacks any of it.
+    /// A merge that brings in the stack base, if `head` lacks any of it.
     pub(super) fn update(&self, head: CommitId) -> Result<CommitId> {
         let parents = self.parents_after(head)?;
         if parents == [head] && self.has_it_all(head)? {
@@ -56,7 +56,7 @@ impl Layers<'_> {
     pub(super) fn update_with_work(&self, previous: &Pushed) -> Result<(CommitId, CommitId)> {
         let mut parents = self.parents_after(previous.head)?;
         if parents.len() > 1
-            && let Some(merged) = merge_all(self.project, &[previous.head, self.footing.commit])?
+            && let Some(merged) = merge_all(self.project, &[previous.head, self.stack_base.commit])?
         {
             parents = vec![self.join(merged, &parents)?];
         }
@@ -69,7 +69,7 @@ impl Layers<'_> {
     fn parents_after(&self, head: CommitId) -> Result<Vec<CommitId>> {
         let context = self.project.home.context();
         let mut parents = vec![head];
-        for &other in &self.footing.heads {
+        for &other in &self.stack_base.heads {
             parents.extend((!context.commits()?.is_ancestor(other, head)?).then_some(other));
         }
         Ok(parents)

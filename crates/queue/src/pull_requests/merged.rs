@@ -66,7 +66,7 @@ pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull)
         }
         // What came after the merged work is told from that, as from a trunk that has since been rewritten.
         (Some(_), Some(pushed)) if later_work => project
-            .ledger
+            .store
             .amend(claim, |claim| claim.note_base(pushed.work))?,
         _ => {}
     }
@@ -82,7 +82,7 @@ pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull)
 
 pub(super) fn land(project: &Project, claim: &mut ClaimRecord, commit: CommitId) -> Result<()> {
     project
-        .ledger
+        .store
         .change(claim, |claim| claim.begin_step(Step::MovingTrunk(commit)))?;
     finish_landing(project, claim, None)
 }

@@ -1,14 +1,14 @@
 //! Landing by pull request. The tasks take their turns one by one, each after those that it is stacked on.
 //!
 //! A `turn` takes one claim as far as the forge allows. Its `branch` gets what a landing would have put on the trunk,
-//! `publishing` opens and describes the pull request, `verdicts` reads the reviews, and `merged` ends the claim.
+//! `publishing` opens and describes the pull request, `reviews` reads the reviews, and `merged` ends the claim.
 
 mod branch;
 mod layers;
 mod merged;
 mod publishing;
+mod reviews;
 mod turn;
-mod verdicts;
 mod view;
 
 use std::time::Instant;
@@ -18,13 +18,13 @@ use vined_store::{ClaimNumber, ClaimRecord, Phase};
 use vined_sys::Lock;
 use vined_vcs::CommitId;
 use vined_work::{
-    Error, Obstacle, Project, Result,
-    parts::{Stop, lock_claim, pursue_block},
+    Error, Project, Rejection, Result,
+    parts::{StepError, lock_claim, pursue_block},
 };
 
 use self::{turn::Turn, view::View};
 use crate::{
-    Activity, Fate, Landed, Landing, Selection, Ticket,
+    Activity, EntryId, LandOutcome, Landed, Landing, Selection,
     holding::hold,
     workspace::{QueueWorkspace, unless_ungated},
 };
@@ -56,7 +56,7 @@ pub(crate) fn land(
     for number in in_stack_order(claims) {
         project.cancellation.check()?;
         match lander.take_up(number) {
-            Ok(fate) => landing.fates.extend(fate),
+            Ok(outcome) => landing.outcomes.extend(outcome),
             // Another command has ended it meanwhile.
             Err(Error::WrongPhase(_)) => {}
             Err(error) if error.is_about_one_task() || error.is_about_one_pull_request() => {
@@ -92,60 +92,62 @@ fn in_stack_order(claims: &[ClaimRecord]) -> Vec<ClaimNumber> {
 }
 
 impl Lander<'_> {
-    fn take_up(&mut self, number: ClaimNumber) -> Result<Option<(Ticket, Fate)>> {
+    fn take_up(&mut self, number: ClaimNumber) -> Result<Option<(EntryId, LandOutcome)>> {
         let View { project, lock, .. } = self.view;
         let (_lock, mut claim) = lock_claim(project, number)?;
-        let Some(ticket) = Ticket::of(&claim) else {
+        let Some(entry_id) = EntryId::of(&claim) else {
             return Ok(None);
         };
-        (self.selection.request.on_activity)(Activity::Alone(claim.task().into()));
+        (self.selection.request.on_activity)(Activity::Landing(claim.task().into()));
         let started = Instant::now();
         let is_block = matches!(claim.phase(), Phase::Blocking { .. });
         let outcome = match is_block {
             true => pursue_block(project, &self.view.forge, &mut claim, lock),
-            false => Turn::new(&mut self.view, &mut claim, self.selection.call).take(),
+            false => Turn::new(&mut self.view, &mut claim, self.selection.trigger).take(),
         };
         if is_block {
             self.view.trunk = project.trunk.to_land_on()?;
         }
-        let fate = match outcome {
-            Ok(Some(awaited)) => Some(Fate::Submitted(Claim::from(&claim), awaited)),
-            Ok(None) if claim.phase().is_live() => Some(Fate::Stopped(Claim::from(&claim))),
-            Ok(None) => Landed::of(project, &claim)?.map(Fate::Landed),
+        let outcome = match outcome {
+            Ok(Some(awaited)) => Some(LandOutcome::Submitted(Claim::from(&claim), awaited)),
+            Ok(None) if claim.phase().is_live() => Some(LandOutcome::Stopped(Claim::from(&claim))),
+            Ok(None) => Landed::of(project, &claim)?.map(LandOutcome::Landed),
             // Ctrl-C also reaches a program that has the terminal, whose failure is then no task's fault.
             Err(_) if project.cancellation.is_cancelled() => return Err(Error::cancelled()),
-            Err(Stop::Error(error)) => return Err(error),
-            Err(Stop::Obstacle(obstacle)) if is_block => Some(Fate::Stopped(Claim {
-                reason: Some(obstacle.reason()),
+            Err(StepError::Failed(error)) => return Err(error),
+            Err(StepError::Rejected(rejection)) if is_block => Some(LandOutcome::Stopped(Claim {
+                reason: Some(rejection.reason()),
                 ..Claim::from(&claim)
             })),
-            Err(Stop::Obstacle(obstacle)) => Some(self.stop(&mut claim, &obstacle, started)?),
+            Err(StepError::Rejected(rejection)) => {
+                Some(self.stop(&mut claim, &rejection, started)?)
+            }
         };
-        Ok(fate.map(|fate| (ticket, fate)))
+        Ok(outcome.map(|outcome| (entry_id, outcome)))
     }
 
     fn stop(
         &mut self,
         claim: &mut ClaimRecord,
-        obstacle: &Obstacle,
+        rejection: &Rejection,
         started: Instant,
-    ) -> Result<Fate> {
-        if let Obstacle::GateFailed { .. } = obstacle
+    ) -> Result<LandOutcome> {
+        if let Rejection::GateFailed { .. } = rejection
             && let Some(why) = self.why_trunk_is_red()?
         {
-            return Ok(Fate::on_red_trunk(
+            return Ok(LandOutcome::on_red_trunk(
                 Claim::from(&*claim),
                 &self.view.trunk,
                 &why,
             ));
         }
         // A landing that only finds it as it was adds no receipt.
-        if claim.phase().reason() != Some(&obstacle.reason())
-            || matches!(obstacle, Obstacle::Conflict { .. })
+        if claim.phase().reason() != Some(&rejection.reason())
+            || matches!(rejection, Rejection::Conflict { .. })
         {
-            hold(self.view.project, claim, obstacle, started, self.view.lock)?;
+            hold(self.view.project, claim, rejection, started, self.view.lock)?;
         }
-        Ok(Fate::Stopped(Claim::from(&*claim)))
+        Ok(LandOutcome::Stopped(Claim::from(&*claim)))
     }
 
     fn why_trunk_is_red(&mut self) -> Result<Option<String>> {

@@ -9,7 +9,7 @@ use vined_store::{ClaimRecord, PullRequest, Pushed, Receipt, ReceiptKind};
 use vined_vcs::BranchName;
 use vined_work::{
     Result,
-    parts::{Footing, Submitted, submitted},
+    parts::{StackBase, Submitted, submitted},
     remote_branches::stored_form,
 };
 
@@ -19,7 +19,7 @@ use super::view::View;
 pub(super) fn publish(
     view: &mut View<'_>,
     claim: &mut ClaimRecord,
-    footing: &Footing,
+    stack_base: &StackBase,
 ) -> Result<Option<Pull>> {
     let Some(submission) = claim.submission() else {
         return Ok(None);
@@ -30,7 +30,7 @@ pub(super) fn publish(
     let mut others = submitted(&view.project.home.context())?;
     others.retain(|other| other.pull.branch != submission.branch);
     let mut branches = shown(view, &others);
-    let parents: Vec<_> = footing
+    let parents: Vec<_> = stack_base
         .parents
         .iter()
         .map(|parent| parent.pull.branch.clone())
@@ -38,7 +38,7 @@ pub(super) fn publish(
     branches.push(Branch {
         name: submission.branch.clone(),
         pull: view.pulls.get(&submission.branch).cloned(),
-        role: role(view, claim, &pushed, &submission.branch, footing)?,
+        role: role(view, claim, &pushed, &submission.branch, stack_base)?,
         notes: notes(view, claim, &pushed),
         parents,
         carries: Vec::new(),
@@ -53,7 +53,7 @@ pub(super) fn publish(
     let Some(pull) = view.pulls.get(&name).cloned() else {
         return Ok(None);
     };
-    let stacked_on = footing
+    let stacked_on = stack_base
         .parents
         .iter()
         .map(|parent| parent.pull.number)
@@ -82,9 +82,9 @@ pub(super) fn publish(
     match has_news {
         true => view
             .project
-            .ledger
+            .store
             .change_with_receipt(claim, &receipt, note)?,
-        false => view.project.ledger.change(claim, note)?,
+        false => view.project.store.change(claim, note)?,
     }
     Ok(Some(pull))
 }
@@ -92,7 +92,7 @@ pub(super) fn publish(
 /// Brings the diagrams of this clone's other pull requests up to date with what the turns have opened and merged.
 pub(super) fn refresh_all(view: &mut View<'_>) -> Result<()> {
     let mut branches = shown(view, &submitted(&view.project.home.context())?);
-    for claim in view.project.ledger.live()? {
+    for claim in view.project.store.live()? {
         let Some(submission) = claim
             .submission()
             .filter(|submission| view.pulls.contains_key(&submission.branch))
@@ -168,7 +168,7 @@ fn role(
     claim: &ClaimRecord,
     pushed: &Pushed,
     branch: &BranchName,
-    footing: &Footing,
+    stack_base: &StackBase,
 ) -> Result<Role> {
     let context = view.project.home.context();
     let plans = &context.commits()?.snapshot_at(Some(pushed.head))?.set;
@@ -176,11 +176,11 @@ fn role(
     let material = Material {
         commits: &[context.objects()?.commit(pushed.summary)?],
         branch,
-        base: footing
+        base: stack_base
             .parents
             .first()
             .map_or(&view.trunk.name, |parent| &parent.pull.branch),
-        place: (footing.parents.len() + 1, footing.parents.len() + 1),
+        place: (stack_base.parents.len() + 1, stack_base.parents.len() + 1),
         task: task.as_ref().map(|task| vined_forge::TaskText {
             file: &task.file,
             id: &task.id,

@@ -4,17 +4,17 @@ use vined_forge::{Awaited, Merging, Pull, PullState, Review};
 use vined_store::{ClaimRecord, Phase, PullRequest, Resume, Submission};
 use vined_vcs::CommitId;
 use vined_work::{
-    Obstacle,
-    parts::{Approved, Attempt, Footing, Stop, settle},
+    Rejection,
+    parts::{Approved, Attempt, StackBase, StepError, settle},
     remote_branches,
 };
 
 use super::{
     branch::{Branch, Gated},
-    merged, publishing, verdicts,
+    merged, publishing, reviews,
     view::View,
 };
-use crate::entry::{Call, Entry};
+use crate::entry::{Entry, Trigger};
 
 /// How often to start over for a trunk that others keep moving.
 const ATTEMPTS: usize = 8;
@@ -22,7 +22,7 @@ const ATTEMPTS: usize = 8;
 pub(super) struct Turn<'t, 'a> {
     view: &'t mut View<'a>,
     claim: &'t mut ClaimRecord,
-    call: Call,
+    trigger: Trigger,
     /// The last work to have passed the gates in this turn.
     gated: Option<Gated>,
     /// Whether the forge, or its way of merging, needs the branch to have all of the trunk.
@@ -41,21 +41,21 @@ impl<'t, 'a> Turn<'t, 'a> {
     pub(super) fn new(
         view: &'t mut View<'a>,
         claim: &'t mut ClaimRecord,
-        call: Call,
+        trigger: Trigger,
     ) -> Turn<'t, 'a> {
         Turn {
             view,
             claim,
-            call,
+            trigger,
             gated: None,
             needs_update: false,
         }
     }
 
     /// Returns what its open pull request waits for. With `None`, the claim has landed or stays held.
-    pub(super) fn take(mut self) -> Result<Option<Awaited>, Stop> {
+    pub(super) fn take(mut self) -> Result<Option<Awaited>, StepError> {
         let View { project, lock, .. } = *self.view;
-        settle(project, self.claim, &self.view.trunk, lock).map_err(Stop::in_workspace)?;
+        settle(project, self.claim, &self.view.trunk, lock).map_err(StepError::in_workspace)?;
         for _ in 0..ATTEMPTS {
             match self.pass()? {
                 Pass::Waits(awaited) => {
@@ -70,13 +70,13 @@ impl<'t, 'a> Turn<'t, 'a> {
                 Pass::Again => {}
             }
         }
-        Err(Obstacle::TrunkKeepsMoving {
+        Err(Rejection::TrunkKeepsMoving {
             trunk: self.view.trunk.name.clone(),
         }
         .into())
     }
 
-    fn pass(&mut self) -> Result<Pass, Stop> {
+    fn pass(&mut self) -> Result<Pass, StepError> {
         let project = self.view.project;
         let Some(work) = self.claim.phase().queued_work() else {
             return Ok(Pass::Over);
@@ -97,27 +97,28 @@ impl<'t, 'a> Turn<'t, 'a> {
             return Ok(Pass::Over);
         }
 
-        let footing = Footing::of(project, self.claim, work.commit, &self.view.trunk)?;
+        let stack_base = StackBase::of(project, self.claim, work.commit, &self.view.trunk)?;
         let mut branch = Branch::new(self.view, self.claim);
         branch.take_in_others_commits()?;
-        if self.needs_update || branch.is_outdated(&footing)? {
-            let Some(gated) = branch.gate(&footing, self.gated.take())? else {
-                return self.have_nothing_to_add(&footing);
+        if self.needs_update || branch.is_outdated(&stack_base)? {
+            let Some(gated) = branch.gate(&stack_base, self.gated.take())? else {
+                return self.have_nothing_to_add(&stack_base);
             };
             let had_pull = pull.as_ref().filter(|pull| pull.is_open());
-            verdicts::spend_approvals(self.view, self.claim, had_pull)?;
-            Branch::new(self.view, self.claim).push(&footing, &gated)?;
+            reviews::spend_approvals(self.view, self.claim, had_pull)?;
+            Branch::new(self.view, self.claim).push(&stack_base, &gated)?;
             self.gated = Some(gated);
         }
-        project.ledger.change(self.claim, ClaimRecord::resume)?;
-        let Some(mut pull) = publishing::publish(self.view, self.claim, &footing)? else {
+        project.store.change(self.claim, ClaimRecord::resume)?;
+        let Some(mut pull) = publishing::publish(self.view, self.claim, &stack_base)? else {
             return Ok(Pass::Again);
         };
 
         let Some(head) = self.pushed_head() else {
             return Ok(Pass::Again);
         };
-        let review = match footing.parents.is_empty() && self.view.forge.settings.merge.is_some() {
+        let review = match stack_base.parents.is_empty() && self.view.forge.settings.merge.is_some()
+        {
             true => self.view.forge.settled_review(&mut pull, head)?,
             false => self.view.forge.review_of(&pull, head)?,
         };
@@ -125,15 +126,15 @@ impl<'t, 'a> Turn<'t, 'a> {
             self.view.pulls.remove(&pull.branch);
             return Ok(Pass::Again);
         }
-        verdicts::heed(self.view, self.claim, &pull, &review)?;
-        match self.awaited(&review, &footing) {
+        reviews::heed(self.view, self.claim, &pull, &review)?;
+        match self.awaited(&review, &stack_base) {
             Some(awaited) => Ok(self.wait_or_update(awaited)),
-            None => self.merge(&pull, &footing),
+            None => self.merge(&pull, &stack_base),
         }
     }
 
     /// A held claim goes on by itself once the forge no longer has anything against it.
-    fn is_due(&self, pull: Option<&Pull>) -> Result<bool, Stop> {
+    fn is_due(&self, pull: Option<&Pull>) -> Result<bool, StepError> {
         let open = pull.filter(|pull| pull.is_open());
         let was_closed = self.claim.pull_request().is_some_and(|known| known.closed);
         Ok(match (self.claim.phase(), open) {
@@ -143,7 +144,7 @@ impl<'t, 'a> Turn<'t, 'a> {
                     ..
                 },
                 Some(open),
-            ) if self.call == Call::InOrder => !matches!(
+            ) if self.trigger == Trigger::InOrder => !matches!(
                 self.view.forge.review(open)?.awaited(),
                 Some(Awaited::Fixes | Awaited::Changes)
             ),
@@ -155,18 +156,18 @@ impl<'t, 'a> Turn<'t, 'a> {
                 },
                 _,
             ) => open.is_some() || !was_closed,
-            _ => Entry::own(self.claim).is_some_and(|entry| entry.is_due(self.call)),
+            _ => Entry::own(self.claim).is_some_and(|entry| entry.is_due(self.trigger)),
         })
     }
 
-    fn awaited(&self, review: &Review, footing: &Footing) -> Option<Awaited> {
-        let is_stacked = !footing.parents.is_empty();
+    fn awaited(&self, review: &Review, stack_base: &StackBase) -> Option<Awaited> {
+        let is_stacked = !stack_base.parents.is_empty();
         let own = match review.awaited() {
             // The forge's doubts about merging it are of no account until it is at the bottom.
             Some(Awaited::Forge | Awaited::Update | Awaited::Resolution) if is_stacked => None,
             awaited => awaited,
         };
-        let approval = verdicts::lacks_approval(self.claim, review).then_some(Awaited::Approval);
+        let approval = reviews::lacks_approval(self.claim, review).then_some(Awaited::Approval);
         let person = self
             .view
             .forge
@@ -191,12 +192,12 @@ impl<'t, 'a> Turn<'t, 'a> {
     }
 
     /// The gates judge what the merge would give, on the trunk as it is now.
-    fn merge(&mut self, pull: &Pull, footing: &Footing) -> Result<Pass, Stop> {
+    fn merge(&mut self, pull: &Pull, stack_base: &StackBase) -> Result<Pass, StepError> {
         let project = self.view.project;
         let context = project.home.context();
-        let Some(gated) = Branch::new(self.view, self.claim).gate(footing, self.gated.take())?
+        let Some(gated) = Branch::new(self.view, self.claim).gate(stack_base, self.gated.take())?
         else {
-            return self.have_nothing_to_add(footing);
+            return self.have_nothing_to_add(stack_base);
         };
         let gated = self.gated.insert(gated);
         let (Some(method), Some(pushed)) = (
@@ -240,7 +241,7 @@ impl<'t, 'a> Turn<'t, 'a> {
         }
     }
 
-    fn after_merge(&mut self, pull: &Pull) -> Result<Pass, Stop> {
+    fn after_merge(&mut self, pull: &Pull) -> Result<Pass, StepError> {
         self.view.pulls.remove(&pull.branch);
         Ok(match merged::take_in(self.view, self.claim, pull)? {
             merged::Found::Landed => Pass::Over,
@@ -250,12 +251,13 @@ impl<'t, 'a> Turn<'t, 'a> {
     }
 
     /// Fails unless another pull request is wanted, or it was not a person who closed this one.
-    fn after_closing(&mut self, pull: &Pull) -> Result<(), Stop> {
+    fn after_closing(&mut self, pull: &Pull) -> Result<(), StepError> {
         let has_lost_its_base =
             pull.base != self.view.trunk.name && !self.view.tips.contains_key(&pull.base);
         let was_noticed = self.claim.pull_request().is_some_and(|known| known.closed);
         let is_queued_anew = was_noticed && matches!(self.claim.phase(), Phase::Queued { .. });
-        if has_lost_its_base || is_queued_anew || (was_noticed && self.call == Call::Approved) {
+        if has_lost_its_base || is_queued_anew || (was_noticed && self.trigger == Trigger::Approved)
+        {
             // A branch of its own keeps the closed one from being found again.
             let branch = remote_branches::name_for_work(self.claim.task())?;
             Branch::new(self.view, self.claim).take_in_others_commits()?;
@@ -272,7 +274,7 @@ impl<'t, 'a> Turn<'t, 'a> {
         if let Phase::Conflicted { .. } = self.claim.phase() {
             return Ok(());
         }
-        Err(Obstacle::PullRequestClosed {
+        Err(Rejection::PullRequestClosed {
             id: self.claim.task().id.clone(),
             url: pull.url.clone(),
         }
@@ -280,8 +282,8 @@ impl<'t, 'a> Turn<'t, 'a> {
     }
 
     /// What it stands on has all of its work already.
-    fn have_nothing_to_add(&mut self, footing: &Footing) -> Result<Pass, Stop> {
-        if !footing.parents.is_empty() {
+    fn have_nothing_to_add(&mut self, stack_base: &StackBase) -> Result<Pass, StepError> {
+        if !stack_base.parents.is_empty() {
             return Ok(Pass::Waits(Awaited::Stack));
         }
         let submission = self.claim.submission();

@@ -26,7 +26,7 @@ impl<'a> View<'a> {
     pub(super) fn take(project: &'a Project, lock: &'a Lock) -> Result<View<'a>> {
         let forge = project.forge()?;
         // The pull requests come first, so that the trunk has every merge that they tell of.
-        let live = project.ledger.live()?;
+        let live = project.store.live()?;
         let submitted: Vec<_> = live
             .iter()
             .filter_map(ClaimRecord::submission)
@@ -65,7 +65,7 @@ impl<'a> View<'a> {
         claim: &mut ClaimRecord,
         change: impl FnOnce(&mut Submission),
     ) -> Result<()> {
-        self.project.ledger.amend(claim, |claim| {
+        self.project.store.amend(claim, |claim| {
             if let Some(submission) = claim.submission_mut() {
                 change(submission);
             }

@@ -10,7 +10,7 @@ use std::{
 };
 
 use serde::Serialize;
-use vined_agents::{Supervisor, Verdict, Worker};
+use vined_agents::{Supervisor, Worker, WorkerOutcome};
 use vined_edit::Target;
 use vined_engine::{Change, Config, Problem, query::Validate};
 use vined_format::{Markers, MergeOutcome, Plan, diff, merge};
@@ -19,7 +19,7 @@ use vined_work::Project;
 
 pub use self::error::Error;
 use self::{copy::Copy, error::Result};
-use crate::{shift::worker_for, spending::is_spent};
+use crate::{spending::is_spent, worker_run::worker_for};
 
 pub(crate) const ROLE: &str = "planner";
 const MOST_ROUNDS: usize = 5;
@@ -91,13 +91,13 @@ pub fn propose(project: &Project, request: &Request<'_>) -> Result<Proposal> {
         proposal.rounds += 1;
         let log = folder.join(format!("planner-{}.log", proposal.rounds));
         (request.on_round)(proposal.rounds, &log);
-        let verdict = proposal.ask(project, &worker, request, &copy, &log);
+        let outcome = proposal.ask(project, &worker, request, &copy, &log);
         proposal.after = read_if_there(&copy.plan)?;
         file::write_atomically(&proposal.draft, &proposal.after)?;
-        let verdict = verdict?;
-        let has_finished = verdict == Verdict::Succeeded;
-        match verdict {
-            Verdict::Succeeded
+        let outcome = outcome?;
+        let has_finished = outcome == WorkerOutcome::Succeeded;
+        match outcome {
+            WorkerOutcome::Succeeded
                 if proposal.after.is_empty() || proposal.after == proposal.before =>
             {
                 return Err(Error::Unchanged {
@@ -105,12 +105,14 @@ pub fn propose(project: &Project, request: &Request<'_>) -> Result<Proposal> {
                     log,
                 });
             }
-            Verdict::Succeeded => {}
+            WorkerOutcome::Succeeded => {}
             // The next round is a fresh worker, which has the draft.
-            Verdict::ContextFull if proposal.after.is_empty() => continue,
-            Verdict::ContextFull => {}
-            Verdict::Failed(how) => return Err(Error::PlannerFailed { how, log }),
-            Verdict::RateLimited { message, .. } => return Err(Error::RateLimited { message }),
+            WorkerOutcome::ContextFull if proposal.after.is_empty() => continue,
+            WorkerOutcome::ContextFull => {}
+            WorkerOutcome::Failed(how) => return Err(Error::PlannerFailed { how, log }),
+            WorkerOutcome::RateLimited { message, .. } => {
+                return Err(Error::RateLimited { message });
+            }
         }
         let checked = copy.client.ask(&Validate {
             files: vec![target.file.clone()],
@@ -159,7 +161,7 @@ impl Proposal {
         request: &Request<'_>,
         copy: &Copy,
         log: &Path,
-    ) -> Result<Verdict> {
+    ) -> Result<WorkerOutcome> {
         let root = copy.client.cwd();
         let prompt = worker.prompt_for(&self.request_for(request.goal));
         let allowance = worker
@@ -177,13 +179,13 @@ impl Proposal {
             .timeout(request.timeout)
             .observe(&mut supervisor)?;
         project.cancellation.check()?;
-        let verdict = supervisor.conclude(exit);
+        let outcome = supervisor.conclude(exit);
         self.cost = self
             .cost
             .into_iter()
             .chain(supervisor.usage().cost)
             .reduce(|one, other| one + other);
-        Ok(verdict)
+        Ok(outcome)
     }
 
     fn request_for(&self, goal: &str) -> String {

@@ -1,10 +1,10 @@
 //! Starting landings, and following the tasks that are queued.
 
 use vined_engine::TaskRef;
-use vined_queue::{Fate, Landing, Request, Ticket, land_with};
+use vined_queue::{EntryId, LandOutcome, Landing, Request, land_with};
 use vined_store::{ClaimRecord, Phase, Resume};
 use vined_vcs::write::collect_garbage_if_due;
-use vined_work::{Error, Result, parts::Patience};
+use vined_work::{Error, Result, parts::WhenBusy};
 
 use super::{Message, Pool, surviving_bugs};
 use crate::{
@@ -19,12 +19,12 @@ impl Pool<'_, '_> {
         let offered = self
             .last_survey
             .as_ref()
-            .map(|survey| survey.tickets.clone());
+            .map(|survey| survey.entry_ids.clone());
         self.scope.spawn(move || {
             let request = Request {
                 task: None,
-                patience: Patience::GiveUp,
-                passes_over: &|ticket| run.stalls.lock().passes_over(ticket),
+                when_busy: WhenBusy::GiveUp,
+                passes_over: &|entry_id| run.stalls.lock().passes_over(entry_id),
                 on_activity: &|activity| {
                     (run.on_progress)(Progress::Queue(Some(activity)));
                     let _ = sender.send(Message::QueueMoved);
@@ -41,14 +41,14 @@ impl Pool<'_, '_> {
         });
     }
 
-    pub(super) fn end_landing(&mut self, offered: Vec<Ticket>, landing: Result<Landing>) {
-        let Landing { fates, error } = landing.unwrap_or_else(|error| Landing {
-            fates: Vec::new(),
+    pub(super) fn end_landing(&mut self, offered: Vec<EntryId>, landing: Result<Landing>) {
+        let Landing { outcomes, error } = landing.unwrap_or_else(|error| Landing {
+            outcomes: Vec::new(),
             error: Some(error),
         });
-        for (ticket, fate) in fates {
-            self.run.stalls.lock().note(ticket, &fate, self.now());
-            if let Fate::Landed(landed) = fate {
+        for (entry_id, outcome) in outcomes {
+            self.run.stalls.lock().note(entry_id, &outcome, self.now());
+            if let LandOutcome::Landed(landed) = outcome {
                 self.report.note_landed(landed);
             }
         }
@@ -61,8 +61,8 @@ impl Pool<'_, '_> {
                 self.handle(Event::RoundFailed);
             }
             Some(error) => {
-                for ticket in offered {
-                    self.run.stalls.lock().stall(ticket, error.to_string());
+                for entry_id in offered {
+                    self.run.stalls.lock().stall(entry_id, error.to_string());
                 }
                 if !error.is_about_one_task() && !error.is_about_one_pull_request() {
                     self.fail(error);
@@ -82,12 +82,12 @@ impl Pool<'_, '_> {
             .map(|(task, held)| (task.clone(), held.claim.number()))
             .collect();
         for (task, number) in numbers {
-            let claim = match self.run.project.ledger.get(number) {
+            let claim = match self.run.project.store.get(number) {
                 Ok(claim) => claim,
                 Err(error) => return self.fail(error),
             };
-            let stall = Ticket::of_own(&claim)
-                .map(|ticket| self.run.stalls.lock().reason(&ticket).map(String::from));
+            let stall = EntryId::of_own(&claim)
+                .map(|entry_id| self.run.stalls.lock().reason(&entry_id).map(String::from));
             match (claim.phase().clone(), stall) {
                 (_, Some(Some(reason))) if self.scheduler.attends(&task) => {
                     self.tell(&task, Step::Stalled(reason));

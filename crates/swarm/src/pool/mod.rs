@@ -1,4 +1,4 @@
-//! Doing what the scheduler decides, and telling it what has happened. Jobs and landings each get a thread, and
+//! Doing what the scheduler decides, and rendering it what has happened. Jobs and landings each get a thread, and
 //! rounds run on this one.
 
 mod jobs;
@@ -15,7 +15,7 @@ use std::{
 
 use parking_lot::Mutex;
 use vined_engine::{Explain, TaskRef};
-use vined_queue::{Landing, Ticket};
+use vined_queue::{EntryId, Landing};
 use vined_store::{ClaimRecord, Phase, ReceiptKind};
 use vined_sys::Cancellation;
 use vined_work::{Error, Project, Result, parts::Opening};
@@ -73,7 +73,7 @@ enum Message {
     JobEnded(TaskRef, Outcome),
     /// A landing has gone on to its next step, and may have landed or held some tasks.
     QueueMoved,
-    LandingEnded(Vec<Ticket>, Result<Landing>),
+    LandingEnded(Vec<EntryId>, Result<Landing>),
 }
 
 impl Run<'_> {
@@ -111,17 +111,13 @@ impl Run<'_> {
 impl Pool<'_, '_> {
     /// Takes over the claims of a run that died.
     fn adopt(&mut self) -> Result<()> {
-        let ledger = &self.run.project.ledger;
-        for claim in ledger
-            .live()?
-            .into_iter()
-            .filter(|claim| claim.terms.by_run)
-        {
+        let store = &self.run.project.store;
+        for claim in store.live()?.into_iter().filter(|claim| claim.terms.by_run) {
             // Another command is undoing it just now.
             if let Phase::Opening { .. } = claim.phase() {
                 continue;
             }
-            let receipts = ledger.receipts(&claim)?;
+            let receipts = store.receipts(&claim)?;
             let since_submission = receipts
                 .iter()
                 .rev()
@@ -175,9 +171,9 @@ impl Pool<'_, '_> {
     fn finish(mut self) -> Result<()> {
         // What is still in hand is queued, unless it has landed at the last moment.
         for (task, held) in std::mem::take(&mut self.tasks) {
-            let claim = self.run.project.ledger.get(held.claim.number())?;
+            let claim = self.run.project.store.get(held.claim.number())?;
             let stalls = self.run.stalls.lock();
-            let reason = Ticket::of_own(&claim).and_then(|ticket| stalls.reason(&ticket));
+            let reason = EntryId::of_own(&claim).and_then(|entry_id| stalls.reason(&entry_id));
             match vined_queue::Landed::of(self.run.project, &claim)? {
                 Some(landed) => self.report.note_landed(landed),
                 None if let Phase::Blocking { block, .. } = claim.phase() => {

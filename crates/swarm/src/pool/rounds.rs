@@ -38,7 +38,7 @@ impl Pool<'_, '_> {
         let last = self.last_survey.take();
         let has_trunk_moved = last.as_ref().is_some_and(|last| last.trunk != survey.trunk);
         let mut stalls = self.run.stalls.lock();
-        stalls.update(&survey.tickets, has_trunk_moved, self.now());
+        stalls.update(&survey.entry_ids, has_trunk_moved, self.now());
         if self.run.options.watch {
             stalls.retry_if_due(self.now());
         }
@@ -52,9 +52,9 @@ impl Pool<'_, '_> {
             is_another_run_at_work: !survey.awaited.is_empty(),
             is_plan_complete: survey.is_plan_complete,
             is_work_queued: survey
-                .tickets
+                .entry_ids
                 .iter()
-                .any(|ticket| !stalls.passes_over(ticket)),
+                .any(|entry_id| !stalls.passes_over(entry_id)),
             may_land: survey.may_land,
             is_forge_at_work: stalls.awaits_forge(self.now(), self.run.project.config.claims.lease),
         };
@@ -104,7 +104,7 @@ impl Pool<'_, '_> {
             .map(|(task, held)| (held.claim.number(), self.scheduler.attends(task)))
             .collect();
         let is_attended = |claim: &ClaimRecord| attended.get(&claim.number()) == Some(&true);
-        let live = project.ledger.live()?;
+        let live = project.store.live()?;
         let is_due = |claim: &ClaimRecord| {
             attended.contains_key(&claim.number()) && claim.phase().lease_end() < Some(due_before)
         };
@@ -114,7 +114,7 @@ impl Pool<'_, '_> {
                 || (renews && attended.contains_key(&claim.number()))
         });
         let numbers: Vec<_> = changing.map(ClaimRecord::number).collect();
-        project.ledger.change_all(&numbers, |mut claim| {
+        project.store.change_all(&numbers, |mut claim| {
             claim.is_attended = is_attended(&claim);
             claim.renew(end)
         })

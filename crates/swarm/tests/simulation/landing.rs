@@ -98,7 +98,7 @@ impl Machine {
                 return self.handle(vined_swarm::Event::LandingEnded, world);
             }
             LandingStep::Renew => return self.renew_lease(world),
-            LandingStep::Gated(verdict) => Some(verdict),
+            LandingStep::Gated(outcome) => Some(outcome),
             LandingStep::GatedAlone(_, false) => Some(Event::Failed),
             LandingStep::GatedAlone(entry, true) => match self.move_trunk(&[entry], world) {
                 Some(Event::Withdrawn(_)) => Some(Event::Settled),
@@ -140,10 +140,10 @@ impl Machine {
                 Action::Gate { count, of } => {
                     let has_passed = gate(&stack[..count], world);
                     world.night.bisections += usize::from(count == of && !has_passed);
-                    return self.await_gates(LandingStep::Gated(verdict(has_passed)), world);
+                    return self.await_gates(LandingStep::Gated(outcome(has_passed)), world);
                 }
                 Action::GateTrunk => {
-                    return self.await_gates(LandingStep::Gated(verdict(gate(&[], world))), world);
+                    return self.await_gates(LandingStep::Gated(outcome(gate(&[], world))), world);
                 }
                 Action::TryAlone { task, .. } if self.is_still_queued(&task, world) => {
                     return self
@@ -321,7 +321,7 @@ fn gate(entries: &[Entry], world: &mut World) -> bool {
             .any(|(_, _, work)| world.defective.contains(work))
 }
 
-fn verdict(has_passed: bool) -> Event<Entry> {
+fn outcome(has_passed: bool) -> Event<Entry> {
     if has_passed {
         Event::Passed
     } else {

@@ -110,7 +110,7 @@ pub struct Advance<'a> {
 
 /// Why the trunk cannot move just now.
 #[derive(Debug)]
-pub enum Hindrance {
+pub enum TrunkBlocked {
     /// It is no longer where it was.
     TrunkMoved,
     /// `why` completes "the trunk is checked out in that folder, where …".
@@ -120,7 +120,7 @@ pub enum Hindrance {
 }
 
 /// Who has moved the trunk, if it was someone in a task's workspace.
-pub struct Trespass {
+pub struct UngatedTrunkMove {
     /// Which of the workspaces that were asked about.
     pub workspace: usize,
     /// Where the trunk was before, if nobody else's move would be undone by putting it back there.
@@ -220,18 +220,18 @@ pub trait Backend {
     /// Takes in fetched work, so that a workspace can start from it.
     fn import_work(&self, commit: CommitId) -> Result<()>;
     /// What would keep [`advance`](Backend::advance) from moving the trunk. It moves nothing.
-    fn hindrance(&self, advance: &Advance<'_>) -> Result<Option<Hindrance>>;
+    fn check_advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>>;
     /// Moves the trunk with the user's checkout, whose ignored files are never replaced.
-    fn advance(&self, advance: &Advance<'_>) -> Result<Option<Hindrance>>;
+    fn advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>>;
     /// Completes a move of the user's checkout that was cut short, as by a full disk.
     fn finish_checkout(&self) -> Result<()>;
     /// Finds out whether the trunk got from `seen` to `now` through one of `workspaces`.
-    fn trespass(
+    fn ungated_move(
         &self,
         workspaces: &[Workspace],
         seen: CommitId,
         now: Option<CommitId>,
-    ) -> Result<Option<Trespass>>;
+    ) -> Result<Option<UngatedTrunkMove>>;
     /// Moves the trunk back, and keeps the commit that it leaves on the branch `rescue`.
     fn take_back(&self, advance: &Advance<'_>, rescue: &BranchName) -> Result<()>;
 }

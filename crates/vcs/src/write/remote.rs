@@ -223,16 +223,16 @@ impl Remote<'_> {
     fn refusals(&self, updates: &[RefUpdate], output: &Output) -> Result<Vec<PushRefusal>> {
         const LINES_KEPT: usize = 10;
         let stdout = String::from_utf8_lossy(&output.stdout);
-        let verdicts: HashMap<_, _> = stdout.lines().filter_map(Verdict::parse).collect();
-        // Over HTTP, a connection that breaks leaves no verdict at all. Git gets to its last line only past the hook.
-        let is_cut_off = verdicts.is_empty() && stdout.lines().last() == Some("Done");
-        if is_cut_off || verdicts.values().any(|verdict| verdict.is_unknown()) {
+        let statuses: HashMap<_, _> = stdout.lines().filter_map(PushStatus::parse).collect();
+        // Over HTTP, a connection that breaks leaves no status at all. Git gets to its last line only past the hook.
+        let is_cut_off = statuses.is_empty() && stdout.lines().last() == Some("Done");
+        if is_cut_off || statuses.values().any(|status| status.is_unknown()) {
             return Err(output.failure());
         }
-        // Without any verdict, the pre-push hook has spoken, on either stream.
+        // Without any status, the pre-push hook has spoken, on either stream.
         let said: Vec<_> = stdout
             .lines()
-            .filter(|_| verdicts.is_empty())
+            .filter(|_| statuses.is_empty())
             .chain(output.stderr.lines())
             .filter(|line| !line.starts_with("error: failed to push") && !line.starts_with("hint:"))
             .map(|line| line.trim_start_matches("remote:").trim())
@@ -240,16 +240,16 @@ impl Remote<'_> {
             .take(LINES_KEPT)
             .collect();
         let refusal = |update: &RefUpdate| {
-            let verdict = verdicts.get(update.name.as_str());
-            let why: Vec<_> = verdict
-                .map(Verdict::reason)
+            let status = statuses.get(update.name.as_str());
+            let why: Vec<_> = status
+                .map(PushStatus::reason)
                 .into_iter()
                 .chain(said.iter().copied())
                 .collect();
-            verdict
-                .is_none_or(|verdict| verdict.is_refusal)
+            status
+                .is_none_or(|status| status.is_refusal)
                 .then(|| PushRefusal {
-                    remote: verdict.map(|_| self.name.into()),
+                    remote: status.map(|_| self.name.into()),
                     name: update.name.clone(),
                     why: why.join("; "),
                 })
@@ -259,21 +259,21 @@ impl Remote<'_> {
 }
 
 /// A line of `git push --porcelain`.
-struct Verdict<'a> {
+struct PushStatus<'a> {
     is_refusal: bool,
     /// As in `[remote rejected] (REASON)`.
     summary: &'a str,
 }
 
-impl<'a> Verdict<'a> {
+impl<'a> PushStatus<'a> {
     /// With the name of its ref.
-    fn parse(line: &'a str) -> Option<(&'a str, Verdict<'a>)> {
+    fn parse(line: &'a str) -> Option<(&'a str, PushStatus<'a>)> {
         let (flag, rest) = line.split_once('\t').filter(|(flag, _)| flag.len() == 1)?;
         let (refspec, summary) = rest.split_once('\t')?;
         let is_refusal = flag == "!";
         Some((
             refspec.split_once(':')?.1,
-            Verdict {
+            PushStatus {
                 is_refusal,
                 summary,
             },

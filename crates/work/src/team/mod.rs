@@ -1,7 +1,7 @@
 //! What the clones of a team share. It is all refs on their remote, and git's compare-and-swap push decides every
 //! race, so there is no server of ours.
 //!
-//! Nothing sends single changes. A [`Round`] fetches once, compares the refs with the claims on record, and pushes
+//! Nothing sends single changes. A [`RemoteSync`] fetches once, compares the refs with the claims on record, and pushes
 //! all the differences at once. So whatever a crash or a lost reply has left undone, the next round does.
 
 mod decision;
@@ -27,14 +27,14 @@ pub use self::refs::check_remote_refs;
 pub use self::{
     decision::{Decision, Found, decide, is_spent},
     refs::ClaimRef,
-    round::{Round, Synced},
+    round::{RemoteSync, Synced},
     turn::{Clock, LanderLease, TurnWatch},
 };
 use crate::{
     Error, Result,
     backends::Backends,
-    ledger::Ledger,
     locks::{LockName, Locks},
+    store::ClaimStore,
 };
 
 /// Where there is no remote, all of this does nothing.
@@ -42,7 +42,7 @@ use crate::{
 pub struct Team {
     home: Client,
     config: Arc<Config>,
-    ledger: Ledger,
+    store: ClaimStore,
     locks: Locks,
     backends: Backends,
     /// A run tells of all its claims in its own rounds, so no one claim needs a round.
@@ -51,16 +51,16 @@ pub struct Team {
     started: Instant,
 }
 
-/// Where a claim's ref is. A claim stays with the hub that it was made with.
+/// Where a claim's ref is. A claim stays with the remote that it was made with.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Hub {
+pub(crate) struct ClaimRemote {
     pub(crate) remote: String,
     pub(crate) namespace: Namespace,
 }
 
-impl Hub {
-    fn of(claim: &ClaimRecord) -> Option<Hub> {
-        Some(Hub {
+impl ClaimRemote {
+    fn of(claim: &ClaimRecord) -> Option<ClaimRemote> {
+        Some(ClaimRemote {
             remote: claim.terms.remote.clone()?,
             namespace: claim.terms.namespace.clone(),
         })
@@ -71,7 +71,7 @@ impl Team {
     pub(crate) fn new(
         home: Client,
         config: Arc<Config>,
-        ledger: Ledger,
+        store: ClaimStore,
         locks: Locks,
         backends: Backends,
         is_run: bool,
@@ -79,7 +79,7 @@ impl Team {
         Team {
             home,
             config,
-            ledger,
+            store,
             locks,
             backends,
             is_run,
@@ -97,16 +97,16 @@ impl Team {
     }
 
     /// Fetches, and takes in what other clones have done to the claims made here. `None` without a remote.
-    pub fn begin(&self) -> Result<Option<Round<'_>>> {
-        let Some(hub) = self.hub() else {
+    pub fn begin(&self) -> Result<Option<RemoteSync<'_>>> {
+        let Some(claim_remote) = self.claim_remote() else {
             return Ok(None);
         };
-        let round = Round::begin(self, hub.clone())?;
+        let round = RemoteSync::begin(self, claim_remote.clone())?;
         // The trunk that has just come may name another namespace.
-        match self.hub().filter(|named| *named != hub) {
+        match self.claim_remote().filter(|named| *named != claim_remote) {
             Some(named) => {
                 drop(round);
-                Round::begin(self, named).map(Some)
+                RemoteSync::begin(self, named).map(Some)
             }
             None => Ok(Some(round)),
         }
@@ -114,22 +114,25 @@ impl Team {
 
     /// A whole round.
     pub fn sync(&self) -> Result<Synced> {
-        self.begin()?.map_or(Ok(Synced::default()), Round::push)
+        self.begin()?
+            .map_or(Ok(Synced::default()), RemoteSync::push)
     }
 
     /// Brings the refs of `claims` up to date. That a live claim's is still there is the proof that it is still ours.
     pub(crate) fn confirm(&self, claims: &[ClaimRecord]) -> Result<()> {
-        let mut hubs: Vec<_> = claims.iter().filter_map(Hub::of).collect();
-        hubs.dedup();
-        hubs.retain(|hub| !self.is_run || self.hub().as_ref() != Some(hub));
-        for hub in hubs {
-            let mut synced = Round::begin(self, hub.clone())?.push()?;
+        let mut remotes: Vec<_> = claims.iter().filter_map(ClaimRemote::of).collect();
+        remotes.dedup();
+        remotes.retain(|claim_remote| {
+            !self.is_run || self.claim_remote().as_ref() != Some(claim_remote)
+        });
+        for claim_remote in remotes {
+            let mut synced = RemoteSync::begin(self, claim_remote.clone())?.push()?;
             // Another clone may have changed a ref between the fetch and the push.
             if claims
                 .iter()
                 .any(|claim| synced.refusal_of(claim).is_some())
             {
-                synced = Round::begin(self, hub)?.push()?;
+                synced = RemoteSync::begin(self, claim_remote)?.push()?;
             }
             claims.iter().try_for_each(|claim| synced.check(claim))?;
         }
@@ -140,7 +143,7 @@ impl Team {
     pub(crate) fn announce(&self, claim: &ClaimRecord) {
         if let Err(error) = self.confirm(std::slice::from_ref(claim)) {
             let task = claim.task();
-            self.ledger.warn(&format!(
+            self.store.warn(&format!(
                 "other clones do not see the state of {task}: {error}"
             ));
         }
@@ -169,8 +172,8 @@ impl Team {
         Ok(String::from_utf8_lossy(&id).into_owned())
     }
 
-    pub(crate) fn hub(&self) -> Option<Hub> {
-        Some(Hub {
+    pub(crate) fn claim_remote(&self) -> Option<ClaimRemote> {
+        Some(ClaimRemote {
             remote: self.config.claims.remote.clone()?,
             namespace: self.trunks_config().claims.namespace,
         })

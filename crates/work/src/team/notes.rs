@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 use vined_store::{Address, Note};
 use vined_vcs::{CommitId, RefName};
 
-use super::{Hub, refs::note_name, view::View};
+use super::{ClaimRemote, refs::note_name, view::View};
 use crate::Result;
 
 const KEPT: SignedDuration = SignedDuration::from_hours(30 * 24);
@@ -14,7 +14,7 @@ const KEPT_ON_A_FINISHED_TASK: SignedDuration = SignedDuration::from_hours(24);
 /// The refs for `unshared`, and the removal of those that nobody is waiting for any more.
 pub(super) fn changes(
     view: &View<'_>,
-    hub: &Hub,
+    claim_remote: &ClaimRemote,
     unshared: &[Note],
 ) -> Result<Vec<(RefName, Option<CommitId>)>> {
     let now = Timestamp::now();
@@ -36,7 +36,7 @@ pub(super) fn changes(
             .context
             .objects()?
             .write_message(&serde_json::to_string(note)?, None)?;
-        changes.push((note_name(&hub.namespace, note), Some(commit)));
+        changes.push((note_name(&claim_remote.namespace, note), Some(commit)));
     }
     Ok(changes)
 }

@@ -15,7 +15,7 @@ use vined_vcs::{
 };
 
 use super::{
-    ClaimRef, Clock, Decision, Hub, LanderLease, Team, is_spent, notes,
+    ClaimRef, ClaimRemote, Clock, Decision, LanderLease, Team, is_spent, notes,
     refs::{kept_name, lander_name, note_name, write_claim},
     unreachable,
     view::{View, live_claims},
@@ -26,10 +26,10 @@ use crate::{Error, Result, locks::LockName};
 const ORPHANS_KEPT: SignedDuration = SignedDuration::from_hours(30 * 24);
 
 /// While it lives, nothing else in this repository talks to the remote.
-pub struct Round<'t> {
+pub struct RemoteSync<'t> {
     team: &'t Team,
     _lock: Lock,
-    hub: Hub,
+    claim_remote: ClaimRemote,
     view: View<'t>,
     /// What each ref is to point to, or that it is to go.
     changes: BTreeMap<RefName, Option<CommitId>>,
@@ -52,37 +52,37 @@ pub struct Synced {
     pub(crate) is_lease_refused: bool,
 }
 
-impl<'t> Round<'t> {
-    pub(super) fn begin(team: &'t Team, hub: Hub) -> Result<Round<'t>> {
+impl<'t> RemoteSync<'t> {
+    pub(super) fn begin(team: &'t Team, claim_remote: ClaimRemote) -> Result<RemoteSync<'t>> {
         let lock = team.locks.take(LockName::Remote)?;
-        let mut view = View::fetch(team, &hub, &lock)?;
+        let mut view = View::fetch(team, &claim_remote, &lock)?;
         // A remote does not read all its refs at one moment. So it can show the trunk from before a landing, and the
         // claims from after.
         let seems_lost = |claim: &ClaimRecord| {
             let is_landable =
                 claim.shared_work().is_some() && matches!(claim.phase(), Phase::Queued { .. });
-            is_landable && view.decide(&hub, claim, false) == Decision::Lost
+            is_landable && view.decide(&claim_remote, claim, false) == Decision::Lost
         };
-        if live_claims(team, &hub)?.iter().any(seems_lost) {
-            view = View::fetch(team, &hub, &lock)?;
+        if live_claims(team, &claim_remote)?.iter().any(seems_lost) {
+            view = View::fetch(team, &claim_remote, &lock)?;
         }
-        let round = Round {
+        let round = RemoteSync {
             team,
             _lock: lock,
-            hub,
+            claim_remote,
             view,
             changes: BTreeMap::new(),
             reaped: Vec::new(),
         };
         round.take_in_news()?;
-        team.ledger
+        team.store
             .add_shared_notes(round.view.refs.notes.values())?;
         round.store_others()?;
         Ok(round)
     }
 
-    pub(crate) fn hub(&self) -> &Hub {
-        &self.hub
+    pub(crate) fn claim_remote(&self) -> &ClaimRemote {
+        &self.claim_remote
     }
 
     pub(crate) fn trunk(&self) -> Option<&Trunk> {
@@ -109,7 +109,7 @@ impl<'t> Round<'t> {
                 .queued_at
                 .filter(|_| claim.phase == RemotePhase::Queued || claim.is_returned)
         };
-        let own = live_claims(self.team, &self.hub)?;
+        let own = live_claims(self.team, &self.claim_remote)?;
         let oldest_own = own.iter().filter_map(|claim| since(&claim.into())).min();
         // Shared work does not wait for its own clone's turn.
         let oldest_other = self
@@ -153,13 +153,14 @@ impl<'t> Round<'t> {
         let objects = self.view.context.objects()?;
         let commit = objects.write_message(&serde_json::to_string(&lease)?, None)?;
         self.changes
-            .insert(lander_name(&self.hub.namespace), Some(commit));
+            .insert(lander_name(&self.claim_remote.namespace), Some(commit));
         Ok(())
     }
 
     pub(crate) fn release_lease(&mut self) -> Result<()> {
         if self.other_lander()?.is_none() {
-            self.changes.insert(lander_name(&self.hub.namespace), None);
+            self.changes
+                .insert(lander_name(&self.claim_remote.namespace), None);
         }
         Ok(())
     }
@@ -216,7 +217,7 @@ impl<'t> Round<'t> {
     pub(crate) fn push_with(mut self, new: &HashSet<ClaimNumber>) -> Result<Synced> {
         let mut synced = Synced::default();
         self.clear_away();
-        let mut claims = live_claims(self.team, &self.hub)?;
+        let mut claims = live_claims(self.team, &self.claim_remote)?;
         // A claim that is still opening elsewhere is its maker's to publish.
         claims.retain(|claim| {
             new.contains(&claim.number())
@@ -224,9 +225,11 @@ impl<'t> Round<'t> {
                 || !is_opening(claim)
         });
         for known in self.view.own.values() {
-            let claim = self.team.ledger.get(known.number())?;
+            let claim = self.team.store.get(known.number())?;
             // An ended claim goes first, so that a new one on its task takes the ref over.
-            if !claim.phase().is_live() && Hub::of(&claim).as_ref() == Some(&self.hub) {
+            if !claim.phase().is_live()
+                && ClaimRemote::of(&claim).as_ref() == Some(&self.claim_remote)
+            {
                 claims.insert(0, claim);
             }
         }
@@ -236,15 +239,15 @@ impl<'t> Round<'t> {
             names.extend(name.map(|name| (name, claim.number())));
         }
 
-        let unshared = self.team.ledger.unshared_notes()?;
+        let unshared = self.team.store.unshared_notes()?;
         self.changes
-            .extend(notes::changes(&self.view, &self.hub, &unshared)?);
+            .extend(notes::changes(&self.view, &self.claim_remote, &unshared)?);
 
         for refusal in self.push_changes(!new.is_empty())? {
             self.changes.remove(&refusal.name);
             if let Some(&number) = names.get(&refusal.name) {
                 synced.refused.insert(number, refusal);
-            } else if refusal.name == lander_name(&self.hub.namespace) {
+            } else if refusal.name == lander_name(&self.claim_remote.namespace) {
                 synced.is_lease_refused = true;
             } else if refusal.name == self.team.backends.trunk_name()?.to_ref() {
                 synced.has_trunk_moved = true;
@@ -252,10 +255,10 @@ impl<'t> Round<'t> {
         }
         let is_pushed = |note: &&Note| {
             self.changes
-                .contains_key(&note_name(&self.hub.namespace, note))
+                .contains_key(&note_name(&self.claim_remote.namespace, note))
         };
         self.team
-            .ledger
+            .store
             .add_shared_notes(unshared.iter().filter(is_pushed))?;
         let reaped = self
             .reaped
@@ -274,9 +277,9 @@ impl<'t> Round<'t> {
         is_new: bool,
         synced: &mut Synced,
     ) -> Result<Option<RefName>> {
-        let name = self.view.name_of(&self.hub, claim);
+        let name = self.view.name_of(&self.claim_remote, claim);
         let found = self.view.refs.claims.get(&name).cloned();
-        match self.view.decide(&self.hub, claim, is_new) {
+        match self.view.decide(&self.claim_remote, claim, is_new) {
             Decision::Nothing | Decision::Landed(_) | Decision::Returned(_) => return Ok(None),
             Decision::Lost => {
                 let is_taken = self.view.refs.commits.contains_key(&name);
@@ -292,7 +295,8 @@ impl<'t> Round<'t> {
                     let abandoned =
                         found.filter(|other| other.claim.is_abandoned(Timestamp::now()));
                     abandoned.iter().for_each(|other| self.keep_work_of(other));
-                    let kept = abandoned.or_else(|| self.view.kept_for(&self.hub, claim.task()));
+                    let kept =
+                        abandoned.or_else(|| self.view.kept_for(&self.claim_remote, claim.task()));
                     synced.kept.extend(kept.map(|kept| (claim.number(), kept)));
                 }
                 let commit = self.write(claim, &wanted)?;
@@ -308,7 +312,7 @@ impl<'t> Round<'t> {
 
     fn write(&self, claim: &ClaimRecord, published: &RemoteClaim) -> Result<CommitId> {
         let receipts = match published.work {
-            Some(_) => self.team.ledger.receipts(claim)?,
+            Some(_) => self.team.store.receipts(claim)?,
             None => Vec::new(),
         };
         write_claim(self.view.context.objects()?, published, &receipts)
@@ -324,14 +328,14 @@ impl<'t> Round<'t> {
             _ => return Ok(()),
         };
         self.changes
-            .insert(kept_name(&self.hub.namespace, claim.task()), kept);
+            .insert(kept_name(&self.claim_remote.namespace, claim.task()), kept);
         Ok(())
     }
 
     /// For another clone's claim that is about to lose its ref.
     fn keep_work_of(&mut self, other: &ClaimRef) {
         if other.claim.work.is_some() {
-            let name = kept_name(&self.hub.namespace, &other.claim.task());
+            let name = kept_name(&self.claim_remote.namespace, &other.claim.task());
             self.changes.insert(name, Some(other.commit));
         }
     }
@@ -384,9 +388,9 @@ impl<'t> Round<'t> {
                 new: trunk.remote,
             });
         }
-        let remote = self.team.backends.remote(&self.hub.remote)?;
+        let remote = self.team.backends.remote(&self.claim_remote.remote)?;
         remote
-            .push_state(&self.hub.namespace, &updates)
+            .push_state(&self.claim_remote.namespace, &updates)
             .map_err(unreachable(&remote))
     }
 
@@ -415,16 +419,16 @@ impl<'t> Round<'t> {
 
     fn store_others(&self) -> Result<()> {
         let others: Vec<_> = self.others().map(|other| other.claim.clone()).collect();
-        self.team.ledger.set_remote_claims(&others)
+        self.team.store.set_remote_claims(&others)
     }
 
     /// Puts on record what other clones have done with work that was queued here.
     fn take_in_news(&self) -> Result<()> {
-        let ledger = &self.team.ledger;
-        for mut claim in live_claims(self.team, &self.hub)? {
-            let taken_in = match self.view.decide(&self.hub, &claim, false) {
+        let store = &self.team.store;
+        for mut claim in live_claims(self.team, &self.claim_remote)? {
+            let taken_in = match self.view.decide(&self.claim_remote, &claim, false) {
                 Decision::Landed(commit) => {
-                    ledger.record_landing(&self.view.context, &mut claim, commit, None, |claim| {
+                    store.record_landing(&self.view.context, &mut claim, commit, None, |claim| {
                         claim.land_elsewhere(commit)
                     })
                 }
@@ -433,7 +437,7 @@ impl<'t> Round<'t> {
                         reason: Some(reason.clone()),
                         ..Receipt::of(&claim, ReceiptKind::Held)
                     };
-                    ledger.change_with_receipt(&mut claim, &receipt, |claim| {
+                    store.change_with_receipt(&mut claim, &receipt, |claim| {
                         claim.hold(reason, Resume::OwnLanding)
                     })
                 }

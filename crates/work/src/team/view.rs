@@ -10,7 +10,7 @@ use vined_sys::{Lock, Token};
 use vined_vcs::{CommitId, RefName};
 
 use super::{
-    ClaimRef, Decision, Found, Hub, Team, decide, fetch_beside_workspaces, landed,
+    ClaimRef, ClaimRemote, Decision, Found, Team, decide, fetch_beside_workspaces, landed,
     refs::{Refs, claim_name, kept_name},
     unreachable,
 };
@@ -29,12 +29,19 @@ pub(super) struct View<'t> {
 }
 
 impl<'t> View<'t> {
-    pub(super) fn fetch(team: &'t Team, hub: &Hub, lock: &Lock) -> Result<View<'t>> {
-        let remote = team.backends.remote(&hub.remote)?;
+    pub(super) fn fetch(
+        team: &'t Team,
+        claim_remote: &ClaimRemote,
+        lock: &Lock,
+    ) -> Result<View<'t>> {
+        let remote = team.backends.remote(&claim_remote.remote)?;
         let trunk_name = team.backends.trunk_name()?;
-        let fetch = || remote.fetch(&trunk_name, &hub.namespace);
+        let fetch = || remote.fetch(&trunk_name, &claim_remote.namespace);
         let fetched = fetch_beside_workspaces(&team.locks, fetch)?;
-        let refs = Refs::parse(&hub.namespace, fetched.map_err(unreachable(&remote))?);
+        let refs = Refs::parse(
+            &claim_remote.namespace,
+            fetched.map_err(unreachable(&remote))?,
+        );
 
         let mut context = team.home.context();
         let mut trunk = context.trunk(&team.config)?;
@@ -46,14 +53,14 @@ impl<'t> View<'t> {
             context = team.home.context();
             trunk = context.trunk(&team.config)?;
         }
-        let live = [live_claims(team, hub)?, team.ledger.unfinished()?].concat();
+        let live = [live_claims(team, claim_remote)?, team.store.unfinished()?].concat();
         let mut own = HashMap::new();
         for ClaimRef { claim, .. } in refs.claims.values() {
             let is_it = |record: &ClaimRecord| record.terms.token == claim.token;
             // One whose task has been renamed here is still on the remote under its old id.
             let made_here = match live.iter().find(|record| is_it(record)) {
                 Some(record) => Some(record.clone()),
-                None => team.ledger.on_id(&claim.id)?.into_iter().find(is_it),
+                None => team.store.on_id(&claim.id)?.into_iter().find(is_it),
             };
             own.extend(made_here.map(|record| (claim.token.clone(), record)));
         }
@@ -89,8 +96,13 @@ impl<'t> View<'t> {
         landed::find(self.context.objects()?, &works, trunk)
     }
 
-    pub(super) fn decide(&self, hub: &Hub, claim: &ClaimRecord, is_new: bool) -> Decision {
-        let name = self.name_of(hub, claim);
+    pub(super) fn decide(
+        &self,
+        claim_remote: &ClaimRemote,
+        claim: &ClaimRecord,
+        is_new: bool,
+    ) -> Decision {
+        let name = self.name_of(claim_remote, claim);
         let is_left_over = |theirs: &RemoteClaim| {
             let has_ended_here = self
                 .own
@@ -112,14 +124,14 @@ impl<'t> View<'t> {
     }
 
     /// A ref keeps its name when its task is renamed.
-    pub(super) fn name_of(&self, hub: &Hub, claim: &ClaimRecord) -> RefName {
+    pub(super) fn name_of(&self, claim_remote: &ClaimRemote, claim: &ClaimRecord) -> RefName {
         let published = self
             .refs
             .claims
             .values()
             .find(|other| other.claim.token == claim.terms.token);
         published.map_or_else(
-            || claim_name(&hub.namespace, claim.task()),
+            || claim_name(&claim_remote.namespace, claim.task()),
             |found| found.name.clone(),
         )
     }
@@ -131,10 +143,14 @@ impl<'t> View<'t> {
             .filter(|other| !self.own.contains_key(&other.claim.token))
     }
 
-    pub(super) fn kept_for(&self, hub: &Hub, task: &ClaimedTask) -> Option<ClaimRef> {
+    pub(super) fn kept_for(
+        &self,
+        claim_remote: &ClaimRemote,
+        task: &ClaimedTask,
+    ) -> Option<ClaimRef> {
         self.refs
             .kept
-            .get(&kept_name(&hub.namespace, task))
+            .get(&kept_name(&claim_remote.namespace, task))
             .cloned()
     }
 
@@ -150,8 +166,8 @@ impl<'t> View<'t> {
     }
 }
 
-pub(super) fn live_claims(team: &Team, hub: &Hub) -> Result<Vec<ClaimRecord>> {
-    let mut claims = team.ledger.live()?;
-    claims.retain(|claim| Hub::of(claim).as_ref() == Some(hub));
+pub(super) fn live_claims(team: &Team, claim_remote: &ClaimRemote) -> Result<Vec<ClaimRecord>> {
+    let mut claims = team.store.live()?;
+    claims.retain(|claim| ClaimRemote::of(claim).as_ref() == Some(claim_remote));
     Ok(claims)
 }

@@ -10,8 +10,8 @@ use super::{
 use crate::{
     BranchName, CommitId, Error, Objects, Program, RefName, Result,
     write::{
-        Advance, BranchPush, Branches, Hindrance, LocalBranch, PushRefusal, RefUpdate, Remote,
-        Restack, Stuck, Tools,
+        Advance, BranchPush, Branches, LocalBranch, PushRefusal, RefUpdate, Remote, Restack, Stuck,
+        Tools, TrunkBlocked,
     },
 };
 
@@ -62,13 +62,13 @@ impl<'a> GitBranches<'a> {
             is_shared: false,
             task_workspaces: &[],
         };
-        let stuck = |hindrance| Stuck {
+        let stuck = |blocked| Stuck {
             branch: name.clone(),
-            why: match hindrance {
-                Hindrance::Checkout { folder, why } => {
+            why: match blocked {
+                TrunkBlocked::Checkout { folder, why } => {
                     format!("it is checked out in {}, where {why}", folder.display())
                 }
-                Hindrance::TrunkMoved | Hindrance::Unpushable { .. } => {
+                TrunkBlocked::TrunkMoved | TrunkBlocked::Unpushable { .. } => {
                     "it has moved just now".into()
                 }
             },
@@ -220,11 +220,11 @@ impl Branches for GitBranches<'_> {
             let Some(moved) = moved.collect::<Option<HashMap<_, _>>>() else {
                 continue;
             };
-            let hindrance = match replay(&self.git, restack, branch.tip, moved)? {
+            let blocked = match replay(&self.git, restack, branch.tip, moved)? {
                 Replayed::Onto(tip) => {
-                    let hindrance = self.move_branch(&branch.name, branch.tip, tip)?;
-                    new_tips.extend(hindrance.is_none().then_some((&branch.name, tip)));
-                    hindrance
+                    let blocked = self.move_branch(&branch.name, branch.tip, tip)?;
+                    new_tips.extend(blocked.is_none().then_some((&branch.name, tip)));
+                    blocked
                 }
                 Replayed::Conflict { files, onto, from } => Some(Stuck {
                     branch: branch.name.clone(),
@@ -237,7 +237,7 @@ impl Branches for GitBranches<'_> {
                     ),
                 }),
             };
-            stuck.extend(hindrance);
+            stuck.extend(blocked);
         }
         Ok(stuck)
     }

@@ -18,8 +18,8 @@ use vined_format::Markers;
 pub(super) use self::branches::GitBranches;
 use self::run::Runner;
 use super::{
-    Advance, Backend, Built, Hindrance, HookRefusal, Inspection, Layer, LeftTip, Plans, Squash,
-    Tools, Trespass,
+    Advance, Backend, Built, HookRefusal, Inspection, Layer, LeftTip, Plans, Squash, Tools,
+    TrunkBlocked, UngatedTrunkMove,
 };
 use crate::{BranchName, CommitId, Objects, Result, Workspace};
 
@@ -196,11 +196,11 @@ impl Backend for Git<'_> {
         Ok(())
     }
 
-    fn hindrance(&self, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
-        trunk::hindrance(&self.0, advance)
+    fn check_advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
+        trunk::check_advance(&self.0, advance)
     }
 
-    fn advance(&self, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
+    fn advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
         trunk::advance(&self.0, advance)
     }
 
@@ -208,14 +208,14 @@ impl Backend for Git<'_> {
         trunk::finish_checkout(&self.0)
     }
 
-    fn trespass(
+    fn ungated_move(
         &self,
         workspaces: &[Workspace],
         seen: CommitId,
         now: Option<CommitId>,
-    ) -> Result<Option<Trespass>> {
+    ) -> Result<Option<UngatedTrunkMove>> {
         now.map_or(Ok(None), |now| {
-            reflog::trespass(&self.0, workspaces, seen, now)
+            reflog::ungated_move(&self.0, workspaces, seen, now)
         })
     }
 

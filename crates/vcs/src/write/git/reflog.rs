@@ -5,7 +5,7 @@ use std::{collections::HashSet, fs};
 use super::run::Runner;
 use crate::{
     BranchName, CommitId, Result, Workspace,
-    write::{LeftTip, Trespass},
+    write::{LeftTip, UngatedTrunkMove},
 };
 
 struct Entry {
@@ -110,12 +110,12 @@ pub(super) fn unreachable_tips(git: &Runner<'_>, workspace: &Workspace) -> Resul
 }
 
 /// The trunk was moved through a worktree if it has gained a commit that was made there, or is checked out there.
-pub(super) fn trespass(
+pub(super) fn ungated_move(
     git: &Runner<'_>,
     workspaces: &[Workspace],
     seen: CommitId,
     now: CommitId,
-) -> Result<Option<Trespass>> {
+) -> Result<Option<UngatedTrunkMove>> {
     let gained = git.objects.commits_beyond(&[seen], now)?;
     let is_rewound = git.objects.fork_point(seen, now)? != Some(seen);
     for (number, workspace) in workspaces.iter().enumerate() {
@@ -130,7 +130,7 @@ pub(super) fn trespass(
             let is_all_theirs = gained
                 .iter()
                 .all(|commit| made.contains(&commit.id) || commit.parents.len() > 1);
-            return Ok(Some(Trespass {
+            return Ok(Some(UngatedTrunkMove {
                 workspace: number,
                 before: is_all_theirs.then_some(seen),
             }));

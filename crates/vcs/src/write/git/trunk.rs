@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     Blob, BranchName, CommitId, Error, ObjectId, PlanChange, Result, Workspace,
-    write::{Advance, Hindrance, in_the_way, pending::Record},
+    write::{Advance, TrunkBlocked, in_the_way, pending::Record},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -27,7 +27,7 @@ struct Unfinished {
 
 /// What a move of the trunk has to take along.
 enum Way {
-    Hindered(Hindrance),
+    Blocked(TrunkBlocked),
     BranchAlone,
     Checkout(Box<Prepared>),
 }
@@ -50,28 +50,31 @@ struct EditedPlan {
     new: ObjectId,
 }
 
-pub(super) fn hindrance(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
+pub(super) fn check_advance(
+    git: &Runner<'_>,
+    advance: &Advance<'_>,
+) -> Result<Option<TrunkBlocked>> {
     Ok(match find_way(git, advance)? {
-        Way::Hindered(hindrance) => Some(hindrance),
+        Way::Blocked(blocked) => Some(blocked),
         Way::BranchAlone | Way::Checkout(_) => None,
     })
 }
 
-pub(super) fn advance(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
+pub(super) fn advance(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
     if advance.from == Some(advance.to) {
         return Ok(None);
     }
     match find_way(git, advance)? {
-        Way::Hindered(hindrance) => Ok(Some(hindrance)),
+        Way::Blocked(blocked) => Ok(Some(blocked)),
         Way::BranchAlone => move_branch(git, advance),
         Way::Checkout(prepared) => {
             let workspace = prepared.workspace.clone();
-            let hindrance = move_checkout(git, *prepared)?;
+            let blocked = move_checkout(git, *prepared)?;
             // The plans are unlocked by now, so the hook is free to edit them.
-            if hindrance.is_none() {
+            if blocked.is_none() {
                 hooks::announce_merge(git, &workspace);
             }
-            Ok(hindrance)
+            Ok(blocked)
         }
     }
 }
@@ -95,7 +98,7 @@ pub(super) fn finish_checkout(git: &Runner<'_>) -> Result<()> {
         is_shared: false,
         task_workspaces: &[],
     };
-    // Whatever hinders it now, the files are whole, and the next landing tells of it.
+    // Whatever blocks it now, the files are whole, and the next landing tells of it.
     advance(git, &again).map(drop)
 }
 
@@ -106,7 +109,7 @@ pub(super) fn take_back(git: &Runner<'_>, back: &Advance<'_>, rescue: &BranchNam
             .run()?;
     }
     // A checkout that has not followed the trunk forward shows the difference as edits, and needs no move back.
-    if let Some(Hindrance::Checkout { .. }) = advance(git, back)? {
+    if let Some(TrunkBlocked::Checkout { .. }) = advance(git, back)? {
         move_branch(git, back)?;
     }
     Ok(())
@@ -116,13 +119,13 @@ fn find_way(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Way> {
     let trunk = &git.tools.trunk;
     let layout = git.tools.repository.layout(None)?;
     if layout.branch(trunk)? != advance.from {
-        return Ok(Way::Hindered(Hindrance::TrunkMoved));
+        return Ok(Way::Blocked(TrunkBlocked::TrunkMoved));
     }
     let mut users = None;
     for checkout in &layout.checkouts {
         let workspace = &checkout.workspace;
         if is_rebasing(workspace, trunk) {
-            return Ok(hindered(workspace, "it is being rebased".into()));
+            return Ok(blocked_by(workspace, "it is being rebased".into()));
         }
         if checkout.branch.as_ref() == Some(trunk) {
             match advance.task_workspaces.contains(&workspace.root) {
@@ -146,7 +149,7 @@ fn find_way(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Way> {
 
 fn prepare(git: &Runner<'_>, workspace: &Workspace, step: Move) -> Result<Way> {
     if workspace.is_mid_operation() {
-        return Ok(hindered(workspace, "a merge is in progress".into()));
+        return Ok(blocked_by(workspace, "a merge is in progress".into()));
     }
     let mut prepared = Prepared {
         workspace: workspace.clone(),
@@ -160,7 +163,7 @@ fn prepare(git: &Runner<'_>, workspace: &Workspace, step: Move) -> Result<Way> {
     for change in git.objects.changed_plans(&old_tree, &new_tree)? {
         let staged = index.plans.get(&change.path).copied();
         if let Some(why) = lock_plan(git, &mut prepared, change, staged)? {
-            return Ok(hindered(workspace, why));
+            return Ok(blocked_by(workspace, why));
         }
     }
 
@@ -178,7 +181,7 @@ fn prepare(git: &Runner<'_>, workspace: &Workspace, step: Move) -> Result<Way> {
     }
     Ok(match files.is_empty() {
         true => Way::Checkout(Box::new(prepared)),
-        false => hindered(
+        false => blocked_by(
             workspace,
             format!("there are edits in the way: {}", files.join(", ")),
         ),
@@ -247,7 +250,7 @@ fn lock_plan(
 
 /// Git leaves a file alone if the index already has it as the new commit does. So each edited plan is merged on disk
 /// and staged as the new version, and one checkout does all the rest.
-fn move_checkout(git: &Runner<'_>, mut prepared: Prepared) -> Result<Option<Hindrance>> {
+fn move_checkout(git: &Runner<'_>, mut prepared: Prepared) -> Result<Option<TrunkBlocked>> {
     let record = Record::of_trunk(git.tools.home);
     let spared: Vec<_> = prepared
         .edited
@@ -289,7 +292,7 @@ fn move_checkout(git: &Runner<'_>, mut prepared: Prepared) -> Result<Option<Hind
     })
 }
 
-fn merge_and_check_out(git: &Runner<'_>, prepared: &mut Prepared) -> Result<Option<Hindrance>> {
+fn merge_and_check_out(git: &Runner<'_>, prepared: &mut Prepared) -> Result<Option<TrunkBlocked>> {
     let Prepared {
         workspace,
         step,
@@ -299,7 +302,7 @@ fn merge_and_check_out(git: &Runner<'_>, prepared: &mut Prepared) -> Result<Opti
     for plan in edited {
         if !plan.file.replace(&plan.merged)? {
             let why = format!("{} was saved just now", plan.path);
-            return Ok(Some(Hindrance::Checkout {
+            return Ok(Some(TrunkBlocked::Checkout {
                 folder: workspace.root.clone(),
                 why,
             }));
@@ -323,7 +326,7 @@ fn merge_and_check_out(git: &Runner<'_>, prepared: &mut Prepared) -> Result<Opti
     outcome(git, Some(from), update.input(updates).run())
 }
 
-fn move_branch(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
+fn move_branch(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
     let old = advance.from.map_or(String::new(), |id| id.to_string());
     let name = git.tools.trunk.to_ref();
     let update = [
@@ -341,7 +344,7 @@ fn outcome(
     git: &Runner<'_>,
     from: Option<CommitId>,
     updated: Result<()>,
-) -> Result<Option<Hindrance>> {
+) -> Result<Option<TrunkBlocked>> {
     let Err(error) = updated else { return Ok(None) };
     let now = git
         .tools
@@ -351,7 +354,7 @@ fn outcome(
     if now == from {
         Err(error)
     } else {
-        Ok(Some(Hindrance::TrunkMoved))
+        Ok(Some(TrunkBlocked::TrunkMoved))
     }
 }
 
@@ -371,8 +374,8 @@ fn stage(git: &Runner<'_>, workspace: &Workspace, path: &str, blob: ObjectId) ->
         .run()
 }
 
-fn hindered(workspace: &Workspace, why: String) -> Way {
-    Way::Hindered(Hindrance::Checkout {
+fn blocked_by(workspace: &Workspace, why: String) -> Way {
+    Way::Blocked(TrunkBlocked::Checkout {
         folder: workspace.root.clone(),
         why,
     })

@@ -18,8 +18,8 @@ use vined_sys::file;
 pub(super) use self::bookmarks::Bookmarks;
 use self::run::{Runner, bookmark};
 use super::{
-    Advance, Backend, Built, Hindrance, HookRefusal, Inspection, Layer, LeftTip, Plans, Squash,
-    Tools, Trespass,
+    Advance, Backend, Built, HookRefusal, Inspection, Layer, LeftTip, Plans, Squash, Tools,
+    TrunkBlocked, UngatedTrunkMove,
 };
 use crate::{
     BranchName, CommitId, Error, Objects, Result, Workspace,
@@ -314,11 +314,11 @@ impl Backend for Jj<'_> {
         batch::forget_bookmark(&self.0, &carrier)
     }
 
-    fn hindrance(&self, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
-        trunk::hindrance(&self.0, advance)
+    fn check_advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
+        trunk::check_advance(&self.0, advance)
     }
 
-    fn advance(&self, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
+    fn advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
         trunk::advance(&self.0, advance)
     }
 
@@ -326,13 +326,13 @@ impl Backend for Jj<'_> {
         trunk::finish_checkout(&self.0)
     }
 
-    fn trespass(
+    fn ungated_move(
         &self,
         workspaces: &[Workspace],
         _: CommitId,
         now: Option<CommitId>,
-    ) -> Result<Option<Trespass>> {
-        operations::trespass(&self.0, workspaces, now)
+    ) -> Result<Option<UngatedTrunkMove>> {
+        operations::ungated_move(&self.0, workspaces, now)
     }
 
     fn take_back(&self, advance: &Advance<'_>, rescue: &BranchName) -> Result<()> {

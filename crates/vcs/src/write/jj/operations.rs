@@ -6,7 +6,7 @@ use super::run::{Runner, bookmark};
 use crate::{
     BranchName, CommitId, Result, Workspace,
     jj::workspace_name,
-    write::{LeftTip, Trespass},
+    write::{LeftTip, UngatedTrunkMove},
 };
 
 /// How far back to look for the operation that moved the trunk. The trunk is looked at after every worker.
@@ -61,11 +61,11 @@ pub(super) fn left_tips(
 }
 
 /// The trunk was moved through a workspace if one of that workspace's operations changed its bookmark.
-pub(super) fn trespass(
+pub(super) fn ungated_move(
     jj: &Runner<'_>,
     workspaces: &[Workspace],
     now: Option<CommitId>,
-) -> Result<Option<Trespass>> {
+) -> Result<Option<UngatedTrunkMove>> {
     let operations = operations_by_workspace(jj)?;
     for (number, workspace) in workspaces.iter().enumerate() {
         let name = format!("{}@", workspace_name(&workspace.root).unwrap_or_default());
@@ -80,7 +80,7 @@ pub(super) fn trespass(
         if let Some((newest, oldest)) = moves.first().zip(moves.last()) {
             let is_latest_move = trunk_at(jj, newest)? == now;
             let before = trunk_at(jj, &format!("{oldest}-"))?.filter(|_| is_latest_move);
-            return Ok(Some(Trespass {
+            return Ok(Some(UngatedTrunkMove {
                 workspace: number,
                 before,
             }));

@@ -7,7 +7,7 @@ use vined_sys::file;
 use super::run::{Runner, bookmark};
 use crate::{
     Blob, ChangedFile, Commit, CommitId, Error, FileEntry, Result,
-    write::{Advance, Hindrance, in_the_way, pending::Record},
+    write::{Advance, TrunkBlocked, in_the_way, pending::Record},
 };
 
 /// A move of the user's `@`, from the commit that it sits on.
@@ -17,17 +17,20 @@ struct Follow {
     to: CommitId,
 }
 
-pub(super) fn hindrance(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
-    if let Err(hindrance) = find_way(jj, advance)? {
-        return Ok(Some(hindrance));
+pub(super) fn check_advance(
+    jj: &Runner<'_>,
+    advance: &Advance<'_>,
+) -> Result<Option<TrunkBlocked>> {
+    if let Err(blocked) = find_way(jj, advance)? {
+        return Ok(Some(blocked));
     }
     unpushable(jj, advance.to)
 }
 
-pub(super) fn advance(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<Hindrance>> {
+pub(super) fn advance(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
     let follow = match find_way(jj, advance)? {
         Ok(follow) => follow,
-        Err(hindrance) => return Ok(Some(hindrance)),
+        Err(blocked) => return Ok(Some(blocked)),
     };
     let record = Record::of_trunk(jj.tools.home);
     if let Some(follow) = follow {
@@ -46,7 +49,7 @@ pub(super) fn advance(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<H
         return if tip(jj)? == advance.from {
             Err(error)
         } else {
-            Ok(Some(Hindrance::TrunkMoved))
+            Ok(Some(TrunkBlocked::TrunkMoved))
         };
     }
     if advance.is_shared {
@@ -132,15 +135,18 @@ fn abandon_half_checkout(jj: &Runner<'_>, Follow { base, to }: Follow) -> Result
     Ok(())
 }
 
-/// The move that the user's `@` is to make, if it sits on the trunk, or else what hinders the trunk's.
-fn find_way(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Result<Option<Follow>, Hindrance>> {
+/// The move that the user's `@` is to make, if it sits on the trunk, or else what blocks the trunk's.
+fn find_way(
+    jj: &Runner<'_>,
+    advance: &Advance<'_>,
+) -> Result<Result<Option<Follow>, TrunkBlocked>> {
     let home = jj.tools.home;
     let current = jj.objects.commit(jj.snapshot(&home.root)?)?;
     // A colocated jj follows a push as soon as it looks at git's refs, which the snapshot has just done.
     let tip = tip(jj)?;
     let has_followed_push = advance.is_shared && tip == Some(advance.to);
     if tip != advance.from && !has_followed_push {
-        return Ok(Err(Hindrance::TrunkMoved));
+        return Ok(Err(TrunkBlocked::TrunkMoved));
     }
     let Some(base) = base_on_trunk(jj, &current, advance)? else {
         return Ok(Ok(None));
@@ -150,7 +156,7 @@ fn find_way(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Result<Option<Foll
     let files = in_the_way::untracked(&home.root, &incoming, &against_tracked);
     if !files.is_empty() {
         let why = format!("there are edits in the way: {}", files.join(", "));
-        return Ok(Err(Hindrance::Checkout {
+        return Ok(Err(TrunkBlocked::Checkout {
             folder: home.root.clone(),
             why,
         }));
@@ -225,7 +231,7 @@ fn rebase_home(jj: &Runner<'_>, Follow { base, to }: Follow) -> Result<()> {
 }
 
 /// The trunk is pushed by git, for its compare-and-swap, so the checks of `jj git push` are made here.
-fn unpushable(jj: &Runner<'_>, commit: CommitId) -> Result<Option<Hindrance>> {
+fn unpushable(jj: &Runner<'_>, commit: CommitId) -> Result<Option<TrunkBlocked>> {
     let settings = jj.settings();
     let private = settings.private_commits.as_deref().unwrap_or("none()");
     let unsigned = if settings.signs_on_push {
@@ -241,7 +247,7 @@ fn unpushable(jj: &Runner<'_>, commit: CommitId) -> Result<Option<Hindrance>> {
         &refused,
         r#"change_id.short() ++ " (" ++ description.first_line() ++ ")""#,
     )?;
-    Ok((!commit.is_empty()).then_some(Hindrance::Unpushable { commit }))
+    Ok((!commit.is_empty()).then_some(TrunkBlocked::Unpushable { commit }))
 }
 
 /// A conflicted bookmark has no one tip.

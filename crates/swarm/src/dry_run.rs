@@ -16,13 +16,13 @@ use vined_work::{
 const MAX_ROUNDS: usize = 200;
 
 #[derive(Debug, Serialize)]
-pub struct Rehearsal {
+pub struct DryRun {
     /// Each round has the tasks that are ready once the rounds before it have landed.
     pub rounds: Vec<Vec<Task>>,
     pub truncated: bool,
 }
 
-pub fn rehearse(client: &Client, conditions: &[String]) -> Result<Rehearsal> {
+pub fn dry_run(client: &Client, conditions: &[String]) -> Result<DryRun> {
     let context = client.context();
     let trunk = context.required_trunk(&Config::read(context.root())?)?;
     let snapshot = context.commits()?.snapshot_at(Some(trunk.tip))?;
@@ -42,7 +42,7 @@ pub fn rehearse(client: &Client, conditions: &[String]) -> Result<Rehearsal> {
                 .all(|claim| claim.task() != TaskRef::of(&set, id))
         });
         if ready.is_empty() {
-            return Ok(Rehearsal {
+            return Ok(DryRun {
                 rounds,
                 truncated: false,
             });
@@ -55,7 +55,7 @@ pub fn rehearse(client: &Client, conditions: &[String]) -> Result<Rehearsal> {
                 .map(|(path, plan)| (path, Arc::new(plan))),
         );
     }
-    Ok(Rehearsal {
+    Ok(DryRun {
         rounds,
         truncated: true,
     })

@@ -10,10 +10,10 @@ use vined_vcs::{
     write::{Squash, files_in_the_way},
 };
 use vined_work::{
-    Error, Obstacle, Project,
+    Error, Project, Rejection,
     parts::{
-        Approved, Attempt, ClaimWorkspace, Stop, Subject, Work, finish_landing, follow_renames,
-        integrate, new_problem, screen,
+        Approved, Attempt, ClaimWorkspace, RunTarget, StepError, Work, finish_landing,
+        follow_renames, integrate, new_problem, screen,
     },
     team::Synced,
 };
@@ -21,45 +21,48 @@ use vined_work::{
 use crate::{
     approval,
     description::describe,
-    entry::{Call, Entry},
+    entry::{Entry, Trigger},
 };
 
-pub(crate) struct Alone<'a> {
+pub(crate) struct SingleLanding<'a> {
     pub(crate) project: &'a Project,
     /// The lock for landing.
     pub(crate) lock: &'a Lock,
-    pub(crate) call: Call,
+    pub(crate) trigger: Trigger,
     pub(crate) synced: &'a Synced,
     pub(crate) started: Instant,
 }
 
-/// How far a task got that met no obstacle.
+/// How far a task got that met no rejection.
 pub(crate) enum Reached {
     Trunk,
     /// It has `@review(human)`.
     Review(Box<Claim>),
 }
 
-impl Alone<'_> {
+impl SingleLanding<'_> {
     /// `entry` is that of `claim`, whose lock the caller holds.
     pub(crate) fn attempt(
         &self,
         claim: &mut ClaimRecord,
         entry: &Entry,
         trunk: &Trunk,
-    ) -> Result<Attempt<Reached>, Stop> {
+    ) -> Result<Attempt<Reached>, StepError> {
         let project = self.project;
         let context = project.home.context();
         let commits = context.commits()?;
-        let awaited_review = |work| match self.call {
-            Call::Approved => Ok(None),
+        let awaited_review = |work| match self.trigger {
+            Trigger::Approved => Ok(None),
             _ => approval::awaited_review(commits, entry, work, trunk),
         };
         if let Some(review) = awaited_review(entry.work)? {
             return Ok(Attempt::Over(Reached::Review(Box::new(review))));
         }
         let backend = project.backends.open(self.lock)?;
-        let place = project.workspaces.find(claim).map_err(Stop::in_workspace)?;
+        let place = project
+            .workspaces
+            .find(claim)
+            .map_err(StepError::in_workspace)?;
         let work = Work {
             backend: &*backend,
             commits,
@@ -70,7 +73,7 @@ impl Alone<'_> {
         if let Some(review) = awaited_review(result)? {
             return Ok(Attempt::Over(Reached::Review(Box::new(review))));
         }
-        if self.call != Call::Approved {
+        if self.trigger != Trigger::Approved {
             approval::require_none(
                 commits,
                 entry,
@@ -83,7 +86,7 @@ impl Alone<'_> {
         let left_out = screen(commits.objects, &place.workspace, context.root(), &changes)?;
         let passed = project
             .gates
-            .certify(Subject::Claim(claim), work, result, trunk.tip)?;
+            .certify(RunTarget::Claim(claim), work, result, trunk.tip)?;
 
         let merged = Entry {
             bases: claim.bases().to_vec(),
@@ -100,7 +103,7 @@ impl Alone<'_> {
         let commit = backend.squash(&place.workspace, &squash)?;
         let approved = Approved::gated(commits, passed, commit, &left_out)?;
         project
-            .ledger
+            .store
             .change(claim, |claim| claim.begin_step(Step::MovingTrunk(commit)))?;
         backend.adopt()?;
         if project.trunk.advance(&*backend, trunk, approved)? == Attempt::TrunkMoved {
@@ -120,12 +123,12 @@ impl Alone<'_> {
         work: Work<'_>,
         commit: CommitId,
         trunk: &Trunk,
-    ) -> Result<CommitId, Stop> {
+    ) -> Result<CommitId, StepError> {
         self.check_unchanged(claim, work, commit)?;
         let theirs = self.trunk_to_merge(claim, work, commit, trunk)?;
         let result = self.bring_in(claim, work, commit, theirs, &trunk.name)?;
         if let Some(problem) = new_problem(work.commits, result, trunk.tip)? {
-            return Err(Obstacle::InvalidResult { problem }.into());
+            return Err(Rejection::InvalidResult { problem }.into());
         }
         // The trunk may have renamed the plan.
         follow_renames(self.project, claim)?;
@@ -137,16 +140,19 @@ impl Alone<'_> {
         claim: &ClaimRecord,
         work: Work<'_>,
         commit: CommitId,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), StepError> {
         match self.synced.check(claim) {
             Err(lost @ Error::ReapedOnRemote { .. }) => {
-                return Err(Obstacle::Trouble(Box::new(lost)).into());
+                return Err(Rejection::Failed(Box::new(lost)).into());
             }
             checked => checked?,
         }
-        match work.differences_from(commit).map_err(Stop::in_workspace)? {
+        match work
+            .differences_from(commit)
+            .map_err(StepError::in_workspace)?
+        {
             files if files.is_empty() => Ok(()),
-            files => Err(Obstacle::ChangedSinceDone { files }.into()),
+            files => Err(Rejection::ChangedSinceDone { files }.into()),
         }
     }
 
@@ -158,7 +164,7 @@ impl Alone<'_> {
         commit: CommitId,
         theirs: CommitId,
         from: &BranchName,
-    ) -> Result<CommitId, Stop> {
+    ) -> Result<CommitId, StepError> {
         let project = self.project;
         let workspace = &work.place.workspace;
         let integration = integrate(
@@ -178,35 +184,35 @@ impl Alone<'_> {
             &integration.plans,
             &project.messages.bringing_in(claim.task()),
         )?;
-        project.ledger.change(claim, |claim| {
+        project.store.change(claim, |claim| {
             claim.begin_step(Step::MovingWorkspace(built.commit))
         })?;
         work.backend.adopt()?;
         let files = files_in_the_way(work.commits.objects, &workspace.root, commit, built.commit)?;
         if !files.is_empty() {
-            return Err(Obstacle::IgnoredInTheWay { files }.into());
+            return Err(Rejection::IgnoredInTheWay { files }.into());
         }
 
         let files = [&integration.conflicts[..], &built.conflicts].concat();
         if !files.is_empty() {
-            let conflict = Obstacle::Conflict {
+            let conflict = Rejection::Conflict {
                 trunk: from.clone(),
                 files,
                 workspace: workspace.root.clone(),
             };
-            project.ledger.change(claim, |claim| {
+            project.store.change(claim, |claim| {
                 claim.abandon_step()?.conflict(conflict.reason())
             })?;
             work.backend
                 .leave_conflict(workspace, theirs, &built, &integration.plans)
-                .map_err(Stop::in_workspace)?;
+                .map_err(StepError::in_workspace)?;
             return Err(conflict.into());
         }
         work.backend
             .check_out(workspace, built.commit)
-            .map_err(Stop::in_workspace)?;
+            .map_err(StepError::in_workspace)?;
         project
-            .ledger
+            .store
             .change(claim, ClaimRecord::finish_workspace_move)?;
         Ok(built.commit)
     }
@@ -219,17 +225,17 @@ impl Alone<'_> {
         work: Work<'_>,
         commit: CommitId,
         trunk: &Trunk,
-    ) -> Result<CommitId, Stop> {
+    ) -> Result<CommitId, StepError> {
         let base = work.commits.base_of(claim.bases(), commit, trunk.tip)?;
         if !work.commits.is_ancestor(base, commit)? {
-            return Err(Obstacle::UnrelatedHistory {
+            return Err(Rejection::UnrelatedHistory {
                 trunk: trunk.name.clone(),
             }
             .into());
         }
         let note_base = |claim: &mut ClaimRecord, base| {
             self.project
-                .ledger
+                .store
                 .amend(claim, |claim| claim.note_base(base))
         };
         if work.commits.is_ancestor(base, trunk.tip)? {

@@ -13,7 +13,7 @@ use vined_vcs::{
 use crate::{Error, error::IF_PROTECTED};
 
 #[derive(Debug, strum::VariantNames)]
-pub enum Obstacle {
+pub enum Rejection {
     GateFailed {
         gate: String,
         exit: Exit,
@@ -106,21 +106,21 @@ pub enum Obstacle {
         parents: Vec<String>,
     },
     /// A step in the task's own workspace has failed.
-    Trouble(Box<Error>),
+    Failed(Box<Error>),
 }
 
 /// Either way for a series of steps to end early, so that `?` serves both. It never leaves the crate: the function
-/// that began the series turns an obstacle into its outcome.
-pub enum Stop {
-    Obstacle(Obstacle),
-    Error(Error),
+/// that began the series turns a rejection into its outcome.
+pub enum StepError {
+    Rejected(Rejection),
+    Failed(Error),
 }
 
-impl Obstacle {
+impl Rejection {
     /// Gives `error` back if it would stop any other task too.
-    pub fn from_error(error: Error) -> Result<Obstacle, Error> {
+    pub fn from_error(error: Error) -> Result<Rejection, Error> {
         if error.is_about_one_task() {
-            Ok(Obstacle::Trouble(Box::new(error)))
+            Ok(Rejection::Failed(Box::new(error)))
         } else {
             Err(error)
         }
@@ -128,7 +128,7 @@ impl Obstacle {
 
     /// What a claim that is held for this waits for.
     pub fn resume(&self) -> Resume {
-        use Obstacle::*;
+        use Rejection::*;
         match self {
             NeedsApproval { .. } | PullRequestClosed { .. } => Resume::Approval,
             Feedback { .. } => Resume::Feedback,
@@ -139,7 +139,7 @@ impl Obstacle {
             | PushRefused(_)
             | Unpushable { .. }
             | TrunkKeepsMoving { .. } => Resume::NextLanding,
-            Trouble(error)
+            Failed(error)
                 if matches!(
                     **error,
                     Error::Engine(vined_engine::Error::Vcs(vined_vcs::Error::StaleWorkspace(
@@ -159,11 +159,11 @@ impl Obstacle {
     }
 }
 
-impl Explain for Obstacle {
+impl Explain for Rejection {
     fn explain(&self) -> Report {
         const MEND: &str = "mend it in the task's workspace, and run `vine done` again";
         match self {
-            Obstacle::GateFailed {
+            Rejection::GateFailed {
                 gate,
                 exit,
                 log,
@@ -180,7 +180,7 @@ impl Explain for Obstacle {
                 )
                 .quoting(last_lines)
             }
-            Obstacle::HookRefused(HookRefusal { hook, output }) => {
+            Rejection::HookRefused(HookRefusal { hook, output }) => {
                 let way_out = match *hook {
                     "commit-msg" => {
                         "commit the work yourself, or shape vine's subjects with `commit.subject` in the vine.toml of the main checkout"
@@ -194,17 +194,17 @@ impl Explain for Obstacle {
                 )
                 .quoting(output)
             }
-            Obstacle::Unresolved { files } => Report::new(
+            Rejection::Unresolved { files } => Report::new(
                 Code::Unresolved,
                 format!("a conflict is still open in {}", some_of(files)),
                 "resolve it in the task's workspace, and run `vine done` again; in git, first `git add` a file that is to stay as it is, and end a rebase with `--continue` or `--abort`",
             ),
-            Obstacle::OutOfSight { task, id, uri } => Report::new(
+            Rejection::OutOfSight { task, id, uri } => Report::new(
                 Code::Refused,
                 format!("{task} now refers to {uri}, which is no valid plan of this workspace"),
                 format!("`vine expand {id}` brings it back"),
             ),
-            Obstacle::WorkLeftBehind { tip, files } => Report::new(
+            Rejection::WorkLeftBehind { tip, files } => Report::new(
                 Code::Refused,
                 format!(
                     "the workspace has left the commit {}, with work on {}",
@@ -219,7 +219,7 @@ impl Explain for Obstacle {
                         .unwrap_or("vine release --discard")
                 ),
             ),
-            Obstacle::RawLfsContent { files } => Report::new(
+            Rejection::RawLfsContent { files } => Report::new(
                 Code::Refused,
                 format!(
                     "{} would land as raw content, though .gitattributes says Git LFS",
@@ -227,7 +227,7 @@ impl Explain for Obstacle {
                 ),
                 "commit it with git and Git LFS, or take it out of the task's work; jj runs no filters",
             ),
-            Obstacle::LinkReplacesFiles { link } => Report::new(
+            Rejection::LinkReplacesFiles { link } => Report::new(
                 Code::Refused,
                 format!(
                     "{link} is a symlink into another workspace, in place of files that the trunk has"
@@ -235,17 +235,17 @@ impl Explain for Obstacle {
                 "put the files back, and run `vine done` again",
             ),
 
-            Obstacle::UnrelatedHistory { trunk } => Report::new(
+            Rejection::UnrelatedHistory { trunk } => Report::new(
                 Code::Refused,
                 format!("its work shares no history with `{trunk}`"),
                 format!("put the work on top of `{trunk}`, and run `vine done` again"),
             ),
-            Obstacle::NeedsOwnWorkspace { why } => Report::new(
+            Rejection::NeedsOwnWorkspace { why } => Report::new(
                 Code::Refused,
                 why,
                 "run `vine land` in the clone that queued it",
             ),
-            Obstacle::Conflict {
+            Rejection::Conflict {
                 trunk,
                 files,
                 workspace,
@@ -257,12 +257,12 @@ impl Explain for Obstacle {
                     workspace.display()
                 ),
             ),
-            Obstacle::InvalidResult { problem } => Report::new(
+            Rejection::InvalidResult { problem } => Report::new(
                 Code::InvalidPlan,
                 format!("its work would leave an error in {problem}"),
                 MEND,
             ),
-            Obstacle::ChangedSinceDone { files } => Report::new(
+            Rejection::ChangedSinceDone { files } => Report::new(
                 Code::Refused,
                 format!(
                     "the workspace has changed since `vine done`: {}",
@@ -270,7 +270,7 @@ impl Explain for Obstacle {
                 ),
                 "`vine done` there queues it again",
             ),
-            Obstacle::ChangedByGates { files } => Report::new(
+            Rejection::ChangedByGates { files } => Report::new(
                 Code::Refused,
                 format!(
                     "the workspace has changed while the gates ran: {}",
@@ -278,7 +278,7 @@ impl Explain for Obstacle {
                 ),
                 "put what gates write in .gitignore; `vine done` there queues it again",
             ),
-            Obstacle::Unwatched { paths } => Report::new(
+            Rejection::Unwatched { paths } => Report::new(
                 Code::Refused,
                 format!(
                     "the gates would not see what lands, since the workspace is told to overlook {}",
@@ -286,7 +286,7 @@ impl Explain for Obstacle {
                 ),
                 "undo the sparse checkout or the `skip-worktree` mark, and run `vine done` again",
             ),
-            Obstacle::IgnoredInTheWay { files } => Report::new(
+            Rejection::IgnoredInTheWay { files } => Report::new(
                 Code::Refused,
                 format!(
                     "the trunk has files where the workspace has ignored ones: {}",
@@ -294,13 +294,13 @@ impl Explain for Obstacle {
                 ),
                 "move those away, and run `vine done` again",
             ),
-            Obstacle::NeedsApproval { id, what } => Report::new(
+            Rejection::NeedsApproval { id, what } => Report::new(
                 Code::Refused,
                 format!("its work {what}"),
                 format!("a person has to look at it, and run `vine land {id}`"),
             ),
 
-            Obstacle::CheckoutInTheWay { trunk, folder, why } => Report::new(
+            Rejection::CheckoutInTheWay { trunk, folder, why } => Report::new(
                 Code::CheckoutInTheWay,
                 format!(
                     "`{trunk}` is checked out in {}, where {why}",
@@ -308,46 +308,46 @@ impl Explain for Obstacle {
                 ),
                 "commit, stash, move or finish that, and run `vine land` again",
             ),
-            Obstacle::PushRefused(refusal) if refusal.remote.is_some() => Report::new(
+            Rejection::PushRefused(refusal) if refusal.remote.is_some() => Report::new(
                 Code::PushRefused,
                 refusal,
                 format!("mend that, and run `vine land` again; {IF_PROTECTED}"),
             ),
-            Obstacle::PushRefused(refusal) | Obstacle::BranchRefused(refusal) => Report::new(
+            Rejection::PushRefused(refusal) | Rejection::BranchRefused(refusal) => Report::new(
                 Code::PushRefused,
                 refusal,
                 "mend that, and run `vine land` again",
             ),
-            Obstacle::Unpushable { commit } => Report::new(
+            Rejection::Unpushable { commit } => Report::new(
                 Code::PushRefused,
                 format!(
                     "jj would not push {commit}, which is private, conflicted, unsigned or not described"
                 ),
                 "mend that commit or take it off the trunk, and run `vine land` again",
             ),
-            Obstacle::TrunkKeepsMoving { trunk } => Report::new(
+            Rejection::TrunkKeepsMoving { trunk } => Report::new(
                 Code::TrunkMoved,
                 format!("`{trunk}` keeps moving"),
                 "run `vine land` again",
             ),
-            Obstacle::Feedback { url, what } => Report::new(
+            Rejection::Feedback { url, what } => Report::new(
                 Code::Refused,
                 format!("its pull request {url} {what}"),
                 format!("`vine brief` has the feedback; {MEND}"),
             ),
-            Obstacle::PullRequestClosed { id, url } => Report::new(
+            Rejection::PullRequestClosed { id, url } => Report::new(
                 Code::Refused,
                 format!("its pull request {url} was closed"),
                 format!(
                     "reopen it, or have `vine land {id}` open another; `vine release` gives the task back"
                 ),
             ),
-            Obstacle::ParentNotSubmitted { parent } => Report::new(
+            Rejection::ParentNotSubmitted { parent } => Report::new(
                 Code::NotReady,
                 format!("it stands on {parent}, which has neither landed nor an open pull request"),
                 "submit or land that task, and run `vine land` again",
             ),
-            Obstacle::ParentsConflict { parents } => Report::new(
+            Rejection::ParentsConflict { parents } => Report::new(
                 Code::Conflict,
                 format!(
                     "the work that it stands on, of {}, does not merge cleanly yet",
@@ -355,26 +355,26 @@ impl Explain for Obstacle {
                 ),
                 "run `vine land` again once that has landed",
             ),
-            Obstacle::Trouble(error) => error.explain(),
+            Rejection::Failed(error) => error.explain(),
         }
     }
 }
 
-impl Stop {
+impl StepError {
     /// For a step in the task's own workspace, whose failure may well be the doing of whoever worked there.
-    pub fn in_workspace(error: impl Into<Error>) -> Stop {
-        Obstacle::from_error(error.into()).map_or_else(Stop::Error, Stop::Obstacle)
+    pub fn in_workspace(error: impl Into<Error>) -> StepError {
+        Rejection::from_error(error.into()).map_or_else(StepError::Failed, StepError::Rejected)
     }
 }
 
-impl From<Obstacle> for Stop {
-    fn from(obstacle: Obstacle) -> Stop {
-        Stop::Obstacle(obstacle)
+impl From<Rejection> for StepError {
+    fn from(rejection: Rejection) -> StepError {
+        StepError::Rejected(rejection)
     }
 }
 
-impl<E: Into<Error>> From<E> for Stop {
-    fn from(error: E) -> Stop {
-        Stop::Error(error.into())
+impl<E: Into<Error>> From<E> for StepError {
+    fn from(error: E) -> StepError {
+        StepError::Failed(error.into())
     }
 }

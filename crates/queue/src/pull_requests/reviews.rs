@@ -2,7 +2,7 @@
 
 use vined_forge::{Checks, Comment, Pull, Review};
 use vined_store::ClaimRecord;
-use vined_work::{Obstacle, Result, parts::Stop};
+use vined_work::{Rejection, Result, parts::StepError};
 
 use super::view::View;
 
@@ -18,7 +18,7 @@ pub(super) fn heed(
     claim: &mut ClaimRecord,
     pull: &Pull,
     review: &Review,
-) -> Result<(), Stop> {
+) -> Result<(), StepError> {
     let spent = claim
         .submission()
         .map_or(&[][..], |submission| &submission.spent_verdicts);
@@ -55,7 +55,7 @@ pub(super) fn heed(
             .spent_verdicts
             .extend(review.change_requests.iter().cloned());
     })?;
-    Err(Obstacle::Feedback {
+    Err(Rejection::Feedback {
         url: pull.url.clone(),
         what,
     }

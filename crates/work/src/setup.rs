@@ -1,28 +1,28 @@
 //! `[workspace]`: making a new workspace fit for work, and undoing that before it goes.
 
-use vined_engine::{Config, Explain, WorkspaceSetup};
+use vined_engine::{Config, Explain, WorkspaceSetup as Settings};
 use vined_sys::file;
 use vined_vcs::{Blob, CommitId, Workspace};
 
-use crate::{Error, Project, Result, commands::Subject, copies};
+use crate::{Error, Project, Result, commands::RunTarget, copies};
 
 /// A file of patterns like those of `workspace.copy`, which other tools for worktrees read too.
 const INCLUDE_FILE: &str = ".worktreeinclude";
 
 /// What one commit of the trunk asks for.
-pub struct Furnishing<'a> {
+pub struct WorkspaceSetup<'a> {
     project: &'a Project,
     trunk: CommitId,
-    settings: WorkspaceSetup,
+    settings: Settings,
 }
 
-impl<'a> Furnishing<'a> {
-    pub fn of(project: &'a Project, trunk: CommitId) -> Result<Furnishing<'a>> {
+impl<'a> WorkspaceSetup<'a> {
+    pub fn of(project: &'a Project, trunk: CommitId) -> Result<WorkspaceSetup<'a>> {
         let Config {
             workspace: settings,
             ..
         } = project.home.context().commits()?.config_at(trunk)?;
-        Ok(Furnishing {
+        Ok(WorkspaceSetup {
             project,
             trunk,
             settings,
@@ -41,13 +41,13 @@ impl<'a> Furnishing<'a> {
         copies::copy(&main, workspace, &patterns)
     }
 
-    pub fn set_up(&self, subject: Subject<'_>) -> Result<()> {
-        self.run(subject, "setup", self.settings.setup.as_deref())
+    pub fn set_up(&self, target: RunTarget<'_>) -> Result<()> {
+        self.run(target, "setup", self.settings.setup.as_deref())
     }
 
     /// That it fails is no reason to keep the workspace.
-    pub(crate) fn tear_down(&self, subject: Subject<'_>) -> Result<()> {
-        match self.run(subject, "teardown", self.settings.teardown.as_deref()) {
+    pub(crate) fn tear_down(&self, target: RunTarget<'_>) -> Result<()> {
+        match self.run(target, "teardown", self.settings.teardown.as_deref()) {
             Err(failure @ Error::WorkspaceCommandFailed { .. }) => {
                 self.project.warn(&failure.explain().to_string());
                 Ok(())
@@ -56,12 +56,12 @@ impl<'a> Furnishing<'a> {
         }
     }
 
-    fn run(&self, subject: Subject<'_>, key: &'static str, script: Option<&str>) -> Result<()> {
+    fn run(&self, target: RunTarget<'_>, key: &'static str, script: Option<&str>) -> Result<()> {
         let Some(script) = script else { return Ok(()) };
         let ended = self
             .project
             .commands
-            .run(subject, subject.shell(script), key)?;
+            .run(target, target.shell(script), key)?;
         if ended.exit.is_success() {
             return Ok(());
         }

@@ -9,12 +9,12 @@ use std::{
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use vined_agents::{Line, Narrator};
+use vined_agents::{Line, LogRenderer};
 use vined_queue::Activity;
 use vined_store::ClaimRecord;
 use vined_work::{Project, Result};
 
-use crate::{Progress, Step, shift::LOG_KIND};
+use crate::{Progress, Step, worker_run::LOG_KIND};
 
 /// Of a log, so much is read at each end. Its start tells which agent has written it.
 const WINDOW: u64 = 16 << 10;
@@ -98,11 +98,11 @@ pub fn last_lines(project: &Project, claim: &ClaimRecord, count: usize) -> Vec<L
 
 fn tell_the_end(log: &Path) -> std::io::Result<Vec<Line>> {
     let mut file = File::open(log)?;
-    let mut narrator = Narrator::default();
+    let mut renderer = LogRenderer::default();
     let mut bytes = Vec::new();
     if file.metadata()?.len() > 2 * WINDOW {
         file.by_ref().take(WINDOW).read_to_end(&mut bytes)?;
-        narrator.tell(&[&bytes[..], b"\n"].concat());
+        renderer.render(&[&bytes[..], b"\n"].concat());
         bytes.clear();
         file.seek(SeekFrom::End(-(WINDOW as i64)))?;
         file.take(WINDOW).read_to_end(&mut bytes)?;
@@ -110,10 +110,10 @@ fn tell_the_end(log: &Path) -> std::io::Result<Vec<Line>> {
             .iter()
             .position(|&byte| byte == b'\n')
             .map_or(0, |end| end + 1);
-        return Ok(narrator.tell(&bytes[first_whole_line..]));
+        return Ok(renderer.render(&bytes[first_whole_line..]));
     }
     file.take(2 * WINDOW).read_to_end(&mut bytes)?;
-    Ok(narrator.tell(&bytes))
+    Ok(renderer.render(&bytes))
 }
 
 fn path_of(project: &Project) -> Result<PathBuf> {

@@ -1,4 +1,4 @@
-//! Retelling a worker's log as lines for people.
+//! Rendering a worker's log as lines for people.
 
 use serde::Serialize;
 
@@ -11,13 +11,13 @@ use crate::{
 const LONGEST_LINE: usize = 2000;
 
 #[derive(Default)]
-pub struct Narrator {
+pub struct LogRenderer {
     lines: Lines,
-    telling: Telling,
+    rendering: Rendering,
 }
 
 #[derive(Default)]
-struct Telling {
+struct Rendering {
     stream: Stream,
     /// The pieces of a line that is still being said.
     saying: String,
@@ -44,27 +44,27 @@ pub enum LineKind {
     Error,
 }
 
-impl Narrator {
+impl LogRenderer {
     /// `bytes` are the next of the log.
-    pub fn tell(&mut self, bytes: &[u8]) -> Vec<Line> {
+    pub fn render(&mut self, bytes: &[u8]) -> Vec<Line> {
         self.lines.feed(bytes, |lines| {
             for line in lines.split_inclusive(|&byte| byte == b'\n') {
-                match self.telling.stream.read(line) {
+                match self.rendering.stream.read(line) {
                     Some(events) => events
                         .into_iter()
-                        .for_each(|event| self.telling.retell(event)),
+                        .for_each(|event| self.rendering.render(event)),
                     None => self
-                        .telling
+                        .rendering
                         .add(LineKind::Output, &String::from_utf8_lossy(line)),
                 }
             }
         });
-        std::mem::take(&mut self.telling.told)
+        std::mem::take(&mut self.rendering.told)
     }
 }
 
-impl Telling {
-    fn retell(&mut self, event: Event) {
+impl Rendering {
+    fn render(&mut self, event: Event) {
         let mut said = std::mem::take(&mut self.saying);
         if let Event::Saying(piece) = &event {
             said += piece;

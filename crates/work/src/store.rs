@@ -14,7 +14,7 @@ use crate::{Error, Result};
 
 /// Every change reads the claim anew in its own transaction, so a heartbeat that takes no lock is never overwritten.
 #[derive(Clone)]
-pub struct Ledger {
+pub struct ClaimStore {
     client: Client,
 }
 
@@ -25,9 +25,9 @@ pub(crate) fn branch_for(folder_name: &str) -> BranchName {
     BranchName::new(format!("vine/{folder_name}"))
 }
 
-impl Ledger {
-    pub(crate) fn new(client: Client) -> Ledger {
-        Ledger { client }
+impl ClaimStore {
+    pub(crate) fn new(client: Client) -> ClaimStore {
+        ClaimStore { client }
     }
 
     pub fn get(&self, number: ClaimNumber) -> Result<ClaimRecord> {

@@ -5,13 +5,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use vined_agents::{Supervisor, Verdict, Worker};
+use vined_agents::{Supervisor, Worker, WorkerOutcome};
 use vined_engine::{Agent, Config, query::log_tail};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
 use vined_work::{
     Project, Result,
-    parts::{LockName, Subject, brief},
+    parts::{LockName, RunTarget, brief},
 };
 
 use crate::{
@@ -28,7 +28,7 @@ const MOST_LIMITS_AT_WORK: usize = 10;
 const MOST_LIMITS: usize = 200;
 const TIME_FOR_A_NOTE: Duration = Duration::from_secs(5 * 60);
 
-pub(crate) struct Shift<'a> {
+pub(crate) struct WorkerRun<'a> {
     pub(crate) project: &'a Project,
     pub(crate) options: &'a Options,
     pub(crate) spending: &'a Spending,
@@ -39,7 +39,7 @@ pub(crate) struct Shift<'a> {
 }
 
 pub(crate) struct Ended {
-    pub(crate) verdict: Verdict,
+    pub(crate) outcome: WorkerOutcome,
     log: PathBuf,
     is_agent: bool,
 }
@@ -59,10 +59,10 @@ pub(crate) fn worker_for(
     Ok(Worker::choose(config, role, command, folder)?)
 }
 
-impl Shift<'_> {
+impl WorkerRun<'_> {
     /// `files_in_hand` lists what the workspace holds that has not landed.
     pub(crate) fn work(&self, files_in_hand: impl FnOnce() -> Vec<String>) -> Result<Ended> {
-        let Shift {
+        let WorkerRun {
             project,
             claim,
             worker,
@@ -73,26 +73,26 @@ impl Shift<'_> {
             self.warn_if_unpriced(agent);
         }
         let prompt = worker.prompt_for_task(&brief(project, claim)?);
-        let log = project.logs.next(Subject::Claim(claim), LOG_KIND)?;
+        let log = project.logs.next(RunTarget::Claim(claim), LOG_KIND)?;
         let mut supervisor = Supervisor::new(&log, &claim.workspace, &worker.settings, &prompt)?;
         let started = Instant::now();
 
         let at_work = project.locks.take(LockName::Worker(claim.number()))?;
-        let verdict = self.supervise(&prompt, &mut supervisor);
+        let outcome = self.supervise(&prompt, &mut supervisor);
         // However the worker has ended, it may have moved the trunk first.
         let trunk = project.winding_up()?.trunk.current();
         project.locks.forget(LockName::Worker(claim.number()));
         drop(at_work);
 
-        let (kind, reason) = match &verdict {
-            Ok(Verdict::Succeeded) => (ReceiptKind::Worked, None),
-            Ok(Verdict::Failed(how)) => {
+        let (kind, reason) = match &outcome {
+            Ok(WorkerOutcome::Succeeded) => (ReceiptKind::Worked, None),
+            Ok(WorkerOutcome::Failed(how)) => {
                 (ReceiptKind::WorkerFailed, Some(format!("the worker {how}")))
             }
-            Ok(Verdict::RateLimited { message, .. }) => {
+            Ok(WorkerOutcome::RateLimited { message, .. }) => {
                 (ReceiptKind::RateLimited, Some(message.clone()))
             }
-            Ok(Verdict::ContextFull) => (
+            Ok(WorkerOutcome::ContextFull) => (
                 ReceiptKind::Handover,
                 Some(supervisor.last_message().into()),
             ),
@@ -112,21 +112,21 @@ impl Shift<'_> {
         self.record(receipt, &supervisor)?;
         trunk?;
         Ok(Ended {
-            verdict: verdict?,
+            outcome: outcome?,
             log,
             is_agent: supervisor.usage().agent.is_some(),
         })
     }
 
-    fn supervise(&self, prompt: &str, supervisor: &mut Supervisor) -> Result<Verdict> {
-        let Shift { claim, worker, .. } = *self;
+    fn supervise(&self, prompt: &str, supervisor: &mut Supervisor) -> Result<WorkerOutcome> {
+        let WorkerRun { claim, worker, .. } = *self;
         let allowance = worker
             .settings
             .budget
             .map(|budget| budget - cost_of(self.receipts));
         let process = worker.process(&claim.workspace, prompt, allowance);
-        let verdict = self.observe(process.timeout(self.options.timeout), supervisor)?;
-        if let Verdict::RateLimited { message, .. } = &verdict {
+        let outcome = self.observe(process.timeout(self.options.timeout), supervisor)?;
+        if let WorkerOutcome::RateLimited { message, .. } = &outcome {
             let is_limit = |receipt: &&Receipt| receipt.kind == ReceiptKind::RateLimited;
             let in_a_row = self.receipts.iter().rev().take_while(is_limit).count();
             if in_a_row
@@ -136,19 +136,19 @@ impl Shift<'_> {
                     MOST_LIMITS
                 }
             {
-                return Ok(Verdict::Failed(format!(
+                return Ok(WorkerOutcome::Failed(format!(
                     "keeps meeting a rate limit: {message}"
                 )));
             }
         }
-        if verdict != Verdict::ContextFull {
-            return Ok(verdict);
+        if outcome != WorkerOutcome::ContextFull {
+            return Ok(outcome);
         }
         let is_handover = |receipt: &&Receipt| {
             receipt.claim == claim.number() && receipt.kind == ReceiptKind::Handover
         };
         if self.receipts.iter().filter(is_handover).count() >= MOST_HANDOVERS {
-            return Ok(Verdict::Failed(format!(
+            return Ok(WorkerOutcome::Failed(format!(
                 "filled its context after {MOST_HANDOVERS} handovers; split the task, or raise `rotate_at`"
             )));
         }
@@ -156,18 +156,18 @@ impl Shift<'_> {
         let usage = supervisor.usage();
         let allowance = allowance.map(|dollars| dollars - usage.cost.unwrap_or_default());
         if allowance.is_some_and(|dollars| dollars <= 0.0) {
-            return Ok(verdict);
+            return Ok(outcome);
         }
         let asking = worker.asking_for_handover(&claim.workspace, &usage, allowance);
         self.observe(asking.timeout(Some(TIME_FOR_A_NOTE)), supervisor)?;
-        Ok(verdict)
+        Ok(outcome)
     }
 
-    fn observe(&self, process: Process, supervisor: &mut Supervisor) -> Result<Verdict> {
+    fn observe(&self, process: Process, supervisor: &mut Supervisor) -> Result<WorkerOutcome> {
         let process = self
             .project
             .commands
-            .prepare(Subject::Claim(self.claim), process)?;
+            .prepare(RunTarget::Claim(self.claim), process)?;
         let exit = process.observe(supervisor)?;
         // A process may catch the signal that ends it, and exit as if it had finished.
         self.project.cancellation.check()?;
@@ -188,12 +188,12 @@ impl Shift<'_> {
     }
 
     fn record(&self, receipt: Receipt, supervisor: &Supervisor) -> Result<()> {
-        let Shift { project, claim, .. } = *self;
+        let WorkerRun { project, claim, .. } = *self;
         let mut usage = supervisor
             .usage()
             .less(self.receipts, receipt.kind == ReceiptKind::RateLimited);
         // The worker may have told of its cost itself, with `vine done --cost`.
-        let mut own = project.ledger.receipts(claim)?;
+        let mut own = project.store.receipts(claim)?;
         own.retain(|receipt| {
             self.receipts
                 .last()
@@ -208,19 +208,19 @@ impl Shift<'_> {
         }
         if usage.agent == Some(Agent::Claude) && usage.cost.is_none() && supervisor.was_answered() {
             project.warn(&format!(
-                "a worker on {} has ended without telling its cost, which no budget counts",
+                "a worker on {} has ended without rendering its cost, which no budget counts",
                 claim.task()
             ));
         }
         if usage.agent.is_none() && receipt.kind == ReceiptKind::Worked {
             return Ok(());
         }
-        project.ledger.add_receipt(&usage.on(receipt))
+        project.store.add_receipt(&usage.on(receipt))
     }
 }
 
 impl Ended {
-    /// Empty for an agent, whose verdict has its error.
+    /// Empty for an agent, whose outcome has its error.
     pub(crate) fn last_line(&self) -> String {
         let output = log_tail(&self.log)
             .filter(|_| !self.is_agent)

@@ -13,20 +13,20 @@ use vined_store::ClaimRecord;
 use vined_sys::sharing;
 use vined_vcs::{
     BranchName, CommitId,
-    write::{Advance, Backend, Trespass},
+    write::{Advance, Backend, UngatedTrunkMove},
 };
 
 use crate::{
     Error, Result,
-    ledger::Ledger,
     locks::{LockName, Locks},
+    store::ClaimStore,
     workspaces::Workspaces,
 };
 
 #[derive(Clone)]
-pub(crate) struct TrespassCheck {
+pub(crate) struct TrunkMoveCheck {
     last_seen: PathBuf,
-    ledger: Ledger,
+    store: ClaimStore,
     locks: Locks,
     workspaces: Workspaces,
     /// Only the run that started a worker undoes what it did. If another process did, the run would never know.
@@ -41,17 +41,17 @@ pub(crate) struct Position<'a> {
     pub(crate) is_pushed: bool,
 }
 
-impl TrespassCheck {
+impl TrunkMoveCheck {
     pub(crate) fn new(
         state_dir: &Path,
-        ledger: Ledger,
+        store: ClaimStore,
         locks: Locks,
         workspaces: Workspaces,
         is_run: bool,
-    ) -> TrespassCheck {
-        TrespassCheck {
+    ) -> TrunkMoveCheck {
+        TrunkMoveCheck {
             last_seen: state_dir.join("trunk-seen"),
-            ledger,
+            store,
             locks,
             workspaces,
             is_run,
@@ -66,12 +66,12 @@ impl TrespassCheck {
             return Ok(());
         }
         if let Some(seen) = seen
-            && let Some((claim, trespass)) = self.find_trespass(backend, seen, now.tip)?
+            && let Some((claim, ungated_move)) = self.find_ungated_move(backend, seen, now.tip)?
         {
             if self.locks.is_taken(LockName::Worker(claim.number()))? {
-                return Err(self.take_back(backend, &claim, &trespass, now, seen)?);
+                return Err(self.take_back(backend, &claim, &ungated_move, now, seen)?);
             }
-            self.ledger.warn(&format!(
+            self.store.warn(&format!(
                 "`{}` has been moved through the workspace of {}, past the gates; it was at {}",
                 now.name,
                 claim.task(),
@@ -96,16 +96,16 @@ impl TrespassCheck {
         CommitId::parse(tip).filter(|_| noted_name == name.as_str())
     }
 
-    fn find_trespass(
+    fn find_ungated_move(
         &self,
         backend: &dyn Backend,
         seen: CommitId,
         now: Option<CommitId>,
-    ) -> Result<Option<(ClaimRecord, Trespass)>> {
-        let mut claims = self.ledger.live()?;
+    ) -> Result<Option<(ClaimRecord, UngatedTrunkMove)>> {
+        let mut claims = self.store.live()?;
         for number in self.locks.workers()? {
             if claims.iter().all(|claim| claim.number() != number) {
-                claims.push(self.ledger.get(number)?);
+                claims.push(self.store.get(number)?);
             }
         }
         claims.retain(|claim| claim.branch().is_some());
@@ -117,8 +117,9 @@ impl TrespassCheck {
         if workspaces.is_empty() {
             return Ok(None);
         }
-        let trespass = backend.trespass(&workspaces, seen, now)?;
-        Ok(trespass.map(|trespass| (claims.swap_remove(trespass.workspace), trespass)))
+        let ungated_move = backend.ungated_move(&workspaces, seen, now)?;
+        Ok(ungated_move
+            .map(|ungated_move| (claims.swap_remove(ungated_move.workspace), ungated_move)))
     }
 
     /// Puts the trunk back if that undoes nobody else's move, and returns the error that tells of it.
@@ -126,12 +127,12 @@ impl TrespassCheck {
         &self,
         backend: &dyn Backend,
         claim: &ClaimRecord,
-        trespass: &Trespass,
+        ungated_move: &UngatedTrunkMove,
         now: &Position<'_>,
         seen: CommitId,
     ) -> Result<Error> {
         let mut rescue = None;
-        if let Some((before, branch)) = trespass
+        if let Some((before, branch)) = ungated_move
             .before
             .zip(claim.branch())
             .filter(|_| self.is_run && !now.is_pushed)
@@ -148,7 +149,7 @@ impl TrespassCheck {
             backend.take_back(&back, rescue.insert(BranchName::new(name)))?;
             self.note(now.name, before)?;
         }
-        let was_at = trespass.before.unwrap_or(seen);
+        let was_at = ungated_move.before.unwrap_or(seen);
         Ok(Error::WorkerMovedTrunk {
             task: claim.task().to_string(),
             trunk: now.name.clone(),
