@@ -18,8 +18,9 @@ use vined_format::Markers;
 pub(super) use self::branches::GitBranches;
 use self::run::Runner;
 use super::{
-    Advance, Backend, Built, HookRefusal, Inspection, Layer, LeftTip, Plans, Squash, Tools,
-    TrunkBlocked, UngatedTrunkMove,
+    Advance, Backend, BuildBatch, BuildCommits, Built, CommitWork, HookRefusal, Import, Inspect,
+    Inspection, Layer, LeftTip, ManageWorkspaces, MoveTrunk, Plans, Squash, Tools, TrunkBlocked,
+    UngatedTrunkMove,
 };
 use crate::{BranchName, CommitId, Objects, Result, Workspace};
 
@@ -31,16 +32,9 @@ impl<'a> Git<'a> {
     }
 }
 
-impl Backend for Git<'_> {
-    /// Git's refs are never behind anything.
-    fn settle(&self) -> Result<()> {
-        Ok(())
-    }
+impl Backend for Git<'_> {}
 
-    fn markers(&self) -> Markers {
-        Markers::default()
-    }
-
+impl ManageWorkspaces for Git<'_> {
     fn add_workspace(&self, root: &Path, branch: &BranchName, from: CommitId) -> Result<()> {
         worktree::add(&self.0, root, branch, from)
     }
@@ -65,7 +59,9 @@ impl Backend for Git<'_> {
     fn relink_workspace(&self, root: &Path, old_root: &Path) -> Result<()> {
         worktree::relink(&self.0, root, old_root)
     }
+}
 
+impl Inspect for Git<'_> {
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
         hooks::restore_head(&self.0, workspace)?;
         checkout::undo_unfinished(&self.0, workspace)?;
@@ -106,6 +102,12 @@ impl Backend for Git<'_> {
         reflog::left_tips(&self.0, workspace, branch)
     }
 
+    fn may_push(&self, _: CommitId) -> Result<bool> {
+        Ok(true)
+    }
+}
+
+impl CommitWork for Git<'_> {
     fn has_hooks(&self, workspace: &Workspace) -> bool {
         ["pre-commit", "commit-msg"]
             .iter()
@@ -132,6 +134,12 @@ impl Backend for Git<'_> {
         trailer: &str,
     ) -> Result<CommitId> {
         commit::all(&self.0, workspace, &crate::with_trailer(message, trailer))
+    }
+}
+
+impl BuildCommits for Git<'_> {
+    fn markers(&self) -> Markers {
+        Markers::default()
     }
 
     fn build(
@@ -171,7 +179,9 @@ impl Backend for Git<'_> {
     ) -> Result<()> {
         checkout::leave_conflict(&self.0, workspace, theirs, plans)
     }
+}
 
+impl BuildBatch for Git<'_> {
     fn stack(&self, layer: &Layer<'_>) -> Result<Built> {
         commit::stack(&self.0, layer)
     }
@@ -183,9 +193,12 @@ impl Backend for Git<'_> {
     fn drop_stack(&self) -> Result<()> {
         Ok(())
     }
+}
 
-    fn may_push(&self, _: CommitId) -> Result<bool> {
-        Ok(true)
+impl Import for Git<'_> {
+    /// Git's refs are never behind anything.
+    fn settle(&self) -> Result<()> {
+        Ok(())
     }
 
     fn import_trunk(&self) -> Result<()> {
@@ -195,7 +208,9 @@ impl Backend for Git<'_> {
     fn import_work(&self, _: CommitId) -> Result<()> {
         Ok(())
     }
+}
 
+impl MoveTrunk for Git<'_> {
     fn check_advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
         trunk::check_advance(&self.0, advance)
     }

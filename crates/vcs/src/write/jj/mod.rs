@@ -18,8 +18,9 @@ use vined_sys::file;
 pub(super) use self::bookmarks::Bookmarks;
 use self::run::{Runner, bookmark};
 use super::{
-    Advance, Backend, Built, HookRefusal, Inspection, Layer, LeftTip, Plans, Squash, Tools,
-    TrunkBlocked, UngatedTrunkMove,
+    Advance, Backend, BuildBatch, BuildCommits, Built, CommitWork, HookRefusal, Import, Inspect,
+    Inspection, Layer, LeftTip, ManageWorkspaces, MoveTrunk, Plans, Squash, Tools, TrunkBlocked,
+    UngatedTrunkMove,
 };
 use crate::{
     BranchName, CommitId, Error, Objects, Result, Workspace,
@@ -44,37 +45,9 @@ fn name_for(branch: &BranchName) -> &str {
     branch.as_str().rsplit('/').next().unwrap_or_default()
 }
 
-impl Backend for Jj<'_> {
-    /// A view of one of several concurrent operations could lack the last landing, and any view could lack what git
-    /// commands have done in a colocated workspace.
-    fn settle(&self) -> Result<()> {
-        let Tools {
-            repository, home, ..
-        } = self.0.tools;
-        if home.git_dir.is_some() {
-            self.0
-                .within(&home.root)
-                .args(["log", "--revisions=none()"])
-                .run()?;
-        }
-        for _ in 0..SETTLE_ATTEMPTS {
-            if !repository.layout(Some(home))?.is_partial {
-                return Ok(());
-            }
-            self.0.aside().args(["log", "--revisions=none()"]).run()?;
-        }
-        Err(Error::Unreadable(
-            "jj's concurrent operations do not settle".into(),
-        ))
-    }
+impl Backend for Jj<'_> {}
 
-    fn markers(&self) -> Markers {
-        Markers {
-            show_base: true,
-            ..Markers::default()
-        }
-    }
-
+impl ManageWorkspaces for Jj<'_> {
     fn add_workspace(&self, root: &Path, branch: &BranchName, from: CommitId) -> Result<()> {
         self.0
             .within(&self.0.tools.home.root)
@@ -145,7 +118,9 @@ impl Backend for Jj<'_> {
             _ => Ok(()),
         }
     }
+}
 
+impl Inspect for Jj<'_> {
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
         let commit = self.0.snapshot(&workspace.root)?;
         let parent = self.0.objects.commit(commit)?.parents.first().copied();
@@ -186,6 +161,19 @@ impl Backend for Jj<'_> {
         operations::left_tips(&self.0, name_for(branch), branch)
     }
 
+    fn may_push(&self, commit: CommitId) -> Result<bool> {
+        let private = self
+            .0
+            .settings()
+            .private_commits
+            .as_deref()
+            .unwrap_or("none()");
+        let refused = format!("(remote_bookmarks()..{commit}) & (({private}) | conflicts())");
+        Ok(self.0.log(&refused, "commit_id")?.is_empty())
+    }
+}
+
+impl CommitWork for Jj<'_> {
     /// jj runs no hooks.
     fn has_hooks(&self, _: &Workspace) -> bool {
         false
@@ -229,6 +217,15 @@ impl Backend for Jj<'_> {
             ])
             .run()?;
         self.0.commit_id(root, "@-")
+    }
+}
+
+impl BuildCommits for Jj<'_> {
+    fn markers(&self) -> Markers {
+        Markers {
+            show_base: true,
+            ..Markers::default()
+        }
     }
 
     fn build(
@@ -279,7 +276,9 @@ impl Backend for Jj<'_> {
     ) -> Result<()> {
         self.check_out(workspace, built.commit)
     }
+}
 
+impl BuildBatch for Jj<'_> {
     fn stack(&self, layer: &Layer<'_>) -> Result<Built> {
         batch::stack(&self.0, layer)
     }
@@ -291,16 +290,30 @@ impl Backend for Jj<'_> {
     fn drop_stack(&self) -> Result<()> {
         batch::drop_unlanded(&self.0)
     }
+}
 
-    fn may_push(&self, commit: CommitId) -> Result<bool> {
-        let private = self
-            .0
-            .settings()
-            .private_commits
-            .as_deref()
-            .unwrap_or("none()");
-        let refused = format!("(remote_bookmarks()..{commit}) & (({private}) | conflicts())");
-        Ok(self.0.log(&refused, "commit_id")?.is_empty())
+impl Import for Jj<'_> {
+    /// A view of one of several concurrent operations could lack the last landing, and any view could lack what git
+    /// commands have done in a colocated workspace.
+    fn settle(&self) -> Result<()> {
+        let Tools {
+            repository, home, ..
+        } = self.0.tools;
+        if home.git_dir.is_some() {
+            self.0
+                .within(&home.root)
+                .args(["log", "--revisions=none()"])
+                .run()?;
+        }
+        for _ in 0..SETTLE_ATTEMPTS {
+            if !repository.layout(Some(home))?.is_partial {
+                return Ok(());
+            }
+            self.0.aside().args(["log", "--revisions=none()"]).run()?;
+        }
+        Err(Error::Unreadable(
+            "jj's concurrent operations do not settle".into(),
+        ))
     }
 
     fn import_trunk(&self) -> Result<()> {
@@ -313,7 +326,9 @@ impl Backend for Jj<'_> {
         batch::import(&self.0, &carrier, commit)?;
         batch::forget_bookmark(&self.0, &carrier)
     }
+}
 
+impl MoveTrunk for Jj<'_> {
     fn check_advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
         trunk::check_advance(&self.0, advance)
     }
