@@ -1,4 +1,4 @@
-//! Rendering a task that fails from a cause that would fail any task: a quota, a login, the network.
+//! Telling a task that fails from a cause that would fail any task: a quota, a login, the network.
 
 use std::{
     collections::{BTreeMap, BTreeSet},

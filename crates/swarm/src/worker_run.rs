@@ -208,7 +208,7 @@ impl WorkerRun<'_> {
         }
         if usage.agent == Some(Agent::Claude) && usage.cost.is_none() && supervisor.was_answered() {
             project.warn(&format!(
-                "a worker on {} has ended without rendering its cost, which no budget counts",
+                "a worker on {} has ended without telling its cost, which no budget counts",
                 claim.task()
             ));
         }

@@ -383,7 +383,7 @@ fn block_on_trunk(project: &Project, claim: &ClaimRecord, reason: &str, lock: &L
         }
         attempt
     });
-    blocked.map_err(|cause| match stop {
+    blocked.map_err(|cause| match cause {
         StepError::Failed(error) => error,
         StepError::Rejected(rejection) => Error::CannotBlock(rejection.explain()),
     })

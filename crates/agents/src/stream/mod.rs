@@ -90,7 +90,7 @@ fn count(value: &Value) -> u64 {
 
 /// The tool's name, with the argument that says most about the call.
 fn tool_called(name: &Value, arguments: &Value) -> Event {
-    let rendering = [
+    let telling = [
         "command",
         "file_path",
         "path",
@@ -101,7 +101,7 @@ fn tool_called(name: &Value, arguments: &Value) -> Event {
         "action",
         "file",
     ];
-    let subject = rendering.iter().find_map(|&key| text(&arguments[key]));
+    let subject = telling.iter().find_map(|&key| text(&arguments[key]));
     let words: Vec<_> = text(name).into_iter().chain(subject).collect();
     Event::ToolCalled(words.join(" "))
 }

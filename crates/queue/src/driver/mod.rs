@@ -191,7 +191,7 @@ impl<'a> Driver<'a> {
     /// Fails with an error that would stop any other task too.
     fn as_rejection(&self, cause: StepError) -> Result<Rejection> {
         self.project.cancellation.check()?;
-        match stop {
+        match cause {
             StepError::Rejected(rejection) => Ok(rejection),
             StepError::Failed(error) => Rejection::from_error(error),
         }

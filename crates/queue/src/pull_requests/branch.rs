@@ -358,7 +358,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             synced,
             started: Instant::now(),
         };
-        step(&alone, self.claim, work, queued.commit)
+        step(&single, self.claim, work, queued.commit)
     }
 }
 

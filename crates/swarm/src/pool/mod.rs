@@ -1,4 +1,4 @@
-//! Doing what the scheduler decides, and rendering it what has happened. Jobs and landings each get a thread, and
+//! Doing what the scheduler decides, and telling it what has happened. Jobs and landings each get a thread, and
 //! rounds run on this one.
 
 mod jobs;
