@@ -4,7 +4,7 @@ use vined_engine::{Claim, Commits, Config, Gate, Trunk};
 use vined_format::{NodeId, PlanSet, Status};
 use vined_store::ClaimedTask;
 use vined_vcs::CommitId;
-use vined_work::{Rejection, Result, parts::StepError};
+use vined_work::{Rejection, Result, StepError};
 
 use crate::entry::Entry;
 

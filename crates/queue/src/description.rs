@@ -3,10 +3,7 @@
 use vined_engine::Commits;
 use vined_store::ClaimedTask;
 use vined_vcs::{Author, Commit, CommitId, Objects};
-use vined_work::{
-    Project, Result,
-    parts::{Sources, is_plan},
-};
+use vined_work::{Project, Result, Sources, workspace::is_plan};
 
 use crate::entry::Entry;
 

@@ -8,7 +8,7 @@ use vined_store::{
 };
 use vined_sys::Token;
 use vined_vcs::CommitId;
-use vined_work::{Project, parts::names, team::ClaimRef};
+use vined_work::{Project, claim::names, remote::ClaimRef};
 
 /// Why the tasks' turn has come.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use std::time::Instant;
 use vined_engine::{Claim, ClaimState, Explain, Trunk};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind, RemoteClaim, Resume};
 use vined_sys::Lock;
-use vined_work::{Project, Rejection, Result, parts::settle};
+use vined_work::{Project, Rejection, Result, landing::settle};
 
 use crate::entry::Entry;
 

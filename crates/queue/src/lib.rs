@@ -25,10 +25,11 @@ use std::{env, fmt};
 use vined_engine::{Claim, Stage, TaskRef, count};
 use vined_store::{ClaimRecord, Phase};
 use vined_work::{
-    Error, Project, RUN_VARIABLE, Result,
-    parts::{LockName, WhenBusy, check_exists, finish_all, finish_checkout, in_turn, names},
+    Error, LockName, Project, RUN_VARIABLE, Result,
+    claim::{check_exists, finish_all, names},
+    landing::finish_checkout,
     recover,
-    team::ClaimRef,
+    remote::{ClaimRef, WhenBusy, in_turn},
 };
 
 use crate::{
@@ -36,6 +37,7 @@ use crate::{
     entry::{Entry, Source, Trigger},
     workspace::{QueueWorkspace, unless_ungated},
 };
+
 pub use crate::{
     entry::EntryId,
     refresh::take_in_trunk,

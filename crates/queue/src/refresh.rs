@@ -2,10 +2,7 @@
 
 use vined_store::ClaimRecord;
 use vined_vcs::write::files_in_the_way;
-use vined_work::{
-    Project, Result,
-    parts::{LockName, Work, integrate, lock_claim},
-};
+use vined_work::{LockName, Project, Result, claim::lock_claim, trunk::integrate, workspace::Work};
 
 /// Work that was begun on a red trunk keeps failing its gates until it has the repair.
 /// Returns false, and merges nothing, if the trunk has nothing new or the merge would need a person.

@@ -7,7 +7,7 @@ use vined_store::{ClaimRecord, ClaimedTask, Outcome};
 use vined_vcs::{Blob, CommitId, Objects};
 use vined_work::{
     Error, Project, Result,
-    parts::{differ_only_in_statuses, is_plan},
+    workspace::{differ_only_in_statuses, is_plan},
 };
 
 use crate::EntryId;

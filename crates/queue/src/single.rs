@@ -10,12 +10,12 @@ use vined_vcs::{
     write::{Squash, files_in_the_way},
 };
 use vined_work::{
-    Error, Project, Rejection,
-    parts::{
-        Approved, Attempt, ClaimWorkspace, RunTarget, StepError, Work, finish_landing,
-        follow_renames, integrate, new_problem, screen,
-    },
-    team::Synced,
+    Error, Project, Rejection, StepError,
+    claim::follow_renames,
+    landing::finish_landing,
+    remote::Synced,
+    trunk::{Approved, Attempt, integrate, new_problem},
+    workspace::{ClaimWorkspace, RunTarget, Work, screen},
 };
 
 use crate::{

@@ -10,11 +10,12 @@ use vined_vcs::{
     write::{Backend, Layer},
 };
 use vined_work::{
-    Project, Rejection, Result,
-    parts::{
-        Approved, Attempt, LockName, Passed, StepError, Work, finish_landing, integrate,
-        landing_receipt, new_problem, screen,
-    },
+    LockName, Project, Rejection, Result, StepError,
+    gate::Passed,
+    landing::finish_landing,
+    landing_receipt,
+    trunk::{Approved, Attempt, integrate, new_problem},
+    workspace::{Work, screen},
 };
 
 use crate::{

@@ -11,10 +11,9 @@ use vined_store::ClaimedTask;
 use vined_sys::{Lock, file, sharing};
 use vined_vcs::{CommitId, Workspace};
 use vined_work::{
-    Error, Project, Result,
-    parts::{
-        ClaimWorkspace, GateContext, LockName, Passed, RunTarget, StepError, Work, WorkspaceSetup,
-    },
+    Error, LockName, Project, Result, StepError,
+    gate::{GateContext, Passed},
+    workspace::{ClaimWorkspace, RunTarget, Work, WorkspaceSetup},
 };
 
 pub(crate) struct QueueWorkspace<'a> {

@@ -9,10 +9,7 @@ use vined_vcs::{
     BranchName, CommitId,
     write::{Branches, Remote, Tools},
 };
-use vined_work::{
-    Project,
-    parts::{LockName, unreachable},
-};
+use vined_work::{LockName, Project, remote::unreachable};
 
 use crate::{Error, Result};
 

@@ -7,7 +7,7 @@ use vined_forge::{
     planner::{Action, Branch, Role, Stack},
 };
 use vined_vcs::{BranchName, write::BranchPush};
-use vined_work::parts::unreachable;
+use vined_work::remote::unreachable;
 
 use crate::{
     Error, Outcome, PullReport, PullsReport, Result, Step,

@@ -7,10 +7,7 @@ use vined_vcs::{
     BranchName,
     write::{Restack, StackedBranch, Stuck},
 };
-use vined_work::{
-    Project,
-    parts::{LockName, unreachable},
-};
+use vined_work::{LockName, Project, remote::unreachable};
 
 use crate::{
     Error, Outcome, PullReport, PullsReport, Result, Step,

@@ -6,10 +6,9 @@ use serde::Serialize;
 use vined_client::Client;
 use vined_engine::{Config, Task, TaskRef, query::hand_out_order};
 use vined_format::{PlanSet, Scope, Status};
-
 use vined_work::{
     Result,
-    parts::{plans_by_path, with_status},
+    trunk::{plans_by_path, with_status},
 };
 
 /// Each round reads every plan, so a very long chain is cut off.

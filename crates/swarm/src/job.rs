@@ -9,11 +9,11 @@ use vined_engine::Explain;
 use vined_format::Status;
 use vined_queue::{Landed, take_in_trunk};
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
-
 use vined_vcs::{CommitId, write::Inspection};
 use vined_work::{
-    Done, Error, Project, Rejection, Release, Result,
-    parts::{LockName, Opening, Work, close, finish, follow_renames, lock_at_rest, release_claim},
+    Done, Error, LockName, Project, Rejection, Release, Result,
+    claim::{Opening, close, finish, follow_renames, lock_at_rest, release_claim},
+    workspace::Work,
 };
 
 use crate::{

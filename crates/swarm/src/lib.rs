@@ -34,11 +34,10 @@ use vined_format::{Scope, Status};
 use vined_queue::{Activity, follow_remote};
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
-use vined_work::{
-    Error, Project, RUN_VARIABLE, Result, parts::LockName, recover, register_of_runs,
-};
+use vined_work::{Error, LockName, Project, RUN_VARIABLE, Result, recover, register_of_runs};
 
 use crate::pool::Run;
+
 pub use crate::{
     choice::{Candidate, choose},
     dry_run::{DryRun, dry_run},

@@ -14,7 +14,8 @@ use vined_sys::Token;
 use vined_vcs::CommitId;
 use vined_work::{
     Error, Project, Result,
-    parts::{Claiming, Loss, Opening, owner_name},
+    claim::{Claiming, Loss, Opening},
+    owner_name,
 };
 
 use crate::{Candidate, Options, choose};

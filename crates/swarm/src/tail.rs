@@ -7,8 +7,8 @@ use vined_agents::{Line, LogRenderer};
 use vined_engine::{TaskName, TaskRef};
 use vined_store::ClaimRecord;
 use vined_work::{
-    Project, Result,
-    parts::{LockName, check_exists, names},
+    LockName, Project, Result,
+    claim::{check_exists, names},
 };
 
 use crate::worker_run::LOG_KIND;

@@ -9,10 +9,7 @@ use vined_agents::{Supervisor, Worker, WorkerOutcome};
 use vined_engine::{Agent, Config, query::log_tail};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
-use vined_work::{
-    Project, Result,
-    parts::{LockName, RunTarget, brief},
-};
+use vined_work::{LockName, Project, Result, claim::brief, workspace::RunTarget};
 
 use crate::{
     Options,

@@ -8,7 +8,7 @@ use vined_engine::{
 };
 use vined_store::{ClaimRecord, Receipt};
 use vined_vcs::CommitId;
-use vined_work::{Project, Release, parts::release_claim};
+use vined_work::{Project, Release, claim::release_claim};
 
 use crate::{
     Error, Site,

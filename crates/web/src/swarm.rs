@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use vined_engine::{Claim, ClaimState, query::Claims};
 use vined_swarm::{RunTotals, last_lines, run_totals};
-use vined_work::{Project, parts::LockName};
+use vined_work::{LockName, Project};
 
 use crate::{Site, error::Result};
 

@@ -4,7 +4,8 @@ use vined_engine::{Config, SubjectTemplate, trailer_line};
 use vined_store::ClaimedTask;
 use vined_vcs::{Author, Commit, CommitId, is_trailer_block, with_trailer};
 
-use crate::team::WORK_TRAILER;
+/// The trailer by which a landed commit names the shared work that it was made from.
+pub(crate) const WORK_TRAILER: &str = "Vine-Work";
 
 /// How the subjects of our own commits in a task's workspace start. They are left out of the landed message.
 const KEEPING: &str = "Keep unfinished work on ";

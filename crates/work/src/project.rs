@@ -9,18 +9,13 @@ use vined_vcs::{Vcs, Workspace};
 use crate::{
     Result,
     backends::Backends,
-    commands::{Commands, register_of_runs},
-    gates::Gates,
-    leases::Leases,
+    gate::Gates,
     locks::Locks,
-    logs::Logs,
     messages::Messages,
-    slots::Slots,
+    remote::{Leases, Team},
     store::ClaimStore,
-    team::Team,
-    trunk::GatedTrunk,
-    ungated_move::TrunkMoveCheck,
-    workspaces::Workspaces,
+    trunk::{GatedTrunk, TrunkMoveCheck},
+    workspace::{Commands, Logs, Slots, Workspaces, register_of_runs},
 };
 
 /// A repository as one caller works on it. It only holds the parts together, and may be shared between threads.

@@ -10,7 +10,7 @@ use vined_vcs::{
     write::{HookRefusal, LeftTip, PushRefusal},
 };
 
-use crate::{Error, error::IF_PROTECTED};
+use crate::{Error, Result, error::IF_PROTECTED};
 
 #[derive(Debug, strum::VariantNames)]
 pub enum Rejection {

@@ -20,11 +20,6 @@ pub struct ClaimStore {
 
 type Transition = Result<ClaimRecord, TransitionError>;
 
-/// The branch of the task whose workspace is in a folder of this name.
-pub(crate) fn branch_for(folder_name: &str) -> BranchName {
-    BranchName::new(format!("vine/{folder_name}"))
-}
-
 impl ClaimStore {
     pub(crate) fn new(client: Client) -> ClaimStore {
         ClaimStore { client }
@@ -108,7 +103,7 @@ impl ClaimStore {
         claim: &mut ClaimRecord,
         transition: impl FnOnce(ClaimRecord) -> Transition,
     ) -> Result<()> {
-        self.write(|state| apply(state, claim, transition))
+        self.write(|state| apply_transition(state, claim, transition))
     }
 
     /// Stores a change together with its receipt, and with the event that this may be for subscribers.
@@ -119,7 +114,7 @@ impl ClaimStore {
         transition: impl FnOnce(ClaimRecord) -> Transition,
     ) -> Result<()> {
         self.write(|state| {
-            apply(state, claim, transition)?;
+            apply_transition(state, claim, transition)?;
             Ok(Event::record_step(state, claim, receipt)?)
         })
     }
@@ -135,7 +130,7 @@ impl ClaimStore {
         }
         self.write(|state| {
             for &number in numbers {
-                match apply(state, &mut stored(state, number)?, &transition) {
+                match apply_transition(state, &mut stored(state, number)?, &transition) {
                     Err(Error::WrongPhase(_)) => {}
                     applied => applied?,
                 }
@@ -279,7 +274,7 @@ fn stored(state: &State, number: ClaimNumber) -> vined_store::Result<ClaimRecord
     state.claim(number)?.ok_or_else(gone)
 }
 
-fn apply(
+fn apply_transition(
     state: &State,
     claim: &mut ClaimRecord,
     transition: impl FnOnce(ClaimRecord) -> Transition,

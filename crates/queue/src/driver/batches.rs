@@ -1,9 +1,6 @@
 //! Building a batch, gating it, and landing as much of it as has passed.
 
-use vined_work::{
-    Rejection, Result,
-    parts::{Attempt, Passed, StepError},
-};
+use vined_work::{Rejection, Result, StepError, gate::Passed, trunk::Attempt};
 
 use super::{Batch, Driver, Task};
 use crate::{

@@ -8,9 +8,7 @@ use std::time::Instant;
 use vined_engine::{Stage, Trunk};
 use vined_sys::Lock;
 use vined_work::{
-    Error, Project, Rejection, Result,
-    parts::{Passed, StepError, lock_claim},
-    team::Synced,
+    Error, Project, Rejection, Result, StepError, claim::lock_claim, gate::Passed, remote::Synced,
 };
 
 use crate::{

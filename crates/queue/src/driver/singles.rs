@@ -5,8 +5,7 @@ use std::time::Instant;
 use vined_engine::{Claim, ClaimState};
 use vined_store::{ClaimNumber, ClaimRecord, Resume};
 use vined_work::{
-    Error, Rejection, Result,
-    parts::{Attempt, StepError, lock_claim, settle},
+    Error, Rejection, Result, StepError, claim::lock_claim, landing::settle, trunk::Attempt,
 };
 
 use super::{Batch, Driver, Task};

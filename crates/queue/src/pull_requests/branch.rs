@@ -14,9 +14,11 @@ use vined_vcs::{
     write::{Squash, merge_by_line},
 };
 use vined_work::{
-    Error, Rejection, Result,
-    parts::{Passed, RunTarget, StackBase, StepError, Work, merge_all, screen, unreachable},
-    remote_branches,
+    Error, Rejection, Result, StepError,
+    gate::Passed,
+    landing::{StackBase, merge_all},
+    remote::{branch_remote, name_for_work, push_branch, unreachable},
+    workspace::{RunTarget, Work, screen},
 };
 
 use super::{layers::Layers, view::View};
@@ -59,7 +61,7 @@ impl<'b, 'a> Branch<'b, 'a> {
                 .objects()
                 .is_ok_and(|objects| !objects.has_commit(tip))
         }) {
-            let remote = remote_branches::remote(self.view.project)?;
+            let remote = branch_remote(self.view.project)?;
             remote
                 .fetch_commits(&[&submission.branch])
                 .map_err(unreachable(&remote))?;
@@ -232,7 +234,7 @@ impl<'b, 'a> Branch<'b, 'a> {
         let project = self.view.project;
         let context = project.home.context();
         if self.claim.submission().is_none() {
-            let submission = Submission::new(remote_branches::name_for_work(self.claim.task())?);
+            let submission = Submission::new(name_for_work(self.claim.task())?);
             project.store.amend(self.claim, |claim| {
                 if let Some(branch) = claim.branch_mut() {
                     branch.submission = Some(Box::new(submission));
@@ -295,7 +297,7 @@ impl<'b, 'a> Branch<'b, 'a> {
         self.view
             .amend(self.claim, |submission| submission.pushing = Some(pushing))?;
         if tip != Some(head) {
-            remote_branches::push(project, &name, tip, head)?;
+            push_branch(project, &name, tip, head)?;
             backend.import_trunk()?;
             warn_of_left_out(
                 project,

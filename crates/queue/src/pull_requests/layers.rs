@@ -9,7 +9,7 @@ use vined_vcs::{
 };
 use vined_work::{
     Project, Result,
-    parts::{StackBase, merge_all},
+    landing::{StackBase, merge_all},
 };
 
 use crate::description::Description;

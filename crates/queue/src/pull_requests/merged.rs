@@ -3,7 +3,11 @@
 use vined_forge::Pull;
 use vined_store::{ClaimRecord, Pushed, Step, Submission};
 use vined_vcs::{CommitId, write::merge_by_line};
-use vined_work::{Project, Result, parts::finish_landing, remote_branches};
+use vined_work::{
+    Project, Result,
+    landing::finish_landing,
+    remote::{clear_branch_away, name_for_work},
+};
 
 use super::view::View;
 
@@ -40,7 +44,7 @@ pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull)
     }
     if pull.base == view.trunk.name {
         let tip = view.tips.remove(&pull.branch);
-        remote_branches::clear_away(project, &view.forge, pull, tip, &view.trunk.name)?;
+        clear_branch_away(project, &view.forge, pull, tip, &view.trunk.name)?;
         project.backends.open(view.lock)?.import_trunk()?;
         // Its children have been retargeted.
         for child in view
@@ -70,7 +74,7 @@ pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull)
             .amend(claim, |claim| claim.note_base(pushed.work))?,
         _ => {}
     }
-    let branch = remote_branches::name_for_work(claim.task())?;
+    let branch = name_for_work(claim.task())?;
     view.amend(claim, |submission| {
         *submission = Submission {
             follows: merged_as,

@@ -18,8 +18,7 @@ use vined_store::{ClaimNumber, ClaimRecord, Phase};
 use vined_sys::Lock;
 use vined_vcs::CommitId;
 use vined_work::{
-    Error, Project, Rejection, Result,
-    parts::{StepError, lock_claim, pursue_block},
+    Error, Project, Rejection, Result, StepError, claim::lock_claim, landing::pursue_block,
 };
 
 use self::{turn::Turn, view::View};

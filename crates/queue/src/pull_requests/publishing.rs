@@ -9,8 +9,8 @@ use vined_store::{ClaimRecord, PullRequest, Pushed, Receipt, ReceiptKind};
 use vined_vcs::BranchName;
 use vined_work::{
     Result,
-    parts::{StackBase, Submitted, submitted},
-    remote_branches::stored_form,
+    landing::{StackBase, Submitted, submitted},
+    remote::stored_form,
 };
 
 use super::view::View;

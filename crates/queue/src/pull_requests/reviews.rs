@@ -2,7 +2,7 @@
 
 use vined_forge::{Checks, Comment, Pull, Review};
 use vined_store::ClaimRecord;
-use vined_work::{Rejection, Result, parts::StepError};
+use vined_work::{Rejection, Result, StepError};
 
 use super::view::View;
 

@@ -4,9 +4,10 @@ use vined_forge::{Awaited, Merging, Pull, PullState, Review};
 use vined_store::{ClaimRecord, Phase, PullRequest, Resume, Submission};
 use vined_vcs::CommitId;
 use vined_work::{
-    Rejection,
-    parts::{Approved, Attempt, StackBase, StepError, settle},
-    remote_branches,
+    Rejection, StepError,
+    landing::{StackBase, settle},
+    remote::{name_for_work, stored_form},
+    trunk::{Approved, Attempt},
 };
 
 use super::{
@@ -259,12 +260,12 @@ impl<'t, 'a> Turn<'t, 'a> {
         if has_lost_its_base || is_queued_anew || (was_noticed && self.trigger == Trigger::Approved)
         {
             // A branch of its own keeps the closed one from being found again.
-            let branch = remote_branches::name_for_work(self.claim.task())?;
+            let branch = name_for_work(self.claim.task())?;
             Branch::new(self.view, self.claim).take_in_others_commits()?;
             return Ok(self.amend(|submission| *submission = Submission::new(branch))?);
         }
         let head = self.pushed_head().or(pull.head);
-        let known = head.map(|head| remote_branches::stored_form(pull, head, None));
+        let known = head.map(|head| stored_form(pull, head, None));
         self.amend(|submission| {
             submission.pull = known.map(|known| PullRequest {
                 closed: true,

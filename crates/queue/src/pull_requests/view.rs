@@ -7,7 +7,10 @@ use vined_forge::{Connection, Pull};
 use vined_store::{ClaimRecord, Submission};
 use vined_sys::Lock;
 use vined_vcs::{BranchName, CommitId};
-use vined_work::{Project, Result, parts::unreachable, remote_branches, team::Synced};
+use vined_work::{
+    Project, Result,
+    remote::{Synced, branch_remote, unreachable},
+};
 
 pub(super) struct View<'a> {
     pub(super) project: &'a Project,
@@ -37,7 +40,7 @@ impl<'a> View<'a> {
             .into_iter()
             .filter(|pull| pull.is_of(&pull.branch));
         let pulls = open.map(|pull| (pull.branch.clone(), pull)).collect();
-        let remote = remote_branches::remote(project)?;
+        let remote = branch_remote(project)?;
         let tips = remote.branches().map_err(unreachable(&remote))?;
         project.trunk.fetch()?;
         let synced = project.team.sync()?;

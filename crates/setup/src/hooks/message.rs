@@ -12,7 +12,7 @@ use vined_engine::{
     trailers,
 };
 use vined_vcs::{Repository, Workspace};
-use vined_work::{RUN_VARIABLE, parts::owner_name};
+use vined_work::{RUN_VARIABLE, owner_name};
 
 use super::message_file::{MessageFile, goes_through_editor, has_key};
 use crate::{Result, Veto};

@@ -4,7 +4,7 @@ use vined_engine::TaskRef;
 use vined_queue::{EntryId, LandOutcome, Landing, Request, land_with};
 use vined_store::{ClaimRecord, Phase, Resume};
 use vined_vcs::write::collect_garbage_if_due;
-use vined_work::{Error, Result, parts::WhenBusy};
+use vined_work::{Error, Result, remote::WhenBusy};
 
 use super::{Message, Pool, surviving_bugs};
 use crate::{

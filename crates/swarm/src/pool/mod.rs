@@ -18,7 +18,7 @@ use vined_engine::{Explain, TaskRef};
 use vined_queue::{EntryId, Landing};
 use vined_store::{ClaimRecord, Phase, ReceiptKind};
 use vined_sys::Cancellation;
-use vined_work::{Error, Project, Result, parts::Opening};
+use vined_work::{Error, Project, Result, claim::Opening};
 
 use crate::{
     Action, Event, Options, Progress, RunReport, Scheduler, Settings, Step,

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use vined_queue::machine::{Action, Event, Queue};
 use vined_store::{ClaimRecord, Phase, RemoteClaim, RemotePhase, Resume, Step};
 use vined_vcs::CommitId;
-use vined_work::team::{Decision, LanderLease};
+use vined_work::remote::{Decision, LanderLease};
 
 use crate::{
     machine::{Happening, LEASE, Machine},

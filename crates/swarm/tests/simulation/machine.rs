@@ -10,7 +10,7 @@ use vined_store::{
 use vined_swarm::{Action, Candidate, End, Event, Outlook, Scheduler, Settings, choose};
 use vined_sys::Token;
 use vined_vcs::BranchName;
-use vined_work::team::{Clock, Decision, Found, TurnWatch, decide, is_spent};
+use vined_work::remote::{Clock, Decision, Found, TurnWatch, decide, is_spent};
 
 use crate::{
     landing::{Landing, LandingStep},

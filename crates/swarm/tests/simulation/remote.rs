@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use jiff::Timestamp;
 use vined_store::{RemoteClaim, RemotePhase};
 use vined_vcs::CommitId;
-use vined_work::team::LanderLease;
+use vined_work::remote::LanderLease;
 
 pub(crate) type Task = usize;
 /// Stands for the commit that a ref points to. 0 is no ref.

@@ -1,0 +1,419 @@
+//! Finishing a task: gates, review status, and the queue.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use vined_engine::{Claim, ClaimState, Config, Gate, Stage, Task, Trunk};
+use vined_format::Status;
+use vined_store::{ClaimRecord, ClaimedTask, Receipt, ReceiptKind, TaskBranch};
+use vined_symbols::Footprint;
+use vined_sys::Lock;
+use vined_vcs::{Blob, CommitId, write::Inspection};
+
+use super::{
+    at_rest::lock_at_rest,
+    closing::close,
+    lookup::{Mine, own_claim},
+};
+use crate::{
+    Error, Project, Rejection, Result, Sources, StepError,
+    gate::GateContext,
+    workspace::{
+        ClaimWorkspace, RunTarget, Work, committed_markers, is_plan, plan_has_markers, screen,
+    },
+};
+
+/// In US dollars. No sum of costs below this overflows.
+const MAX_COST: f64 = 1e12;
+
+#[derive(Debug)]
+pub enum Done {
+    Finished(Box<Finished>),
+    /// The claim is as it was, and its owner can mend the work and try again.
+    Stopped(Rejection),
+}
+
+#[derive(Debug, Serialize)]
+pub struct Finished {
+    pub claim: Claim,
+    pub task: Option<Task>,
+    /// The gates that passed.
+    pub gates: Vec<String>,
+    /// The work that is queued to land. Null for a claim with no workspace of its own.
+    pub commit: Option<CommitId>,
+    pub files: Vec<String>,
+    /// The files and symbols that the task's `@touches` does not cover.
+    pub outside_footprint: Vec<String>,
+    /// The tasks that are now ready here, for a claim with no workspace of its own.
+    pub ready: Vec<Task>,
+}
+
+/// A claim that is being finished, in its workspace.
+struct Finishing<'a> {
+    project: &'a Project,
+    place: &'a ClaimWorkspace,
+    lock: &'a Lock,
+    claim: ClaimRecord,
+    cost: Option<f64>,
+}
+
+/// `cost` is that of this try, in US dollars.
+pub fn done(project: &Project, mine: Mine<'_>, cost: Option<f64>) -> Result<Done> {
+    if cost.is_some_and(|cost| !(0.0..MAX_COST).contains(&cost)) {
+        return Err(Error::CostOutOfRange);
+    }
+    finish(project, &own_claim(project, mine)?, cost)
+}
+
+pub fn finish(project: &Project, claim: &ClaimRecord, cost: Option<f64>) -> Result<Done> {
+    let (lock, claim) = lock_at_rest(project, claim.number())?;
+    claim.check_at_rest()?;
+    let place = project.workspaces.find(&claim)?;
+    let branch = claim.branch().cloned();
+    let finishing = Finishing {
+        project,
+        place: &place,
+        lock: &lock,
+        claim,
+        cost,
+    };
+    let finished = match branch {
+        Some(branch) => finishing.queue(&branch),
+        None => finishing.review_in_place(),
+    };
+    match finished {
+        Ok(finished) => Ok(Done::Finished(Box::new(finished))),
+        Err(StepError::Rejected(rejection)) => Ok(Done::Stopped(rejection)),
+        Err(StepError::Failed(error)) => Err(error),
+    }
+}
+
+impl Finishing<'_> {
+    fn queue(mut self, branch: &TaskBranch) -> Result<Finished, StepError> {
+        let project = self.project;
+        let trunk = project.trunk.current()?;
+        let gates = self.gates_of(&trunk)?;
+        let context = project.home.context();
+        let backend = project.backends.open(self.lock)?;
+        let work = Work {
+            backend: &*backend,
+            commits: context.commits()?,
+            place: self.place,
+        };
+        let found = work.inspect()?;
+        let markers = committed_markers(
+            work.commits,
+            self.place,
+            &self.claim,
+            found.commit,
+            trunk.tip,
+        )?;
+        self.require_resolved([found.conflicts.clone(), markers].concat())?;
+        let (task, status) = self.read_task()?;
+        let mut earlier = project.store.on_id(&task.id)?;
+        earlier.retain(|other| {
+            other.task().file == task.file
+                && other.branch().is_some_and(|branch| branch.has_left_work)
+        });
+        if let Some(rejection) = work.left_behind(&self.claim, &earlier, &found, trunk.tip)? {
+            return Err(rejection.into());
+        }
+        self.run_gates(&gates, Some(&found))?;
+
+        let edited = self
+            .place
+            .plan(&task)
+            .edit(|session| session.draft.set_status(&task.id, status).map(drop))?;
+        let commit = project.leases.keep(self.claim.number(), || {
+            self.commit(work, branch, &task, trunk.tip)
+        })?;
+        let recorded = work.record(&project.team, &self.claim, commit, &trunk)?;
+        screen(
+            work.commits.objects,
+            &self.place.workspace,
+            context.root(),
+            &recorded.changes,
+        )?;
+        let receipt = Receipt {
+            commit: Some(commit),
+            clean: Some(true),
+            files: recorded.files(),
+            ..self.receipt()
+        };
+        project
+            .store
+            .change_with_receipt(&mut self.claim, &receipt, |mut claim| {
+                recorded.note_in(&mut claim);
+                claim
+                    .renew(project.leases.end())?
+                    .queue(commit, Timestamp::now())
+            })?;
+        project.team.announce(&self.claim);
+        if !self.claim.terms.by_run && receipt.files.iter().all(|file| is_plan(file)) {
+            project.warn(&format!(
+                "{task} changes only plans; what is not in {} does not land",
+                self.place.root().display()
+            ));
+        }
+        Ok(Finished {
+            task: edited.about(&task.id).task,
+            commit: Some(commit),
+            ..self.finished(&gates, receipt.files, Some(recorded.base))
+        })
+    }
+
+    fn review_in_place(self) -> Result<Finished, StepError> {
+        let project = self.project;
+        let gates = self.gates_in_place()?;
+        // Before the first commit there is nothing to inspect, and nothing can be in conflict.
+        let found = project
+            .backends
+            .open_at(&self.place.workspace, self.lock)?
+            .inspect(&self.place.workspace)
+            .ok();
+        self.require_resolved(
+            found
+                .as_ref()
+                .map_or(Vec::new(), |found| found.conflicts.clone()),
+        )?;
+        let (task, status) = self.read_task()?;
+        self.run_gates(&gates, found.as_ref())?;
+
+        let receipt = Receipt {
+            commit: found.as_ref().map(|found| found.commit),
+            clean: found.as_ref().map(|found| found.dirty.is_empty()),
+            files: found.map_or(Vec::new(), |found| found.uncommitted),
+            ..self.receipt()
+        };
+        let base = self
+            .place
+            .client
+            .context()
+            .checkout()?
+            .bases
+            .first()
+            .copied();
+        project.store.add_receipt(&receipt)?;
+        // The new status alone ends such a claim.
+        let edited = vined_edit::set_status(&self.place.plan(&task), &task.id, status)?;
+        project.home.announce(false);
+        close(project, &self.claim)?;
+        Ok(Finished {
+            task: edited.task,
+            ready: edited.ready,
+            ..self.finished(&gates, receipt.files, base)
+        })
+    }
+
+    fn gates_of(&self, trunk: &Trunk) -> Result<Vec<Gate>> {
+        let config = self.project.trunk.config_of(trunk)?;
+        if config.gates.is_empty() && !self.project.config.gates.is_empty() {
+            self.project
+                .warn("the gates in vine.toml are not on the trunk yet, so none was run");
+        }
+        Ok(config.gates_on(Stage::Done))
+    }
+
+    /// A claim in place needs no trunk, unless one is named. Without one, it meets the gates of its own workspace,
+    /// both as they are committed and as they are on disk.
+    fn gates_in_place(&self) -> Result<Vec<Gate>> {
+        let context = self.place.client.context();
+        let committed = match context.checkout()?.bases.first() {
+            Some(&head) => context.commits()?.config_at(head).unwrap_or_default(),
+            None => Config::default(),
+        };
+        match self.project.trunk.current() {
+            Err(Error::Engine(vined_engine::Error::NoTrunk { name: None, .. })) => {}
+            trunk => return self.gates_of(&trunk?),
+        }
+        let mut gates = committed.gates_on(Stage::Done);
+        let mut on_disk = self.project.config.gates_on(Stage::Done);
+        on_disk.retain(|gate| !gates.contains(gate));
+        gates.extend(on_disk);
+        Ok(gates)
+    }
+
+    fn require_resolved(&self, mut files: Vec<String>) -> Result<(), StepError> {
+        if plan_has_markers(self.place, self.claim.task())? {
+            files.push(self.claim.task().file.clone());
+        }
+        files.sort_unstable();
+        files.dedup();
+        if files.is_empty() {
+            Ok(())
+        } else {
+            Err(Rejection::Unresolved { files }.into())
+        }
+    }
+
+    /// The task as its workspace has it, and the status that it is to get.
+    fn read_task(&self) -> Result<(ClaimedTask, Status), StepError> {
+        let task = self.claim.task();
+        let plan = self
+            .place
+            .client
+            .context()
+            .select_alone(&task.file)?
+            .usable()?;
+        let node = plan.set().node(plan.find(&task.id)?);
+        if let Some(uri) = node.uri() {
+            return Err(Rejection::OutOfSight {
+                task: task.to_string(),
+                id: task.id.clone(),
+                uri: uri.into(),
+            }
+            .into());
+        }
+        let status = node
+            .status()
+            .filter(|status| status.is_satisfied())
+            .unwrap_or(Status::Reviewing);
+        Ok((
+            ClaimedTask {
+                name: node.name().into(),
+                ..task.clone()
+            },
+            status,
+        ))
+    }
+
+    fn run_gates(&self, gates: &[Gate], found: Option<&Inspection>) -> Result<(), StepError> {
+        // With a remote, this is the proof that the claim is still ours.
+        self.project
+            .team
+            .confirm(std::slice::from_ref(&self.claim))?;
+        let context = GateContext {
+            commit: found.map(|found| found.commit),
+            is_clean: found.map(|found| found.dirty.is_empty()),
+            cost: self.cost,
+        };
+        self.project
+            .gates
+            .run(RunTarget::Claim(&self.claim), gates, context)
+            .map(drop)
+    }
+
+    /// Commits the work, once the user's hooks have accepted all of it.
+    fn commit(
+        &self,
+        work: Work<'_>,
+        branch: &TaskBranch,
+        task: &ClaimedTask,
+        trunk: CommitId,
+    ) -> Result<CommitId, StepError> {
+        let messages = &self.project.messages;
+        let workspace = &self.place.workspace;
+        let mut message = messages.finishing(task);
+        let commit_all = |message: &str| {
+            work.backend
+                .commit_all(workspace, &branch.name, message, &messages.trailer(task))
+        };
+        if work.backend.has_hooks(workspace) {
+            // Until a merge is committed, what it brings in from the trunk would be judged as the task's.
+            if work.inspect()?.is_merging {
+                commit_all(&message)?;
+            }
+            self.ask_hooks(work, task, trunk, &mut message)?;
+        }
+        Ok(commit_all(&message)?)
+    }
+
+    /// `message` is that of the commit to come, which a hook may change.
+    fn ask_hooks(
+        &self,
+        work: Work<'_>,
+        task: &ClaimedTask,
+        trunk: CommitId,
+        message: &mut String,
+    ) -> Result<(), StepError> {
+        let workspace = &self.place.workspace;
+        let refused = |refusal: Option<_>| {
+            refusal.map_or(Ok(()), |refusal| Err(Rejection::HookRefused(refusal)))
+        };
+        let found = work.inspect()?;
+        let base = work
+            .commits
+            .base_of(self.claim.bases(), found.commit, trunk)?;
+        // A change of status alone is ours, and need not meet the team's rules.
+        let is_work = |file: &String| *file != task.file;
+        if work.is_empty(&self.claim, &found, trunk)? {
+            return Ok(());
+        }
+        refused(work.backend.judge_changes(workspace, base)?)?;
+
+        let has_uncommitted_work = found.dirty.iter().any(is_work);
+        if has_uncommitted_work {
+            refused(work.backend.judge_message(workspace, message)?)?;
+        }
+        let commits = work
+            .commits
+            .own_commits(self.claim.bases(), found.commit, trunk)?;
+        let written = commits
+            .iter()
+            .rev()
+            .filter(|commit| commit.parents.len() < 2);
+        let messages: Vec<_> = written
+            .map(|commit| commit.message.as_str())
+            .chain([message.as_str()])
+            .collect();
+        let sources = Sources {
+            messages: &messages,
+            task,
+            former_task: task,
+            co_authors: &[],
+            shared_work: None,
+        };
+        let mut landing = self.project.messages.landing(&sources);
+        if !has_uncommitted_work || landing != *message {
+            refused(work.backend.judge_message(workspace, &mut landing)?)?;
+        }
+        Ok(())
+    }
+
+    fn receipt(&self) -> Receipt {
+        let duration = Timestamp::now().duration_since(self.claim.terms.claimed_at);
+        Receipt {
+            cost: self.cost,
+            duration: Some(duration.as_secs_f64()),
+            ..Receipt::of(&self.claim, ReceiptKind::Done)
+        }
+    }
+
+    fn finished(&self, gates: &[Gate], files: Vec<String>, base: Option<CommitId>) -> Finished {
+        Finished {
+            claim: Claim {
+                state: ClaimState::Done,
+                ..Claim::from(&self.claim)
+            },
+            task: None,
+            gates: gates.iter().map(|gate| gate.name().into()).collect(),
+            commit: None,
+            outside_footprint: self.outside_footprint(&files, base),
+            files,
+            ready: Vec::new(),
+        }
+    }
+
+    /// `base` is the commit that `files` have changed from. Plans are never outside: every task changes its own.
+    fn outside_footprint(&self, files: &[String], base: Option<CommitId>) -> Vec<String> {
+        let context = self.place.client.context();
+        let before = |file: &str| {
+            let objects = context.objects().ok()?;
+            match objects.file(&objects.tree_of(base).ok()?, file).ok()?? {
+                Blob::Plain(id) => objects.blob(id).ok(),
+                Blob::Conflicted => None,
+            }
+        };
+        let now = |file: &str| vined_sys::file::read(&self.place.root().join(file)).ok();
+        let footprint = Footprint::new(&self.claim.terms.touches);
+        let outside = |file: &String| {
+            footprint.outside(file, || {
+                [before(file), now(file)].map(Option::unwrap_or_default)
+            })
+        };
+        files
+            .iter()
+            .filter(|file| !is_plan(file))
+            .flat_map(outside)
+            .collect()
+    }
+}

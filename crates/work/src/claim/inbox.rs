@@ -1,0 +1,133 @@
+//! Someone's messages, and the tasks that cannot go on without a person.
+
+use serde::Serialize;
+use vined_engine::{Claim, ClaimReader, ClaimState, current_claims};
+use vined_format::{NodeId, PlanSet, Status};
+use vined_store::Note;
+
+use crate::{Project, Result, owner_name};
+
+#[derive(Clone, Copy, Debug)]
+pub struct InboxRequest<'a> {
+    pub owner: Option<&'a str>,
+    /// Also the messages that were read before.
+    pub all: bool,
+    /// Messages beyond so much JSON are left out, the read ones first. An unread one then stays unread.
+    pub most_bytes: Option<usize>,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Inbox {
+    pub owner: String,
+    /// Oldest first.
+    pub messages: Vec<Note>,
+    pub reviews: Vec<Waiting>,
+    pub held: Vec<Waiting>,
+    pub blocked: Vec<Waiting>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Waiting {
+    pub file: String,
+    pub id: String,
+    pub name: String,
+    /// Who has claimed it.
+    pub owner: Option<String>,
+    pub reason: Option<String>,
+    /// The last note on it, which is often a worker's question.
+    pub note: Option<Note>,
+}
+
+/// The messages count as read from then on.
+pub fn inbox(project: &Project, request: &InboxRequest<'_>) -> Result<Inbox> {
+    if let Err(error) = project.team.sync() {
+        project.warn(&format!("news from other clones may be missing: {error}"));
+    }
+    let mut inbox = Inbox {
+        owner: owner_name(request.owner),
+        ..Inbox::default()
+    };
+    let context = project.caller.context();
+    let set = &context.snapshot()?.set;
+    let claims = current_claims(&context)?;
+    claims.iter().for_each(|claim| inbox.add_claim(set, claim));
+    let claimed: Vec<_> = claims
+        .iter()
+        .filter_map(|claim| claim.locate(set))
+        .collect();
+    let nodes = set.indices().flat_map(|plan| set.node_ids(plan));
+    nodes
+        .filter(|id| !claimed.contains(id))
+        .for_each(|id| inbox.add_task(set, id));
+
+    let reader = ClaimReader::new(project.caller.engine()?);
+    for waiting in inbox
+        .reviews
+        .iter_mut()
+        .chain(&mut inbox.held)
+        .chain(&mut inbox.blocked)
+    {
+        if let Some(id) = set.lookup(&waiting.file, &waiting.id) {
+            waiting.note = reader.notes_on(set, id)?.pop();
+        }
+    }
+    let mut notes = reader.notes_for(&inbox.owner)?;
+    notes.retain(|(_, is_read)| request.all || !is_read);
+    let (read, unread): (Vec<_>, Vec<_>) = notes.into_iter().partition(|(_, is_read)| *is_read);
+    let mut bytes = 0;
+    for (note, _) in unread.into_iter().chain(read.into_iter().rev()) {
+        bytes += serde_json::to_vec(&note)?.len();
+        if !inbox.messages.is_empty() && request.most_bytes.is_some_and(|most| bytes > most) {
+            break;
+        }
+        inbox.messages.push(note);
+    }
+    inbox.messages.sort_by_key(|note| note.time);
+    project.store.mark_read(&inbox.owner, &inbox.messages)?;
+    Ok(inbox)
+}
+
+impl Inbox {
+    fn add_claim(&mut self, set: &PlanSet, claim: &Claim) {
+        let needs_review = claim
+            .locate(set)
+            .is_some_and(|id| set.node(id).needs_review());
+        let (list, reason) = match (claim.state, &claim.pull_request) {
+            (ClaimState::Held | ClaimState::Conflicted, _) => {
+                (&mut self.held, claim.reason.clone())
+            }
+            (ClaimState::Done, Some(pull)) => (&mut self.reviews, Some(pull.url.clone())),
+            (ClaimState::Done, None) if needs_review => (
+                &mut self.reviews,
+                Some(format!("`vine land {}` approves it", claim.id)),
+            ),
+            _ => return,
+        };
+        list.push(Waiting {
+            file: claim.file.clone(),
+            id: claim.id.clone(),
+            name: claim.name.clone(),
+            owner: Some(claim.owner.clone()),
+            reason,
+            note: None,
+        });
+    }
+
+    fn add_task(&mut self, set: &PlanSet, id: NodeId) {
+        let node = set.node(id);
+        let (list, reason) = match node.status() {
+            Some(Status::Reviewing) => (&mut self.reviews, None),
+            // A block is written down as the task's last decision.
+            Some(Status::Blocked) => (&mut self.blocked, node.decisions().last().map(Into::into)),
+            _ => return,
+        };
+        list.push(Waiting {
+            file: set.path(id.plan).into(),
+            id: node.id().into(),
+            name: node.name().into(),
+            owner: None,
+            reason,
+            note: None,
+        });
+    }
+}

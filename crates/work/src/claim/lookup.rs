@@ -1,0 +1,129 @@
+//! Finding the claim that a caller means.
+
+use vined_client::Client;
+use vined_engine::{TaskName, TaskRef, query::Locate};
+use vined_store::{ClaimNumber, ClaimRecord};
+use vined_sys::Lock;
+
+use super::recovery::recover;
+use crate::{Error, LockName, Project, Result, owner_name, workspace::moved_task};
+
+/// How a caller names a claim of their own. With neither, it is that of the workspace, or else their only one.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Mine<'a> {
+    pub task: Option<&'a str>,
+    pub owner: Option<&'a str>,
+}
+
+pub(crate) fn own_claim(project: &Project, mine: Mine<'_>) -> Result<ClaimRecord> {
+    recover(project)?;
+    let is_meant = |claim: &ClaimRecord| {
+        mine.task
+            .is_none_or(|task| names(&project.caller, task, claim))
+    };
+    let root = &project.caller.workspace()?.root;
+    let mut claim = match project.store.of_workspace(root)?.filter(is_meant) {
+        Some(claim) => of_this_workspace(claim, mine)?,
+        None => {
+            let mut claims = project.store.live()?;
+            claims.retain(is_meant);
+            by_owner(&project.caller, claims, mine)?
+        }
+    };
+    follow_renames(project, &mut claim)?;
+    Ok(claim)
+}
+
+/// Waits for whoever else is working on a claim, and reads it anew.
+pub fn lock_claim(project: &Project, number: ClaimNumber) -> Result<(Lock, ClaimRecord)> {
+    let lock = project.locks.take(LockName::Claim(number))?;
+    Ok((lock, project.store.get(number)?))
+}
+
+/// Puts on record that a claim's task has another path or id in its workspace.
+pub fn follow_renames(project: &Project, claim: &mut ClaimRecord) -> Result<()> {
+    let place = project.workspaces.find(claim).ok();
+    let Some(TaskRef { file, id }) = place.and_then(|place| place.moved_task(claim.task())) else {
+        return Ok(());
+    };
+    // A task that takes the place of another claim's does not take its claim too.
+    let is_others = |other: &ClaimRecord| {
+        other.number() != claim.number() && other.task().file == file && other.task().id == id
+    };
+    if project.store.live()?.iter().any(is_others) {
+        return Ok(());
+    }
+    project.store.amend(claim, |claim| {
+        claim.terms.task.file = file;
+        claim.terms.task.id = id;
+    })
+}
+
+/// Whether TASK names a claim's task, as it was claimed or as the caller now has it.
+pub fn names(caller: &Client, task: &str, claim: &ClaimRecord) -> bool {
+    let is_named = |named: TaskRef| names_task(caller, task, &named);
+    is_named(claim.task().into()) || moved_task(caller, claim.task()).is_some_and(is_named)
+}
+
+pub(crate) fn names_task(caller: &Client, name: &str, task: &TaskRef) -> bool {
+    let name = TaskName::parse(name);
+    let is_its_plan = |file| {
+        caller
+            .context()
+            .spellings(file)
+            .any(|path| path == task.file)
+    };
+    name.id == task.id && name.file.is_none_or(is_its_plan)
+}
+
+/// Fails if TASK names no task, or several.
+pub fn check_exists(caller: &Client, task: &str) -> Result<()> {
+    caller.ask(&Locate {
+        task: task.into(),
+        prefers_ref: false,
+    })?;
+    Ok(())
+}
+
+fn of_this_workspace(claim: ClaimRecord, mine: Mine<'_>) -> Result<ClaimRecord> {
+    let task = claim.task().to_string();
+    match mine.owner.filter(|caller| *caller != claim.terms.owner) {
+        _ if !claim.phase().is_live() => Err(Error::WorkspaceOfEndedClaim { task }),
+        Some(caller) => Err(Error::ClaimedByOther {
+            task,
+            owner: claim.terms.owner,
+            caller: caller.into(),
+        }),
+        None => Ok(claim),
+    }
+}
+
+fn by_owner(caller: &Client, claims: Vec<ClaimRecord>, mine: Mine<'_>) -> Result<ClaimRecord> {
+    let owner = owner_name(mine.owner);
+    let root = &caller.workspace()?.root;
+    let (mut own, others): (Vec<_>, Vec<_>) = claims
+        .into_iter()
+        .partition(|claim| claim.terms.owner == owner);
+    if own.iter().any(|claim| claim.workspace == *root) {
+        own.retain(|claim| claim.workspace == *root);
+    }
+    match (own.len(), mine.task, others.first()) {
+        (1, ..) => Ok(own.remove(0)),
+        (0, Some(_), Some(other)) => Err(Error::ClaimedByOther {
+            task: other.task().to_string(),
+            owner: other.terms.owner.clone(),
+            caller: owner,
+        }),
+        (0, task, _) => {
+            task.map_or(Ok(()), |task| check_exists(caller, task))?;
+            Err(Error::NoClaim {
+                owner,
+                task: task.map(Into::into),
+            })
+        }
+        _ => Err(Error::SeveralClaims {
+            owner,
+            tasks: own.iter().map(|claim| claim.task().to_string()).collect(),
+        }),
+    }
+}

@@ -1,0 +1,41 @@
+//! A claim from its start to its end, with one file for each command or step.
+//!
+//! `take` and `batch` choose tasks, `claiming` wins them, and `opening` sets them up. `done` queues the work, and
+//! `release` gives the task back. `closing` clears up after either, and `recovery` after a crash. `lookup` finds the
+//! claim that a caller means.
+
+mod at_rest;
+mod batch;
+mod brief;
+mod claiming;
+mod closing;
+mod done;
+mod heartbeat;
+mod inbox;
+mod leftovers;
+mod lookup;
+mod notes;
+mod opening;
+mod recovery;
+mod release;
+mod sending_back;
+mod take;
+
+pub use self::{
+    at_rest::lock_at_rest,
+    batch::apply,
+    brief::{brief, own_brief},
+    claiming::{Claiming, Loss},
+    closing::{close, finish_all},
+    done::{Done, Finished, done, finish},
+    heartbeat::{Heartbeat, heartbeat},
+    inbox::{Inbox, InboxRequest, Waiting, inbox},
+    leftovers::{Leftovers, leftovers, remove_leftovers},
+    lookup::{Mine, check_exists, follow_renames, lock_claim, names},
+    notes::{Noted, Recipient, leave_note, unread},
+    opening::Opening,
+    recovery::{recover, unfinished_steps},
+    release::{Release, Released, reap, release, release_claim},
+    sending_back::send_back,
+    take::{ClaimRequest, Claimed, claim},
+};

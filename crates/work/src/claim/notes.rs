@@ -1,0 +1,73 @@
+//! Leaving notes, and telling of those that are unread.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use vined_client::Client;
+use vined_engine::ClaimReader;
+use vined_store::{Address, ClaimedTask, Note};
+use vined_sys::Token;
+
+use crate::{Error, Project, Result, owner_name};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Recipient<'a> {
+    /// As `ID` or `FILE#ID`.
+    Task(&'a str),
+    Owner(&'a str),
+}
+
+#[derive(Debug, Serialize)]
+pub struct Noted {
+    pub note: Note,
+    /// Whether the team's remote has it.
+    pub shared: bool,
+}
+
+/// A remote that cannot be reached gets the note with the next command that reaches it.
+pub fn leave_note(
+    project: &Project,
+    from: Option<&str>,
+    to: Recipient<'_>,
+    text: &str,
+) -> Result<Noted> {
+    let text = text.trim();
+    let length = text.chars().count();
+    if length == 0 || length > Note::LONGEST {
+        return Err(Error::NoteOfWrongLength { length });
+    }
+    let address = match to {
+        Recipient::Task(task) => {
+            let (selection, id) = project.caller.context().select_task(task, None)?;
+            Address::Task(ClaimedTask::of(
+                selection.set(),
+                selection.set().behind_refs(id),
+            ))
+        }
+        Recipient::Owner(owner) => Address::Owner(owner.into()),
+    };
+    let note = Note {
+        token: Token::random()?,
+        time: Timestamp::now(),
+        from: owner_name(from),
+        address,
+        text: text.into(),
+    };
+    project.store.add_note(&note)?;
+    let failure = project.team.sync().err();
+    let shared = !project.store.unshared_notes()?.contains(&note);
+    if !shared && project.team.claim_remote().is_some() {
+        let cause = failure.map_or("the remote has refused it".into(), |error| {
+            error.to_string()
+        });
+        project.warn(&format!(
+            "other clones get the note with a later command: {cause}"
+        ));
+    }
+    Ok(Noted { note, shared })
+}
+
+/// How many of the notes that this clone has seen `reader` has yet to read.
+pub fn unread(client: &Client, reader: Option<&str>) -> Result<usize> {
+    let notes = ClaimReader::new(client.engine()?).notes_for(&owner_name(reader))?;
+    Ok(notes.iter().filter(|(_, is_read)| !is_read).count())
+}

@@ -1,0 +1,390 @@
+//! Giving a task back.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use vined_engine::{Claim, ClaimState, Explain};
+use vined_store::{ClaimNumber, ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, TaskBranch};
+use vined_sys::Lock;
+
+use super::{
+    at_rest::lock_at_rest,
+    closing::{close, put_status_back},
+    lookup::{Mine, lock_claim, own_claim},
+    recovery::recover,
+};
+use crate::{
+    Error, LockName, Project, Result, StepError,
+    landing::pursue_block,
+    remote::{WhenBusy, in_turn, name_for_block},
+    trunk::{Approved, Attempt, mark_blocked},
+    workspace::{Recorded, Work},
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct Release {
+    /// Marks the task `blocked`, with this as a decision.
+    pub blocked: Option<String>,
+    /// Deletes the claim's workspace and branch, with the work in them.
+    pub discard: bool,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Released {
+    pub claim: Claim,
+    /// Whether the claim's workspace and branch still exist.
+    pub kept: bool,
+    /// Whether the claim holds on until the pull request that blocks its task is merged.
+    pub pending: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Manner<'a> {
+    Reaped,
+    Released {
+        blocked: Option<&'a str>,
+        discard: bool,
+    },
+}
+
+pub fn release(project: &Project, mine: Mine<'_>, how: &Release) -> Result<Released> {
+    release_claim(project, &own_claim(project, mine)?, how)
+}
+
+/// Releases the claims whose leases have run out, here and on the remote.
+pub fn reap(project: &Project) -> Result<Vec<Claim>> {
+    recover(project)?;
+    let mut reaped = Vec::new();
+    for number in project.store.live()?.iter().map(ClaimRecord::number) {
+        // One that is being finished just now is not abandoned.
+        let Some(lock) = project.locks.try_take(LockName::Claim(number))? else {
+            continue;
+        };
+        let claim = project.store.get(number)?;
+        if matches!(claim.phase(), Phase::Active { .. })
+            && Claim::from(&claim).state == ClaimState::Stale
+        {
+            reaped.push(end(project, claim, Manner::Reaped, &lock)?.claim);
+        }
+    }
+    reaped.extend(project.team.reap()?);
+    Ok(reaped)
+}
+
+pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> Result<Released> {
+    let blocked = how
+        .blocked
+        .as_ref()
+        .map(|reason| reason.split_whitespace().collect::<Vec<_>>().join(" "));
+    if blocked.as_deref() == Some("") {
+        return Err(Error::NoReasonToBlock);
+    }
+    let (mut lock, mut claim) = lock_at_rest(project, claim.number())?;
+    if let Phase::Blocking { .. } = claim.phase() {
+        return give_up_block(project, claim);
+    }
+    claim.check_at_rest()?;
+    // The block comes first, so that the task is never free and ready in between.
+    match &blocked {
+        Some(_) if blocks_by_pull_request(project, &claim) => {}
+        Some(reason) if claim.branch().is_some() => {
+            drop(lock);
+            let number = claim.number();
+            let block = |landing: &Lock| -> Result<_> {
+                let (lock, claim) = lock_claim(project, number)?;
+                claim.check_at_rest()?;
+                block_on_trunk(project, &claim, reason, landing)?;
+                Ok((lock, claim))
+            };
+            let blocked = in_turn(project, WhenBusy::Wait, |_| Ok(true), block)?;
+            (lock, claim) = blocked.ok_or_else(Error::cancelled)??;
+        }
+        Some(reason) => {
+            let place = project.workspaces.find(&claim)?;
+            let plan = place.plan(claim.task());
+            plan.edit(|session| mark_blocked(&mut session.draft, &claim.task().id, reason))?;
+        }
+        None => {}
+    }
+    let number = claim.number();
+    let manner = Manner::Released {
+        blocked: blocked.as_deref(),
+        discard: how.discard,
+    };
+    let released = end(project, claim, manner, &lock)?;
+    drop(lock);
+    if !released.pending {
+        return Ok(released);
+    }
+    Ok(match submit_block(project, number)? {
+        Some(claim) => Released { claim, ..released },
+        None => Released {
+            pending: false,
+            ..released
+        },
+    })
+}
+
+fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
+    claim.branch().is_some() && project.config.lands_by_pull_request()
+}
+
+/// Returns the claim if it still holds. The block is on record, so any landing makes up for what fails here.
+fn submit_block(project: &Project, number: ClaimNumber) -> Result<Option<Claim>> {
+    let pursue = |landing: &Lock| -> Result<_, StepError> {
+        let (_lock, mut claim) = lock_claim(project, number)?;
+        pursue_block(project, &project.forge()?, &mut claim, landing)
+    };
+    let failure = match in_turn(project, WhenBusy::Wait, |_| Ok(true), pursue) {
+        Ok(None | Some(Ok(_))) => None,
+        Ok(Some(Err(StepError::Rejected(rejection)))) => Some(rejection.explain()),
+        Ok(Some(Err(StepError::Failed(error)))) | Err(error) => Some(error.explain()),
+    };
+    if let Some(failure) = failure {
+        project.warn(&format!(
+            "the block has yet to be submitted, which `vine land` does: {failure}"
+        ));
+    }
+    let claim = project.store.get(number)?;
+    if claim.phase().is_live() {
+        project.team.announce(&claim);
+        return Ok(Some(Claim::from(&claim)));
+    }
+    close(project, &claim).map(|()| None)
+}
+
+/// A second release frees the task without waiting for the block.
+fn give_up_block(project: &Project, mut claim: ClaimRecord) -> Result<Released> {
+    let before = Claim::from(&claim);
+    close_pull_request(project, &claim);
+    project
+        .store
+        .change(&mut claim, |claim| claim.finish_block(false))?;
+    close(project, &claim)?;
+    Ok(Released {
+        claim: before,
+        kept: project.workspaces.find(&claim).is_ok(),
+        pending: false,
+    })
+}
+
+/// A forge that cannot be reached must not keep a claim from being released.
+fn close_pull_request(project: &Project, claim: &ClaimRecord) {
+    let Some(known) = claim.pull_request().filter(|pull| !pull.closed) else {
+        return;
+    };
+    let close_if_open = || -> Result<()> {
+        let forge = project.forge()?;
+        let pull = forge.pull(known.number)?;
+        if pull.is_open() {
+            forge.close(&pull)?;
+        }
+        Ok(())
+    };
+    project.warn(&match close_if_open() {
+        Ok(()) => format!(
+            "{} is closed, and its branch stays on the remote",
+            known.url
+        ),
+        Err(error) => format!("{} stays open: {error}", known.url),
+    });
+}
+
+/// They have the discarded work, and keep its task from being claimed again.
+fn warn_of_stacked_claims(project: &Project, discarded: &ClaimRecord) -> Result<()> {
+    let own = discarded.task();
+    for claim in project.store.live()? {
+        let mut below = claim.stacked_on().iter();
+        if below.any(|task| task.id == own.id && task.file == own.file) {
+            project.warn(&format!(
+                "`{id}` is stacked on the discarded work, and cannot land; `vine release {id} --discard` gives it up too",
+                id = claim.task().id
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn end(
+    project: &Project,
+    mut claim: ClaimRecord,
+    manner: Manner<'_>,
+    lock: &Lock,
+) -> Result<Released> {
+    // The workspace may go with the claim, and with it the proof of who has moved the trunk.
+    if claim.branch().is_some()
+        && let Err(error @ Error::WorkerMovedTrunk { .. }) = project.trunk.current()
+    {
+        return Err(error);
+    }
+    let before = Claim::from(&claim);
+    let (blocked, discard) = match manner {
+        Manner::Reaped => (None, false),
+        Manner::Released { blocked, discard } => (blocked.map(String::from), discard),
+    };
+    match claim.pull_request().filter(|pull| !pull.closed) {
+        Some(_) if discard => {
+            close_pull_request(project, &claim);
+            warn_of_stacked_claims(project, &claim)?;
+        }
+        Some(pull) => project.warn(&format!(
+            "{} stays open, and the next claim in this clone goes on with it",
+            pull.url
+        )),
+        None => {}
+    }
+    let is_blocking = blocked.is_some() && blocks_by_pull_request(project, &claim);
+    let block_branch = is_blocking
+        .then(|| name_for_block(claim.task()))
+        .transpose()?;
+    let mut recorded = None;
+    let mut work = None;
+    match claim.branch().cloned() {
+        None => put_status_back(project, &claim),
+        Some(_) if discard => {}
+        Some(branch) => match keep_work(project, &mut claim, &branch, lock) {
+            Ok(kept) => work = Some(recorded.insert(kept).commit),
+            Err(error) => {
+                work = project.home.context().layout()?.branch(&branch.name)?;
+                project.warn(&format!(
+                    "only what is committed on {} is kept: {}",
+                    branch.name,
+                    error.explain().cause()
+                ));
+            }
+        },
+    }
+    let has_changed_nothing = recorded
+        .as_ref()
+        .is_some_and(|kept: &Recorded| kept.changes.is_empty());
+    let leaving = match manner {
+        Manner::Reaped => Leaving::Reaped { work },
+        Manner::Released { .. } if discard => Leaving::Discarded,
+        Manner::Released { .. } if has_changed_nothing => Leaving::Nothing { work },
+        Manner::Released { .. } => Leaving::Kept { work },
+    };
+    let receipt = Receipt {
+        reason: if manner == Manner::Reaped {
+            Some("the lease ran out".into())
+        } else {
+            blocked.clone()
+        },
+        duration: Some(
+            Timestamp::now()
+                .duration_since(claim.terms.claimed_at)
+                .as_secs_f64(),
+        ),
+        commit: work.filter(|_| !has_changed_nothing),
+        files: recorded.as_ref().map_or(Vec::new(), Recorded::files),
+        ..Receipt::of(&claim, ReceiptKind::Released)
+    };
+    project
+        .store
+        .change_with_receipt(&mut claim, &receipt, |mut claim| {
+            if let Some(recorded) = &recorded {
+                recorded.note_in(&mut claim);
+            }
+            let released = claim.release(leaving, blocked)?;
+            match block_branch {
+                Some(branch) => released.await_block(branch, Timestamp::now()),
+                None => Ok(released),
+            }
+        })?;
+    close(project, &claim)?;
+    Ok(Released {
+        claim: before,
+        pending: is_blocking,
+        kept: !(is_blocking && discard)
+            && claim.branch().is_some()
+            && project.workspaces.find(&claim).is_ok(),
+    })
+}
+
+/// Commits what is in the workspace, for the next claim to start from.
+fn keep_work(
+    project: &Project,
+    claim: &mut ClaimRecord,
+    branch: &TaskBranch,
+    lock: &Lock,
+) -> Result<Recorded> {
+    let place = project.workspaces.find(claim)?;
+    let trunk = project.trunk.current()?;
+    let context = project.home.context();
+    let backend = project.backends.open(lock)?;
+    let work = Work {
+        backend: &*backend,
+        commits: context.commits()?,
+        place: &place,
+    };
+    let found = work.inspect()?;
+    if let Some(left) = work.left_behind(claim, &[], &found, trunk.tip)? {
+        project.warn(&format!(
+            "{}; the next `vine done` asks for it",
+            left.explain().cause()
+        ));
+        project.store.amend(claim, |claim| {
+            if let Some(branch) = claim.branch_mut() {
+                branch.has_left_work = true;
+            }
+        })?;
+    }
+    if let Some(first) = found
+        .conflicts
+        .first()
+        .filter(|_| !found.commits_keep_conflicts)
+    {
+        project.warn(&format!(
+            "{first} is in conflict, so the next claim starts from the last commit; later edits stay in {}",
+            claim.workspace.display()
+        ));
+        // In a rebase the head is only part of the way, and the branch still has all of the work.
+        let on_branch = context
+            .layout()?
+            .branch(&branch.name)?
+            .filter(|_| place.workspace.is_rebasing());
+        return work.record(
+            &project.team,
+            claim,
+            on_branch.unwrap_or(found.commit),
+            &trunk,
+        );
+    }
+    put_status_back(project, claim);
+    let message = project.messages.keeping(claim.task());
+    let commit = backend.commit_all(
+        &place.workspace,
+        &branch.name,
+        &message,
+        &project.messages.trailer(claim.task()),
+    )?;
+    work.record(&project.team, claim, commit, &trunk)
+}
+
+fn block_on_trunk(project: &Project, claim: &ClaimRecord, reason: &str, lock: &Lock) -> Result<()> {
+    let message = project.messages.blocking(claim.task(), reason);
+    let blocked = project.trunk.until_settled(|trunk| {
+        let context = project.home.context();
+        let backend = project.backends.open(lock)?;
+        let Some(approved) = Approved::blocking(
+            &*backend,
+            context.commits()?,
+            trunk,
+            claim.task(),
+            reason,
+            &message,
+        )?
+        else {
+            return Ok(Attempt::Over(()));
+        };
+        backend.adopt()?;
+        let commit = approved.commit();
+        let attempt = project.trunk.advance(&*backend, trunk, approved);
+        if !matches!(attempt, Ok(Attempt::Over(()))) {
+            backend.discard(commit);
+        }
+        attempt
+    });
+    blocked.map_err(|cause| match cause {
+        StepError::Failed(error) => error,
+        StepError::Rejected(rejection) => Error::CannotBlock(rejection.explain()),
+    })
+}

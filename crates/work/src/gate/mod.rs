@@ -1,0 +1,8 @@
+//! Gates: the trunk's commands that work has to pass.
+//!
+//! `run` runs them, and is the only place that makes the proof that they have passed.
+
+mod run;
+
+pub(crate) use self::run::Gates;
+pub use self::run::{GateContext, Passed};

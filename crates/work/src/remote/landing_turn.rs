@@ -1,0 +1,107 @@
+//! Having the trunk to oneself: in this repository by a lock, and in the team by a lease.
+
+use std::time::Duration;
+
+use vined_sys::Lock;
+
+use super::{leases::repeat_during, sync::RemoteSync, turn::LanderLease};
+use crate::{LockName, Project, Result, owner_name};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_millis(1500);
+
+/// What a caller does while it is another clone's turn.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum WhenBusy {
+    Wait,
+    GiveUp,
+}
+
+/// Runs `work` in this clone's turn, and returns `None` if that has not come.
+/// `is_needed` is asked after each fetch, since another clone may have done the work meanwhile.
+pub fn in_turn<T>(
+    project: &Project,
+    when_busy: WhenBusy,
+    is_needed: impl FnMut(Option<&RemoteSync<'_>>) -> Result<bool>,
+    work: impl FnOnce(&Lock) -> T,
+) -> Result<Option<T>> {
+    let lock = project.locks.take(LockName::Landing)?;
+    if !await_turn(project, when_busy, is_needed)? {
+        return Ok(None);
+    }
+    if project.config.claims.remote.is_none() {
+        return Ok(Some(work(&lock)));
+    }
+    let interval = LanderLease::length_for(project.config.claims.lease) / 3;
+    let renew = |cancellation: &_| {
+        // A lease that is lost costs at most a second run of the gates.
+        let _ = project
+            .team
+            .cancelled_by(cancellation)
+            .begin()
+            .and_then(renew_lease);
+    };
+    let outcome = repeat_during(interval, &project.cancellation, renew, || work(&lock));
+    // One that cannot be given back runs out.
+    let _ = release_lease(project);
+    Ok(Some(outcome))
+}
+
+fn await_turn(
+    project: &Project,
+    when_busy: WhenBusy,
+    mut is_needed: impl FnMut(Option<&RemoteSync<'_>>) -> Result<bool>,
+) -> Result<bool> {
+    let mut pause = FIRST_PAUSE;
+    let mut was_refused = false;
+    let mut has_told = false;
+    loop {
+        let Some(mut round) = project.team.begin()? else {
+            return is_needed(None);
+        };
+        if !is_needed(Some(&round))? {
+            return round.push().map(|_| false);
+        }
+        let lander = round.other_lander()?.map(|lease| lease.owner.clone());
+        let may_land = round.may_land()?;
+        if may_land {
+            round.hold_lease(&owner_name(None))?;
+        }
+        let is_refused = round.push()?.is_lease_refused;
+        // A remote that keeps refusing a lease that nobody has will never take one, and the push still decides.
+        if may_land && (!is_refused || was_refused) {
+            return Ok(true);
+        }
+        was_refused = may_land;
+        if when_busy == WhenBusy::GiveUp && !was_refused {
+            return Ok(false);
+        }
+        if let Some(lander) = lander.filter(|_| !has_told && when_busy == WhenBusy::Wait) {
+            project.warn(&format!(
+                "{lander} is landing in another clone, so this one waits for its turn"
+            ));
+            has_told = true;
+        }
+        project.cancellation.sleep(pause)?;
+        pause = (pause * 2).min(LONGEST_PAUSE);
+    }
+}
+
+fn renew_lease(round: Option<RemoteSync<'_>>) -> Result<()> {
+    let Some(mut round) = round else {
+        return Ok(());
+    };
+    if round.other_lander()?.is_none() {
+        round.hold_lease(&owner_name(None))?;
+    }
+    round.push().map(drop)
+}
+
+fn release_lease(project: &Project) -> Result<()> {
+    let project = project.winding_up()?;
+    let Some(mut round) = project.team.begin()? else {
+        return Ok(());
+    };
+    round.release_lease()?;
+    round.push().map(drop)
+}

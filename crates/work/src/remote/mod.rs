@@ -1,0 +1,38 @@
+//! What the clones of a team share. It is all refs on their remote, and git's compare-and-swap push decides every
+//! race, so there is no server of ours.
+//!
+//! Nothing sends single changes. A [`RemoteSync`] fetches once, compares the refs with the claims on record, and pushes
+//! all the differences at once. So whatever a crash or a lost reply has left undone, the next sync does.
+//!
+//! `team` names the remote, `refs` is the format of what is on it, and `view` is what one fetch has shown. `decision`
+//! and `turn` decide, and `sync` and `landing_turn` act on that. `branches` has the branches of tasks' pull requests.
+
+mod branches;
+mod decision;
+mod landed;
+mod landing_turn;
+mod leases;
+mod notes;
+mod refs;
+mod sync;
+mod team;
+mod turn;
+mod view;
+
+#[cfg(fuzzing)]
+pub use self::refs::check_remote_refs;
+pub use self::{
+    branches::{branch_remote, clear_branch_away, name_for_work, push_branch, stored_form},
+    decision::{Decision, Found, decide, is_spent},
+    landing_turn::{WhenBusy, in_turn},
+    refs::ClaimRef,
+    sync::Synced,
+    team::unreachable,
+    turn::{Clock, LanderLease, TurnWatch},
+};
+pub(crate) use self::{
+    branches::{is_block, name_for_block},
+    leases::Leases,
+    sync::RemoteSync,
+    team::{Team, fetch_beside_workspaces},
+};

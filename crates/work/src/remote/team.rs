@@ -1,0 +1,129 @@
+//! This clone as a member of a team: which remote it shares its claims on, and what it shares there.
+
+use std::{sync::Arc, time::Instant};
+
+use parking_lot::Mutex;
+use vined_client::Client;
+use vined_engine::Config;
+use vined_store::ClaimRecord;
+use vined_sys::{Cancellation, Token, file};
+use vined_vcs::{Namespace, write::Remote};
+
+use super::turn::TurnWatch;
+use crate::{Error, LockName, Result, backends::Backends, locks::Locks, store::ClaimStore};
+
+/// Where there is no remote, all of this does nothing.
+#[derive(Clone)]
+pub struct Team {
+    pub(super) home: Client,
+    pub(super) config: Arc<Config>,
+    pub(super) store: ClaimStore,
+    pub(super) locks: Locks,
+    pub(super) backends: Backends,
+    /// A run tells of all its claims in its own rounds, so no one claim needs a round.
+    pub(super) is_run: bool,
+    pub(super) turns: Arc<Mutex<TurnWatch>>,
+    pub(super) started: Instant,
+}
+
+/// Where a claim's ref is. A claim stays with the remote that it was made with.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct ClaimRemote {
+    pub(crate) remote: String,
+    pub(crate) namespace: Namespace,
+}
+
+impl ClaimRemote {
+    pub(super) fn of(claim: &ClaimRecord) -> Option<ClaimRemote> {
+        Some(ClaimRemote {
+            remote: claim.terms.remote.clone()?,
+            namespace: claim.terms.namespace.clone(),
+        })
+    }
+}
+
+impl Team {
+    pub(crate) fn new(
+        home: Client,
+        config: Arc<Config>,
+        store: ClaimStore,
+        locks: Locks,
+        backends: Backends,
+        is_run: bool,
+    ) -> Team {
+        Team {
+            home,
+            config,
+            store,
+            locks,
+            backends,
+            is_run,
+            turns: Arc::default(),
+            started: Instant::now(),
+        }
+    }
+
+    pub(crate) fn cancelled_by(&self, cancellation: &Cancellation) -> Team {
+        Team {
+            locks: self.locks.clone().cancelled_by(cancellation.clone()),
+            backends: self.backends.clone().cancelled_by(cancellation.clone()),
+            ..self.clone()
+        }
+    }
+
+    pub fn shares_work(&self) -> bool {
+        self.config.claims.remote.is_some() && self.trunks_config().claims.share_work
+    }
+
+    /// Tells this clone from the others.
+    pub fn clone_id(&self) -> Result<String> {
+        let path = self.home.workspace()?.state_dir().join("clone-id");
+        if !path.exists() {
+            file::create_new(&path, Token::random()?.as_str().as_bytes(), 0o666)?;
+        }
+        let id = file::read(&path).map_err(vined_sys::Error::io("read", &path))?;
+        Ok(String::from_utf8_lossy(&id).into_owned())
+    }
+
+    pub(crate) fn claim_remote(&self) -> Option<ClaimRemote> {
+        Some(ClaimRemote {
+            remote: self.config.claims.remote.clone()?,
+            namespace: self.trunks_config().claims.namespace,
+        })
+    }
+
+    /// All clones have to agree on these settings. Until the trunk has any that can be read, the user's own count.
+    fn trunks_config(&self) -> Config {
+        let context = self.home.context();
+        let trunk = context.trunk(&self.config).ok().flatten();
+        let on_trunk = trunk.and_then(|trunk| context.commits().ok()?.config_at(trunk.tip).ok());
+        on_trunk.unwrap_or_else(|| Config::clone(&self.config))
+    }
+}
+
+/// A fetch looks at every worktree, and fails on one that is half added or half removed.
+pub(crate) fn fetch_beside_workspaces<T>(
+    locks: &Locks,
+    fetch: impl Fn() -> vined_vcs::Result<T>,
+) -> Result<vined_vcs::Result<T>> {
+    Ok(match fetch() {
+        Err(vined_vcs::Error::Failed { .. }) => {
+            let _lock = locks.take(LockName::Workspaces)?;
+            fetch()
+        }
+        fetched => fetched,
+    })
+}
+
+/// For `map_err` on a fetch or a push.
+pub fn unreachable(remote: &Remote<'_>) -> impl FnOnce(vined_vcs::Error) -> Error {
+    let remote = remote.name.to_owned();
+    |error| match error {
+        vined_vcs::Error::Failed { cause, .. } => Error::RemoteUnreachable { remote, cause },
+        vined_vcs::Error::TimedOut { .. } => Error::RemoteSilent {
+            remote,
+            cause: error.to_string(),
+        },
+        error => error.into(),
+    }
+}

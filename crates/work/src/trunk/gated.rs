@@ -1,0 +1,340 @@
+//! Reading the trunk, and the one way to move it forward.
+
+use std::{path::PathBuf, sync::Arc};
+
+use vined_client::Client;
+use vined_engine::{Config, Trunk};
+use vined_forge::{Connection, Merge, MergeMethod, Merging, Pull};
+use vined_vcs::{
+    CommitId,
+    write::{Advance, Backend, RefUpdate, TrunkBlocked},
+};
+
+use super::{
+    approved::Approved,
+    ungated_move::{Position, TrunkMoveCheck},
+};
+use crate::{
+    Error, LockName, Rejection, Result, StepError,
+    backends::Backends,
+    locks::Locks,
+    remote::{Team, fetch_beside_workspaces, unreachable},
+    store::ClaimStore,
+};
+
+/// How often to start over for a trunk that others keep moving.
+const ATTEMPTS: usize = 8;
+
+#[derive(Clone)]
+pub struct GatedTrunk {
+    pub(crate) home: Client,
+    pub(crate) config: Arc<Config>,
+    pub(crate) backends: Backends,
+    pub(crate) store: ClaimStore,
+    pub(crate) locks: Locks,
+    pub(crate) team: Team,
+    pub(crate) move_check: TrunkMoveCheck,
+}
+
+/// How a try at moving the trunk ended, if nothing was in its way.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Attempt<T> {
+    Over(T),
+    /// Someone else got in first, so it has to start over.
+    TrunkMoved,
+}
+
+impl GatedTrunk {
+    /// The trunk as this clone knows it, once it is clear that no worker has moved it.
+    pub fn current(&self) -> Result<Trunk> {
+        self.read(false)
+    }
+
+    /// The trunk's own configuration. That it is broken is no task's fault.
+    pub fn config_of(&self, trunk: &Trunk) -> Result<Config> {
+        let config = self.home.context().commits()?.config_at(trunk.tip);
+        match config.and_then(Config::with_all_its_gates) {
+            Err(vined_engine::Error::Config(cause)) => Err(vined_engine::Error::TrunkConfig {
+                trunk: trunk.name.clone(),
+                cause,
+            }
+            .into()),
+            config => Ok(config?),
+        }
+    }
+
+    /// Runs `work` on the newest trunk, and again whenever that has moved in the meantime.
+    /// The caller holds the lock for landing.
+    pub(crate) fn until_settled<T>(
+        &self,
+        mut work: impl FnMut(&Trunk) -> Result<Attempt<T>, StepError>,
+    ) -> Result<T, StepError> {
+        for _ in 0..ATTEMPTS {
+            if let Attempt::Over(outcome) = work(&self.newest()?)? {
+                return Ok(outcome);
+            }
+        }
+        Err(Rejection::TrunkKeepsMoving {
+            trunk: self.backends.trunk_name()?,
+        }
+        .into())
+    }
+
+    pub fn newest(&self) -> Result<Trunk> {
+        self.fetch_unless_shared()?;
+        self.team.sync()?;
+        self.to_land_on()
+    }
+
+    /// Fetches the trunk that pull requests are merged into, unless the team's rounds do.
+    pub(crate) fn fetch_unless_shared(&self) -> Result<()> {
+        match self.config.trunk_remote() == self.config.claims.remote.as_deref() {
+            true => Ok(()),
+            false => self.fetch(),
+        }
+    }
+
+    /// Fetches the trunk that pull requests are merged into, if they are.
+    pub fn fetch(&self) -> Result<()> {
+        let Some(name) = self
+            .config
+            .trunk_remote()
+            .filter(|_| self.config.lands_by_pull_request())
+        else {
+            return Ok(());
+        };
+        let trunk = self.backends.trunk_name()?;
+        let tip = || {
+            self.home
+                .context()
+                .branches()?
+                .remote_branch(name, &trunk)
+                .map_err(Error::from)
+        };
+        let lock = self.locks.take(LockName::Remote)?;
+        let before = tip()?;
+        let remote = self.backends.forges_remote(name)?;
+        let fetch = || remote.fetch_branch(&trunk);
+        fetch_beside_workspaces(&self.locks, fetch)?.map_err(unreachable(&remote))?;
+        if tip()? != before {
+            self.backends.open(&lock)?.import_trunk()?;
+        }
+        Ok(())
+    }
+
+    /// The trunk as last fetched. To be pushed, it has to have all of the local branch.
+    pub fn to_land_on(&self) -> Result<Trunk> {
+        let trunk = self.read(true)?;
+        match trunk.local.filter(|_| !self.config.lands_by_pull_request()) {
+            Some(local)
+                if !self
+                    .home
+                    .context()
+                    .commits()?
+                    .is_ancestor(local, trunk.tip)? =>
+            {
+                Err(Error::Diverged {
+                    trunk: trunk.name,
+                    local,
+                })
+            }
+            _ => Ok(trunk),
+        }
+    }
+
+    /// Moves the trunk to an approved commit: on the remote if there is one, and here.
+    pub fn advance(
+        &self,
+        backend: &dyn Backend,
+        trunk: &Trunk,
+        approved: Approved,
+    ) -> Result<Attempt<()>, StepError> {
+        if approved.parent() != trunk.tip {
+            return Err(Error::Unapproved {
+                commit: approved.commit(),
+            }
+            .into());
+        }
+        let task_workspaces = self.task_workspaces()?;
+        let remote = self.config.claims.remote.as_deref();
+        let advance = Advance {
+            from: trunk.local,
+            to: approved.commit(),
+            is_shared: remote.is_some(),
+            task_workspaces: &task_workspaces,
+        };
+        if let Some(remote) = remote {
+            if let Some(blocked) = backend.check_advance(&advance)? {
+                return blocked_by(trunk, blocked);
+            }
+            if self.push(remote, trunk, approved.commit())? == Attempt::TrunkMoved {
+                return Ok(Attempt::TrunkMoved);
+            }
+            // It has landed for the whole team, whatever becomes of this clone's branch.
+            self.follow_remote(backend, trunk, &advance);
+        } else if let Some(blocked) = backend.advance(&advance)? {
+            return blocked_by(trunk, blocked);
+        }
+        // Without this note, the next look at the trunk only takes longer.
+        let _ = self
+            .locks
+            .take(LockName::Trunk)
+            .and_then(|_lock| self.move_check.note(&trunk.name, approved.commit()));
+        Ok(Attempt::Over(()))
+    }
+
+    /// Has the forge merge an approved head. No forge takes the base that is expected, so this looks at it last of all.
+    pub fn merge(
+        &self,
+        forge: &Connection,
+        pull: &Pull,
+        approved: &Approved,
+        method: MergeMethod,
+        message: &str,
+    ) -> Result<Attempt<Merging>> {
+        self.fetch()?;
+        let trunk = self.current()?;
+        if trunk.tip != approved.parent() || pull.base != trunk.name {
+            return Ok(Attempt::TrunkMoved);
+        }
+        let (subject, body) = message.split_once('\n').unwrap_or((message, ""));
+        let subject = &format!("{subject} ({})", forge.settings.reference(pull.number));
+        let merge = Merge {
+            method,
+            head: approved.commit(),
+            subject,
+            body: body.trim(),
+        };
+        Ok(Attempt::Over(forge.merge(pull, &merge)?))
+    }
+
+    /// Moves the local branch to the remote's, which has only what has landed. One with commits of its own stays.
+    pub fn catch_up(&self, backend: &dyn Backend, trunk: &Trunk) -> Result<()> {
+        let context = self.home.context();
+        if let Some(local) = trunk.local
+            && !context.commits()?.is_ancestor(local, trunk.tip)?
+        {
+            return Ok(());
+        }
+        // In jj, a fetch moves the bookmark and leaves the user's `@` behind.
+        if trunk.local != Some(trunk.tip) || self.config.trunk_remote().is_some() {
+            let task_workspaces = self.task_workspaces()?;
+            let advance = Advance {
+                from: trunk.local,
+                to: trunk.tip,
+                is_shared: true,
+                task_workspaces: &task_workspaces,
+            };
+            self.follow_remote(backend, trunk, &advance);
+        }
+        Ok(())
+    }
+
+    fn read(&self, is_about_to_move: bool) -> Result<Trunk> {
+        let lock = self.locks.take(LockName::Trunk)?;
+        let backend = self.backends.open(&lock)?;
+        let mut context = self.home.context();
+        if is_about_to_move || context.branches()?.is_partial {
+            backend.settle()?;
+            context = self.home.context();
+        }
+        let found = context.required_trunk(&self.config);
+        let position = match &found {
+            Ok(trunk) => Position {
+                name: &trunk.name,
+                tip: Some(trunk.tip),
+                is_pushed: trunk.remote == Some(trunk.tip),
+            },
+            Err(vined_engine::Error::NoTrunk { .. }) => Position {
+                name: &self.backends.trunk_name()?,
+                tip: None,
+                is_pushed: false,
+            },
+            Err(error) => return Err(error.clone().into()),
+        };
+        self.move_check.check(&*backend, &position)?;
+        let trunk = found?;
+        self.fill_in(trunk.tip)?;
+        Ok(trunk)
+    }
+
+    /// Has a partial clone fetch the plans and the configuration of a commit.
+    pub fn fill_in(&self, commit: CommitId) -> Result<()> {
+        let name = self.config.trunk_remote().unwrap_or("origin");
+        let promisor = self.backends.remote(name)?;
+        promisor
+            .fill_in(commit, &["*.vine", Config::FILE])
+            .map_err(unreachable(&promisor))
+    }
+
+    fn push(&self, name: &str, trunk: &Trunk, to: CommitId) -> Result<Attempt<()>, StepError> {
+        let remote = self.backends.remote(name)?;
+        let lock = self.locks.take(LockName::Remote)?;
+        let update = RefUpdate {
+            name: trunk.name.to_ref(),
+            old: trunk.remote,
+            new: Some(to),
+        };
+        let pushed = remote.push_trunk(&update).map_err(unreachable(&remote));
+        drop(lock);
+        let refusal = match pushed {
+            Ok(None) => return Ok(Attempt::Over(())),
+            Err(error) if !matches!(error, Error::RemoteUnreachable { .. }) => {
+                return Err(error.into());
+            }
+            failed => failed,
+        };
+        // Whatever git has said, the remote may have taken the push, and only its reply been lost.
+        self.team.sync()?;
+        let context = self.home.context();
+        let now = context.trunk(&self.config)?.and_then(|trunk| trunk.remote);
+        if let Some(now) = now
+            && context.commits()?.is_ancestor(to, now)?
+        {
+            return Ok(Attempt::Over(()));
+        }
+        match refusal?.filter(|_| now == trunk.remote) {
+            Some(refusal) => Err(Rejection::PushRefused(refusal).into()),
+            None => Ok(Attempt::TrunkMoved),
+        }
+    }
+
+    fn follow_remote(&self, backend: &dyn Backend, trunk: &Trunk, advance: &Advance<'_>) {
+        let why = match backend.advance(advance) {
+            Ok(None) => return,
+            Ok(Some(blocked)) => rejection(trunk, blocked).reason(),
+            Err(error) => Error::from(error).to_string(),
+        };
+        self.store.warn(&format!(
+            "the remote's `{}` has moved, but yours has not followed: {why}",
+            trunk.name
+        ));
+    }
+
+    fn task_workspaces(&self) -> Result<Vec<PathBuf>> {
+        let claims = self
+            .store
+            .live()?
+            .into_iter()
+            .filter(|claim| claim.branch().is_some());
+        Ok(claims.map(|claim| claim.workspace).collect())
+    }
+}
+
+fn blocked_by(trunk: &Trunk, blocked: TrunkBlocked) -> Result<Attempt<()>, StepError> {
+    match blocked {
+        TrunkBlocked::TrunkMoved => Ok(Attempt::TrunkMoved),
+        blocked => Err(rejection(trunk, blocked).into()),
+    }
+}
+
+fn rejection(trunk: &Trunk, blocked: TrunkBlocked) -> Rejection {
+    let trunk = trunk.name.clone();
+    match blocked {
+        TrunkBlocked::TrunkMoved => Rejection::TrunkKeepsMoving { trunk },
+        TrunkBlocked::Checkout { folder, why } => {
+            Rejection::CheckoutInTheWay { trunk, folder, why }
+        }
+        TrunkBlocked::Unpushable { commit } => Rejection::Unpushable { commit },
+    }
+}

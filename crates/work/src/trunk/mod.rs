@@ -1,0 +1,16 @@
+//! The branch that work lands on.
+//!
+//! `integrate` works out the plans of a landing, and `approved` lists the ways in which a commit may go on the trunk.
+//! `gated` is the one place that moves it. `ungated_move` notices when a worker has moved it without that.
+
+mod approved;
+mod gated;
+mod integrate;
+mod ungated_move;
+
+pub use self::{
+    approved::Approved,
+    gated::Attempt,
+    integrate::{integrate, new_problem, plans_by_path, with_status},
+};
+pub(crate) use self::{approved::mark_blocked, gated::GatedTrunk, ungated_move::TrunkMoveCheck};

@@ -1,0 +1,160 @@
+//! Ignored files that a new workspace gets from the main checkout, such as `.env`.
+
+use std::{
+    collections::BTreeSet,
+    ffi::OsStr,
+    fs, io,
+    os::unix::{ffi::OsStrExt, fs::symlink},
+    path::{Path, PathBuf},
+};
+
+use ignore::{WalkBuilder, gitignore::Gitignore};
+use vined_sys::file;
+use vined_vcs::{Workspace, write::ignored_paths};
+
+use crate::Result;
+
+/// Copies the files of `main` that match `patterns` and are ignored there. Of the files in `to`, only
+/// earlier copies that are out of date are replaced.
+pub(super) fn copy_ignored_files(
+    main: &Workspace,
+    to: &Workspace,
+    patterns: &[String],
+) -> Result<()> {
+    if patterns.is_empty() {
+        return Ok(());
+    }
+    let matching: Vec<_> = matching_files(&main.root, patterns).into_iter().collect();
+    if matching.is_empty() {
+        return Ok(());
+    }
+    let files = ignored_paths(main, &matching)?;
+    let earlier = copied(to);
+    // The list comes first, so that no copy is ever there without being on it.
+    let names = files.iter().map(|path| path.as_os_str().as_bytes());
+    let list = list_of(to);
+    fs::write(&list, names.collect::<Vec<_>>().join(&0))
+        .map_err(vined_sys::Error::io("write", list))?;
+    for path in &files {
+        let modified = |root: &Path| {
+            root.join(path)
+                .symlink_metadata()
+                .and_then(|found| found.modified())
+                .ok()
+        };
+        if earlier.contains(path) && modified(&main.root) > modified(&to.root) {
+            file::remove(&to.root.join(path))?;
+        }
+        let failed = vined_sys::Error::io("copy", main.root.join(path));
+        copy_one(&main.root, &to.root, path).map_err(failed)?;
+    }
+    Ok(())
+}
+
+/// The files that were copied into a workspace. They never land, even if someone commits them.
+pub(crate) fn copied(workspace: &Workspace) -> BTreeSet<PathBuf> {
+    let list = fs::read(list_of(workspace)).unwrap_or_default();
+    let names = list
+        .split(|&byte| byte == 0)
+        .filter(|name| !name.is_empty());
+    names.map(|name| OsStr::from_bytes(name).into()).collect()
+}
+
+fn list_of(workspace: &Workspace) -> PathBuf {
+    workspace.metadata_dir().join("vine-copied")
+}
+
+/// An ignored folder, which may be huge, is searched only if a pattern matches it or starts with its path.
+fn matching_files(root: &Path, patterns: &[String]) -> BTreeSet<PathBuf> {
+    let matcher = vined_engine::matcher(patterns).unwrap_or_else(|_| Gitignore::empty());
+    let is_match = |path: &Path, is_folder| {
+        matcher
+            .matched_path_or_any_parents(path, is_folder)
+            .is_ignore()
+    };
+    let is_on_the_way = |folder: &Path| {
+        patterns
+            .iter()
+            .any(|pattern| leads_through(pattern, folder))
+    };
+    let mut pending = unignored_folders(root);
+    let mut seen: BTreeSet<_> = pending.iter().cloned().collect();
+    let mut files = BTreeSet::new();
+    while let Some(folder) = pending.pop() {
+        for entry in fs::read_dir(root.join(&folder))
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
+            let path = folder.join(entry.file_name());
+            let Some(kind) = entry
+                .file_type()
+                .ok()
+                .filter(|_| !is_repository(&entry.path()))
+            else {
+                continue;
+            };
+            if !kind.is_dir() {
+                // A socket or a pipe is nothing to copy.
+                let is_wanted = (kind.is_file() || kind.is_symlink()) && is_match(&path, false);
+                files.extend(is_wanted.then_some(path));
+            } else if (is_match(&path, true) || is_on_the_way(&path)) && seen.insert(path.clone()) {
+                pending.push(path);
+            }
+        }
+    }
+    files
+}
+
+/// Whether a pattern names `folder` on its way, or has wildcards for folders below one that it names.
+fn leads_through(pattern: &str, folder: &Path) -> bool {
+    let pattern = Path::new(pattern.trim_start_matches("./").trim_start_matches('/'));
+    let folders = pattern.parent().unwrap_or(pattern);
+    let is_literal = |name: &&OsStr| !name.to_string_lossy().contains(['*', '?', '[', '{']);
+    let named: PathBuf = folders.iter().take_while(is_literal).collect();
+    let goes_deeper = named != folders && !named.as_os_str().is_empty();
+    named.starts_with(folder) || (goes_deeper && folder.starts_with(named))
+}
+
+fn unignored_folders(root: &Path) -> Vec<PathBuf> {
+    let walk = WalkBuilder::new(root)
+        .hidden(false)
+        .ignore(false)
+        .parents(false)
+        .require_git(false)
+        .filter_entry(|entry| {
+            entry.file_type().is_some_and(|kind| kind.is_dir()) && !is_repository(entry.path())
+        })
+        .build();
+    let relative = |entry: ignore::DirEntry| Some(entry.path().strip_prefix(root).ok()?.to_owned());
+    walk.flatten().filter_map(relative).collect()
+}
+
+/// Whether it is version control's own, or holds another repository or workspace.
+fn is_repository(path: &Path) -> bool {
+    [".git", ".jj"]
+        .iter()
+        .any(|name| path.ends_with(name) || (path.is_dir() && path.join(name).exists()))
+}
+
+fn copy_one(from: &Path, to: &Path, path: &Path) -> io::Result<()> {
+    let source = from.join(path);
+    let target = to.join(path);
+    let is_behind_link = path
+        .ancestors()
+        .skip(1)
+        .any(|folder| to.join(folder).is_symlink());
+    if is_behind_link || target.symlink_metadata().is_ok() {
+        return Ok(());
+    }
+    fs::create_dir_all(target.parent().unwrap_or(to))?;
+    if !source.is_symlink() {
+        return fs::copy(source, target).map(drop);
+    }
+    // A relative link that leaves the checkout would lead elsewhere from the copy.
+    let outside = source
+        .canonicalize()
+        .ok()
+        .filter(|real| !real.starts_with(from));
+    symlink(outside.map_or_else(|| source.read_link(), Ok)?, target)
+}

@@ -1,0 +1,30 @@
+//! Tasks' workspaces, and the commands that run in them.
+//!
+//! `folders` makes, finds and deletes them, and `setup` gives a new one its `copies` and runs its commands. `contents`,
+//! `conflicts` and `screening` only read what one holds. `commands` runs what users configure, with `slots` and `logs`.
+
+mod commands;
+mod conflicts;
+mod contents;
+mod copies;
+mod folders;
+mod logs;
+mod screening;
+mod setup;
+mod slots;
+
+pub(crate) use self::{
+    commands::Commands,
+    conflicts::{committed_markers, plan_has_markers},
+    contents::{Recorded, has_stray_commits},
+    folders::{Workspaces, moved_task},
+    logs::Logs,
+    slots::Slots,
+};
+pub use self::{
+    commands::{RUN_VARIABLE, RunTarget, register_of_runs},
+    contents::{Work, differ_only_in_statuses, is_plan},
+    folders::ClaimWorkspace,
+    screening::screen,
+    setup::WorkspaceSetup,
+};

@@ -1,0 +1,107 @@
+//! `[workspace]`: making a new workspace fit for work, and undoing that before it goes.
+
+use vined_engine::{Config, Explain, WorkspaceSetup as Settings};
+use vined_sys::file;
+use vined_vcs::{Blob, CommitId, Workspace};
+
+use super::{commands::RunTarget, copies::copy_ignored_files};
+use crate::{Error, Project, Result};
+
+/// A file of patterns like those of `workspace.copy`, which other tools for worktrees read too.
+const INCLUDE_FILE: &str = ".worktreeinclude";
+
+/// What one commit of the trunk asks for.
+pub struct WorkspaceSetup<'a> {
+    project: &'a Project,
+    trunk: CommitId,
+    settings: Settings,
+}
+
+impl<'a> WorkspaceSetup<'a> {
+    pub fn of(project: &'a Project, trunk: CommitId) -> Result<WorkspaceSetup<'a>> {
+        let Config {
+            workspace: settings,
+            ..
+        } = project.home.context().commits()?.config_at(trunk)?;
+        Ok(WorkspaceSetup {
+            project,
+            trunk,
+            settings,
+        })
+    }
+
+    pub fn setup_command(&self) -> Option<&str> {
+        self.settings.setup.as_deref()
+    }
+
+    pub fn copy_into(&self, workspace: &Workspace) -> Result<()> {
+        let main = self.project.workspaces.main()?;
+        let mut patterns = self.included_patterns(&main)?;
+        patterns.extend(self.settings.copy.iter().cloned());
+
+        copy_ignored_files(&main, workspace, &patterns)
+    }
+
+    pub fn set_up(&self, target: RunTarget<'_>) -> Result<()> {
+        self.run(target, "setup", self.settings.setup.as_deref())
+    }
+
+    /// That it fails is no reason to keep the workspace.
+    pub(crate) fn tear_down(&self, target: RunTarget<'_>) -> Result<()> {
+        match self.run(target, "teardown", self.settings.teardown.as_deref()) {
+            Err(failure @ Error::WorkspaceCommandFailed { .. }) => {
+                self.project.warn(&failure.explain().to_string());
+                Ok(())
+            }
+            ended => ended,
+        }
+    }
+
+    fn run(&self, target: RunTarget<'_>, key: &'static str, script: Option<&str>) -> Result<()> {
+        let Some(script) = script else { return Ok(()) };
+        let ended = self
+            .project
+            .commands
+            .run(target, target.shell(script), key)?;
+        if ended.exit.is_success() {
+            return Ok(());
+        }
+        Err(Error::WorkspaceCommandFailed {
+            key,
+            exit: ended.exit,
+            last_lines: ended.last_lines(),
+            log: ended.log,
+        })
+    }
+
+    /// People also keep the file to themselves, out of the trunk.
+    fn included_patterns(&self, main: &Workspace) -> Result<Vec<String>> {
+        let context = self.project.home.context();
+        let objects = context.objects()?;
+        let bytes = match objects.file(&objects.tree_of(Some(self.trunk))?, INCLUDE_FILE)? {
+            Some(Blob::Plain(id)) => objects.blob(id)?,
+            _ => file::read(&main.root.join(INCLUDE_FILE)).unwrap_or_default(),
+        };
+        let text = match vined_format::decode_text(bytes) {
+            Ok(decoded) => decoded.text,
+            Err(cause) => {
+                self.project
+                    .warn(&format!("{INCLUDE_FILE} is passed over: {cause}"));
+                return Ok(Vec::new());
+            }
+        };
+        let lines = text
+            .split(['\n', '\r'])
+            .filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
+        let mut patterns: Vec<_> = lines.map(String::from).collect();
+        patterns.retain(|pattern| {
+            let checked = vined_engine::matcher(std::slice::from_ref(pattern));
+            let warn = |cause: &_| {
+                self.project
+                    .warn(&format!("a line of {INCLUDE_FILE} is passed over: {cause}"))
+            };
+            checked.inspect_err(warn).is_ok()
+        });
+        Ok(patterns)
+    }
+}
