@@ -6,6 +6,7 @@ mod harness;
 mod agents;
 mod architecture;
 mod ask;
+mod checkout;
 mod daemon;
 mod docs;
 mod edit;

@@ -9,7 +9,7 @@ use vined_store::TransitionError;
 use vined_sys::Exit;
 use vined_vcs::{
     BranchName, CommitId, RefName,
-    write::{HookRefusal, PushRefusal},
+    write::{CheckoutBlocked, HookRefusal, PushRefusal},
 };
 
 /// The samples' reports as text, once it is sure that no variant lacks a sample.
@@ -623,7 +623,13 @@ fn rejections() {
         CheckoutInTheWay {
             trunk: main_branch(),
             folder: "/src/shop".into(),
-            why: "there are edits in the way: src/pay.rs".into(),
+            cause: CheckoutBlocked::EditsInTheWay {
+                files: vec!["src/pay.rs".into()],
+            },
+        },
+        TrunkLocked {
+            trunk: main_branch(),
+            file: "/src/shop/.git/index.lock".into(),
         },
         PushRefused(refusal(
             Some("origin"),

@@ -168,6 +168,10 @@ impl Objects<'_> {
         })
     }
 
+    pub(crate) fn write_blob(&self, bytes: &[u8]) -> Result<ObjectId> {
+        self.write_object(Kind::Blob, bytes)
+    }
+
     fn write_object(&self, kind: Kind, bytes: &[u8]) -> Result<ObjectId> {
         let objects = self.common_dir.join("objects");
         let id = self

@@ -7,7 +7,7 @@ use vined_store::Resume;
 use vined_sys::Exit;
 use vined_vcs::{
     BranchName,
-    write::{HookRefusal, LeftTip, PushRefusal},
+    write::{CheckoutBlocked, HookRefusal, LeftTip, PushRefusal},
 };
 
 use crate::{Error, Result, error::IF_PROTECTED};
@@ -79,7 +79,12 @@ pub enum Rejection {
     CheckoutInTheWay {
         trunk: BranchName,
         folder: PathBuf,
-        why: String,
+        cause: CheckoutBlocked,
+    },
+    /// `file` is a lock of git's.
+    TrunkLocked {
+        trunk: BranchName,
+        file: PathBuf,
     },
     PushRefused(PushRefusal),
     Unpushable {
@@ -136,6 +141,7 @@ impl Rejection {
                 Resume::NextLanding
             }
             CheckoutInTheWay { .. }
+            | TrunkLocked { .. }
             | PushRefused(_)
             | Unpushable { .. }
             | TrunkKeepsMoving { .. } => Resume::NextLanding,
@@ -300,13 +306,25 @@ impl Explain for Rejection {
                 format!("a person has to look at it, and run `vine land {id}`"),
             ),
 
-            Rejection::CheckoutInTheWay { trunk, folder, why } => Report::new(
+            Rejection::CheckoutInTheWay {
+                trunk,
+                folder,
+                cause,
+            } => Report::new(
                 Code::CheckoutInTheWay,
                 format!(
-                    "`{trunk}` is checked out in {}, where {why}",
+                    "`{trunk}` is checked out in {}, where {cause}",
                     folder.display()
                 ),
                 "commit, stash, move or finish that, and run `vine land` again",
+            ),
+            Rejection::TrunkLocked { trunk, file } => Report::new(
+                Code::CheckoutInTheWay,
+                format!(
+                    "`{trunk}` cannot move while another git command holds {}",
+                    file.display()
+                ),
+                "finish that command, or remove the file if none is running, and run `vine land` again",
             ),
             Rejection::PushRefused(refusal) if refusal.remote.is_some() => Report::new(
                 Code::PushRefused,

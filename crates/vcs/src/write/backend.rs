@@ -90,10 +90,37 @@ pub struct Advance<'a> {
 pub enum TrunkBlocked {
     /// It is no longer where it was.
     TrunkMoved,
-    /// `why` completes "the trunk is checked out in that folder, where …".
-    Checkout { folder: PathBuf, why: String },
+    /// It is checked out in `folder`, which cannot move along.
+    Checkout {
+        folder: PathBuf,
+        cause: CheckoutBlocked,
+    },
+    /// A lock file of another git command has stayed for longer than such a command takes by itself.
+    Locked { file: PathBuf },
     /// jj would not push one of its commits.
     Unpushable { commit: String },
+}
+
+/// Why a checkout of the user's cannot move with its branch. It prints as the end of "it is checked out there, where …".
+#[derive(Debug, thiserror::Error)]
+pub enum CheckoutBlocked {
+    #[error("it is being rebased")]
+    Rebasing,
+    #[error("a merge is in progress")]
+    Merging,
+    #[error("a cherry-pick is in progress")]
+    CherryPicking,
+    #[error("a conflict is open in {}", files.join(", "))]
+    Unmerged { files: Vec<String> },
+    /// The move would replace these files, which are edited, untracked or ignored.
+    #[error("there are edits in the way: {}", files.join(", "))]
+    EditsInTheWay { files: Vec<String> },
+    #[error("there are edits in the way: those to {plan} conflict with the task's")]
+    PlanConflicts { plan: String },
+    #[error("there are edits in the way: {plan} has staged changes that the file lacks")]
+    PlanOnlyStaged { plan: String },
+    #[error("{plan} was saved just now")]
+    PlanJustSaved { plan: String },
 }
 
 /// Who has moved the trunk, if it was someone in a task's workspace.
@@ -225,7 +252,7 @@ pub trait MoveTrunk {
     fn check_advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>>;
     /// Moves the trunk with the user's checkout, whose ignored files are never replaced.
     fn advance(&self, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>>;
-    /// Completes a move of the user's checkout that was cut short, as by a full disk.
+    /// Completes or undoes a move of the user's checkout that was cut short, as by a kill or a full disk.
     fn finish_checkout(&self) -> Result<()>;
     /// Finds out whether the trunk got from `seen` to `now` through one of `workspaces`.
     fn ungated_move(

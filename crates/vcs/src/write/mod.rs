@@ -25,9 +25,9 @@ use vined_sys::{Cancellation, Exit, Lock, file};
 pub use self::garbage::collect_garbage_if_due;
 pub use self::{
     backend::{
-        Advance, Backend, BuildBatch, BuildCommits, Built, CommitWork, HookRefusal, Import,
-        Inspect, Inspection, Layer, LeftTip, ManageWorkspaces, MoveTrunk, Plans, Squash,
-        TrunkBlocked, UngatedTrunkMove,
+        Advance, Backend, BuildBatch, BuildCommits, Built, CheckoutBlocked, CommitWork,
+        HookRefusal, Import, Inspect, Inspection, Layer, LeftTip, ManageWorkspaces, MoveTrunk,
+        Plans, Squash, TrunkBlocked, UngatedTrunkMove,
     },
     branches::{BranchPush, Branches, LocalBranch, Restack, StackedBranch, Stuck},
     changes::{Changes, Parents},
@@ -148,6 +148,12 @@ fn nul_separated(paths: &[impl AsRef<Path>]) -> Vec<u8> {
         .iter()
         .map(|path| [path.as_ref().as_os_str().as_encoded_bytes(), b"\0"].concat());
     entries.flatten().collect()
+}
+
+/// The paths of a listing that git has printed with `-z`.
+fn paths_from(listing: &[u8]) -> impl Iterator<Item = PathBuf> {
+    let entries = listing.split(|&byte| byte == 0);
+    entries.filter(|entry| !entry.is_empty()).map(path_from)
 }
 
 fn path_from(bytes: &[u8]) -> PathBuf {

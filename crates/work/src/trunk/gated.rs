@@ -332,9 +332,12 @@ fn rejection(trunk: &Trunk, blocked: TrunkBlocked) -> Rejection {
     let trunk = trunk.name.clone();
     match blocked {
         TrunkBlocked::TrunkMoved => Rejection::TrunkKeepsMoving { trunk },
-        TrunkBlocked::Checkout { folder, why } => {
-            Rejection::CheckoutInTheWay { trunk, folder, why }
-        }
+        TrunkBlocked::Checkout { folder, cause } => Rejection::CheckoutInTheWay {
+            trunk,
+            folder,
+            cause,
+        },
+        TrunkBlocked::Locked { file } => Rejection::TrunkLocked { trunk, file },
         TrunkBlocked::Unpushable { commit } => Rejection::Unpushable { commit },
     }
 }

@@ -62,17 +62,26 @@ impl<'a> GitBranches<'a> {
             is_shared: false,
             task_workspaces: &[],
         };
-        let stuck = |blocked| Stuck {
-            branch: name.clone(),
-            why: match blocked {
-                TrunkBlocked::Checkout { folder, why } => {
-                    format!("it is checked out in {}, where {why}", folder.display())
-                }
-                TrunkBlocked::TrunkMoved | TrunkBlocked::Unpushable { .. } => {
-                    "it has moved just now".into()
-                }
-            },
-            way_out: "commit, stash or finish that".into(),
+        let stuck = |blocked| {
+            let (why, way_out) = match blocked {
+                TrunkBlocked::Checkout { folder, cause } => (
+                    format!("it is checked out in {}, where {cause}", folder.display()),
+                    "commit, stash or finish that",
+                ),
+                TrunkBlocked::Locked { file } => (
+                    format!("another git command holds {}", file.display()),
+                    "finish that command, or remove the file if none is running",
+                ),
+                TrunkBlocked::TrunkMoved | TrunkBlocked::Unpushable { .. } => (
+                    "it has moved just now".into(),
+                    "commit, stash or finish that",
+                ),
+            };
+            Stuck {
+                branch: name.clone(),
+                why,
+                way_out: way_out.into(),
+            }
         };
         Ok(trunk::advance(&git, &advance)?.map(stuck))
     }

@@ -1,23 +1,15 @@
 //! Changing the files of a worktree, and mending one whose checkout was cut short.
 
-use std::path::{Path, PathBuf};
-
-use serde::{Deserialize, Serialize};
-use vined_sys::file;
-
-use super::{run::Runner, status};
+use super::{
+    run::Runner,
+    undo::{Move, Undo},
+};
 use crate::{
-    ChangedFile, CommitId, FileKind, Result, Workspace,
-    write::{Plans, has_markers, nul_separated, pending::Record, write_plans},
+    CommitId, Result, Workspace,
+    write::{Plans, has_markers, pending::Record, write_plans},
 };
 
 const UNFINISHED: &str = "vine-checkout";
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Move {
-    pub(super) from: CommitId,
-    pub(super) to: CommitId,
-}
 
 pub(super) fn move_task_workspace(
     git: &Runner<'_>,
@@ -66,101 +58,9 @@ pub(super) fn undo_unfinished(git: &Runner<'_>, workspace: &Workspace) -> Result
         return Ok(());
     };
     if git.head(workspace)? == unfinished.from {
-        undo(git, workspace, unfinished, &[])?;
+        Undo::begin(git, workspace, unfinished, &[])?.finish(&|| git.changing(workspace))?;
     }
     record.clear()
-}
-
-/// Puts back what a checkout has written, whole or in part. A file that holds anything else has been edited since,
-/// and stays, as do those that are `spared`.
-pub(super) fn undo(
-    git: &Runner<'_>,
-    workspace: &Workspace,
-    unfinished: Move,
-    spared: &[PathBuf],
-) -> Result<()> {
-    let mut changes = git.objects.changed_files(unfinished.from, unfinished.to)?;
-    let left_out = status::marked_files(git, workspace, status::Mark::SkipWorktree)?;
-    changes.retain(|change| !left_out.contains(&change.path));
-    let paths: Vec<_> = changes.iter().map(|change| &change.path).collect();
-    let unstage = [
-        "--literal-pathspecs",
-        "reset",
-        "--quiet",
-        "--pathspec-from-file=-",
-        "--pathspec-file-nul",
-        "HEAD",
-    ];
-    let mut restored = Vec::new();
-    // Removing comes first, since it makes room on the disk.
-    let unspared = changes
-        .iter()
-        .filter(|change| !spared.contains(&change.path));
-    for change in unspared.filter(|change| is_from_checkout(git, workspace, change, unfinished)) {
-        let path = workspace.root.join(&change.path);
-        if !path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
-            file::remove(&path)?;
-        }
-        restored.extend(change.old.map(|_| &change.path));
-    }
-    if !paths.is_empty() {
-        git.changing(workspace)
-            .args(unstage)
-            .input(nul_separated(&paths))
-            .run()?;
-    }
-    let restore = ["checkout-index", "--force", "--index", "-z", "--stdin"];
-    git.changing(workspace)
-        .args(restore)
-        .input(nul_separated(&restored))
-        .run()
-}
-
-/// Whether the file is absent, or is the start of its version in either commit.
-fn is_from_checkout(
-    git: &Runner<'_>,
-    workspace: &Workspace,
-    change: &ChangedFile,
-    unfinished: Move,
-) -> bool {
-    let path = workspace.root.join(&change.path);
-    let is_behind_link = change
-        .path
-        .ancestors()
-        .skip(1)
-        .any(|folder| workspace.root.join(folder).is_symlink());
-    let on_disk = match path.symlink_metadata() {
-        Err(_) => return true,
-        Ok(_) if is_behind_link => return false,
-        Ok(found) if found.is_symlink() => path
-            .read_link()
-            .map(|target| target.into_os_string().into_encoded_bytes()),
-        // `git checkout-index --force` would delete a folder with all that is in it.
-        Ok(found) if found.is_dir() => return std::fs::remove_dir(&path).is_ok(),
-        Ok(_) => std::fs::read(&path),
-    };
-    let Ok(on_disk) = on_disk else { return false };
-    let sides = [(unfinished.from, change.old), (unfinished.to, change.new)];
-    sides.into_iter().any(|(commit, entry)| {
-        let Some(entry) = entry.filter(|entry| entry.kind != FileKind::Submodule) else {
-            return false;
-        };
-        git.objects
-            .blob(entry.id)
-            .is_ok_and(|stored| stored.starts_with(&on_disk))
-            || as_checked_out(workspace, commit, &change.path)
-                .is_ok_and(|filtered| filtered.starts_with(&on_disk))
-    })
-}
-
-fn as_checked_out(workspace: &Workspace, commit: CommitId, path: &Path) -> Result<Vec<u8>> {
-    let mut name = std::ffi::OsString::from(format!("{commit}:"));
-    name.push(path);
-    workspace
-        .git()
-        .args(["cat-file", "--filters"])
-        .arg(name)
-        .bytes()
 }
 
 pub(super) fn leave_conflict(

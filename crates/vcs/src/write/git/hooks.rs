@@ -75,7 +75,10 @@ pub(super) fn judge_message(
 }
 
 /// Tells the post-merge hook of a move of the trunk. As in git, how it ends changes nothing.
-pub(super) fn announce_merge(git: &Runner<'_>, workspace: &Workspace) {
+pub(super) fn post_merge(git: &Runner<'_>, workspace: &Workspace, from: CommitId) {
+    // The hook finds out from ORIG_HEAD what has come in.
+    let note = ["update-ref", "ORIG_HEAD", &from.to_string()];
+    let _ = git.changing(workspace).args(note).output();
     if git.may_have_hook(workspace, "post-merge") {
         let is_squash = "0";
         let _ = hook(git, workspace, "post-merge").arg(is_squash).output();

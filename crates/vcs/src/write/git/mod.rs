@@ -3,12 +3,16 @@
 mod branches;
 mod checkout;
 mod commit;
+mod edited_plans;
 mod hooks;
+mod index_lock;
 mod reflog;
 mod replay;
 mod run;
 mod status;
 mod trunk;
+mod undo;
+mod user_checkout;
 mod worktree;
 
 use std::path::Path;

@@ -2,6 +2,8 @@
 
 use std::cell::OnceCell;
 
+use vined_sys::Lock;
+
 use crate::{
     BranchName, CommitId, Error, Objects, Program, Result, Workspace,
     write::{Tools, bare_git},
@@ -32,10 +34,12 @@ impl<'a> Runner<'a> {
 
     /// For a command that changes `workspace`.
     pub(super) fn changing(&self, workspace: &Workspace) -> Program {
-        workspace
-            .git()
-            .args(OVERRIDES)
-            .uninterrupted(self.tools.lock)
+        self.changing_under(workspace, self.tools.lock)
+    }
+
+    /// The same, for a command that is to hold another lock than the caller's.
+    pub(super) fn changing_under(&self, workspace: &Workspace, lock: &Lock) -> Program {
+        workspace.git().args(OVERRIDES).uninterrupted(lock)
     }
 
     /// For a command that changes the repository alone.

@@ -53,14 +53,9 @@ pub(super) fn inspect(git: &Runner<'_>, workspace: &Workspace) -> Result<Inspect
 
 /// The tracked files that have been edited or staged: those among `changes`, and perhaps others. This also refreshes
 /// their entries in the index, as `git read-tree` needs it.
-pub(super) fn edited_files(
-    git: &Runner<'_>,
-    workspace: &Workspace,
-    changes: &[ChangedFile],
-) -> Result<Vec<Entry>> {
+pub(super) fn edited_files(git: Program, changes: &[ChangedFile]) -> Result<Vec<Entry>> {
     const MOST_PATHS_AS_ARGUMENTS: usize = 100;
     let refreshing = git
-        .changing(workspace)
         .env("GIT_OPTIONAL_LOCKS", "1")
         .arg("--literal-pathspecs");
     let mut options = ["--untracked-files=no", "--ignore-submodules=all", "--"]

@@ -1,62 +1,55 @@
-//! Moving the trunk under a user who has it checked out, and is editing.
+//! Moving the trunk under a user who has it checked out, and who runs git commands meanwhile.
 
-use std::{collections::HashSet, fs, os::unix::fs::MetadataExt, path::PathBuf};
-
-use serde::{Deserialize, Serialize};
-use vined_format::{Markers, MergeOutcome, merge};
-use vined_sys::file::LockedFile;
+use std::{fs, path::PathBuf, time::Duration};
 
 use super::{
-    checkout::{self, Move},
     hooks,
+    index_lock::{self, CheckoutsLock, IndexLock, PATIENCE, StillLocked},
     run::Runner,
-    status,
+    undo::Move,
+    user_checkout,
 };
 use crate::{
-    Blob, BranchName, CommitId, Error, ObjectId, PlanChange, Result, Workspace,
-    write::{Advance, TrunkBlocked, in_the_way, pending::Record},
+    BranchName, CommitId, Program, Result, Workspace,
+    write::{Advance, CheckoutBlocked, TrunkBlocked},
 };
 
-#[derive(Serialize, Deserialize)]
-struct Unfinished {
-    root: PathBuf,
-    step: Move,
-    /// The plans with edits of the user's, which are only ever replaced whole.
-    edited: Vec<PathBuf>,
+/// How often to look again for a user who switches away from the trunk while its checkout is being locked.
+const ATTEMPTS: usize = 3;
+/// A younger `index.lock` may be that of a `git switch` to the trunk.
+const LONGEST_SWITCH: Duration = Duration::from_secs(2);
+
+/// The worktrees of the user's.
+struct Worktrees {
+    on_trunk: Option<Workspace>,
+    others: Vec<Workspace>,
 }
 
-/// What a move of the trunk has to take along.
-enum Way {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Check,
+    Move,
+}
+
+enum Outcome {
     Blocked(TrunkBlocked),
-    BranchAlone,
-    Checkout(Box<Prepared>),
+    /// With the worktree that has the trunk checked out.
+    Free(Option<Workspace>),
 }
 
-/// A checkout with nothing in the way. The plans that change are locked against other edits while this lives.
-struct Prepared {
-    workspace: Workspace,
-    step: Move,
-    edited: Vec<EditedPlan>,
-    clean: Vec<LockedFile>,
-}
-
-/// A plan with uncommitted edits, which the landing also changes.
-struct EditedPlan {
-    path: String,
-    file: LockedFile,
-    original: Vec<u8>,
-    merged: Vec<u8>,
-    staged: ObjectId,
-    new: ObjectId,
+impl From<StillLocked> for TrunkBlocked {
+    fn from(StillLocked(file): StillLocked) -> TrunkBlocked {
+        TrunkBlocked::Locked { file }
+    }
 }
 
 pub(super) fn check_advance(
     git: &Runner<'_>,
     advance: &Advance<'_>,
 ) -> Result<Option<TrunkBlocked>> {
-    Ok(match find_way(git, advance)? {
-        Way::Blocked(blocked) => Some(blocked),
-        Way::BranchAlone | Way::Checkout(_) => None,
+    Ok(match run(git, advance, Mode::Check)? {
+        Outcome::Blocked(blocked) => Some(blocked),
+        Outcome::Free(_) => None,
     })
 }
 
@@ -64,42 +57,21 @@ pub(super) fn advance(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<
     if advance.from == Some(advance.to) {
         return Ok(None);
     }
-    match find_way(git, advance)? {
-        Way::Blocked(blocked) => Ok(Some(blocked)),
-        Way::BranchAlone => move_branch(git, advance),
-        Way::Checkout(prepared) => {
-            let workspace = prepared.workspace.clone();
-            let blocked = move_checkout(git, *prepared)?;
-            // The plans are unlocked by now, so the hook is free to edit them.
-            if blocked.is_none() {
-                hooks::announce_merge(git, &workspace);
-            }
-            Ok(blocked)
-        }
+    let checkout = match run(git, advance, Mode::Move)? {
+        Outcome::Blocked(blocked) => return Ok(Some(blocked)),
+        Outcome::Free(checkout) => checkout,
+    };
+    // Nothing is locked by now, so the hook is free to edit plans and to run git.
+    if let Some((workspace, from)) = checkout.zip(advance.from) {
+        hooks::post_merge(git, &workspace, from);
     }
+    Ok(None)
 }
 
+/// If git holds the index, the record stays, and the next move of the trunk tells of the lock.
 pub(super) fn finish_checkout(git: &Runner<'_>) -> Result<()> {
-    let record = Record::of_trunk(git.tools.home);
-    let Some(Unfinished { root, step, edited }) = record.read() else {
-        return record.clear();
-    };
-    let Some(workspace) = Workspace::at(&root)? else {
-        return record.clear();
-    };
-    if workspace.common_dir != git.tools.home.common_dir || git.head(&workspace)? != step.from {
-        return record.clear();
-    }
-    checkout::undo(git, &workspace, step, &edited)?;
-    record.clear()?;
-    let again = Advance {
-        from: Some(step.from),
-        to: step.to,
-        is_shared: false,
-        task_workspaces: &[],
-    };
-    // Whatever blocks it now, the files are whole, and the next landing tells of it.
-    advance(git, &again).map(drop)
+    let checkouts = CheckoutsLock::acquire(git)?;
+    user_checkout::recover(git, &checkouts).map(drop)
 }
 
 pub(super) fn take_back(git: &Runner<'_>, back: &Advance<'_>, rescue: &BranchName) -> Result<()> {
@@ -109,276 +81,184 @@ pub(super) fn take_back(git: &Runner<'_>, back: &Advance<'_>, rescue: &BranchNam
             .run()?;
     }
     // A checkout that has not followed the trunk forward shows the difference as edits, and needs no move back.
-    if let Some(TrunkBlocked::Checkout { .. }) = advance(git, back)? {
-        move_branch(git, back)?;
+    if let Some(TrunkBlocked::Checkout { .. } | TrunkBlocked::Locked { .. }) = advance(git, back)?
+        && let Err(error) = update_ref(git, git.changing_refs(), back)
+        && tip(git)? == back.from
+    {
+        return Err(error);
     }
     Ok(())
 }
 
-fn find_way(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Way> {
+fn run(git: &Runner<'_>, advance: &Advance<'_>, mode: Mode) -> Result<Outcome> {
+    let checkouts = CheckoutsLock::acquire(git)?;
+    if let Some(locked) = user_checkout::recover(git, &checkouts)? {
+        return Ok(Outcome::Blocked(locked.into()));
+    }
+    for _ in 0..ATTEMPTS {
+        let worktrees = match find_worktrees(git, advance)? {
+            Ok(worktrees) => worktrees,
+            Err(blocked) => return Ok(Outcome::Blocked(blocked)),
+        };
+        let blocked = match worktrees.on_trunk.as_ref().zip(advance.from) {
+            Some((workspace, from)) => {
+                let index = match IndexLock::acquire(git, &checkouts, workspace)? {
+                    Ok(index) => index,
+                    Err(locked) => return Ok(Outcome::Blocked(locked.into())),
+                };
+                // Whoever had the lock may have committed, or switched to another branch.
+                if !is_on_trunk_at(git, workspace, from)? {
+                    continue;
+                }
+                move_checkout(git, index, advance, from, mode)?
+            }
+            None if mode == Mode::Check => None,
+            None => move_branch(git, git.changing_refs(), git.tools.home, advance)?,
+        };
+        if let Some(blocked) = blocked {
+            return Ok(Outcome::Blocked(blocked));
+        }
+        if let (Mode::Move, Some(from)) = (mode, advance.from) {
+            let to = advance.to;
+            for workspace in &worktrees.others {
+                // The trunk has moved, whatever becomes of this.
+                let _ = follow_if_on_trunk(git, &checkouts, workspace, Move { from, to });
+            }
+        }
+        return Ok(Outcome::Free(worktrees.on_trunk));
+    }
+    Ok(Outcome::Blocked(TrunkBlocked::TrunkMoved))
+}
+
+fn find_worktrees(
+    git: &Runner<'_>,
+    advance: &Advance<'_>,
+) -> Result<Result<Worktrees, TrunkBlocked>> {
     let trunk = &git.tools.trunk;
     let layout = git.tools.repository.layout(None)?;
     if layout.branch(trunk)? != advance.from {
-        return Ok(Way::Blocked(TrunkBlocked::TrunkMoved));
+        return Ok(Err(TrunkBlocked::TrunkMoved));
     }
-    let mut users = None;
-    for checkout in &layout.checkouts {
-        let workspace = &checkout.workspace;
-        if is_rebasing(workspace, trunk) {
-            return Ok(blocked_by(workspace, "it is being rebased".into()));
-        }
-        if checkout.branch.as_ref() == Some(trunk) {
-            match advance.task_workspaces.contains(&workspace.root) {
-                true => git.leave_trunk(workspace)?,
-                false => users = users.or(Some(workspace)),
-            }
-        }
-    }
-    match users.zip(advance.from) {
-        Some((workspace, from)) => prepare(
-            git,
-            workspace,
-            Move {
-                from,
-                to: advance.to,
-            },
-        ),
-        None => Ok(Way::BranchAlone),
-    }
-}
-
-fn prepare(git: &Runner<'_>, workspace: &Workspace, step: Move) -> Result<Way> {
-    if workspace.is_mid_operation() {
-        return Ok(blocked_by(workspace, "a merge is in progress".into()));
-    }
-    let mut prepared = Prepared {
-        workspace: workspace.clone(),
-        step,
-        edited: Vec::new(),
-        clean: Vec::new(),
+    let mut worktrees = Worktrees {
+        on_trunk: None,
+        others: Vec::new(),
     };
-    let index = git.objects.staged(workspace, &workspace.tracking_file())?;
-    let old_tree = git.objects.tree_of(Some(step.from))?;
-    let new_tree = git.objects.tree_of(Some(step.to))?;
-    for change in git.objects.changed_plans(&old_tree, &new_tree)? {
-        let staged = index.plans.get(&change.path).copied();
-        if let Some(why) = lock_plan(git, &mut prepared, change, staged)? {
-            return Ok(blocked_by(workspace, why));
-        }
-    }
-
-    let changes = git.objects.changed_files(step.from, step.to)?;
-    let changed: HashSet<_> = changes.iter().map(|change| &change.path).collect();
-    let mut files = in_the_way::untracked(&workspace.root, &changes, &changes);
-    for entry in status::edited_files(git, workspace, &changes)? {
-        let is_merged = prepared
-            .edited
-            .iter()
-            .any(|plan| entry.path.as_os_str() == plan.path.as_str());
-        if changed.contains(&entry.path) && !is_merged {
-            files.push(entry.path.display().to_string());
-        }
-    }
-    Ok(match files.is_empty() {
-        true => Way::Checkout(Box::new(prepared)),
-        false => blocked_by(
-            workspace,
-            format!("there are edits in the way: {}", files.join(", ")),
-        ),
-    })
-}
-
-/// Locks a plan that the landing changes, and merges the user's edits with that. Returns why it cannot be, if so.
-fn lock_plan(
-    git: &Runner<'_>,
-    prepared: &mut Prepared,
-    change: PlanChange,
-    staged: Option<Blob>,
-) -> Result<Option<String>> {
-    let path = change.path;
-    let (Some(Blob::Plain(old)), Some(Blob::Plain(new)), Some(Blob::Plain(staged))) =
-        (change.old, change.new, staged)
-    else {
-        return Ok(None);
-    };
-    let Ok(file) = LockedFile::open(&prepared.workspace.root.join(&path)) else {
-        return Ok(None);
-    };
-    let base = git.objects.blob(old)?;
-    if file.bytes == base && staged == old {
-        prepared.clean.push(file);
-        return Ok(None);
-    }
-    let merged = merge(
-        &base,
-        &file.bytes,
-        &git.objects.blob(new)?,
-        Markers::default(),
-    );
-    if merged.outcome != MergeOutcome::Clean {
-        return Ok(Some(format!(
-            "there are edits in the way: those to {path} conflict with the task's"
-        )));
-    }
-    let merged = merged.bytes;
-    // What is staged becomes unstaged, which loses nothing only if the disk has it too.
-    if staged != old
-        && merge(
-            &base,
-            &merged,
-            &git.objects.blob(staged)?,
-            Markers::default(),
-        )
-        .bytes
-            != merged
-    {
-        return Ok(Some(format!(
-            "there are edits in the way: {path} has staged changes that the file lacks"
-        )));
-    }
-    let original = file.bytes.clone();
-    prepared.edited.push(EditedPlan {
-        path,
-        file,
-        original,
-        merged,
-        staged,
-        new,
-    });
-    Ok(None)
-}
-
-/// Git leaves a file alone if the index already has it as the new commit does. So each edited plan is merged on disk
-/// and staged as the new version, and one checkout does all the rest.
-fn move_checkout(git: &Runner<'_>, mut prepared: Prepared) -> Result<Option<TrunkBlocked>> {
-    let record = Record::of_trunk(git.tools.home);
-    let spared: Vec<_> = prepared
-        .edited
-        .iter()
-        .map(|plan| PathBuf::from(&plan.path))
-        .collect();
-    record.write(&Unfinished {
-        root: prepared.workspace.root.clone(),
-        step: prepared.step,
-        edited: spared.clone(),
-    })?;
-    let moved = merge_and_check_out(git, &mut prepared);
-    if let Ok(None) = moved {
-        return record.clear().map(|()| None);
-    }
-    let Prepared {
-        workspace,
-        step,
-        edited,
-        ..
-    } = &mut prepared;
-    let mut put_back = || -> Result<()> {
-        for plan in edited.iter_mut() {
-            plan.file.replace(&plan.original)?;
-        }
-        checkout::undo(git, workspace, *step, &spared)?;
-        edited
-            .iter()
-            .try_for_each(|plan| stage(git, workspace, &plan.path, plan.staged))
-    };
-    // If the disk is too full for this as well, the record is there for the next command.
-    let is_whole = put_back().is_ok();
-    if is_whole && moved.is_ok() {
-        record.clear()?;
-    }
-    moved.map_err(|cause| Error::UnfinishedCheckout {
-        folder: workspace.root.clone(),
-        cause: cause.to_string(),
-    })
-}
-
-fn merge_and_check_out(git: &Runner<'_>, prepared: &mut Prepared) -> Result<Option<TrunkBlocked>> {
-    let Prepared {
-        workspace,
-        step,
-        edited,
-        ..
-    } = prepared;
-    for plan in edited {
-        if !plan.file.replace(&plan.merged)? {
-            let why = format!("{} was saved just now", plan.path);
-            return Ok(Some(TrunkBlocked::Checkout {
-                folder: workspace.root.clone(),
-                why,
+    for checkout in layout.checkouts {
+        let workspace = checkout.workspace;
+        if is_rebasing(&workspace, trunk) {
+            return Ok(Err(TrunkBlocked::Checkout {
+                folder: workspace.root,
+                cause: CheckoutBlocked::Rebasing,
             }));
         }
-        stage(git, workspace, &plan.path, plan.new)?;
+        let has_trunk = checkout.branch.as_ref() == Some(trunk);
+        if advance.task_workspaces.contains(&workspace.root) {
+            if has_trunk {
+                git.leave_trunk(&workspace)?;
+            }
+        } else if has_trunk && worktrees.on_trunk.is_none() {
+            worktrees.on_trunk = Some(workspace);
+        } else {
+            worktrees.others.push(workspace);
+        }
     }
-    let Move { from, to } = *step;
-    let read_tree = ["read-tree", "-m", "-u", "--no-recurse-submodules"];
-    git.changing(workspace)
-        .args(read_tree)
-        .args([from, to].map(|id| id.to_string()))
-        .run()?;
-    // The post-merge hook finds out from ORIG_HEAD what has come in.
-    let updates = format!(
-        "update {} {to} {from}\nupdate ORIG_HEAD {from}\n",
-        git.tools.trunk.to_ref()
-    );
-    let update = git
-        .changing(workspace)
-        .args(["update-ref", "-m", "vine: land", "--stdin"]);
-    outcome(git, Some(from), update.input(updates).run())
+    Ok(Ok(worktrees))
 }
 
-fn move_branch(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
-    let old = advance.from.map_or(String::new(), |id| id.to_string());
-    let name = git.tools.trunk.to_ref();
-    let update = [
-        "update-ref",
-        "-m",
-        "vine: land",
-        name.as_str(),
-        &advance.to.to_string(),
-        &old,
-    ];
-    outcome(git, advance.from, git.changing_refs().args(update).run())
-}
-
-fn outcome(
+fn move_checkout(
     git: &Runner<'_>,
-    from: Option<CommitId>,
-    updated: Result<()>,
+    index: IndexLock<'_>,
+    advance: &Advance<'_>,
+    from: CommitId,
+    mode: Mode,
 ) -> Result<Option<TrunkBlocked>> {
-    let Err(error) = updated else { return Ok(None) };
-    let now = git
-        .tools
-        .repository
-        .layout(None)?
-        .branch(&git.tools.trunk)?;
-    if now == from {
-        Err(error)
-    } else {
-        Ok(Some(TrunkBlocked::TrunkMoved))
+    let workspace = index.workspace();
+    let to = advance.to;
+    let step = Move { from, to };
+    match user_checkout::prepare(git, &index, step)? {
+        Err(cause) => {
+            let folder = workspace.root.clone();
+            Ok(Some(TrunkBlocked::Checkout { folder, cause }))
+        }
+        Ok(_) if mode == Mode::Check => Ok(None),
+        Ok(plans) => user_checkout::move_with_branch(git, index, plans, step, |index| {
+            move_branch(git, index.git_for_refs(), workspace, advance)
+        }),
     }
 }
 
-fn stage(git: &Runner<'_>, workspace: &Workspace, path: &str, blob: ObjectId) -> Result<()> {
-    let is_executable = workspace
-        .root
-        .join(path)
-        .metadata()
-        .is_ok_and(|file| file.mode() & 0o100 != 0);
-    let mode = if is_executable { "100755" } else { "100644" };
-    git.changing(workspace)
-        .args([
-            "update-index",
-            "--cacheinfo",
-            &format!("{mode},{blob},{path}"),
-        ])
+/// For a worktree that was switched to the trunk while that moved, or that has it checked out a second time, by force.
+/// Left as it is, its next commit would revert the landing.
+fn follow_if_on_trunk(
+    git: &Runner<'_>,
+    checkouts: &CheckoutsLock,
+    workspace: &Workspace,
+    step: Move,
+) -> Result<()> {
+    let lock = index_lock::lock_path(workspace);
+    let may_be_switching = || {
+        let modified = lock.metadata().and_then(|lock| lock.modified());
+        modified.is_ok_and(|time| time.elapsed().is_ok_and(|age| age < LONGEST_SWITCH))
+    };
+    index_lock::wait_until(git, LONGEST_SWITCH, || Ok(!may_be_switching()))?;
+    if is_on_trunk_at(git, workspace, step.to)?
+        && let Ok(index) = IndexLock::acquire(git, checkouts, workspace)?
+        && is_on_trunk_at(git, workspace, step.to)?
+    {
+        user_checkout::follow(git, &index, step)?;
+    }
+    Ok(())
+}
+
+/// `program` is `git`, and may lock the head of `workspace` along with the branch.
+fn move_branch(
+    git: &Runner<'_>,
+    program: Program,
+    workspace: &Workspace,
+    advance: &Advance<'_>,
+) -> Result<Option<TrunkBlocked>> {
+    let Err(error) = update_ref(git, program, advance) else {
+        return Ok(None);
+    };
+    if tip(git)? != advance.from {
+        return Ok(Some(TrunkBlocked::TrunkMoved));
+    }
+    match ref_lock(git, workspace) {
+        Some(file) => Ok(Some(TrunkBlocked::Locked { file })),
+        None => Err(error),
+    }
+}
+
+fn update_ref(git: &Runner<'_>, program: Program, advance: &Advance<'_>) -> Result<()> {
+    let old = advance.from.map_or(String::new(), |id| id.to_string());
+    let patience = PATIENCE.as_millis();
+    program
+        .args(["-c", &format!("core.filesRefLockTimeout={patience}")])
+        .args(["-c", &format!("reftable.lockTimeout={patience}")])
+        .args(["update-ref", "-m", "vine: land"])
+        .arg(git.tools.trunk.to_ref().as_str())
+        .args([advance.to.to_string(), old])
         .run()
 }
 
-fn blocked_by(workspace: &Workspace, why: String) -> Way {
-    Way::Blocked(TrunkBlocked::Checkout {
-        folder: workspace.root.clone(),
-        why,
-    })
+/// The lock file that keeps git from moving the trunk, if there is one.
+fn ref_lock(git: &Runner<'_>, workspace: &Workspace) -> Option<PathBuf> {
+    let common_dir = &workspace.common_dir;
+    let files = [
+        common_dir.join(format!("{}.lock", git.tools.trunk.to_ref())),
+        common_dir.join("reftable/tables.list.lock"),
+        workspace.metadata_dir().join("HEAD.lock"),
+    ];
+    files.into_iter().find(|file| file.exists())
+}
+
+fn tip(git: &Runner<'_>) -> Result<Option<CommitId>> {
+    git.tools.repository.git_ref(&git.tools.trunk.to_ref())
+}
+
+fn is_on_trunk_at(git: &Runner<'_>, workspace: &Workspace, commit: CommitId) -> Result<bool> {
+    let checkout = git.tools.repository.git_checkout(workspace)?;
+    Ok(checkout.branch.as_ref() == Some(&git.tools.trunk) && checkout.head == Some(commit))
 }
 
 /// A rebase detaches the head, and sets the branch when it ends, whatever has happened to it meanwhile.

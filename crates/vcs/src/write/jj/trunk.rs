@@ -7,7 +7,7 @@ use vined_sys::file;
 use super::run::{Runner, bookmark};
 use crate::{
     Blob, ChangedFile, Commit, CommitId, Error, FileEntry, Result,
-    write::{Advance, TrunkBlocked, in_the_way, pending::Record},
+    write::{Advance, CheckoutBlocked, TrunkBlocked, in_the_way, pending::Record},
 };
 
 /// A move of the user's `@`, from the commit that it sits on.
@@ -155,10 +155,9 @@ fn find_way(
     let against_tracked = jj.objects.changed_files(current.id, advance.to)?;
     let files = in_the_way::untracked(&home.root, &incoming, &against_tracked);
     if !files.is_empty() {
-        let why = format!("there are edits in the way: {}", files.join(", "));
         return Ok(Err(TrunkBlocked::Checkout {
             folder: home.root.clone(),
-            why,
+            cause: CheckoutBlocked::EditsInTheWay { files },
         }));
     }
     Ok(Ok(Some(Follow {

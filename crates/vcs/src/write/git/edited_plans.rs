@@ -1,0 +1,163 @@
+//! The plans that a landing changes in the user's checkout, where they may have uncommitted edits.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use vined_format::{Markers, MergeOutcome, merge};
+use vined_sys::file::LockedFile;
+
+use super::{index_lock::IndexLock, run::Runner, undo::Move};
+use crate::{Blob, CommitId, Error, ObjectId, PlanChange, Result, write::CheckoutBlocked};
+
+/// The plans that change. They are locked against other edits while this lives.
+#[derive(Default)]
+pub(super) struct LockedPlans {
+    edited: Vec<EditedPlan>,
+    clean: Vec<LockedFile>,
+}
+
+struct EditedPlan {
+    path: String,
+    file: LockedFile,
+    merged: Vec<u8>,
+}
+
+/// What it takes to give the user an edited plan back as it was.
+#[derive(Serialize, Deserialize)]
+pub(super) struct PlanBackup {
+    path: PathBuf,
+    /// This and `merged` are the ids of blobs.
+    original: String,
+    merged: String,
+    /// As `git ls-files --stage -z` prints it.
+    index_entry: String,
+}
+
+impl LockedPlans {
+    /// Also merges the user's edits with the landing's, in memory.
+    pub(super) fn lock(
+        git: &Runner<'_>,
+        index: &IndexLock<'_>,
+        step: Move,
+    ) -> Result<Result<LockedPlans, CheckoutBlocked>> {
+        let workspace = index.workspace();
+        let staged = git.objects.staged(workspace, &workspace.tracking_file())?;
+        let old_tree = git.objects.tree_of(Some(step.from))?;
+        let new_tree = git.objects.tree_of(Some(step.to))?;
+        let mut plans = LockedPlans::default();
+        for change in git.objects.changed_plans(&old_tree, &new_tree)? {
+            let staged = staged.plans.get(&change.path).copied();
+            if let Some(blocked) = plans.add(git, &workspace.root, change, staged)? {
+                return Ok(Err(blocked));
+            }
+        }
+        Ok(Ok(plans))
+    }
+
+    pub(super) fn edited_paths(&self) -> Vec<PathBuf> {
+        let paths = self.edited.iter().map(|plan| PathBuf::from(&plan.path));
+        paths.collect()
+    }
+
+    pub(super) fn back_up(
+        &self,
+        git: &Runner<'_>,
+        index: &IndexLock<'_>,
+    ) -> Result<Vec<PlanBackup>> {
+        let back_up = |plan: &EditedPlan| {
+            let list = ["--literal-pathspecs", "ls-files", "--stage", "-z", "--"];
+            Ok(PlanBackup {
+                path: PathBuf::from(&plan.path),
+                original: git.objects.write_blob(&plan.file.bytes)?.to_string(),
+                merged: git.objects.write_blob(&plan.merged)?.to_string(),
+                index_entry: index.git().args(list).arg(&plan.path).text()?,
+            })
+        };
+        self.edited.iter().map(back_up).collect()
+    }
+
+    /// Git leaves a file alone if the index already has it as the new commit does. So each edited plan is merged on
+    /// disk and staged as the new version, and one checkout does all the rest.
+    pub(super) fn write(
+        &mut self,
+        index: &IndexLock<'_>,
+        to: CommitId,
+    ) -> Result<Option<CheckoutBlocked>> {
+        for plan in &mut self.edited {
+            if !plan.file.replace(&plan.merged)? {
+                let plan = plan.path.clone();
+                return Ok(Some(CheckoutBlocked::PlanJustSaved { plan }));
+            }
+            index
+                .git()
+                .args(["--literal-pathspecs", "reset", "--quiet", "--no-refresh"])
+                .args([&to.to_string(), "--", &plan.path])
+                .run()?;
+        }
+        Ok(None)
+    }
+
+    fn add(
+        &mut self,
+        git: &Runner<'_>,
+        root: &Path,
+        change: PlanChange,
+        staged: Option<Blob>,
+    ) -> Result<Option<CheckoutBlocked>> {
+        let path = change.path;
+        let (Some(Blob::Plain(old)), Some(Blob::Plain(new)), Some(Blob::Plain(staged))) =
+            (change.old, change.new, staged)
+        else {
+            return Ok(None);
+        };
+        let Ok(file) = LockedFile::open(&root.join(&path)) else {
+            return Ok(None);
+        };
+        let base = git.objects.blob(old)?;
+        if file.bytes == base && staged == old {
+            self.clean.push(file);
+            return Ok(None);
+        }
+        let merge_with = |ours: &[u8], theirs: ObjectId| -> Result<_> {
+            let theirs = git.objects.blob(theirs)?;
+            Ok(merge(&base, ours, &theirs, Markers::default()))
+        };
+        let merged = merge_with(&file.bytes, new)?;
+        if merged.outcome != MergeOutcome::Clean {
+            return Ok(Some(CheckoutBlocked::PlanConflicts { plan: path }));
+        }
+        let merged = merged.bytes;
+        // What is staged becomes unstaged, which loses nothing only if the disk has it too.
+        if staged != old && merge_with(&merged, staged)?.bytes != merged {
+            return Ok(Some(CheckoutBlocked::PlanOnlyStaged { plan: path }));
+        }
+        self.edited.push(EditedPlan { path, file, merged });
+        Ok(None)
+    }
+}
+
+impl PlanBackup {
+    /// A plan that has been edited since the merge stays.
+    pub(super) fn restore_file(&self, git: &Runner<'_>, root: &Path) -> Result<()> {
+        let blob = |hex: &str| {
+            let id = ObjectId::from_hex(hex.as_bytes()).map_err(Error::unreadable)?;
+            git.objects.blob(id)
+        };
+        let Ok(mut file) = LockedFile::open(&root.join(&self.path)) else {
+            return Ok(());
+        };
+        if blob(&self.merged).is_ok_and(|merged| merged == file.bytes) {
+            file.replace(&blob(&self.original)?)?;
+        }
+        Ok(())
+    }
+
+    /// `unstaged` are the paths whose entries in the index were the landing's.
+    pub(super) fn restore_entry(&self, index: &IndexLock<'_>, unstaged: &[PathBuf]) -> Result<()> {
+        if !unstaged.contains(&self.path) {
+            return Ok(());
+        }
+        let stage = index.git().args(["update-index", "-z", "--index-info"]);
+        stage.input(self.index_entry.as_bytes()).run()
+    }
+}

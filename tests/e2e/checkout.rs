@@ -1,0 +1,173 @@
+//! The user's git checkout stays whole, whatever they do in it during a landing.
+
+use serde_json::Value;
+
+use crate::{
+    harness::*,
+    landing::{gated, litter, outcome, trunk},
+};
+
+/// A queued task that changes `shared.txt` and adds `new/a.txt`. `mine.txt` is the user's.
+fn queued() -> Repo {
+    let repo = gated(Vcs::Git, "true").file("mine.txt", "old\n");
+    let repo = repo.committed().in_process();
+    let a = repo.claim("a").file("shared.txt", "one\ntwo\n");
+    a.file("new/a.txt", "a").vine("done").ok();
+    repo
+}
+
+/// Runs `script` in the checkout once, before the first git command of vine's that has `words` among its arguments.
+fn before(repo: &Repo, words: &str, script: &str) {
+    let real = repo.sh("command -v git");
+    let shim = format!(
+        "#!/bin/sh\ncase \"$*\" in *'{words}'*)\n\
+         ! mkdir \"$BASE/once\" 2>/dev/null || (unset GIT_INDEX_FILE; cd \"$BASE/repo\"; {script}) </dev/null >&2;;\n\
+         esac\nexec '{real}' \"$@\"\n"
+    );
+    repo.script("../bin/git", &shim);
+}
+
+const CHECKING_OUT: &str = "read-tree";
+const MOVING_THE_BRANCH: &str = "vine: land";
+
+fn reason(landing: &Value) -> String {
+    text(&landing["held"][0]["reason"])
+}
+
+#[track_caller]
+fn assert_has_the_work(checkout: &Repo) {
+    assert_eq!(checkout.sh("git show HEAD:new/a.txt"), "a");
+    assert_eq!(checkout.read("new/a.txt"), "a");
+    assert_eq!(checkout.read("shared.txt"), "one\ntwo\n");
+}
+
+#[test]
+fn a_lock_that_stays_holds_the_task_and_changes_nothing() {
+    for lock in [".git/index.lock", ".git/refs/heads/main.lock"] {
+        let repo = queued();
+        repo.sh("vine status b blocked; git add plan.vine; vine edit goal --decision Mine");
+        let state = || repo.sh("git status --short; git diff; git diff --cached; ls");
+        let before = state();
+        repo.write(lock, "");
+        let landing = repo.json("land");
+        assert!(reason(&landing).contains(lock), "{landing}");
+        assert_eq!(state(), before);
+
+        repo.sh(&format!("rm {lock}"));
+        let landing = repo.vine("land").ok();
+        assert_eq!(landing.stderr, "");
+        assert_has_the_work(&repo);
+    }
+}
+
+#[test]
+fn a_landing_waits_for_an_open_commit_and_lands_on_top_of_it() {
+    let repo = queued().file("mine.txt", "new\n");
+    // The record is there from the moment that vine asks for the lock.
+    let editor = "#!/bin/sh\ntouch ../open\n\
+        until [ -e .git/vine/trunk-checkout -o -e ../over ]; do sleep 0.01; done\necho Mine >\"$1\"\n";
+    repo.script("../editor", editor);
+    repo.sh("GIT_EDITOR=../editor git commit -qa &
+             until [ -e ../open ]; do sleep 0.01; done
+             vine land || true; touch ../over; wait $!");
+    assert_eq!(trunk(&repo)[..2], ["Task a", "Mine"]);
+    assert_has_the_work(&repo);
+    assert_eq!(litter(&repo), "");
+}
+
+#[test]
+fn no_git_command_comes_between_the_checkout_and_the_branch() {
+    for command in ["commit -qam Mine", "stash -q", "reset -q --hard"] {
+        let repo = queued().file("mine.txt", "new\n");
+        before(&repo, MOVING_THE_BRANCH, &format!("git {command}"));
+        assert_eq!(outcome(&repo.json("land"))[0], ["a"], "{command}");
+        assert_has_the_work(&repo);
+        assert_eq!(repo.sh("git status --short"), " M mine.txt", "{command}");
+    }
+}
+
+#[test]
+fn a_commit_that_was_under_way_gets_in_first_and_keeps_to_its_own_files() {
+    let repo = queued();
+    // `git commit` without `-a` has let go of the index by the time that it moves the branch.
+    repo.sh("echo new >mine.txt; git add mine.txt; git commit-tree -p HEAD -m Mine $(git write-tree) >../commit");
+    before(
+        &repo,
+        MOVING_THE_BRANCH,
+        "git update-ref HEAD $(cat ../commit)",
+    );
+    assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
+    assert_eq!(repo.sh("git show --name-only --format= HEAD~"), "mine.txt");
+    assert_has_the_work(&repo);
+    assert_eq!(litter(&repo), "");
+}
+
+#[test]
+fn a_file_that_is_saved_at_the_last_moment_holds_the_task_and_stays() {
+    let repo = queued();
+    before(&repo, CHECKING_OUT, "printf on >shared.txt");
+    let landing = repo.json("land");
+    assert!(reason(&landing).contains("edits in the way: shared.txt"));
+    assert_eq!(repo.read("shared.txt"), "on");
+    assert_eq!(repo.sh("git status --short"), " M shared.txt");
+}
+
+#[test]
+fn a_branch_that_is_started_during_a_landing_gets_none_of_its_files() {
+    let repo = queued();
+    before(&repo, MOVING_THE_BRANCH, "git switch -qc mine");
+    assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
+    assert_eq!(repo.sh("git status --short --branch"), "## mine");
+    assert!(!repo.path("new").exists());
+}
+
+#[test]
+fn a_checkout_that_is_switched_to_the_trunk_during_a_landing_follows_it() {
+    let repo = queued();
+    repo.sh("git switch -qc mine");
+    before(&repo, MOVING_THE_BRANCH, "git switch -q main");
+    assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
+    assert_has_the_work(&repo);
+    assert_eq!(litter(&repo), "");
+}
+
+#[test]
+fn only_the_lock_of_a_worktree_with_the_trunk_holds_a_landing() {
+    let repo = queued();
+    repo.sh("git switch -qc mine; git worktree add -q ../other main; git worktree add -qf ../again main");
+    repo.sh("touch -t 200001010000 .git/index.lock .git/worktrees/again/index.lock");
+    assert!(reason(&repo.json("land")).contains("worktrees/again/index.lock"));
+    repo.sh("rm .git/worktrees/again/index.lock; vine land");
+    for checkout in ["../other", "../again"].map(|folder| repo.at(folder)) {
+        assert_has_the_work(&checkout);
+        assert_eq!(checkout.sh("git status --short"), "");
+    }
+}
+
+#[test]
+fn a_conflict_from_the_stash_holds_a_landing() {
+    let repo = queued();
+    repo.try_sh(
+        "echo one >mine.txt; git stash -q; echo two >mine.txt; git commit -qam Two; git stash pop",
+    )
+    .fails();
+    assert!(reason(&repo.json("land")).contains("a conflict is open in mine.txt"));
+    repo.sh("git reset -q --hard; vine land");
+    assert_has_the_work(&repo);
+}
+
+#[test]
+fn a_file_and_a_folder_that_have_changed_places_are_put_back() {
+    let repo = gated(Vcs::Git, "true")
+        .file("folder/file", "in")
+        .committed();
+    let a = repo.claim("a");
+    a.sh("rm -r folder shared.txt; echo file >folder; mkdir -p shared.txt/x; echo in >shared.txt/x/y; vine done");
+    repo.script(
+        ".git/hooks/reference-transaction",
+        "#!/bin/sh\n! grep -q refs/heads/main\n",
+    );
+    repo.vine("land").fails().says("aborted by hook");
+    assert_eq!(repo.sh("git status --short"), "");
+    assert_eq!(repo.read("folder/file"), "in");
+}
