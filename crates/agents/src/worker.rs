@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use vined_config::{Agent, Config, WorkerCommand, WorkerConfig};
+use vined_config::{Agent, WorkerCommand, WorkerConfig, Workers};
 use vined_sys::{Process, Result, find_program};
 
 use crate::{Usage, presets, prompts};
@@ -25,13 +25,13 @@ impl Worker {
     ///
     /// Workers start in their own workspaces, so a relative path to the program is made absolute, from `folder`.
     pub fn choose(
-        config: &Config,
+        workers: &Workers,
         role: Option<&str>,
         command: &[OsString],
         folder: &Path,
     ) -> Result<Option<Worker>> {
-        let own = role.and_then(|role| config.roles.get(role));
-        let settings = own.map_or_else(|| config.worker.clone(), |own| own.or(&config.worker));
+        let own = role.and_then(|role| workers.roles.get(role));
+        let settings = own.map_or_else(|| workers.general.clone(), |own| own.or(&workers.general));
         let further = settings.args.iter().flatten().cloned();
         let (preset, words): (_, Vec<OsString>) = match &settings.run {
             _ if !command.is_empty() => (None, command.into()),

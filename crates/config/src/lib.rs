@@ -5,6 +5,7 @@ mod error;
 mod forge;
 mod forms;
 mod template;
+mod upstream;
 mod values;
 mod worker;
 
@@ -19,8 +20,9 @@ pub use self::{
     error::{ConfigError, ReadError},
     forge::{Diagram, ForgeConfig, ForgeKind, MergePolicy},
     template::{Template, TemplateField},
+    upstream::{Route, Upstream},
     values::{is_trailer_key, matcher},
-    worker::{Agent, WorkerCommand, WorkerConfig},
+    worker::{Agent, WorkerCommand, WorkerConfig, Workers},
 };
 
 #[derive(Clone, Debug, Deserialize)]
@@ -81,14 +83,6 @@ pub struct Land {
     /// How many tasks may share one run of the gates.
     pub batch: NonZeroUsize,
     pub via: Route,
-}
-
-/// How work gets onto the trunk.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Route {
-    Push,
-    PullRequest,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -275,25 +269,19 @@ impl Config {
         Err(ConfigError { line: None, cause }.into())
     }
 
-    pub fn lands_by_pull_request(&self) -> bool {
-        self.land.via == Route::PullRequest
+    pub fn upstream(&self) -> Upstream {
+        Upstream {
+            trunk: self.trunk.clone(),
+            claims_remote: self.claims.remote.clone(),
+            via: self.land.via,
+            forge: self.forge.clone(),
+        }
     }
 
-    /// The remote that the branches of tasks' pull requests are pushed to.
-    pub fn branch_remote(&self) -> &str {
-        let named = self.forge.remote.as_ref().or(self.claims.remote.as_ref());
-        named.map_or("origin", String::as_str)
-    }
-
-    /// The remote whose trunk work lands on, unless it lands only here.
-    pub fn trunk_remote(&self) -> Option<&str> {
-        match self.land.via {
-            Route::Push => self.claims.remote.as_deref(),
-            Route::PullRequest => self
-                .forge
-                .upstream
-                .as_deref()
-                .or(Some(self.branch_remote())),
+    pub fn workers(&self) -> Workers {
+        Workers {
+            general: self.worker.clone(),
+            roles: self.roles.clone(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! The tables `[worker]` and `[role.NAME]`.
 
-use std::{fmt, time::Duration};
+use std::{collections::BTreeMap, fmt, time::Duration};
 
 use serde::{
     Deserialize, Deserializer,
@@ -8,6 +8,12 @@ use serde::{
 };
 
 use super::values;
+
+#[derive(Clone, Debug, Default)]
+pub struct Workers {
+    pub general: WorkerConfig,
+    pub roles: BTreeMap<String, WorkerConfig>,
+}
 
 /// What a role leaves out comes from `[worker]`.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

@@ -8,7 +8,7 @@ use std::{
 use vined_vcs::{BranchName, Checkout, CommitId, Layout, Objects, Workspace};
 
 use crate::{
-    ClaimReader, Commits, Comparisons, Config, Engine, Error, Explain, Result, Snapshot, Trunk,
+    ClaimReader, Commits, Comparisons, Engine, Error, Explain, Result, Snapshot, Trunk, Upstream,
     disk::Check, plans::PlanCache,
 };
 
@@ -207,24 +207,24 @@ impl<'e> Context<'e> {
         Ok(revision.trim() == "@" && self.workspace()?.vcs() == vined_vcs::Vcs::Jj)
     }
 
-    pub fn trunk(&self, config: &Config) -> Result<Option<Trunk>> {
-        Trunk::find(self.branches()?, self.commits()?, config)
+    pub fn trunk(&self, upstream: &Upstream) -> Result<Option<Trunk>> {
+        Trunk::find(self.branches()?, self.commits()?, upstream)
     }
 
     /// For work that cannot do without a trunk.
-    pub fn required_trunk(&self, config: &Config) -> Result<Trunk> {
+    pub fn required_trunk(&self, upstream: &Upstream) -> Result<Trunk> {
         let layout = self.with_jjs_part(self.branches()?)?;
         let is_conflicted = |name: &BranchName| {
             layout
                 .conflicted_bookmarks()
                 .any(|other| other == name.as_str())
         };
-        if let Some(name) = Trunk::candidates(config).into_iter().find(is_conflicted) {
+        if let Some(name) = Trunk::candidates(upstream).into_iter().find(is_conflicted) {
             return Err(Error::ConflictedTrunk { name });
         }
         let vcs = self.workspace()?.vcs();
-        self.trunk(config)?.ok_or_else(|| Error::NoTrunk {
-            name: config.trunk.clone(),
+        self.trunk(upstream)?.ok_or_else(|| Error::NoTrunk {
+            name: upstream.trunk.clone(),
             vcs,
         })
     }

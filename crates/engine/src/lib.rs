@@ -56,8 +56,8 @@ pub use time::{parse_date, parse_duration};
 pub use trunk::Trunk;
 pub use vined_config::{
     Agent, Config, ConfigError, Diagram, ForgeConfig, ForgeKind, Gate, MergePolicy, ReadError,
-    Stage, SubjectTemplate, Template, TemplateField, WorkerCommand, WorkerConfig, WorkspaceSetup,
-    matcher,
+    Stage, SubjectTemplate, Template, TemplateField, Upstream, WorkerCommand, WorkerConfig,
+    Workers, WorkspaceSetup, matcher,
 };
 pub use vined_report::{Code, Explain, Problem, Report, count, some_of};
 

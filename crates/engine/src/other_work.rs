@@ -166,7 +166,7 @@ impl Sides {
                 add(&other.name, work.moves_of_workspace(ours, other));
             }
         }
-        if let Some(trunk) = context.trunk(config)? {
+        if let Some(trunk) = context.trunk(&config.upstream())? {
             let lagging_local = trunk.local.filter(|&local| local != trunk.tip);
             for tip in [trunk.tip].into_iter().chain(lagging_local) {
                 add(trunk.name.as_str(), work.moves_of_commit(ours, tip));

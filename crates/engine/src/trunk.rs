@@ -1,6 +1,6 @@
 use vined_vcs::{BranchName, CommitId, Layout};
 
-use crate::{Commits, Config, Result};
+use crate::{Commits, Result, Upstream};
 
 const USUAL_NAMES: [&str; 2] = ["main", "master"];
 
@@ -16,27 +16,27 @@ pub struct Trunk {
 }
 
 impl Trunk {
-    /// The branch that `config` names, or else `main`, `master` or the remote's head.
+    /// The branch that `upstream` names, or else `main`, `master` or the remote's head.
     pub(crate) fn find(
         layout: &Layout,
         commits: Commits<'_>,
-        config: &Config,
+        upstream: &Upstream,
     ) -> Result<Option<Trunk>> {
-        let remote = config.trunk_remote();
-        for name in Trunk::candidates(config) {
-            if let Some(trunk) = Trunk::named(name, config, layout, commits)? {
+        let remote = upstream.trunk_remote();
+        for name in Trunk::candidates(upstream) {
+            if let Some(trunk) = Trunk::named(name, upstream, layout, commits)? {
                 return Ok(Some(trunk));
             }
         }
         match layout.remote_head(remote.unwrap_or("origin"))? {
-            Some(name) if config.trunk.is_none() => Trunk::named(name, config, layout, commits),
+            Some(name) if upstream.trunk.is_none() => Trunk::named(name, upstream, layout, commits),
             _ => Ok(None),
         }
     }
 
     /// The names that are tried first, in order.
-    pub fn candidates(config: &Config) -> Vec<BranchName> {
-        match &config.trunk {
+    pub fn candidates(upstream: &Upstream) -> Vec<BranchName> {
+        match &upstream.trunk {
             Some(name) => vec![name.clone()],
             None => USUAL_NAMES.map(BranchName::new).into(),
         }
@@ -44,12 +44,12 @@ impl Trunk {
 
     fn named(
         name: BranchName,
-        config: &Config,
+        upstream: &Upstream,
         layout: &Layout,
         commits: Commits<'_>,
     ) -> Result<Option<Trunk>> {
         let local = layout.branch(&name)?;
-        let remote = match config
+        let remote = match upstream
             .trunk_remote()
             .or(local.is_none().then_some("origin"))
         {
@@ -58,7 +58,7 @@ impl Trunk {
         };
         let tip = match (local, remote) {
             // What is only on the local branch would otherwise go into every task's pull request.
-            (_, Some(remote)) if config.lands_by_pull_request() => Some(remote),
+            (_, Some(remote)) if upstream.lands_by_pull_request() => Some(remote),
             (Some(local), Some(remote)) if !commits.is_ancestor(remote, local)? => Some(remote),
             _ => local.or(remote),
         };

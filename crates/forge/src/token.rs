@@ -4,7 +4,7 @@ use std::{env, time::Duration};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use url::Url;
-use vined_config::{Config, ForgeKind};
+use vined_config::{ForgeKind, Upstream};
 use vined_sys::Process;
 use vined_vcs::Workspace;
 
@@ -168,11 +168,11 @@ impl Credential {
 }
 
 /// The variables that a worker or a gate must not get, since vine may take its token from them.
-pub fn variables_to_withhold(config: &Config) -> Vec<&'static str> {
+pub fn variables_to_withhold(upstream: &Upstream) -> Vec<&'static str> {
     let ours = variable(OUR_VARIABLE);
     let may_be_used = |name: &&str| match &ours {
         Some(token) => variable(name).as_ref() == Some(token),
-        None => config.lands_by_pull_request(),
+        None => upstream.lands_by_pull_request(),
     };
     let usual = VARIABLES.iter().flat_map(|(_, variables)| variables.tokens);
     usual

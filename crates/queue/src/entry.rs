@@ -94,7 +94,7 @@ impl EntryId {
 
 /// A pull request is opened only by the clone that has the task's workspace.
 fn takes_remote_entries(project: &Project) -> bool {
-    !project.config.lands_by_pull_request() && project.team.shares_work()
+    !project.upstream.lands_by_pull_request() && project.team.shares_work()
 }
 
 impl Entry {

@@ -129,7 +129,7 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
         project,
         request.when_busy,
         |round| {
-            if project.config.lands_by_pull_request() {
+            if project.upstream.lands_by_pull_request() {
                 return Ok(!for_the_forge.is_empty());
             }
             let others = || round.into_iter().flat_map(|round| round.others());
@@ -139,7 +139,7 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
         },
         |lock| {
             pull_requests::land(project, lock, &selection, &for_the_forge, &mut landing)?;
-            match project.config.lands_by_pull_request() {
+            match project.upstream.lands_by_pull_request() {
                 true => Ok(()),
                 false => Driver::run(project, lock, &selection, &mut landing),
             }
@@ -185,7 +185,7 @@ impl Selection<'_> {
     fn for_the_forge(&self) -> Result<Vec<ClaimRecord>> {
         let project = self.project;
         let is_meant = |claim: &ClaimRecord| {
-            let has_a_way = project.config.lands_by_pull_request()
+            let has_a_way = project.upstream.lands_by_pull_request()
                 || matches!(claim.phase(), Phase::Blocking { .. });
             has_a_way
                 && EntryId::of(claim).is_some_and(|entry_id| !(self.request.passes_over)(&entry_id))
@@ -203,7 +203,7 @@ impl Selection<'_> {
         let project = self.project;
         let context = project.home.context();
         let trunk = context
-            .trunk(&project.config)?
+            .trunk(&project.upstream)?
             .filter(|_| self.trigger != Trigger::Approved);
         let mut due = Due::default();
         for entry in self

@@ -147,7 +147,7 @@ impl<'a> QueueWorkspace<'a> {
         trunk: &Trunk,
         stage: Stage,
     ) -> Result<Option<String>> {
-        let gates = self.project.trunk.config_of(trunk)?.gates_on(stage);
+        let gates = self.project.trunk.policy_at(trunk)?.gates_on(stage);
         let run = self.prepare(trunk.tip, trunk).map_err(StepError::from);
         match run.and_then(|()| {
             self.project

@@ -251,7 +251,7 @@ impl Doctor<'_> {
     /// Only then is anything sent anywhere.
     fn uses_a_forge(&self) -> bool {
         let is_in_project = |config: Config| {
-            config.lands_by_pull_request() || config.forge != ForgeConfig::default()
+            config.upstream().lands_by_pull_request() || config.forge != ForgeConfig::default()
         };
         let is_users = |user: UserSettings| {
             ["vine.forge.url", "vine.forge.kind", "jj-vine.forge"]
@@ -264,7 +264,7 @@ impl Doctor<'_> {
 
     fn forge(&self) -> Finding {
         let project = Project::open(&self.client)?;
-        let forge = if project.config.lands_by_pull_request() {
+        let forge = if project.upstream.lands_by_pull_request() {
             project.forge()?
         } else {
             project.forge_of_branches()?

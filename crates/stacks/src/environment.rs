@@ -30,18 +30,18 @@ pub(crate) struct Remotes {
 
 impl<'a> Environment<'a> {
     pub(crate) fn open(project: &'a Project) -> Result<Environment<'a>> {
-        for warning in &project.config.warnings {
+        for warning in &project.settings.warnings {
             project.warn(warning);
         }
         let forge = project.forge_of_branches()?;
         let settings = &forge.settings;
         let context = project.caller.context();
-        let named = project.config.trunk.clone().or(settings.trunk.clone());
+        let named = project.upstream.trunk.clone().or(settings.trunk.clone());
         let trunk = match named.or(context.branches()?.remote_head(&settings.upstream)?) {
             Some(name) => name,
-            None => match context.trunk(&project.config)? {
+            None => match context.trunk(&project.upstream)? {
                 Some(trunk) => trunk.name,
-                None => Trunk::candidates(&project.config).remove(0),
+                None => Trunk::candidates(&project.upstream).remove(0),
             },
         };
         Ok(Environment {
@@ -59,7 +59,7 @@ impl<'a> Environment<'a> {
             home: self.project.caller.workspace()?,
             trunk: self.trunk.clone(),
             lock: &self.lock,
-            timeout: self.project.config.claims.timeout,
+            timeout: self.project.settings.timeout,
             cancellation: &self.project.cancellation,
         };
         Ok(tools.into_branches(self.remote()?)?)

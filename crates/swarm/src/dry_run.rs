@@ -23,7 +23,7 @@ pub struct DryRun {
 
 pub fn dry_run(client: &Client, conditions: &[String]) -> Result<DryRun> {
     let context = client.context();
-    let trunk = context.required_trunk(&Config::read(context.root())?)?;
+    let trunk = context.required_trunk(&Config::read(context.root())?.upstream())?;
     let snapshot = context.commits()?.snapshot_at(Some(trunk.tip))?;
     let claims = vined_engine::current_claims(&context)?;
     let mut plans = plans_by_path(&snapshot.set);

@@ -226,7 +226,7 @@ impl Job<'_> {
         let role = task.and_then(|id| plans.node(id).role());
         worker_for(
             project,
-            &project.trunk.config_of(&trunk)?,
+            &project.trunk.policy_at(&trunk)?.workers,
             role,
             &self.options.command,
         )?

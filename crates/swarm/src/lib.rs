@@ -117,7 +117,7 @@ pub fn run(
     let _lock = take_over(project, &token)?;
     let _running = project.locks.take(LockName::Running)?;
     // A missing token would otherwise show only when the first work is done.
-    if project.config.lands_by_pull_request() {
+    if project.upstream.lands_by_pull_request() {
         project.forge()?.account()?;
     }
     await_orphans(project)?;
@@ -159,9 +159,9 @@ pub fn run(
 
 /// A program that does not exist would otherwise fail every task in turn.
 fn check_workers(project: &Project, options: &Options) -> Result<()> {
-    let config = project.trunk.config_of(&project.trunk.current()?)?;
+    let workers = project.trunk.policy_at(&project.trunk.current()?)?.workers;
     let mut has_any = false;
-    for role in config
+    for role in workers
         .roles
         .keys()
         .map(|name| Some(name.as_str()))
@@ -169,7 +169,7 @@ fn check_workers(project: &Project, options: &Options) -> Result<()> {
     {
         // A run has no use for the planner.
         if role != Some(planning::ROLE) {
-            has_any |= worker_run::worker_for(project, &config, role, &options.command)?.is_some();
+            has_any |= worker_run::worker_for(project, &workers, role, &options.command)?.is_some();
         }
     }
     if has_any {
@@ -237,7 +237,7 @@ fn sign_off(project: &Project, is_remote_gone: bool) -> Result<()> {
             claim.is_attended = false;
             Ok(claim)
         })?;
-    if project.config.trunk_remote().is_none() || is_remote_gone {
+    if project.upstream.trunk_remote().is_none() || is_remote_gone {
         return Ok(());
     }
     project.team.sync()?;

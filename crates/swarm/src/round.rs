@@ -155,9 +155,8 @@ impl<'a> Rounds<'a> {
             .map(candidate)
             .collect();
         let clone = project
-            .config
-            .claims
-            .remote
+            .upstream
+            .claims_remote
             .as_ref()
             .map(|_| project.team.clone_id())
             .transpose()?;

@@ -6,7 +6,7 @@ use std::{
 };
 
 use vined_agents::{Supervisor, Worker, WorkerOutcome};
-use vined_engine::{Agent, Config, query::log_tail};
+use vined_engine::{Agent, Workers, query::log_tail};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
 use vined_work::{LockName, Project, Result, claim::brief, workspace::RunTarget};
@@ -44,7 +44,7 @@ pub(crate) struct Ended {
 /// The worker for a role, by the trunk's settings unless the user has named a command.
 pub(crate) fn worker_for(
     project: &Project,
-    config: &Config,
+    workers: &Workers,
     role: Option<&str>,
     command: &[std::ffi::OsString],
 ) -> Result<Option<Worker>> {
@@ -53,7 +53,7 @@ pub(crate) fn worker_for(
     } else {
         project.caller.cwd()
     };
-    Ok(Worker::choose(config, role, command, folder)?)
+    Ok(Worker::choose(workers, role, command, folder)?)
 }
 
 impl WorkerRun<'_> {

@@ -162,15 +162,15 @@ fn waiting(project: &Project, file: &str, id: &str) -> Result<(ClaimRecord, Comm
 
 /// Without leave to run commands, only a landing that starts none of the project's is allowed.
 fn may_land(site: &Site, project: &Project) -> Result<bool> {
-    let config = project.trunk.config_of(&project.trunk.current()?)?;
-    let has_commands = !config.gates_on(Stage::Land).is_empty()
-        || config.workspace.setup.is_some()
-        || config.workspace.teardown.is_some();
+    let policy = project.trunk.policy_at(&project.trunk.current()?)?;
+    let has_commands = !policy.gates_on(Stage::Land).is_empty()
+        || policy.workspace.setup.is_some()
+        || policy.workspace.teardown.is_some();
     Ok(site.options.allow_run || !has_commands)
 }
 
 /// A workspace with no work in it is removed when its claim ends, and `teardown` runs before that.
 fn may_release(site: &Site, project: &Project) -> Result<bool> {
-    let config = project.trunk.config_of(&project.trunk.current()?)?;
-    Ok(site.options.allow_run || config.workspace.teardown.is_none())
+    let policy = project.trunk.policy_at(&project.trunk.current()?)?;
+    Ok(site.options.allow_run || policy.workspace.teardown.is_none())
 }

@@ -1,9 +1,12 @@
 //! The way to git and jj.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use vined_client::Client;
-use vined_engine::{Config, Trunk};
+use vined_engine::{Trunk, Upstream};
 use vined_sys::{Cancellation, Lock};
 use vined_vcs::{
     BranchName, UserSettings, Workspace,
@@ -15,16 +18,23 @@ use crate::Result;
 #[derive(Clone)]
 pub struct Backends {
     home: Client,
-    config: Arc<Config>,
+    upstream: Arc<Upstream>,
+    timeout: Duration,
     cancellation: Cancellation,
     trunk_name: Arc<OnceLock<BranchName>>,
 }
 
 impl Backends {
-    pub(crate) fn new(home: Client, config: Arc<Config>, cancellation: Cancellation) -> Backends {
+    pub(crate) fn new(
+        home: Client,
+        upstream: Arc<Upstream>,
+        timeout: Duration,
+        cancellation: Cancellation,
+    ) -> Backends {
         Backends {
             home,
-            config,
+            upstream,
+            timeout,
             cancellation,
             trunk_name: Arc::default(),
         }
@@ -53,7 +63,7 @@ impl Backends {
             home,
             trunk: self.trunk_name()?,
             lock,
-            timeout: self.config.claims.timeout,
+            timeout: self.timeout,
             cancellation: &self.cancellation,
         };
         Ok(tools.into_backend()?)
@@ -64,7 +74,7 @@ impl Backends {
         Ok(Remote {
             name,
             home,
-            timeout: self.config.claims.timeout,
+            timeout: self.timeout,
             cancellation: &self.cancellation,
         })
     }
@@ -89,9 +99,9 @@ impl Backends {
         if let Some(name) = self.trunk_name.get() {
             return Ok(name.clone());
         }
-        Ok(match self.home.context().trunk(&self.config)? {
+        Ok(match self.home.context().trunk(&self.upstream)? {
             Some(trunk) => self.trunk_name.get_or_init(|| trunk.name).clone(),
-            None => Trunk::candidates(&self.config).remove(0),
+            None => Trunk::candidates(&self.upstream).remove(0),
         })
     }
 }

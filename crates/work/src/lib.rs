@@ -30,6 +30,7 @@ mod names;
 mod project;
 mod rejection;
 pub mod remote;
+mod settings;
 mod store;
 pub mod trunk;
 pub mod workspace;
@@ -49,6 +50,7 @@ pub use self::{
     names::owner_name,
     project::Project,
     rejection::{Rejection, StepError},
+    settings::{LocalSettings, TeamPolicy},
     store::landing_receipt,
     workspace::{RUN_VARIABLE, register_of_runs},
 };

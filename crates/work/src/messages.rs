@@ -1,8 +1,10 @@
 //! The messages of the commits that `vine` makes.
 
-use vined_engine::{Config, SubjectTemplate, trailer_line};
+use vined_engine::{SubjectTemplate, trailer_line};
 use vined_store::ClaimedTask;
 use vined_vcs::{Author, Commit, CommitId, is_trailer_block, with_trailer};
+
+use crate::LocalSettings;
 
 /// The trailer by which a landed commit names the shared work that it was made from.
 pub(crate) const WORK_TRAILER: &str = "Vine-Work";
@@ -33,10 +35,10 @@ pub struct Sources<'a> {
 }
 
 impl Messages {
-    pub(crate) fn new(config: &Config) -> Messages {
+    pub(crate) fn new(settings: &LocalSettings) -> Messages {
         Messages {
-            template: config.commit.subject.clone(),
-            trailer_key: config.trailer.clone(),
+            template: settings.subject.clone(),
+            trailer_key: settings.trailer.clone(),
         }
     }
 

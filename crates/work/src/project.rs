@@ -1,18 +1,19 @@
 use std::sync::Arc;
 
 use vined_client::{Client, Mode};
-use vined_engine::{Config, ForgeConfig};
+use vined_engine::{ForgeConfig, Upstream};
 use vined_forge::{Connection, Settings, variables_to_withhold};
 use vined_sys::{Cancellation, Token};
 use vined_vcs::{Vcs, Workspace};
 
 use crate::{
-    Result,
+    LocalSettings, Result,
     backends::Backends,
     gate::Gates,
     locks::Locks,
     messages::Messages,
     remote::{Leases, Team},
+    settings::read_settings,
     store::ClaimStore,
     trunk::{GatedTrunk, TrunkMoveCheck},
     workspace::{Commands, Logs, Slots, Workspaces, register_of_runs},
@@ -24,8 +25,8 @@ pub struct Project {
     pub caller: Client,
     /// The user's own workspace: the caller's, unless that belongs to a claim.
     pub home: Client,
-    /// From `home`, where a task cannot change it. The gates are read from the trunk.
-    pub config: Arc<Config>,
+    pub settings: Arc<LocalSettings>,
+    pub upstream: Arc<Upstream>,
     pub cancellation: Cancellation,
     run: Option<Token>,
 
@@ -46,8 +47,15 @@ impl Project {
     pub fn open(client: &Client) -> Result<Project> {
         let caller = client.with_mode(Mode::IfRunning);
         let home = find_home(&caller)?;
-        let config = Arc::new(Config::read(&home.workspace()?.root)?);
-        Project::assemble(caller, home, config, Cancellation::interrupt(), None)
+        let (settings, upstream) = read_settings(&home)?;
+        Project::assemble(
+            caller,
+            home,
+            Arc::new(settings),
+            Arc::new(upstream),
+            Cancellation::interrupt(),
+            None,
+        )
     }
 
     /// For a `vine run`, whose processes are marked with `token`, and which can be cancelled on its own.
@@ -55,7 +63,8 @@ impl Project {
         Project::assemble(
             self.caller,
             self.home,
-            self.config,
+            self.settings,
+            self.upstream,
             self.cancellation.child(),
             Some(token),
         )
@@ -70,26 +79,27 @@ impl Project {
         let Project {
             caller,
             home,
-            config,
+            settings,
+            upstream,
             run,
             ..
         } = self.clone();
-        Project::assemble(caller, home, config, cancellation, run)
+        Project::assemble(caller, home, settings, upstream, cancellation, run)
     }
 
     /// The forge that tasks' pull requests are on. This looks for the token, and sends nothing yet.
     pub fn forge(&self) -> Result<Connection> {
         let config = ForgeConfig {
-            remote: Some(self.config.branch_remote().into()),
-            upstream: self.config.trunk_remote().map(Into::into),
-            ..self.config.forge.clone()
+            remote: Some(self.upstream.branch_remote().into()),
+            upstream: self.upstream.trunk_remote().map(Into::into),
+            ..self.upstream.forge.clone()
         };
         self.connect(self.home.workspace()?, &config)
     }
 
     /// The same, for the user's own branches, whose remotes jj-vine's settings may name too.
     pub fn forge_of_branches(&self) -> Result<Connection> {
-        self.connect(self.caller.workspace()?, &self.config.forge)
+        self.connect(self.caller.workspace()?, &self.upstream.forge)
     }
 
     fn connect(&self, workspace: &Workspace, config: &ForgeConfig) -> Result<Connection> {
@@ -97,7 +107,7 @@ impl Project {
         Ok(Connection::open(
             settings,
             workspace,
-            self.config.claims.timeout,
+            self.settings.timeout,
             &self.cancellation,
         )?)
     }
@@ -113,18 +123,25 @@ impl Project {
     fn assemble(
         caller: Client,
         home: Client,
-        config: Arc<Config>,
+        settings: Arc<LocalSettings>,
+        upstream: Arc<Upstream>,
         cancellation: Cancellation,
         run: Option<Token>,
     ) -> Result<Project> {
         let state_dir = home.workspace()?.state_dir();
         let store = ClaimStore::new(home.clone());
         let locks = Locks::new(&state_dir, cancellation.clone());
-        let backends = Backends::new(home.clone(), Arc::clone(&config), cancellation.clone());
+        let backends = Backends::new(
+            home.clone(),
+            Arc::clone(&upstream),
+            settings.timeout,
+            cancellation.clone(),
+        );
         let is_run = run.is_some();
         let team = Team::new(
             home.clone(),
-            Arc::clone(&config),
+            Arc::clone(&settings),
+            Arc::clone(&upstream),
             store.clone(),
             locks.clone(),
             backends.clone(),
@@ -133,7 +150,7 @@ impl Project {
         let leases = Leases::new(
             store.clone(),
             team.clone(),
-            config.claims.lease,
+            settings.lease,
             is_run,
             cancellation.clone(),
         );
@@ -144,14 +161,14 @@ impl Project {
             slots,
             leases.clone(),
             run.clone().zip(Some(register_of_runs(home.workspace()?))),
-            variables_to_withhold(&config),
+            variables_to_withhold(&upstream),
             cancellation.clone(),
         );
         let workspaces = Workspaces::new(
             home.clone(),
             store.clone(),
             locks.clone(),
-            config.claims.workspaces.clone(),
+            settings.workspaces.clone(),
         );
         let move_check = TrunkMoveCheck::new(
             &state_dir,
@@ -168,10 +185,10 @@ impl Project {
                 cancellation.clone(),
             ),
             commands,
-            messages: Messages::new(&config),
+            messages: Messages::new(&settings),
             trunk: GatedTrunk {
                 home: home.clone(),
-                config: Arc::clone(&config),
+                upstream: Arc::clone(&upstream),
                 backends: backends.clone(),
                 store: store.clone(),
                 locks: locks.clone(),
@@ -180,7 +197,8 @@ impl Project {
             },
             caller,
             home,
-            config,
+            settings,
+            upstream,
             cancellation,
             run,
             backends,

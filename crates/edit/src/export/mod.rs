@@ -51,7 +51,7 @@ pub fn jj_todo(client: &Client, file: Option<&str>) -> Result<Exported> {
     let wanted = wanted::tasks(selection.set(), plan, &mut notes);
 
     let workspace = client.workspace()?;
-    let trunk = context.trunk(&Config::read(&workspace.root)?)?;
+    let trunk = context.trunk(&Config::read(&workspace.root)?.upstream())?;
     let base = trunk.map_or(Parents::Root, |trunk| Parents::Commit(trunk.tip));
     let changes = Changes::open(workspace)?;
     let found = find_tasks(client, None)?;

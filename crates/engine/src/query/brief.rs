@@ -65,7 +65,7 @@ pub fn brief(context: &Context<'_>, set: &PlanSet, id: NodeId) -> Result<String>
     section("What it builds on", dependencies(set, id));
     if context.is_in_repository() {
         let config = &context.snapshot()?.config;
-        let trunk = context.trunk(config)?;
+        let trunk = context.trunk(&config.upstream())?;
         if let Some(name) = config.trunk.as_ref().filter(|_| trunk.is_none()) {
             context.listener.warn(&format!(
                 "the brief lacks the gates, since there is no trunk `{name}`"

@@ -161,7 +161,9 @@ pub(super) fn made_so_far(context: &Context<'_>, claim: &ClaimRecord) -> Result<
             let commits = context.commits()?.own_commits(
                 claim.bases(),
                 head,
-                context.required_trunk(&context.snapshot()?.config)?.tip,
+                context
+                    .required_trunk(&context.snapshot()?.config.upstream())?
+                    .tip,
             )?;
             Ok(commits
                 .into_iter()

@@ -194,7 +194,9 @@ impl Pick {
         if snapshot.set.indices().is_empty() && !disk.set().indices().is_empty() {
             return Err(not_on_trunk(
                 disk.set().path(0),
-                &context.required_trunk(&context.snapshot()?.config)?.name,
+                &context
+                    .required_trunk(&context.snapshot()?.config.upstream())?
+                    .name,
             ));
         }
         Ok((
@@ -213,7 +215,9 @@ impl Pick {
         found.or_else(|error| match context.select_task(task, None) {
             Ok((disk, id)) if self.trunk.is_some() && error.is_unknown_name() => Err(not_on_trunk(
                 &TaskRef::of(disk.set(), id).to_string(),
-                &context.required_trunk(&context.snapshot()?.config)?.name,
+                &context
+                    .required_trunk(&context.snapshot()?.config.upstream())?
+                    .name,
             )),
             _ => Err(error),
         })

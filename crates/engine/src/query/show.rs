@@ -375,7 +375,9 @@ fn made_under_claims(
         .collect();
     if !recorded.is_empty() {
         let unlanded = history.between(
-            &[context.required_trunk(&context.snapshot()?.config)?.tip],
+            &[context
+                .required_trunk(&context.snapshot()?.config.upstream())?
+                .tip],
             tips,
         );
         for id in unlanded

@@ -89,7 +89,7 @@ impl Query for Overview {
             incomplete = true;
         };
 
-        let trunk = context.trunk(&snapshot.config)?;
+        let trunk = context.trunk(&snapshot.config.upstream())?;
         let working = OtherWork::new(context)?.working_checkouts();
         let mut workspaces = Vec::new();
         for checkout in &context.layout()?.checkouts {

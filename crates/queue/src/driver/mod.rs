@@ -55,7 +55,7 @@ impl<'a> Driver<'a> {
     ) -> Result<()> {
         let synced = project.team.sync()?;
         let trunk = project.trunk.to_land_on()?;
-        let mut queue = Queue::new([], project.trunk.config_of(&trunk)?.land.batch.get());
+        let mut queue = Queue::new([], project.trunk.policy_at(&trunk)?.batch.get());
         let mut driver = Driver {
             project,
             lock,
@@ -108,7 +108,7 @@ impl<'a> Driver<'a> {
     fn look_again(&mut self, queue: &mut Queue<Task>) -> Result<()> {
         self.synced = self.project.team.sync()?;
         let trunk = self.project.trunk.to_land_on()?;
-        self.project.trunk.config_of(&trunk)?;
+        self.project.trunk.policy_at(&trunk)?;
         if trunk.tip != self.trunk.tip {
             queue.notice_new_trunk();
         }

@@ -279,7 +279,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             None => layers.begin().map(|head| (head, head))?,
         };
 
-        let config = project.trunk.config_of(&self.view.trunk)?;
+        let policy = project.trunk.policy_at(&self.view.trunk)?;
         let pushing = Pushed {
             head,
             work: gated.result,
@@ -290,7 +290,7 @@ impl<'b, 'a> Branch<'b, 'a> {
                 .queued_work()
                 .map_or(Timestamp::now(), |work| work.since),
             pushed_at: Timestamp::now(),
-            gates: config.gates.iter().map(|gate| gate.name().into()).collect(),
+            gates: policy.gates.iter().map(|gate| gate.name().into()).collect(),
             landed_parents: stack_base.landed_parents,
             needs_approval: gated.needs_approval.clone(),
         };

@@ -45,7 +45,7 @@ impl<'a> View<'a> {
         project.trunk.fetch()?;
         let synced = project.team.sync()?;
         let trunk = project.trunk.to_land_on()?;
-        project.trunk.config_of(&trunk)?;
+        project.trunk.policy_at(&trunk)?;
         Ok(View {
             project,
             lock,
@@ -60,7 +60,7 @@ impl<'a> View<'a> {
     pub(super) fn fetch_trunk(&mut self) -> Result<()> {
         self.project.trunk.fetch()?;
         self.trunk = self.project.trunk.to_land_on()?;
-        self.project.trunk.config_of(&self.trunk).map(drop)
+        self.project.trunk.policy_at(&self.trunk).map(drop)
     }
 
     pub(super) fn amend(

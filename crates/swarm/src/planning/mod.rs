@@ -12,14 +12,15 @@ use std::{
 use serde::Serialize;
 use vined_agents::{Supervisor, Worker, WorkerOutcome};
 use vined_edit::Target;
-use vined_engine::{Change, Config, Problem, query::Validate};
+use vined_engine::{Change, Problem, Workers, query::Validate};
 use vined_format::{Markers, MergeOutcome, Plan, diff, merge};
 use vined_sys::file;
 use vined_work::Project;
 
-pub use self::error::Error;
 use self::{copy::Copy, error::Result};
 use crate::{spending::is_spent, worker_run::worker_for};
+
+pub use self::error::Error;
 
 pub(crate) const ROLE: &str = "planner";
 const MOST_ROUNDS: usize = 5;
@@ -231,14 +232,15 @@ fn planner(project: &Project, command: &[OsString]) -> Result<Worker> {
     let trunks = project
         .trunk
         .current()
-        .and_then(|trunk| project.trunk.config_of(&trunk))
+        .and_then(|trunk| project.trunk.policy_at(&trunk))
         .ok();
     let names_one =
-        |config: &Config| config.worker.run.is_some() || config.roles.contains_key(ROLE);
-    let config = trunks
-        .filter(names_one)
-        .unwrap_or_else(|| Config::clone(&project.config));
-    worker_for(project, &config, Some(ROLE), command)?.ok_or(Error::NoPlanner)
+        |workers: &Workers| workers.general.run.is_some() || workers.roles.contains_key(ROLE);
+    let on_trunk = trunks.map(|policy| policy.workers).filter(names_one);
+    let workers = on_trunk
+        .as_ref()
+        .unwrap_or(&project.settings.without_trunk.workers);
+    worker_for(project, workers, Some(ROLE), command)?.ok_or(Error::NoPlanner)
 }
 
 fn target_of<'p>(project: &'p Project, file: Option<&str>) -> Result<Target<'p>> {

@@ -82,8 +82,8 @@ impl Run<'_> {
             jobs: self.options.jobs,
             retries: self.options.retries,
             watch: self.options.watch,
-            has_remote: self.project.config.trunk_remote().is_some(),
-            lease: self.project.config.claims.lease,
+            has_remote: self.project.upstream.trunk_remote().is_some(),
+            lease: self.project.settings.lease,
         };
         let (sender, messages) = mpsc::channel();
         thread::scope(|scope| {

@@ -56,7 +56,7 @@ impl Pool<'_, '_> {
                 .iter()
                 .any(|entry_id| !stalls.passes_over(entry_id)),
             may_land: survey.may_land,
-            is_forge_at_work: stalls.awaits_forge(self.now(), self.run.project.config.claims.lease),
+            is_forge_at_work: stalls.awaits_forge(self.now(), self.run.project.settings.lease),
         };
         drop(stalls);
         let mut won = Vec::new();
@@ -96,7 +96,7 @@ impl Pool<'_, '_> {
         let end = project.leases.end();
         // Once one is due, all are renewed, so that they stay in step and share their pushes.
         let due_before = Timestamp::now()
-            .checked_add(project.config.claims.lease * 3 / 4)
+            .checked_add(project.settings.lease * 3 / 4)
             .unwrap_or(end);
         let attended: BTreeMap<_, _> = self
             .tasks

@@ -54,11 +54,11 @@ impl<'p> Claiming<'p> {
         }
         let round = project.team.begin()?;
         // A trunk or gates that cannot be had would otherwise show only when the work is done.
-        let needs_trunk = with_workspaces || project.config.trunk.is_some();
+        let needs_trunk = with_workspaces || project.upstream.trunk.is_some();
         let trunk = needs_trunk.then(|| project.trunk.current()).transpose()?;
         let trunk = trunk.filter(|_| with_workspaces);
         if let Some(trunk) = &trunk {
-            project.trunk.config_of(trunk)?;
+            project.trunk.policy_at(trunk)?;
         }
         Ok(Claiming {
             project,
@@ -139,7 +139,7 @@ impl<'p> Claiming<'p> {
         let Some(trunk) = self
             .trunk
             .as_ref()
-            .filter(|_| project.config.lands_by_pull_request())
+            .filter(|_| project.upstream.lands_by_pull_request())
         else {
             return Ok(None);
         };

@@ -195,7 +195,7 @@ fn clear_workspace(project: &Project, claim: &mut ClaimRecord, lock: &Lock) -> R
             bases.clear();
         }
         if let Some(trunk) = context
-            .trunk(&project.config)?
+            .trunk(&project.upstream)?
             .filter(|_| !project.workspaces.is_lost(claim))
         {
             WorkspaceSetup::of(project, trunk.tip)?.tear_down(RunTarget::Claim(claim))?;

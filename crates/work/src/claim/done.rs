@@ -205,12 +205,12 @@ impl Finishing<'_> {
     }
 
     fn gates_of(&self, trunk: &Trunk) -> Result<Vec<Gate>> {
-        let config = self.project.trunk.config_of(trunk)?;
-        if config.gates.is_empty() && !self.project.config.gates.is_empty() {
+        let policy = self.project.trunk.policy_at(trunk)?;
+        if policy.gates.is_empty() && !self.project.settings.without_trunk.gates.is_empty() {
             self.project
                 .warn("the gates in vine.toml are not on the trunk yet, so none was run");
         }
-        Ok(config.gates_on(Stage::Done))
+        Ok(policy.gates_on(Stage::Done))
     }
 
     /// A claim in place needs no trunk, unless one is named. Without one, it meets the gates of its own workspace,
@@ -226,7 +226,7 @@ impl Finishing<'_> {
             trunk => return self.gates_of(&trunk?),
         }
         let mut gates = committed.gates_on(Stage::Done);
-        let mut on_disk = self.project.config.gates_on(Stage::Done);
+        let mut on_disk = self.project.settings.without_trunk.gates_on(Stage::Done);
         on_disk.retain(|gate| !gates.contains(gate));
         gates.extend(on_disk);
         Ok(gates)

@@ -125,7 +125,7 @@ pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> R
 }
 
 fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
-    claim.branch().is_some() && project.config.lands_by_pull_request()
+    claim.branch().is_some() && project.upstream.lands_by_pull_request()
 }
 
 /// Returns the claim if it still holds. The block is on record, so any landing makes up for what fails here.

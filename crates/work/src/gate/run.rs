@@ -9,7 +9,7 @@ use vined_sys::{Cancellation, Lock};
 use vined_vcs::CommitId;
 
 use crate::{
-    LockName, Rejection, Result, StepError,
+    LockName, Rejection, Result, StepError, TeamPolicy,
     locks::Locks,
     store::ClaimStore,
     workspace::{Commands, RunTarget, Work},
@@ -48,7 +48,7 @@ impl Passed {
         commit: CommitId,
         trunk: CommitId,
     ) -> Result<Option<Passed>> {
-        let gates = commits.config_at(trunk)?.gates_on(Stage::Land);
+        let gates = TeamPolicy::at(commits, trunk)?.gates_on(Stage::Land);
         Ok(gates.is_empty().then(|| Passed {
             trunk,
             commit,
@@ -107,7 +107,7 @@ impl Gates {
         if !files.is_empty() {
             return Err(Rejection::ChangedSinceDone { files }.into());
         }
-        let gates = work.commits.config_at(trunk)?.gates_on(Stage::Land);
+        let gates = TeamPolicy::at(work.commits, trunk)?.gates_on(Stage::Land);
         let context = GateContext {
             commit: Some(commit),
             is_clean: Some(true),

@@ -89,7 +89,7 @@ pub(crate) fn first_stackable(
         let below = with_all_below(&needed, &submitted);
         if claimed.contains(&id)
             || !is_wanted(&task)
-            || !(1..=project.config.forge.depth.into()).contains(&below.len())
+            || !(1..=project.upstream.forge.depth.into()).contains(&below.len())
         {
             continue;
         }

@@ -37,7 +37,7 @@ fn name_for(prefix: &str, task: &ClaimedTask) -> Result<BranchName> {
 pub fn branch_remote(project: &Project) -> Result<Remote<'_>> {
     project
         .backends
-        .forges_remote(project.config.branch_remote())
+        .forges_remote(project.upstream.branch_remote())
 }
 
 /// It is refused unless the remote has the branch at `from`.

@@ -29,10 +29,10 @@ pub fn in_turn<T>(
     if !await_turn(project, when_busy, is_needed)? {
         return Ok(None);
     }
-    if project.config.claims.remote.is_none() {
+    if project.upstream.claims_remote.is_none() {
         return Ok(Some(work(&lock)));
     }
-    let interval = LanderLease::length_for(project.config.claims.lease) / 3;
+    let interval = LanderLease::length_for(project.settings.lease) / 3;
     let renew = |cancellation: &_| {
         // A lease that is lost costs at most a second run of the gates.
         let _ = project

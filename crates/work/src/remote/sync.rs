@@ -209,7 +209,7 @@ impl<'t> RemoteSync<'t> {
 
     /// Takes or renews the lease for landing.
     pub(crate) fn hold_lease(&mut self, owner: &str) -> Result<()> {
-        let length = self.team.config.claims.lease;
+        let length = self.team.settings.lease;
         let lease = LanderLease::new(
             self.team.clone_id()?,
             owner.into(),

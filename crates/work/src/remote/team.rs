@@ -4,19 +4,23 @@ use std::{sync::Arc, time::Instant};
 
 use parking_lot::Mutex;
 use vined_client::Client;
-use vined_engine::Config;
+use vined_engine::Upstream;
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Token, file};
 use vined_vcs::{Namespace, write::Remote};
 
 use super::turn::TurnWatch;
-use crate::{Error, LockName, Result, backends::Backends, locks::Locks, store::ClaimStore};
+use crate::{
+    Error, LocalSettings, LockName, Result, TeamPolicy, backends::Backends, locks::Locks,
+    store::ClaimStore,
+};
 
 /// Where there is no remote, all of this does nothing.
 #[derive(Clone)]
 pub struct Team {
     pub(super) home: Client,
-    pub(super) config: Arc<Config>,
+    pub(super) settings: Arc<LocalSettings>,
+    pub(super) upstream: Arc<Upstream>,
     pub(super) store: ClaimStore,
     pub(super) locks: Locks,
     pub(super) backends: Backends,
@@ -45,7 +49,8 @@ impl ClaimRemote {
 impl Team {
     pub(crate) fn new(
         home: Client,
-        config: Arc<Config>,
+        settings: Arc<LocalSettings>,
+        upstream: Arc<Upstream>,
         store: ClaimStore,
         locks: Locks,
         backends: Backends,
@@ -53,7 +58,8 @@ impl Team {
     ) -> Team {
         Team {
             home,
-            config,
+            settings,
+            upstream,
             store,
             locks,
             backends,
@@ -72,7 +78,7 @@ impl Team {
     }
 
     pub fn shares_work(&self) -> bool {
-        self.config.claims.remote.is_some() && self.trunks_config().claims.share_work
+        self.upstream.claims_remote.is_some() && self.policy().share_work
     }
 
     /// Tells this clone from the others.
@@ -87,17 +93,18 @@ impl Team {
 
     pub(crate) fn claim_remote(&self) -> Option<ClaimRemote> {
         Some(ClaimRemote {
-            remote: self.config.claims.remote.clone()?,
-            namespace: self.trunks_config().claims.namespace,
+            remote: self.upstream.claims_remote.clone()?,
+            namespace: self.policy().namespace,
         })
     }
 
-    /// All clones have to agree on these settings. Until the trunk has any that can be read, the user's own count.
-    fn trunks_config(&self) -> Config {
+    /// All clones have to agree on this. Until the trunk has a policy that can be read, the user's own counts.
+    fn policy(&self) -> TeamPolicy {
         let context = self.home.context();
-        let trunk = context.trunk(&self.config).ok().flatten();
-        let on_trunk = trunk.and_then(|trunk| context.commits().ok()?.config_at(trunk.tip).ok());
-        on_trunk.unwrap_or_else(|| Config::clone(&self.config))
+        let trunk = context.trunk(&self.upstream).ok().flatten();
+        let on_trunk =
+            trunk.and_then(|trunk| TeamPolicy::at(context.commits().ok()?, trunk.tip).ok());
+        on_trunk.unwrap_or_else(|| self.settings.without_trunk.clone())
     }
 }
 

@@ -45,14 +45,14 @@ impl<'t> View<'t> {
         );
 
         let mut context = team.home.context();
-        let mut trunk = context.trunk(&team.config)?;
+        let mut trunk = context.trunk(&team.upstream)?;
         if let Some(found) = trunk.as_ref().filter(|trunk| trunk.local != trunk.remote) {
             remote
                 .fill_in(found.tip, &["*.vine", Config::FILE])
                 .map_err(unreachable(&remote))?;
             team.backends.open(lock)?.import_trunk()?;
             context = team.home.context();
-            trunk = context.trunk(&team.config)?;
+            trunk = context.trunk(&team.upstream)?;
         }
         let live = [live_claims(team, claim_remote)?, team.store.unfinished()?].concat();
         let mut own = HashMap::new();

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, sync::Arc};
 
 use vined_client::Client;
-use vined_engine::{Config, Trunk};
+use vined_engine::{Config, Trunk, Upstream};
 use vined_forge::{Connection, Merge, MergeMethod, Merging, Pull};
 use vined_vcs::{
     CommitId,
@@ -15,7 +15,7 @@ use super::{
     ungated_move::{Position, TrunkMoveCheck},
 };
 use crate::{
-    Error, LockName, Rejection, Result, StepError,
+    Error, LockName, Rejection, Result, StepError, TeamPolicy,
     backends::Backends,
     locks::Locks,
     remote::{Team, fetch_beside_workspaces, unreachable},
@@ -28,7 +28,7 @@ const ATTEMPTS: usize = 8;
 #[derive(Clone)]
 pub struct GatedTrunk {
     pub(crate) home: Client,
-    pub(crate) config: Arc<Config>,
+    pub(crate) upstream: Arc<Upstream>,
     pub(crate) backends: Backends,
     pub(crate) store: ClaimStore,
     pub(crate) locks: Locks,
@@ -50,17 +50,9 @@ impl GatedTrunk {
         self.read(false)
     }
 
-    /// The trunk's own configuration. That it is broken is no task's fault.
-    pub fn config_of(&self, trunk: &Trunk) -> Result<Config> {
-        let config = self.home.context().commits()?.config_at(trunk.tip);
-        match config.and_then(Config::with_all_its_gates) {
-            Err(vined_engine::Error::Config(cause)) => Err(vined_engine::Error::TrunkConfig {
-                trunk: trunk.name.clone(),
-                cause,
-            }
-            .into()),
-            config => Ok(config?),
-        }
+    /// That the trunk's `vine.toml` is broken is no task's fault.
+    pub fn policy_at(&self, trunk: &Trunk) -> Result<TeamPolicy> {
+        TeamPolicy::checked(self.home.context().commits()?, trunk)
     }
 
     /// Runs `work` on the newest trunk, and again whenever that has moved in the meantime.
@@ -88,7 +80,7 @@ impl GatedTrunk {
 
     /// Fetches the trunk that pull requests are merged into, unless the team's rounds do.
     pub(crate) fn fetch_unless_shared(&self) -> Result<()> {
-        match self.config.trunk_remote() == self.config.claims.remote.as_deref() {
+        match self.upstream.trunk_remote() == self.upstream.claims_remote.as_deref() {
             true => Ok(()),
             false => self.fetch(),
         }
@@ -97,9 +89,9 @@ impl GatedTrunk {
     /// Fetches the trunk that pull requests are merged into, if they are.
     pub fn fetch(&self) -> Result<()> {
         let Some(name) = self
-            .config
+            .upstream
             .trunk_remote()
-            .filter(|_| self.config.lands_by_pull_request())
+            .filter(|_| self.upstream.lands_by_pull_request())
         else {
             return Ok(());
         };
@@ -125,7 +117,10 @@ impl GatedTrunk {
     /// The trunk as last fetched. To be pushed, it has to have all of the local branch.
     pub fn to_land_on(&self) -> Result<Trunk> {
         let trunk = self.read(true)?;
-        match trunk.local.filter(|_| !self.config.lands_by_pull_request()) {
+        match trunk
+            .local
+            .filter(|_| !self.upstream.lands_by_pull_request())
+        {
             Some(local)
                 if !self
                     .home
@@ -156,7 +151,7 @@ impl GatedTrunk {
             .into());
         }
         let task_workspaces = self.task_workspaces()?;
-        let remote = self.config.claims.remote.as_deref();
+        let remote = self.upstream.claims_remote.as_deref();
         let advance = Advance {
             from: trunk.local,
             to: approved.commit(),
@@ -217,7 +212,7 @@ impl GatedTrunk {
             return Ok(());
         }
         // In jj, a fetch moves the bookmark and leaves the user's `@` behind.
-        if trunk.local != Some(trunk.tip) || self.config.trunk_remote().is_some() {
+        if trunk.local != Some(trunk.tip) || self.upstream.trunk_remote().is_some() {
             let task_workspaces = self.task_workspaces()?;
             let advance = Advance {
                 from: trunk.local,
@@ -238,7 +233,7 @@ impl GatedTrunk {
             backend.settle()?;
             context = self.home.context();
         }
-        let found = context.required_trunk(&self.config);
+        let found = context.required_trunk(&self.upstream);
         let position = match &found {
             Ok(trunk) => Position {
                 name: &trunk.name,
@@ -260,7 +255,7 @@ impl GatedTrunk {
 
     /// Has a partial clone fetch the plans and the configuration of a commit.
     pub fn fill_in(&self, commit: CommitId) -> Result<()> {
-        let name = self.config.trunk_remote().unwrap_or("origin");
+        let name = self.upstream.trunk_remote().unwrap_or("origin");
         let promisor = self.backends.remote(name)?;
         promisor
             .fill_in(commit, &["*.vine", Config::FILE])
@@ -287,7 +282,9 @@ impl GatedTrunk {
         // Whatever git has said, the remote may have taken the push, and only its reply been lost.
         self.team.sync()?;
         let context = self.home.context();
-        let now = context.trunk(&self.config)?.and_then(|trunk| trunk.remote);
+        let now = context
+            .trunk(&self.upstream)?
+            .and_then(|trunk| trunk.remote);
         if let Some(now) = now
             && context.commits()?.is_ancestor(to, now)?
         {

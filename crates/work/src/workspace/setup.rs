@@ -1,11 +1,11 @@
 //! `[workspace]`: making a new workspace fit for work, and undoing that before it goes.
 
-use vined_engine::{Config, Explain, WorkspaceSetup as Settings};
+use vined_engine::{Explain, WorkspaceSetup as Settings};
 use vined_sys::file;
 use vined_vcs::{Blob, CommitId, Workspace};
 
 use super::{commands::RunTarget, copies::copy_ignored_files};
-use crate::{Error, Project, Result};
+use crate::{Error, Project, Result, TeamPolicy};
 
 /// A file of patterns like those of `workspace.copy`, which other tools for worktrees read too.
 const INCLUDE_FILE: &str = ".worktreeinclude";
@@ -19,10 +19,7 @@ pub struct WorkspaceSetup<'a> {
 
 impl<'a> WorkspaceSetup<'a> {
     pub fn of(project: &'a Project, trunk: CommitId) -> Result<WorkspaceSetup<'a>> {
-        let Config {
-            workspace: settings,
-            ..
-        } = project.home.context().commits()?.config_at(trunk)?;
+        let settings = TeamPolicy::at(project.home.context().commits()?, trunk)?.workspace;
         Ok(WorkspaceSetup {
             project,
             trunk,
