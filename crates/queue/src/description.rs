@@ -34,7 +34,7 @@ pub(crate) fn describe(
         .collect();
     let authors = authors(commits.objects, &written)?;
     let task = task_at(commits, &entry.task, work)?;
-    let message = project.messages.landing(&Sources {
+    let message = project.messages().landing(&Sources {
         messages: &messages,
         task: &task,
         former_task: &entry.task,

@@ -71,7 +71,7 @@ impl EntryId {
         others: impl Iterator<Item = &'r RemoteClaim>,
     ) -> vined_work::Result<Vec<EntryId>> {
         let mut entry_ids: Vec<_> = project
-            .store
+            .store()
             .live()?
             .iter()
             .filter_map(EntryId::of_own)
@@ -94,7 +94,7 @@ impl EntryId {
 
 /// A pull request is opened only by the clone that has the task's workspace.
 fn takes_remote_entries(project: &Project) -> bool {
-    !project.upstream.lands_by_pull_request() && project.team.shares_work()
+    !project.upstream().lands_by_pull_request() && project.team().shares_work()
 }
 
 impl Entry {
@@ -129,7 +129,7 @@ impl Entry {
         others: impl Iterator<Item = &'r ClaimRef>,
     ) -> vined_work::Result<Vec<Entry>> {
         let mut entries: Vec<_> = project
-            .store
+            .store()
             .live()?
             .iter()
             .filter_map(Entry::own)
@@ -163,7 +163,7 @@ impl Entry {
 
     pub(crate) fn is_named(&self, project: &Project, task: &str) -> bool {
         match &self.source {
-            Source::Own(claim) => names(&project.caller, task, claim),
+            Source::Own(claim) => names(project.caller(), task, claim),
             Source::Remote(_) => TaskName::parse(task).matches(&self.task.file, &self.task.id),
         }
     }

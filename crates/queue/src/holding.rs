@@ -3,27 +3,25 @@
 use std::time::Instant;
 
 use vined_engine::{Claim, ClaimState, Explain, Trunk};
-use vined_store::{ClaimRecord, Receipt, ReceiptKind, RemoteClaim, Resume};
-use vined_sys::Lock;
-use vined_work::{Project, Rejection, Result, landing::settle};
+use vined_store::{Receipt, ReceiptKind, RemoteClaim, Resume};
+use vined_work::{LockedClaim, Project, Rejection, Result, landing::Lander};
 
 use crate::entry::Entry;
 
-/// The caller holds the claim's lock, and `lock`, which is that for landing.
 pub(crate) fn hold(
-    project: &Project,
-    claim: &mut ClaimRecord,
+    lander: &Lander<'_>,
+    claim: &mut LockedClaim,
     rejection: &Rejection,
     started: Instant,
-    lock: &Lock,
 ) -> Result<()> {
-    settle_if_possible(project, claim, &project.trunk.current()?, lock)?;
+    let project = lander.project();
+    settle_if_possible(lander, claim, &project.trunk().current()?)?;
     let Some(entry) = Entry::own(claim) else {
         return Ok(());
     };
     let receipt = receipt_for(&entry, rejection, rejection.reason(), started);
     project
-        .store
+        .store()
         .change_with_receipt(claim, &receipt, |claim| match rejection {
             Rejection::Conflict { .. } => claim.conflict(rejection.reason()),
             _ => claim.hold(rejection.reason(), rejection.resume()),
@@ -32,12 +30,11 @@ pub(crate) fn hold(
 
 /// A workspace that cannot be looked at leaves its step for the command that next can.
 pub(crate) fn settle_if_possible(
-    project: &Project,
-    claim: &mut ClaimRecord,
+    lander: &Lander<'_>,
+    claim: &mut LockedClaim,
     trunk: &Trunk,
-    lock: &Lock,
 ) -> Result<()> {
-    match settle(project, claim, trunk, lock) {
+    match lander.settle(claim, trunk) {
         Err(error) if error.is_about_one_task() => Ok(()),
         settled => settled,
     }
@@ -58,11 +55,11 @@ pub(crate) fn give_back(
     );
     let receipt = receipt_for(entry, rejection, reason, started);
     // The owner may renew its lease between the fetch and the push, and the next landing then tries again.
-    if let Some(mut round) = project.team.begin()? {
+    if let Some(mut round) = project.team().begin()? {
         round.give_back(remote, &receipt, rejection.resume() != Resume::Approval)?;
         round.push()?;
     }
-    project.store.add_receipt(&receipt)?;
+    project.store().add_receipt(&receipt)?;
     Ok(Claim {
         state: match receipt.kind {
             ReceiptKind::Conflicted => ClaimState::Conflicted,

@@ -1,7 +1,7 @@
 //! Landing: queued work goes on the trunk in batches, behind the trunk's gates.
 //!
 //! - [`machine`] makes the decisions: what to gate, how to bisect, and whom to blame. It is pure.
-//! - `driver` acts on them. A batch is a `stack` of commits, which is gated in the queue's own `workspace`.
+//! - `driver` acts on them. A batch is a `stack` of commits, which is gated in the queue's own workspace.
 //! - Whatever is out of the ordinary is set aside, and is landed as a `single` task, by way of the task's own workspace.
 //! - Where the trunk is protected, each task goes through `pull_requests` instead.
 //!
@@ -18,24 +18,22 @@ mod refresh;
 mod report;
 mod single;
 mod stack;
-mod workspace;
 
 use std::{env, fmt};
 
-use vined_engine::{Claim, Stage, TaskRef, count};
+use vined_engine::{Claim, TaskRef, count};
 use vined_store::{ClaimRecord, Phase};
 use vined_work::{
-    Error, LockName, Project, RUN_VARIABLE, Result,
+    Error, Project, RUN_VARIABLE, Result,
     claim::{check_exists, finish_all, names},
-    landing::finish_checkout,
+    landing::Lander,
     recover,
-    remote::{ClaimRef, WhenBusy, in_turn},
+    remote::{ClaimRef, WhenBusy},
 };
 
 use crate::{
     driver::Driver,
     entry::{Entry, Source, Trigger},
-    workspace::{QueueWorkspace, unless_ungated},
 };
 
 pub use crate::{
@@ -125,11 +123,11 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
     let mut due = Due::default();
     let for_the_forge = selection.for_the_forge()?;
     let mut is_any_meant = !own.is_empty() || !for_the_forge.is_empty();
-    let turn = in_turn(
+    let turn = Lander::in_turn(
         project,
         request.when_busy,
         |round| {
-            if project.upstream.lands_by_pull_request() {
+            if project.upstream().lands_by_pull_request() {
                 return Ok(!for_the_forge.is_empty());
             }
             let others = || round.into_iter().flat_map(|round| round.others());
@@ -137,16 +135,16 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
             due = selection.due(others())?;
             Ok(!due.entries.is_empty() || !for_the_forge.is_empty())
         },
-        |lock| {
-            pull_requests::land(project, lock, &selection, &for_the_forge, &mut landing)?;
-            match project.upstream.lands_by_pull_request() {
+        |lander| {
+            pull_requests::land(lander, &selection, &for_the_forge, &mut landing)?;
+            match project.upstream().lands_by_pull_request() {
                 true => Ok(()),
-                false => Driver::run(project, lock, &selection, &mut landing),
+                false => Driver::run(lander, &selection, &mut landing),
             }
         },
     );
     if let (Some(task), false, Ok(_)) = (request.task, is_any_meant, &turn) {
-        check_exists(&project.caller, task)?;
+        check_exists(project.caller(), task)?;
         return Err(Error::NotQueued { task: task.into() });
     }
     landing.outcomes.append(&mut due.awaiting_review);
@@ -154,18 +152,9 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
     let wound_up = wind_up(&project.winding_up()?, &own, &mut landing);
     let ended = driven
         .and(wound_up)
-        .and_then(|()| Ok(project.cancellation.check()?));
+        .and_then(|()| Ok(project.cancellation().check()?));
     landing.error = ended.err().or(landing.error);
     Ok(landing)
-}
-
-/// Why the trunk alone fails the gates that `vine done` runs, if it does.
-pub fn trunk_failure(project: &Project) -> Result<Option<String>> {
-    let lock = project.locks.take(LockName::Landing)?;
-    let trunk = project.trunk.current()?;
-    let workspace = QueueWorkspace::open(project, &lock, &trunk);
-    let failure = workspace.and_then(|mut workspace| workspace.trunk_failure(&trunk, Stage::Done));
-    unless_ungated(project, failure)
 }
 
 impl Selection<'_> {
@@ -175,7 +164,7 @@ impl Selection<'_> {
         if let Some(task) = self.request.task {
             entries.retain(|entry| entry.is_named(self.project, task));
             if entries.len() > 1 {
-                check_exists(&self.project.caller, task)?;
+                check_exists(self.project.caller(), task)?;
             }
         }
         Ok(entries)
@@ -185,25 +174,25 @@ impl Selection<'_> {
     fn for_the_forge(&self) -> Result<Vec<ClaimRecord>> {
         let project = self.project;
         let is_meant = |claim: &ClaimRecord| {
-            let has_a_way = project.upstream.lands_by_pull_request()
+            let has_a_way = project.upstream().lands_by_pull_request()
                 || matches!(claim.phase(), Phase::Blocking { .. });
             has_a_way
                 && EntryId::of(claim).is_some_and(|entry_id| !(self.request.passes_over)(&entry_id))
                 && self
                     .request
                     .task
-                    .is_none_or(|task| names(&project.caller, task, claim))
+                    .is_none_or(|task| names(project.caller(), task, claim))
         };
-        let mut claims = project.store.live()?;
+        let mut claims = project.store().live()?;
         claims.retain(is_meant);
         Ok(claims)
     }
 
     fn due<'r>(&self, others: impl Iterator<Item = &'r ClaimRef>) -> Result<Due> {
         let project = self.project;
-        let context = project.home.context();
+        let context = project.home().context();
         let trunk = context
-            .trunk(&project.upstream)?
+            .trunk(project.upstream())?
             .filter(|_| self.trigger != Trigger::Approved);
         let mut due = Due::default();
         for entry in self
@@ -245,7 +234,7 @@ fn wind_up(project: &Project, own: &[Entry], landing: &mut Landing) -> Result<()
             .iter()
             .all(|(entry_id, _)| entry_id.token() != entry.entry_id.token())
         {
-            let outcome = outcome_of(project, &project.store.get(claim.number())?)?;
+            let outcome = outcome_of(project, &project.store().get(claim.number())?)?;
             has_landed_elsewhere |= matches!(outcome, Some(LandOutcome::Landed(_)));
             landing
                 .outcomes
@@ -260,21 +249,17 @@ fn wind_up(project: &Project, own: &[Entry], landing: &mut Landing) -> Result<()
     if has_landed_elsewhere {
         follow_remote(project)?;
     }
-    let Some(lock) = project.locks.try_take(LockName::Landing)? else {
+    let Some(lander) = Lander::try_take(project)? else {
         return Ok(());
     };
     // A landing that was killed may have left either.
-    project.backends.open(&lock)?.drop_stack()?;
-    finish_checkout(project, &lock)
+    lander.backend()?.drop_stack()?;
+    lander.finish_checkout()
 }
 
 /// Moves the local trunk, and the user's checkout of it, to what other clones have landed.
 pub fn follow_remote(project: &Project) -> Result<()> {
-    let lock = project.locks.take(LockName::Landing)?;
-    project.trunk.catch_up(
-        &*project.backends.open(&lock)?,
-        &project.trunk.to_land_on()?,
-    )
+    Lander::wait_for(project)?.catch_up(&project.trunk().to_land_on()?)
 }
 
 fn outcome_of(project: &Project, claim: &ClaimRecord) -> Result<Option<LandOutcome>> {

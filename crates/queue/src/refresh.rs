@@ -2,22 +2,24 @@
 
 use vined_store::ClaimRecord;
 use vined_vcs::write::files_in_the_way;
-use vined_work::{LockName, Project, Result, claim::lock_claim, trunk::integrate, workspace::Work};
+use vined_work::{
+    LockedClaim, Project, Result, landing::Lander, trunk::integrate, workspace::Work,
+};
 
 /// Work that was begun on a red trunk keeps failing its gates until it has the repair.
 /// Returns false, and merges nothing, if the trunk has nothing new or the merge would need a person.
 pub fn take_in_trunk(project: &Project, claim: &ClaimRecord) -> Result<bool> {
-    let trunk = project.trunk.current()?.tip;
+    let trunk = project.trunk().current()?.tip;
     if claim.bases().last() == Some(&trunk) {
         return Ok(false);
     }
-    // In jj, all commits are built in one scratch workspace, which this lock guards.
-    let lock = project.locks.take(LockName::Landing)?;
-    let (_claim_lock, mut claim) = lock_claim(project, claim.number())?;
-    let context = project.home.context();
+    // In jj, all commits are built in one scratch workspace, which is the lander's.
+    let lander = Lander::wait_for(project)?;
+    let mut claim = LockedClaim::wait_for(project, claim.number())?;
+    let context = project.home().context();
     let commits = context.commits()?;
-    let backend = project.backends.open(&lock)?;
-    let place = project.workspaces.find(&claim)?;
+    let backend = lander.backend()?;
+    let place = project.workspaces().find(&claim)?;
     let found = Work {
         backend: &*backend,
         commits,
@@ -35,7 +37,7 @@ pub fn take_in_trunk(project: &Project, claim: &ClaimRecord) -> Result<bool> {
         return Ok(false);
     };
 
-    let messages = &project.messages;
+    let messages = &project.messages();
     let task = claim.task();
     let work = backend.commit_all(
         &place.workspace,
@@ -60,7 +62,7 @@ pub fn take_in_trunk(project: &Project, claim: &ClaimRecord) -> Result<bool> {
         return Ok(false);
     }
     project
-        .store
+        .store()
         .amend(&mut claim, |claim| claim.note_base(trunk))?;
     backend.check_out(&place.workspace, built.commit)?;
     Ok(true)

@@ -77,7 +77,7 @@ impl Landed {
             return Ok(None);
         };
         Landed::new(
-            project.home.context().objects()?,
+            project.home().context().objects()?,
             claim.task(),
             &claim.terms.owner,
             commit,

@@ -4,18 +4,17 @@ use std::{path::PathBuf, time::Instant};
 
 use vined_engine::{Claim, Trunk, current_claims};
 use vined_store::{ClaimRecord, ClaimedTask, Step};
-use vined_sys::Lock;
 use vined_vcs::{
     BranchName, CommitId,
     write::{Squash, files_in_the_way},
 };
 use vined_work::{
-    Error, Project, Rejection, StepError,
+    Error, LockedClaim, Project, Rejection, StepError,
     claim::follow_renames,
-    landing::finish_landing,
+    landing::Lander,
     remote::Synced,
     trunk::{Approved, Attempt, integrate, new_problem},
-    workspace::{ClaimWorkspace, RunTarget, Work, screen},
+    workspace::{ClaimWorkspace, Work, screen},
 };
 
 use crate::{
@@ -26,8 +25,7 @@ use crate::{
 
 pub(crate) struct SingleLanding<'a> {
     pub(crate) project: &'a Project,
-    /// The lock for landing.
-    pub(crate) lock: &'a Lock,
+    pub(crate) lander: &'a Lander<'a>,
     pub(crate) trigger: Trigger,
     pub(crate) synced: &'a Synced,
     pub(crate) started: Instant,
@@ -41,15 +39,15 @@ pub(crate) enum Reached {
 }
 
 impl SingleLanding<'_> {
-    /// `entry` is that of `claim`, whose lock the caller holds.
+    /// `entry` is that of `claim`.
     pub(crate) fn attempt(
         &self,
-        claim: &mut ClaimRecord,
+        claim: &mut LockedClaim,
         entry: &Entry,
         trunk: &Trunk,
     ) -> Result<Attempt<Reached>, StepError> {
         let project = self.project;
-        let context = project.home.context();
+        let context = project.home().context();
         let commits = context.commits()?;
         let awaited_review = |work| match self.trigger {
             Trigger::Approved => Ok(None),
@@ -58,9 +56,9 @@ impl SingleLanding<'_> {
         if let Some(review) = awaited_review(entry.work)? {
             return Ok(Attempt::Over(Reached::Review(Box::new(review))));
         }
-        let backend = project.backends.open(self.lock)?;
+        let backend = self.lander.backend()?;
         let place = project
-            .workspaces
+            .workspaces()
             .find(claim)
             .map_err(StepError::in_workspace)?;
         let work = Work {
@@ -84,9 +82,7 @@ impl SingleLanding<'_> {
         }
         let changes = commits.objects.changed_files(trunk.tip, result)?;
         let left_out = screen(commits.objects, &place.workspace, context.root(), &changes)?;
-        let passed = project
-            .gates
-            .certify(RunTarget::Claim(claim), work, result, trunk.tip)?;
+        let passed = self.lander.certify(claim, work, result, trunk.tip)?;
 
         let merged = Entry {
             bases: claim.bases().to_vec(),
@@ -103,15 +99,15 @@ impl SingleLanding<'_> {
         let commit = backend.squash(&place.workspace, &squash)?;
         let approved = Approved::gated(commits, passed, commit, &left_out)?;
         project
-            .store
+            .store()
             .change(claim, |claim| claim.begin_step(Step::MovingTrunk(commit)))?;
         backend.adopt()?;
-        if project.trunk.advance(&*backend, trunk, approved)? == Attempt::TrunkMoved {
+        if self.lander.advance(trunk, approved)? == Attempt::TrunkMoved {
             return Ok(Attempt::TrunkMoved);
         }
         warn_of_left_out(project, &place, &description.task, &left_out);
 
-        finish_landing(project, claim, Some(self.started))?;
+        self.lander.finish_landing(claim, Some(self.started))?;
         Ok(Attempt::Over(Reached::Trunk))
     }
 
@@ -119,7 +115,7 @@ impl SingleLanding<'_> {
     /// result, whose plans are valid.
     pub(crate) fn bring_together(
         &self,
-        claim: &mut ClaimRecord,
+        claim: &mut LockedClaim,
         work: Work<'_>,
         commit: CommitId,
         trunk: &Trunk,
@@ -159,7 +155,7 @@ impl SingleLanding<'_> {
     /// Merges `theirs`, which is of the branch `from`, into the task's workspace. Returns the commit that is then there.
     pub(crate) fn bring_in(
         &self,
-        claim: &mut ClaimRecord,
+        claim: &mut LockedClaim,
         work: Work<'_>,
         commit: CommitId,
         theirs: CommitId,
@@ -168,7 +164,7 @@ impl SingleLanding<'_> {
         let project = self.project;
         let workspace = &work.place.workspace;
         let integration = integrate(
-            &project.home.context(),
+            &project.home().context(),
             work.backend.markers(),
             commit,
             theirs,
@@ -182,9 +178,9 @@ impl SingleLanding<'_> {
             workspace,
             &parents,
             &integration.plans,
-            &project.messages.bringing_in(claim.task()),
+            &project.messages().bringing_in(claim.task()),
         )?;
-        project.store.change(claim, |claim| {
+        project.store().change(claim, |claim| {
             claim.begin_step(Step::MovingWorkspace(built.commit))
         })?;
         work.backend.adopt()?;
@@ -200,7 +196,7 @@ impl SingleLanding<'_> {
                 files,
                 workspace: workspace.root.clone(),
             };
-            project.store.change(claim, |claim| {
+            project.store().change(claim, |claim| {
                 claim.abandon_step()?.conflict(conflict.reason())
             })?;
             work.backend
@@ -212,7 +208,7 @@ impl SingleLanding<'_> {
             .check_out(workspace, built.commit)
             .map_err(StepError::in_workspace)?;
         project
-            .store
+            .store()
             .change(claim, ClaimRecord::finish_workspace_move)?;
         Ok(built.commit)
     }
@@ -221,7 +217,7 @@ impl SingleLanding<'_> {
     /// back, so a commit with its files, made on top of them, stands in for it.
     fn trunk_to_merge(
         &self,
-        claim: &mut ClaimRecord,
+        claim: &mut LockedClaim,
         work: Work<'_>,
         commit: CommitId,
         trunk: &Trunk,
@@ -235,7 +231,7 @@ impl SingleLanding<'_> {
         }
         let note_base = |claim: &mut ClaimRecord, base| {
             self.project
-                .store
+                .store()
                 .amend(claim, |claim| claim.note_base(base))
         };
         if work.commits.is_ancestor(base, trunk.tip)? {
@@ -246,7 +242,7 @@ impl SingleLanding<'_> {
         if objects.tree_of(Some(base))? == objects.tree_of(Some(trunk.tip))? {
             return Ok(base);
         }
-        let message = self.project.messages.standing_in(claim.task());
+        let message = self.project.messages().standing_in(claim.task());
         let stand_in = Squash {
             result: trunk.tip,
             parents: &[base],

@@ -4,15 +4,14 @@ use std::{path::Path, time::Instant};
 
 use vined_engine::{Claim, Commits, Config, Context, Trunk, current_claims};
 use vined_store::{ClaimRecord, Phase, ReceiptKind, Step};
-use vined_sys::Lock;
 use vined_vcs::{
     ChangedFile, CommitId, FileKind,
     write::{Backend, Layer},
 };
 use vined_work::{
-    LockName, Project, Rejection, Result, StepError,
+    LockedClaim, Project, Rejection, Result, StepError,
     gate::Passed,
-    landing::finish_landing,
+    landing::Lander,
     landing_receipt,
     trunk::{Approved, Attempt, integrate, new_problem},
     workspace::{Work, screen},
@@ -43,17 +42,16 @@ pub(crate) struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    /// `lock` is that for landing.
     pub(crate) fn new(
-        project: &'a Project,
-        lock: &'a Lock,
+        lander: &'a Lander<'a>,
         trigger: Trigger,
         trunk: &Trunk,
     ) -> Result<Builder<'a>> {
-        let context = project.home.context();
+        let project = lander.project();
+        let context = project.home().context();
         Ok(Builder {
             project,
-            backend: project.backends.open(lock)?,
+            backend: lander.backend()?,
             trigger,
             claims: current_claims(&context)?,
             context,
@@ -144,19 +142,16 @@ impl<'a> Builder<'a> {
 
     fn check_source(&self, entry: &Entry) -> Result<(), StepError> {
         let Source::Own(claim) = &entry.source else {
-            return Ok(self.project.trunk.fill_in(entry.work)?);
+            return Ok(self.project.trunk().fill_in(entry.work)?);
         };
-        let lock = self
-            .project
-            .locks
-            .try_take(LockName::Claim(claim.number()))?;
+        let lock = LockedClaim::try_take(self.project, claim.number())?;
         if lock.is_none() || !matches!(claim.phase(), Phase::Queued { .. }) {
             return Err(needs_own_workspace("it is held, or is being worked on"));
         }
         let work = Work {
             backend: &*self.backend,
             commits: self.context.commits()?,
-            place: &self.project.workspaces.find(claim)?,
+            place: &self.project.workspaces().find(claim)?,
         };
         match work.differences_from(entry.work)? {
             files if files.is_empty() => Ok(()),
@@ -176,7 +171,7 @@ impl<'a> Builder<'a> {
                 .iter()
                 .any(|file| file.new.is_some_and(|new| new.kind == FileKind::Symlink)));
         };
-        let place = self.project.workspaces.find(claim)?;
+        let place = self.project.workspaces().find(claim)?;
         Ok(!screen(
             commits.objects,
             &place.workspace,
@@ -193,7 +188,7 @@ impl Stack {
         let entries = &self.entries[..count];
         let has_shared_work = entries.iter().any(|entry| entry.shared_work().is_some());
         let synced = if has_shared_work {
-            project.team.sync()?
+            project.team().sync()?
         } else {
             Default::default()
         };
@@ -201,7 +196,7 @@ impl Stack {
         let mut withdrawn = Vec::new();
         for (place, entry) in entries.iter().enumerate() {
             let is_in_use = match &entry.source {
-                Source::Own(claim) => project.locks.is_taken(LockName::Claim(claim.number()))?,
+                Source::Own(claim) => project.locks().is_in_use(claim.number())?,
                 Source::Remote(_) => false,
             };
             if is_in_use
@@ -218,12 +213,12 @@ impl Stack {
     /// Moves the trunk over the first `count`, which are those that have `passed`.
     pub(crate) fn land(
         &self,
-        project: &Project,
-        lock: &Lock,
+        lander: &Lander<'_>,
         count: usize,
         passed: &Passed,
     ) -> Result<Attempt<()>, StepError> {
-        let context = project.home.context();
+        let project = lander.project();
+        let context = project.home().context();
         let approved = Approved::batch(context.commits()?, passed)?;
         let layers = || {
             self.entries
@@ -236,11 +231,11 @@ impl Stack {
             match &entry.source {
                 Source::Own(claim) => own.push(claim.number()),
                 Source::Remote(other) => project
-                    .store
+                    .store()
                     .import_receipts(other.receipts(context.objects()?))?,
             }
         }
-        project.store.change_all(&own, |claim| {
+        project.store().change_all(&own, |claim| {
             let entry_id = Entry::own(&claim).map(|now| now.entry_id);
             match layers().find(|(entry, _)| Some(&entry.entry_id) == entry_id.as_ref()) {
                 Some((_, commit)) => claim.begin_step(Step::MovingTrunk(commit)),
@@ -249,21 +244,22 @@ impl Stack {
         })?;
         // An owner may have got in since the last look. From here on, the step keeps them out.
         for &number in &own {
-            if project.store.get(number)?.phase().step().is_none() {
-                project.store.change_all(&own, ClaimRecord::abandon_step)?;
+            if project.store().get(number)?.phase().step().is_none() {
+                project
+                    .store()
+                    .change_all(&own, ClaimRecord::abandon_step)?;
                 return Ok(Attempt::TrunkMoved);
             }
         }
 
-        match project
-            .trunk
-            .advance(&*project.backends.open(lock)?, &self.trunk, approved)
-        {
+        match lander.advance(&self.trunk, approved) {
             Ok(Attempt::Over(())) => {}
             // Nobody knows whether the trunk has moved, so the steps stay for whoever next looks at it.
             Err(StepError::Failed(error)) => return Err(error.into()),
             unmoved => {
-                project.store.change_all(&own, ClaimRecord::abandon_step)?;
+                project
+                    .store()
+                    .change_all(&own, ClaimRecord::abandon_step)?;
                 return unmoved;
             }
         }
@@ -281,9 +277,9 @@ impl Stack {
                 )?);
             }
         }
-        project.store.add_receipts(&receipts)?;
+        project.store().add_receipts(&receipts)?;
         for number in own {
-            finish_landing(project, &mut project.store.get(number)?, Some(self.started))?;
+            lander.finish_landing(&mut project.store().get(number)?, Some(self.started))?;
         }
         Ok(Attempt::Over(()))
     }

@@ -264,7 +264,7 @@ impl Doctor<'_> {
 
     fn forge(&self) -> Finding {
         let project = Project::open(&self.client)?;
-        let forge = if project.upstream.lands_by_pull_request() {
+        let forge = if project.upstream().lands_by_pull_request() {
             project.forge()?
         } else {
             project.forge_of_branches()?

@@ -9,7 +9,7 @@ use vined_vcs::{
     BranchName, CommitId,
     write::{Branches, Remote, Tools},
 };
-use vined_work::{LockName, Project, remote::unreachable};
+use vined_work::{Project, remote::unreachable};
 
 use crate::{Error, Result};
 
@@ -30,18 +30,18 @@ pub(crate) struct Remotes {
 
 impl<'a> Environment<'a> {
     pub(crate) fn open(project: &'a Project) -> Result<Environment<'a>> {
-        for warning in &project.settings.warnings {
+        for warning in &project.settings().warnings {
             project.warn(warning);
         }
         let forge = project.forge_of_branches()?;
         let settings = &forge.settings;
-        let context = project.caller.context();
-        let named = project.upstream.trunk.clone().or(settings.trunk.clone());
+        let context = project.caller().context();
+        let named = project.upstream().trunk.clone().or(settings.trunk.clone());
         let trunk = match named.or(context.branches()?.remote_head(&settings.upstream)?) {
             Some(name) => name,
-            None => match context.trunk(&project.upstream)? {
+            None => match context.trunk(project.upstream())? {
                 Some(trunk) => trunk.name,
-                None => Trunk::candidates(&project.upstream).remove(0),
+                None => Trunk::candidates(project.upstream()).remove(0),
             },
         };
         Ok(Environment {
@@ -49,31 +49,28 @@ impl<'a> Environment<'a> {
             context,
             forge,
             trunk,
-            lock: project.locks.take(LockName::Stacks)?,
+            lock: project.locks().stacks()?,
         })
     }
 
     pub(crate) fn branches(&self) -> Result<Box<dyn Branches + '_>> {
         let tools = Tools {
-            repository: &self.project.caller.engine()?.repository,
-            home: self.project.caller.workspace()?,
+            repository: &self.project.caller().engine()?.repository,
+            home: self.project.caller().workspace()?,
             trunk: self.trunk.clone(),
             lock: &self.lock,
-            timeout: self.project.settings.timeout,
-            cancellation: &self.project.cancellation,
+            timeout: self.project.settings().timeout,
+            cancellation: self.project.cancellation(),
         };
         Ok(tools.into_branches(self.remote()?)?)
     }
 
     pub(crate) fn remote(&self) -> Result<Remote<'_>> {
-        Ok(self.project.backends.remote(&self.forge.settings.remote)?)
+        Ok(self.project.remote(&self.forge.settings.remote)?)
     }
 
     pub(crate) fn upstream(&self) -> Result<Remote<'_>> {
-        Ok(self
-            .project
-            .backends
-            .remote(&self.forge.settings.upstream)?)
+        Ok(self.project.remote(&self.forge.settings.upstream)?)
     }
 
     /// Also fetches the commits that the trunk and `wanted` have there, unless this clone has them.

@@ -7,7 +7,7 @@ use vined_vcs::{
     BranchName,
     write::{Restack, StackedBranch, Stuck},
 };
-use vined_work::{LockName, Project, remote::unreachable};
+use vined_work::{Project, landing::Lander, remote::unreachable};
 
 use crate::{
     Error, Outcome, PullReport, PullsReport, Result, Step,
@@ -46,7 +46,7 @@ impl Syncing<'_, '_> {
     pub(crate) fn run(&self, report: &mut PullsReport) -> Result<()> {
         let env = self.env;
         // A landing moves the user's checkout too.
-        let _lock = env.project.locks.take(LockName::Landing)?;
+        let _lander = Lander::wait_for(env.project)?;
         let mut survey = Survey::take(env, None)?;
         if self.follow_remotes(&survey, report)? {
             survey = Survey::take(env, None)?;

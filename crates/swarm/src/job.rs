@@ -1,24 +1,24 @@
 //! The steps of one task that take long, each of which runs on a thread of its own. A step goes by the claim as it is
 //! stored, so it can begin wherever a dead run, or the worker itself, has left that.
 
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use jiff::Timestamp;
 use vined_agents::{Worker, WorkerOutcome};
-use vined_engine::Explain;
+use vined_engine::{Explain, Stage};
 use vined_format::Status;
 use vined_queue::{Landed, take_in_trunk};
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::{CommitId, write::Inspection};
 use vined_work::{
-    Done, Error, LockName, Project, Rejection, Release, Result,
+    Done, Error, LockedClaim, Project, Rejection, Release, Result,
     claim::{Opening, close, finish, follow_renames, lock_at_rest, release_claim},
+    landing::Lander,
     workspace::Work,
 };
 
 use crate::{
     Options, Step,
-    red_trunk::RedTrunk,
     spending::{Spending, cost_of, is_spent},
     worker_run::{WorkerRun, worker_for},
 };
@@ -27,7 +27,6 @@ pub(crate) struct Job<'a> {
     pub(crate) project: &'a Project,
     pub(crate) options: &'a Options,
     pub(crate) spending: &'a Spending,
-    pub(crate) red_trunk: &'a RedTrunk,
     pub(crate) tell: &'a dyn Fn(Step),
     pub(crate) claim: ClaimRecord,
 }
@@ -142,7 +141,7 @@ impl Job<'_> {
             // The trunk has changed its settings since the run began, or has none for this role.
             Err(error) => return self.carry_out(Order::Release(error.explain().on_one_line())),
         };
-        let receipts = project.store.receipts_since_landing(self.claim.task())?;
+        let receipts = project.store().receipts_since_landing(self.claim.task())?;
         let cost = cost_of(&receipts);
         if let Some(budget) = worker
             .settings
@@ -173,7 +172,7 @@ impl Job<'_> {
         }
         follow_renames(project, &mut self.claim)?;
         let is_active = matches!(self.claim.phase(), Phase::Active { .. });
-        let place = project.workspaces.find(&self.claim)?;
+        let place = project.workspaces().find(&self.claim)?;
         if is_active && place.status_of(self.claim.task()) == Some(Status::Blocked) {
             return self.block("The worker set it blocked.".into());
         }
@@ -215,9 +214,9 @@ impl Job<'_> {
     /// The role is read from the trunk too, so a task cannot choose its own.
     fn worker(&self) -> Result<Worker> {
         let project = self.project;
-        let trunk = project.trunk.current()?;
+        let trunk = project.trunk().current()?;
         let plans = &project
-            .home
+            .home()
             .context()
             .commits()?
             .snapshot_at(Some(trunk.tip))?
@@ -226,7 +225,7 @@ impl Job<'_> {
         let role = task.and_then(|id| plans.node(id).role());
         worker_for(
             project,
-            &project.trunk.policy_at(&trunk)?.workers,
+            &project.trunk().policy_at(&trunk)?.workers,
             role,
             &self.options.command,
         )?
@@ -250,7 +249,7 @@ impl Job<'_> {
     }
 
     fn take_up_again(&mut self, reason: String) -> Result<()> {
-        let (_lock, mut claim) = lock_at_rest(self.project, self.claim.number())?;
+        let mut claim = lock_at_rest(self.project, self.claim.number())?;
         if !claim.phase().is_live() {
             return Ok(());
         }
@@ -258,9 +257,9 @@ impl Job<'_> {
             reason: Some(reason),
             ..Receipt::of(&claim, ReceiptKind::Retried)
         };
-        let lease_end = self.project.leases.end();
+        let lease_end = self.project.lease_end();
         self.project
-            .store
+            .store()
             .change_with_receipt(&mut claim, &receipt, |claim| claim.retry(lease_end))
     }
 
@@ -268,7 +267,7 @@ impl Job<'_> {
         if !matches!(cause, Cause::Gate) {
             return self.block(reason);
         }
-        if let Some(why) = self.red_trunk.why(self.project)? {
+        if let Some(why) = self.why_trunk_is_red()? {
             release_claim(self.project, &self.claim, &Release::default())?;
             return Ok(Outcome::WaitsForGreen(format!(
                 "the trunk is red: {why}; the work is kept"
@@ -281,6 +280,12 @@ impl Job<'_> {
             return Ok(Outcome::Queued);
         }
         self.block(reason)
+    }
+
+    fn why_trunk_is_red(&self) -> Result<Option<String>> {
+        let failed_at = Instant::now();
+        let lander = Lander::wait_for(self.project)?;
+        lander.why_trunk_is_red(&self.project.trunk().current()?, Stage::Done, failed_at)
     }
 
     fn take_in_trunk(&self) -> Result<bool> {
@@ -305,7 +310,7 @@ impl Job<'_> {
         let has_moved_trunk = matches!(error, Error::WorkerMovedTrunk { .. });
         let is_in_hand =
             self.reload().is_ok() && matches!(self.claim.phase(), Phase::Active { .. });
-        if is_in_hand && (has_moved_trunk || self.project.cancellation.is_cancelled()) {
+        if is_in_hand && (has_moved_trunk || self.project.cancellation().is_cancelled()) {
             // If this fails too, the next run adopts the claim.
             let release = |project| release_claim(&project, &self.claim, &Release::default());
             let _ = self.project.winding_up().and_then(release);
@@ -318,10 +323,10 @@ impl Job<'_> {
 
     /// A root only gathers the work of what it depends on, and needs none of its own.
     fn lacks_changes(&self) -> Result<bool> {
-        let trunk = self.project.trunk.current()?.tip;
+        let trunk = self.project.trunk().current()?.tip;
         let plans = &self
             .project
-            .home
+            .home()
             .context()
             .commits()?
             .snapshot_at(Some(trunk))?
@@ -332,12 +337,12 @@ impl Job<'_> {
     }
 
     fn is_empty(&self) -> Result<bool> {
-        let trunk = self.project.trunk.current()?.tip;
+        let trunk = self.project.trunk().current()?.tip;
         self.look(|work, found| work.is_empty(&self.claim, &found, trunk))
     }
 
     fn files_in_hand(&self) -> Result<Vec<String>> {
-        let trunk = self.project.trunk.current()?.tip;
+        let trunk = self.project.trunk().current()?.tip;
         self.look(|work, found| work.files_in_hand(&self.claim, &found, trunk))
     }
 
@@ -358,19 +363,12 @@ impl Job<'_> {
     }
 
     fn look<R>(&self, read: impl FnOnce(Work<'_>, Inspection) -> Result<R>) -> Result<R> {
-        let project = self.project;
-        let lock = project.locks.take(LockName::Claim(self.claim.number()))?;
-        let context = project.home.context();
-        let work = Work {
-            backend: &*project.backends.open(&lock)?,
-            commits: context.commits()?,
-            place: &project.workspaces.find(&self.claim)?,
-        };
-        read(work, work.inspect()?)
+        let claim = LockedClaim::wait_for(self.project, self.claim.number())?;
+        claim.look(self.project, |work| read(work, work.inspect()?))
     }
 
     fn reload(&mut self) -> Result<()> {
-        self.claim = self.project.store.get(self.claim.number())?;
+        self.claim = self.project.store().get(self.claim.number())?;
         Ok(())
     }
 }

@@ -12,7 +12,7 @@ mod pace;
 mod pause;
 pub mod planning;
 mod pool;
-mod red_trunk;
+
 mod report;
 mod round;
 mod scheduler;
@@ -34,7 +34,7 @@ use vined_format::{Scope, Status};
 use vined_queue::{Activity, follow_remote};
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
-use vined_work::{Error, LockName, Project, RUN_VARIABLE, Result, recover, register_of_runs};
+use vined_work::{Error, Project, RUN_VARIABLE, Result, recover, register_of_runs};
 
 use crate::pool::Run;
 
@@ -115,9 +115,9 @@ pub fn run(
     let project = &Project::open(&client.with_mode(Mode::InProcess))?.for_run(token.clone())?;
     check_workers(project, options)?;
     let _lock = take_over(project, &token)?;
-    let _running = project.locks.take(LockName::Running)?;
+    let _running = project.locks().running()?;
     // A missing token would otherwise show only when the first work is done.
-    if project.upstream.lands_by_pull_request() {
+    if project.upstream().lands_by_pull_request() {
         project.forge()?.account()?;
     }
     await_orphans(project)?;
@@ -135,7 +135,7 @@ pub fn run(
         options,
         on_progress,
         spending: Default::default(),
-        red_trunk: Default::default(),
+
         stalls: Default::default(),
     };
     let worked = run.work_through_plan(&mut report);
@@ -159,7 +159,10 @@ pub fn run(
 
 /// A program that does not exist would otherwise fail every task in turn.
 fn check_workers(project: &Project, options: &Options) -> Result<()> {
-    let workers = project.trunk.policy_at(&project.trunk.current()?)?.workers;
+    let workers = project
+        .trunk()
+        .policy_at(&project.trunk().current()?)?
+        .workers;
     let mut has_any = false;
     for role in workers
         .roles
@@ -181,8 +184,8 @@ fn check_workers(project: &Project, options: &Options) -> Result<()> {
 
 /// Whoever forgets to commit the plan would otherwise find that out in the morning.
 fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
-    let trunk = project.trunk.current()?;
-    let context = project.caller.context();
+    let trunk = project.trunk().current()?;
+    let context = project.caller().context();
     let on_trunk = context.commits()?.snapshot_at(Some(trunk.tip))?;
     let is_on_trunk = |file, id| {
         let plan = on_trunk.set.find(file);
@@ -213,12 +216,12 @@ fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
 /// A run that was killed may have left git filling or removing a workspace, and its claim can only then be undone.
 fn await_orphans(project: &Project) -> Result<()> {
     for claim in project
-        .store
+        .store()
         .unfinished()?
         .iter()
         .filter(|claim| claim.terms.by_run)
     {
-        project.locks.take(LockName::Upkeep(&claim.terms.token))?;
+        project.locks().upkeep(&claim.terms.token)?;
     }
     Ok(())
 }
@@ -226,21 +229,21 @@ fn await_orphans(project: &Project) -> Result<()> {
 /// Frees the last refs, tells other runs not to wait for what is left, and takes in what they have landed.
 fn sign_off(project: &Project, is_remote_gone: bool) -> Result<()> {
     let attended = project
-        .store
+        .store()
         .live()?
         .into_iter()
         .filter(|claim| claim.is_attended);
     let numbers: Vec<_> = attended.map(|claim| claim.number()).collect();
     project
-        .store
+        .store()
         .change_all(&numbers, |mut claim: ClaimRecord| {
             claim.is_attended = false;
             Ok(claim)
         })?;
-    if project.upstream.trunk_remote().is_none() || is_remote_gone {
+    if project.upstream().trunk_remote().is_none() || is_remote_gone {
         return Ok(());
     }
-    project.team.sync()?;
+    project.team().sync()?;
     match follow_remote(project) {
         // The user's own commits are theirs to bring together with the remote's.
         Err(Error::Diverged { .. }) => Ok(()),
@@ -250,11 +253,8 @@ fn sign_off(project: &Project, is_remote_gone: bool) -> Result<()> {
 
 /// Takes the lock, and ends the workers of a run that died holding it.
 fn take_over(project: &Project, token: &Token) -> Result<Lock> {
-    let lock = project
-        .locks
-        .try_take(LockName::Run)?
-        .ok_or(Error::AlreadyRunning)?;
-    register_of_runs(project.home.workspace()?).end_all();
+    let lock = project.locks().try_run()?.ok_or(Error::AlreadyRunning)?;
+    register_of_runs(project.home().workspace()?).end_all();
     let mut file = lock.file();
     let mut exchange = || {
         let mut last_token = String::new();
@@ -267,14 +267,14 @@ fn take_over(project: &Project, token: &Token) -> Result<Lock> {
     };
     exchange().map_err(vined_sys::Error::io(
         "write",
-        project.locks.path(LockName::Run),
+        project.home().workspace()?.state_dir(),
     ))?;
     Ok(lock)
 }
 
 fn sum_up(project: &Project, report: &mut RunReport) -> Result<()> {
-    let tip = project.trunk.current()?.tip;
-    let context = project.caller.context();
+    let tip = project.trunk().current()?.tip;
+    let context = project.caller().context();
     let plans = context.commits()?.snapshot_at(Some(tip))?;
     report.complete = round::is_complete(&plans.set);
     report.progress = plans.frontier(Scope::default()).progress.clone();

@@ -117,7 +117,7 @@ impl<'a> Rounds<'a> {
             reaped: synced.lost.keys().copied().collect(),
             trunk,
             is_plan_complete: is_complete(
-                &project.home.context().commits()?.snapshot_at(trunk)?.set,
+                &project.home().context().commits()?.snapshot_at(trunk)?.set,
             ),
             others: others()
                 .map(|other| (other.token.clone(), other.phase))
@@ -141,7 +141,7 @@ impl<'a> Rounds<'a> {
             return Ok(Vec::new());
         }
         let project = self.project;
-        let (plans, mut free) = pick.all_free(&project.home.context())?;
+        let (plans, mut free) = pick.all_free(&project.home().context())?;
         let set = plans.set();
         free.retain(|&id| may_claim(&TaskRef::of(set, id)));
         let candidate = |(urgency, &task)| Candidate {
@@ -155,10 +155,10 @@ impl<'a> Rounds<'a> {
             .map(candidate)
             .collect();
         let clone = project
-            .upstream
+            .upstream()
             .claims_remote
             .as_ref()
-            .map(|_| project.team.clone_id())
+            .map(|_| project.team().clone_id())
             .transpose()?;
         Ok(Task::list(
             set,

@@ -7,7 +7,7 @@ use vined_agents::{Line, LogRenderer};
 use vined_engine::{TaskName, TaskRef};
 use vined_store::ClaimRecord;
 use vined_work::{
-    LockName, Project, Result,
+    Project, Result,
     claim::{check_exists, names},
 };
 
@@ -43,12 +43,12 @@ pub fn tail(
     hear: &mut dyn FnMut(&[WorkerLine]) -> bool,
 ) -> Result<bool> {
     let is_meant = |claim: &ClaimRecord| {
-        claim.terms.by_run && task.is_none_or(|task| names(&project.caller, task, claim))
+        claim.terms.by_run && task.is_none_or(|task| names(project.caller(), task, claim))
     };
     let mut followed = BTreeMap::new();
     let last = match task {
         Some(task) => project
-            .store
+            .store()
             .on_id(TaskName::parse(task).id)?
             .into_iter()
             .rfind(is_meant),
@@ -56,15 +56,15 @@ pub fn tail(
     };
     match (task, last) {
         (_, Some(claim)) => _ = followed.insert(claim.number(), Followed::new(claim)),
-        (Some(task), None) => check_exists(&project.caller, task)?,
+        (Some(task), None) => check_exists(project.caller(), task)?,
         (None, None) => {}
     }
 
     let mut has_followed = false;
     for turn in 0.. {
         // These are looked at before the logs, so that a worker's last lines are not missed.
-        let is_running = project.locks.is_taken(LockName::Running)?;
-        let mut live = project.store.live()?;
+        let is_running = project.locks().is_running()?;
+        let mut live = project.store().live()?;
         live.retain(is_meant);
         for claim in &live {
             followed
@@ -86,7 +86,7 @@ pub fn tail(
         if !is_running || (task.is_some() && has_followed && followed.is_empty()) {
             break;
         }
-        project.cancellation.sleep(BETWEEN_LOOKS)?;
+        project.cancellation().sleep(BETWEEN_LOOKS)?;
     }
     Ok(has_followed)
 }
@@ -103,7 +103,7 @@ impl Followed {
 
     fn last_lines(&mut self, project: &Project) -> Vec<WorkerLine> {
         let logs = project
-            .logs
+            .logs()
             .of_claim(&self.claim, LOG_KIND)
             .take_while(|log| log.exists());
         self.index = logs.count().saturating_sub(1);
@@ -122,7 +122,7 @@ impl Followed {
         let mut chunk = vec![0; 64 << 10];
         for _ in 0..MOST_CHUNKS_A_TURN {
             let mut logs = project
-                .logs
+                .logs()
                 .of_claim(&self.claim, LOG_KIND)
                 .skip(self.index);
             let Some((log, next)) = logs.next().zip(logs.next()) else {

@@ -86,7 +86,7 @@ pub fn run_totals(project: &Project) -> Result<Option<RunTotals>> {
 /// What the claim's latest worker has said last. The cost does not grow with the log.
 pub fn last_lines(project: &Project, claim: &ClaimRecord, count: usize) -> Vec<Line> {
     let latest = project
-        .logs
+        .logs()
         .of_claim(claim, LOG_KIND)
         .take_while(|log| log.exists())
         .last();
@@ -117,7 +117,11 @@ fn tell_the_end(log: &Path) -> std::io::Result<Vec<Line>> {
 }
 
 fn path_of(project: &Project) -> Result<PathBuf> {
-    Ok(project.home.workspace()?.state_dir().join("last-run.json"))
+    Ok(project
+        .home()
+        .workspace()?
+        .state_dir()
+        .join("last-run.json"))
 }
 
 /// A rename keeps a reader from seeing half of it. Nothing waits for the disk.

@@ -9,7 +9,7 @@ use vined_agents::{Supervisor, Worker, WorkerOutcome};
 use vined_engine::{Agent, Workers, query::log_tail};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
-use vined_work::{LockName, Project, Result, claim::brief, workspace::RunTarget};
+use vined_work::{Project, Result, claim::brief, workspace::RunTarget};
 
 use crate::{
     Options,
@@ -49,9 +49,9 @@ pub(crate) fn worker_for(
     command: &[std::ffi::OsString],
 ) -> Result<Option<Worker>> {
     let folder = if command.is_empty() {
-        &project.home.workspace()?.root
+        &project.home().workspace()?.root
     } else {
-        project.caller.cwd()
+        project.caller().cwd()
     };
     Ok(Worker::choose(workers, role, command, folder)?)
 }
@@ -70,15 +70,15 @@ impl WorkerRun<'_> {
             self.warn_if_unpriced(agent);
         }
         let prompt = worker.prompt_for_task(&brief(project, claim)?);
-        let log = project.logs.next(RunTarget::Claim(claim), LOG_KIND)?;
+        let log = project.logs().next(RunTarget::Claim(claim), LOG_KIND)?;
         let mut supervisor = Supervisor::new(&log, &claim.workspace, &worker.settings, &prompt)?;
         let started = Instant::now();
 
-        let at_work = project.locks.take(LockName::Worker(claim.number()))?;
+        let at_work = project.locks().worker(claim.number())?;
         let outcome = self.supervise(&prompt, &mut supervisor);
         // However the worker has ended, it may have moved the trunk first.
-        let trunk = project.winding_up()?.trunk.current();
-        project.locks.forget(LockName::Worker(claim.number()));
+        let trunk = project.winding_up()?.trunk().current();
+
         drop(at_work);
 
         let (kind, reason) = match &outcome {
@@ -163,11 +163,11 @@ impl WorkerRun<'_> {
     fn observe(&self, process: Process, supervisor: &mut Supervisor) -> Result<WorkerOutcome> {
         let process = self
             .project
-            .commands
+            .commands()
             .prepare(RunTarget::Claim(self.claim), process)?;
         let exit = process.observe(supervisor)?;
         // A process may catch the signal that ends it, and exit as if it had finished.
-        self.project.cancellation.check()?;
+        self.project.cancellation().check()?;
         Ok(supervisor.conclude(exit))
     }
 
@@ -190,7 +190,7 @@ impl WorkerRun<'_> {
             .usage()
             .less(self.receipts, receipt.kind == ReceiptKind::RateLimited);
         // The worker may have told of its cost itself, with `vine done --cost`.
-        let mut own = project.store.receipts(claim)?;
+        let mut own = project.store().receipts(claim)?;
         own.retain(|receipt| {
             self.receipts
                 .last()
@@ -212,7 +212,7 @@ impl WorkerRun<'_> {
         if usage.agent.is_none() && receipt.kind == ReceiptKind::Worked {
             return Ok(());
         }
-        project.store.add_receipt(&usage.on(receipt))
+        project.store().add_receipt(&usage.on(receipt))
     }
 }
 

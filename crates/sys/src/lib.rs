@@ -19,7 +19,7 @@ mod token;
 
 pub use cancellation::{Cancellation, catch_interrupts};
 pub use error::{Error, Result};
-pub use lock::{Lock, ParkedLock};
+pub use lock::{Lock, ParkedLock, locks_held};
 pub use process::{
     Channel, Ending, Exit, Observer, Output, Process, Register, Signal, end_processes_with,
     find_program, forbid_prompts, send_signal,

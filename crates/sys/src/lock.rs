@@ -145,6 +145,11 @@ fn open_in_public_folder(path: &Path) -> io::Result<File> {
     Ok(rustix::fs::open(path, flags, Mode::empty())?.into())
 }
 
+/// The paths of the locks that this thread holds.
+pub fn locks_held() -> Vec<PathBuf> {
+    HELD.with_borrow(Vec::clone)
+}
+
 fn inherited() -> Vec<PathBuf> {
     let list = env::var(HELD_VARIABLE).unwrap_or_default();
     list.lines().map(PathBuf::from).collect()
@@ -152,7 +157,7 @@ fn inherited() -> Vec<PathBuf> {
 
 /// The value of [`HELD_VARIABLE`] for a child of this thread, unless the one that it inherits will do.
 pub(crate) fn held_for_child() -> Option<String> {
-    let own = HELD.with_borrow(Vec::clone);
+    let own = locks_held();
     if own.is_empty() {
         return None;
     }

@@ -64,10 +64,10 @@ enum Verdict {
 pub(crate) fn look(site: &Site, Request { file, id }: Request) -> Result<Review> {
     let project = &Project::open(&site.client)?;
     let (claim, commit) = waiting(project, &file, &id)?;
-    let context = project.home.context();
+    let context = project.home().context();
     let base = context
         .commits()?
-        .base_of(claim.bases(), commit, project.trunk.current()?.tip)?;
+        .base_of(claim.bases(), commit, project.trunk().current()?.tip)?;
     let receipts = site
         .client
         .ask(&Receipts {
@@ -153,7 +153,7 @@ pub(crate) fn answer(
 
 fn waiting(project: &Project, file: &str, id: &str) -> Result<(ClaimRecord, CommitId)> {
     let is_it = |claim: &ClaimRecord| claim.task().file == file && claim.task().id == id;
-    let claim = project.store.live()?.into_iter().find(is_it);
+    let claim = project.store().live()?.into_iter().find(is_it);
     let work = claim.as_ref().and_then(|claim| claim.phase().queued_work());
     Ok(claim
         .zip(work.map(|work| work.commit))
@@ -162,7 +162,7 @@ fn waiting(project: &Project, file: &str, id: &str) -> Result<(ClaimRecord, Comm
 
 /// Without leave to run commands, only a landing that starts none of the project's is allowed.
 fn may_land(site: &Site, project: &Project) -> Result<bool> {
-    let policy = project.trunk.policy_at(&project.trunk.current()?)?;
+    let policy = project.trunk().policy_at(&project.trunk().current()?)?;
     let has_commands = !policy.gates_on(Stage::Land).is_empty()
         || policy.workspace.setup.is_some()
         || policy.workspace.teardown.is_some();
@@ -171,6 +171,6 @@ fn may_land(site: &Site, project: &Project) -> Result<bool> {
 
 /// A workspace with no work in it is removed when its claim ends, and `teardown` runs before that.
 fn may_release(site: &Site, project: &Project) -> Result<bool> {
-    let policy = project.trunk.policy_at(&project.trunk.current()?)?;
+    let policy = project.trunk().policy_at(&project.trunk().current()?)?;
     Ok(site.options.allow_run || policy.workspace.teardown.is_none())
 }

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use vined_engine::{Claim, ClaimState, query::Claims};
 use vined_swarm::{RunTotals, last_lines, run_totals};
-use vined_work::{LockName, Project};
+use vined_work::Project;
 
 use crate::{Site, error::Result};
 
@@ -43,7 +43,7 @@ pub(crate) fn look(site: &Site) -> Result<Swarm> {
     let records = if at_work.is_empty() {
         Vec::new()
     } else {
-        project.store.live()?
+        project.store().live()?
     };
     let worker = |claim: Claim| {
         let record = records.iter().find(|record| {
@@ -60,7 +60,7 @@ pub(crate) fn look(site: &Site) -> Result<Swarm> {
         }
     };
     let run = run_totals(project)?;
-    let is_running = run.is_some() && project.locks.is_taken(LockName::Running)?;
+    let is_running = run.is_some() && project.locks().is_running()?;
     let may_stop = site.run.lock().is_some();
     Ok(Swarm {
         is_running,

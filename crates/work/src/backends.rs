@@ -16,7 +16,7 @@ use vined_vcs::{
 use crate::Result;
 
 #[derive(Clone)]
-pub struct Backends {
+pub(crate) struct Backends {
     home: Client,
     upstream: Arc<Upstream>,
     timeout: Duration,
@@ -48,7 +48,7 @@ impl Backends {
     }
 
     /// The programs that it runs hold `lock` until they end.
-    pub fn open<'a>(&'a self, lock: &'a Lock) -> Result<Box<dyn Backend + 'a>> {
+    pub(crate) fn open<'a>(&'a self, lock: &'a Lock) -> Result<Box<dyn Backend + 'a>> {
         self.open_at(self.home.workspace()?, lock)
     }
 
@@ -69,7 +69,7 @@ impl Backends {
         Ok(tools.into_backend()?)
     }
 
-    pub fn remote<'a>(&'a self, name: &'a str) -> Result<Remote<'a>> {
+    pub(crate) fn remote<'a>(&'a self, name: &'a str) -> Result<Remote<'a>> {
         let home = self.home.workspace()?;
         Ok(Remote {
             name,
@@ -95,7 +95,7 @@ impl Backends {
     }
 
     /// Until there is a trunk, this is what it would be called.
-    pub fn trunk_name(&self) -> Result<BranchName> {
+    pub(crate) fn trunk_name(&self) -> Result<BranchName> {
         if let Some(name) = self.trunk_name.get() {
             return Ok(name.clone());
         }

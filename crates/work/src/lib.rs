@@ -24,6 +24,7 @@ pub mod claim;
 mod error;
 pub mod gate;
 pub mod landing;
+mod locked_claim;
 mod locks;
 mod messages;
 mod names;
@@ -45,7 +46,7 @@ pub use self::{
         unfinished_steps, unread,
     },
     error::{Error, Result},
-    locks::LockName,
+    locked_claim::LockedClaim,
     messages::Sources,
     names::owner_name,
     project::Project,

@@ -1,46 +1,51 @@
 use std::sync::Arc;
 
+use jiff::Timestamp;
+use parking_lot::Mutex;
 use vined_client::{Client, Mode};
 use vined_engine::{ForgeConfig, Upstream};
 use vined_forge::{Connection, Settings, variables_to_withhold};
 use vined_sys::{Cancellation, Token};
-use vined_vcs::{Vcs, Workspace};
+use vined_vcs::{BranchName, CommitId, Vcs, Workspace, write::Remote};
 
 use crate::{
     LocalSettings, Result,
     backends::Backends,
-    gate::Gates,
+    gate::{Gates, TrunkResult},
     locks::Locks,
     messages::Messages,
-    remote::{Leases, Team},
+    remote::{Leases, TaskBranches, Team},
     settings::read_settings,
     store::ClaimStore,
     trunk::{GatedTrunk, TrunkMoveCheck},
-    workspace::{Commands, Logs, Slots, Workspaces, register_of_runs},
+    workspace::{Commands, Logs, Slots, WorkspaceSetup, Workspaces, register_of_runs},
 };
 
 /// A repository as one caller works on it. It only holds the parts together, and may be shared between threads.
+///
+/// Other crates get no way to git, jj or the gates from it. For those they need a `Lander` or a `LockedClaim`.
 #[derive(Clone)]
 pub struct Project {
-    pub caller: Client,
-    /// The user's own workspace: the caller's, unless that belongs to a claim.
-    pub home: Client,
-    pub settings: Arc<LocalSettings>,
-    pub upstream: Arc<Upstream>,
-    pub cancellation: Cancellation,
+    pub(crate) caller: Client,
+    pub(crate) home: Client,
+    pub(crate) settings: Arc<LocalSettings>,
+    pub(crate) upstream: Arc<Upstream>,
+    pub(crate) cancellation: Cancellation,
     run: Option<Token>,
 
-    pub backends: Backends,
-    pub commands: Commands,
-    pub gates: Gates,
-    pub leases: Leases,
-    pub store: ClaimStore,
-    pub locks: Locks,
-    pub logs: Logs,
-    pub messages: Messages,
-    pub team: Team,
-    pub trunk: GatedTrunk,
-    pub workspaces: Workspaces,
+    pub(crate) backends: Backends,
+    pub(crate) commands: Commands,
+    pub(crate) gates: Gates,
+    pub(crate) leases: Leases,
+    pub(crate) store: ClaimStore,
+    pub(crate) locks: Locks,
+    pub(crate) logs: Logs,
+    pub(crate) messages: Messages,
+    pub(crate) team: Team,
+    pub(crate) trunk: GatedTrunk,
+    pub(crate) workspaces: Workspaces,
+    /// Shared with every project that is made from this one.
+    pub(crate) last_trunk_result: Arc<Mutex<Option<TrunkResult>>>,
 }
 
 impl Project {
@@ -84,7 +89,10 @@ impl Project {
             run,
             ..
         } = self.clone();
-        Project::assemble(caller, home, settings, upstream, cancellation, run)
+        Ok(Project {
+            last_trunk_result: Arc::clone(&self.last_trunk_result),
+            ..Project::assemble(caller, home, settings, upstream, cancellation, run)?
+        })
     }
 
     /// The forge that tasks' pull requests are on. This looks for the token, and sends nothing yet.
@@ -110,6 +118,84 @@ impl Project {
             self.settings.timeout,
             &self.cancellation,
         )?)
+    }
+
+    pub fn caller(&self) -> &Client {
+        &self.caller
+    }
+
+    /// The user's own workspace: the caller's, unless that belongs to a claim.
+    pub fn home(&self) -> &Client {
+        &self.home
+    }
+
+    pub fn settings(&self) -> &LocalSettings {
+        &self.settings
+    }
+
+    pub fn upstream(&self) -> &Upstream {
+        &self.upstream
+    }
+
+    pub fn cancellation(&self) -> &Cancellation {
+        &self.cancellation
+    }
+
+    pub fn store(&self) -> &ClaimStore {
+        &self.store
+    }
+
+    pub fn locks(&self) -> &Locks {
+        &self.locks
+    }
+
+    pub fn logs(&self) -> &Logs {
+        &self.logs
+    }
+
+    pub fn commands(&self) -> &Commands {
+        &self.commands
+    }
+
+    pub fn messages(&self) -> &Messages {
+        &self.messages
+    }
+
+    pub fn team(&self) -> &Team {
+        &self.team
+    }
+
+    pub fn trunk(&self) -> &GatedTrunk {
+        &self.trunk
+    }
+
+    pub fn workspaces(&self) -> &Workspaces {
+        &self.workspaces
+    }
+
+    /// Until there is a trunk, this is what it would be called.
+    pub fn trunk_name(&self) -> Result<BranchName> {
+        self.backends.trunk_name()
+    }
+
+    pub fn remote<'a>(&'a self, name: &'a str) -> Result<Remote<'a>> {
+        self.backends.remote(name)
+    }
+
+    pub fn task_branches(&self) -> Result<TaskBranches<'_>> {
+        Ok(TaskBranches {
+            remote: self.backends.forges_remote(self.upstream.branch_remote())?,
+            listener: self.caller.listener(),
+        })
+    }
+
+    /// When a lease that starts now runs out.
+    pub fn lease_end(&self) -> Timestamp {
+        self.leases.end()
+    }
+
+    pub(crate) fn workspace_setup(&self, trunk: CommitId) -> Result<WorkspaceSetup<'_>> {
+        WorkspaceSetup::of(&self.workspaces, &self.commands, trunk)
     }
 
     pub fn is_run(&self) -> bool {
@@ -208,6 +294,7 @@ impl Project {
             logs,
             team,
             workspaces,
+            last_trunk_result: Arc::default(),
         })
     }
 }

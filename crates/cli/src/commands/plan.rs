@@ -94,10 +94,10 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
             args.goal.trim().lines().next().unwrap_or_default()
         );
         let message = project
-            .settings
+            .settings()
             .subject
             .apply(&subject.chars().take(72).collect::<String>());
-        commit_files(workspace, &files, &message, &project.backends.trunk_name()?)?;
+        commit_files(workspace, &files, &message, &project.trunk_name()?)?;
     } else {
         files.clear();
     }

@@ -13,13 +13,12 @@ use crate::{
 impl Driver<'_> {
     pub(super) fn build(&mut self, tasks: Vec<Task>) -> Result<Event<Task>> {
         self.tell(Activity::Building(tasks.len()));
-        let mut builder =
-            Builder::new(self.project, self.lock, self.selection.trigger, &self.trunk)?;
+        let mut builder = Builder::new(self.lander, self.selection.trigger, &self.trunk)?;
         let mut stacked = Vec::new();
         let mut set_aside = Vec::new();
         let mut put_off = Vec::new();
         for task in tasks {
-            self.project.cancellation.check()?;
+            self.project.cancellation().check()?;
             let Some(entry) = self.reload(task)? else {
                 continue;
             };
@@ -80,7 +79,7 @@ impl Driver<'_> {
             .map(|entry| entry.task.clone())
             .collect();
         let certified = match Passed::for_lack_of_gates(
-            self.project.home.context().commits()?,
+            self.project.home().context().commits()?,
             commit,
             trunk.tip,
         )? {
@@ -115,10 +114,10 @@ impl Driver<'_> {
                 withdrawn.into_iter().map(|place| tasks[place]).collect(),
             ));
         }
-        if stack.land(self.project, self.lock, count, &passed)? == Attempt::TrunkMoved {
+        if stack.land(self.lander, count, &passed)? == Attempt::TrunkMoved {
             return Ok(Event::TrunkMoved);
         }
-        let context = self.project.home.context();
+        let context = self.project.home().context();
         for (entry, &commit) in stack.entries.iter().zip(&stack.commits).take(count) {
             let landed = Landed::new(
                 context.objects()?,

@@ -6,9 +6,11 @@ mod singles;
 use std::time::Instant;
 
 use vined_engine::{Stage, Trunk};
-use vined_sys::Lock;
 use vined_work::{
-    Error, Project, Rejection, Result, StepError, claim::lock_claim, gate::Passed, remote::Synced,
+    Error, LockedClaim, Project, Rejection, Result, StepError,
+    gate::Passed,
+    landing::{Lander, QueueWorkspace},
+    remote::Synced,
 };
 
 use crate::{
@@ -17,7 +19,6 @@ use crate::{
     holding::settle_if_possible,
     machine::{Action, Event, Queue},
     stack::Stack,
-    workspace::{QueueWorkspace, unless_ungated},
 };
 
 /// A task, by its place in the driver's list.
@@ -25,8 +26,7 @@ type Task = usize;
 
 pub(crate) struct Driver<'a> {
     project: &'a Project,
-    /// The lock for landing.
-    lock: &'a Lock,
+    lander: &'a Lander<'a>,
     selection: &'a Selection<'a>,
     landing: &'a mut Landing,
     entries: Vec<Entry>,
@@ -36,7 +36,6 @@ pub(crate) struct Driver<'a> {
     /// The gate that the last task to be tried alone has failed, and when that try began.
     failure: Option<(Rejection, Instant)>,
     why_red: String,
-    workspace: Option<QueueWorkspace<'a>>,
 }
 
 struct Batch {
@@ -48,17 +47,17 @@ struct Batch {
 
 impl<'a> Driver<'a> {
     pub(crate) fn run(
-        project: &'a Project,
-        lock: &'a Lock,
+        lander: &'a Lander<'a>,
         selection: &'a Selection<'a>,
         landing: &'a mut Landing,
     ) -> Result<()> {
-        let synced = project.team.sync()?;
-        let trunk = project.trunk.to_land_on()?;
-        let mut queue = Queue::new([], project.trunk.policy_at(&trunk)?.batch.get());
+        let project = lander.project();
+        let synced = project.team().sync()?;
+        let trunk = project.trunk().to_land_on()?;
+        let mut queue = Queue::new([], project.trunk().policy_at(&trunk)?.batch.get());
         let mut driver = Driver {
             project,
-            lock,
+            lander,
             selection,
             landing,
             entries: Vec::new(),
@@ -67,17 +66,16 @@ impl<'a> Driver<'a> {
             batch: None,
             failure: None,
             why_red: String::new(),
-            workspace: None,
         };
         driver.take_in_arrivals(&mut queue)?;
         let driven = driver.drive(&mut queue);
-        let dropped = project.backends.open(lock)?.drop_stack();
+        let dropped = lander.backend()?.drop_stack();
         driven.and(dropped.map_err(Error::from))
     }
 
     fn drive(&mut self, queue: &mut Queue<Task>) -> Result<()> {
         loop {
-            self.project.cancellation.check()?;
+            self.project.cancellation().check()?;
             let event = match queue.next_action() {
                 Action::Build(tasks) => self.build(tasks)?,
                 Action::Gate { count, of } => {
@@ -106,9 +104,9 @@ impl<'a> Driver<'a> {
     }
 
     fn look_again(&mut self, queue: &mut Queue<Task>) -> Result<()> {
-        self.synced = self.project.team.sync()?;
-        let trunk = self.project.trunk.to_land_on()?;
-        self.project.trunk.policy_at(&trunk)?;
+        self.synced = self.project.team().sync()?;
+        let trunk = self.project.trunk().to_land_on()?;
+        self.project.trunk().policy_at(&trunk)?;
         if trunk.tip != self.trunk.tip {
             queue.notice_new_trunk();
         }
@@ -140,13 +138,14 @@ impl<'a> Driver<'a> {
         let known = &self.entries[task];
         let now = match &known.source {
             Source::Own(claim) => {
-                let mut claim = self.project.store.get(claim.number())?;
+                let claim = self.project.store().get(claim.number())?;
                 if claim.phase().step().is_some() {
-                    let _lock;
-                    (_lock, claim) = lock_claim(self.project, claim.number())?;
-                    settle_if_possible(self.project, &mut claim, &self.trunk, self.lock)?;
+                    let mut claim = LockedClaim::wait_for(self.project, claim.number())?;
+                    settle_if_possible(self.lander, &mut claim, &self.trunk)?;
+                    Entry::own(&claim)
+                } else {
+                    Entry::own(&claim)
                 }
-                Entry::own(&claim)
             }
             Source::Remote(_) => self
                 .synced
@@ -161,11 +160,9 @@ impl<'a> Driver<'a> {
 
     fn gate_trunk(&mut self) -> Result<Event<Task>> {
         self.tell(Activity::GatingTrunk);
-        let trunk = self.trunk.clone();
         let failure = self
-            .workspace()
-            .and_then(|workspace| workspace.trunk_failure(&trunk, Stage::Land));
-        let failure = unless_ungated(self.project, failure)?;
+            .lander
+            .why_trunk_is_red(&self.trunk, Stage::Land, Instant::now())?;
         let event = if failure.is_some() {
             Event::Failed
         } else {
@@ -188,19 +185,15 @@ impl<'a> Driver<'a> {
 
     /// Fails with an error that would stop any other task too.
     fn as_rejection(&self, cause: StepError) -> Result<Rejection> {
-        self.project.cancellation.check()?;
+        self.project.cancellation().check()?;
         match cause {
             StepError::Rejected(rejection) => Ok(rejection),
             StepError::Failed(error) => Rejection::from_error(error),
         }
     }
 
-    fn workspace(&mut self) -> Result<&mut QueueWorkspace<'a>> {
-        let workspace = match self.workspace.take() {
-            Some(workspace) => workspace,
-            None => QueueWorkspace::open(self.project, self.lock, &self.trunk)?,
-        };
-        Ok(self.workspace.insert(workspace))
+    fn workspace(&self) -> Result<QueueWorkspace<'a>> {
+        QueueWorkspace::open(self.lander, &self.trunk)
     }
 
     fn record(&mut self, entry: &Entry, outcome: LandOutcome) {

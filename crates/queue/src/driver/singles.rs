@@ -3,10 +3,8 @@
 use std::time::Instant;
 
 use vined_engine::{Claim, ClaimState};
-use vined_store::{ClaimNumber, ClaimRecord, Resume};
-use vined_work::{
-    Error, Rejection, Result, StepError, claim::lock_claim, landing::settle, trunk::Attempt,
-};
+use vined_store::{ClaimNumber, Resume};
+use vined_work::{Error, LockedClaim, Rejection, Result, StepError, trunk::Attempt};
 
 use super::{Batch, Driver, Task};
 use crate::{
@@ -16,7 +14,6 @@ use crate::{
     machine::Event,
     single::{Reached, SingleLanding},
     stack::Builder,
-    workspace::QueueWorkspace,
 };
 
 impl Driver<'_> {
@@ -31,9 +28,7 @@ impl Driver<'_> {
         };
         match tried {
             Ok(Event::Landed) if is_suspect => {
-                self.workspace
-                    .as_mut()
-                    .map_or(Ok(()), QueueWorkspace::note_false_alarm)?;
+                self.workspace()?.note_false_alarm()?;
                 Ok(Event::Landed)
             }
             // Another clone has landed it meanwhile.
@@ -50,7 +45,7 @@ impl Driver<'_> {
     fn try_own(&mut self, task: Task, number: ClaimNumber) -> Result<Event<Task>> {
         let project = self.project;
         let trigger = self.selection.trigger;
-        let (_lock, mut claim) = lock_claim(project, number)?;
+        let mut claim = LockedClaim::wait_for(project, number)?;
         let Some(entry) = Entry::own(&claim).filter(|entry| entry.is_due(trigger)) else {
             return Ok(Event::Settled);
         };
@@ -58,17 +53,19 @@ impl Driver<'_> {
         let started = Instant::now();
         let single = SingleLanding {
             project,
-            lock: self.lock,
+            lander: self.lander,
             trigger,
             synced: &self.synced,
             started,
         };
-        let attempt = settle(project, &mut claim, &self.trunk, self.lock)
+        let attempt = self
+            .lander
+            .settle(&mut claim, &self.trunk)
             .map_err(StepError::in_workspace)
             .and_then(|()| single.attempt(&mut claim, &entry, &self.trunk));
         match attempt {
             Ok(Attempt::TrunkMoved) => {
-                settle(project, &mut claim, &self.trunk, self.lock)?;
+                self.lander.settle(&mut claim, &self.trunk)?;
                 Ok(Event::TrunkMoved)
             }
             Ok(Attempt::Over(Reached::Trunk)) => {
@@ -83,7 +80,7 @@ impl Driver<'_> {
                 Ok(Event::Settled)
             }
             // Ctrl-C also reaches a program that has the terminal, whose failure is then no task's fault.
-            Err(_) if project.cancellation.is_cancelled() => Err(Error::cancelled()),
+            Err(_) if project.cancellation().is_cancelled() => Err(Error::cancelled()),
             Err(StepError::Failed(error)) => Err(error),
             Err(StepError::Rejected(failure @ Rejection::GateFailed { .. })) => {
                 self.failure = Some((failure, started));
@@ -98,8 +95,7 @@ impl Driver<'_> {
     /// Another clone's work has no workspace here, so it is a batch of one.
     fn try_remote(&mut self, task: Task, entry: &Entry) -> Result<Event<Task>> {
         let started = Instant::now();
-        let mut builder =
-            Builder::new(self.project, self.lock, self.selection.trigger, &self.trunk)?;
+        let mut builder = Builder::new(self.lander, self.selection.trigger, &self.trunk)?;
         if let Err(cause) = builder.add(entry) {
             let rejection = self.as_rejection(cause)?;
             return self.give_back(entry, &rejection, started);
@@ -143,7 +139,7 @@ impl Driver<'_> {
         let Source::Own(claim) = &entry.source else {
             return self.give_back(&entry, &failure, started);
         };
-        let (_lock, mut claim) = lock_claim(self.project, claim.number())?;
+        let mut claim = LockedClaim::wait_for(self.project, claim.number())?;
         // Its owner may have mended it while the trunk was gated.
         if Entry::own(&claim).is_none_or(|now| now.entry_id != entry.entry_id) {
             return Ok(Event::Settled);
@@ -154,13 +150,13 @@ impl Driver<'_> {
     fn hold_own(
         &mut self,
         entry: &Entry,
-        claim: &mut ClaimRecord,
+        claim: &mut LockedClaim,
         rejection: &Rejection,
         started: Instant,
     ) -> Result<Event<Task>> {
-        hold(self.project, claim, rejection, started, self.lock)?;
+        hold(self.lander, claim, rejection, started)?;
         if claim.phase().is_live() {
-            self.record(entry, LandOutcome::Stopped(Claim::from(&*claim)));
+            self.record(entry, LandOutcome::Stopped(Claim::from(&**claim)));
         }
         Ok(Event::Settled)
     }

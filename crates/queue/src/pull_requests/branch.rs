@@ -14,11 +14,11 @@ use vined_vcs::{
     write::{Squash, merge_by_line},
 };
 use vined_work::{
-    Error, Rejection, Result, StepError,
+    Error, LockedClaim, Rejection, Result, StepError,
     gate::Passed,
     landing::{StackBase, merge_all},
-    remote::{branch_remote, name_for_work, push_branch, unreachable},
-    workspace::{RunTarget, Work, screen},
+    remote::name_for_work,
+    workspace::{Work, screen},
 };
 
 use super::{layers::Layers, view::View};
@@ -31,7 +31,7 @@ use crate::{
 
 pub(super) struct Branch<'b, 'a> {
     view: &'b mut View<'a>,
-    claim: &'b mut ClaimRecord,
+    claim: &'b mut LockedClaim,
 }
 
 /// The task's work on top of its stack base, in its workspace.
@@ -45,7 +45,7 @@ pub(super) struct Gated {
 }
 
 impl<'b, 'a> Branch<'b, 'a> {
-    pub(super) fn new(view: &'b mut View<'a>, claim: &'b mut ClaimRecord) -> Branch<'b, 'a> {
+    pub(super) fn new(view: &'b mut View<'a>, claim: &'b mut LockedClaim) -> Branch<'b, 'a> {
         Branch { view, claim }
     }
 
@@ -55,16 +55,16 @@ impl<'b, 'a> Branch<'b, 'a> {
             return Ok(());
         };
         let tip = self.view.tips.get(&submission.branch).copied();
-        let context = self.view.project.home.context();
+        let context = self.view.project.home().context();
         if tip.is_some_and(|tip| {
             context
                 .objects()
                 .is_ok_and(|objects| !objects.has_commit(tip))
         }) {
-            let remote = branch_remote(self.view.project)?;
-            remote
-                .fetch_commits(&[&submission.branch])
-                .map_err(unreachable(&remote))?;
+            self.view
+                .project
+                .task_branches()?
+                .fetch(&[&submission.branch])?;
         }
         let has_arrived = match submission.pushing.as_ref().zip(tip) {
             Some((pushing, tip)) => context.commits()?.is_ancestor(pushing.head, tip)?,
@@ -108,7 +108,7 @@ impl<'b, 'a> Branch<'b, 'a> {
                 .into_iter()
                 .chain(has_newer_trunk.then_some(fork))
                 .collect();
-            let message = project.messages.taking_in(claim.task());
+            let message = project.messages().taking_in(claim.task());
             let stand_in = Squash {
                 result: theirs,
                 parents: &parents,
@@ -124,7 +124,7 @@ impl<'b, 'a> Branch<'b, 'a> {
                 brought_in,
                 Ok(_) | Err(StepError::Rejected(Rejection::Conflict { .. }))
             ) {
-                project.store.amend(claim, |claim| {
+                project.store().amend(claim, |claim| {
                     if has_newer_trunk {
                         claim.note_base(fork);
                     }
@@ -151,7 +151,7 @@ impl<'b, 'a> Branch<'b, 'a> {
         if !self.view.tips.contains_key(&submission.branch) || self.has_new_work() {
             return Ok(true);
         }
-        let context = self.view.project.home.context();
+        let context = self.view.project.home().context();
         let commits = context.commits()?;
         // After a squash or a rebase, the branch shows its parent's changes as its own until it has taken in the trunk.
         if stack_base.landed_parents != pushed.landed_parents {
@@ -209,7 +209,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             let left_out = screen(
                 work.commits.objects,
                 &work.place.workspace,
-                &project.home.workspace()?.root,
+                &project.home().workspace()?.root,
                 &changes,
             )?;
             if changes.len() == left_out.len() {
@@ -217,9 +217,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             }
             let needs_approval =
                 why_approval_is_needed(single, claim, work, result, &onto, &trunk)?;
-            let passed = project
-                .gates
-                .certify(RunTarget::Claim(claim), work, result, trunk.tip)?;
+            let passed = single.lander.certify(claim, work, result, trunk.tip)?;
             Ok(Some(Gated {
                 result,
                 trunk: trunk.tip,
@@ -232,10 +230,10 @@ impl<'b, 'a> Branch<'b, 'a> {
 
     pub(super) fn push(&mut self, stack_base: &StackBase, gated: &Gated) -> Result<(), StepError> {
         let project = self.view.project;
-        let context = project.home.context();
+        let context = project.home().context();
         if self.claim.submission().is_none() {
             let submission = Submission::new(name_for_work(self.claim.task())?);
-            project.store.amend(self.claim, |claim| {
+            project.store().amend(self.claim, |claim| {
                 if let Some(branch) = claim.branch_mut() {
                     branch.submission = Some(Box::new(submission));
                 }
@@ -262,8 +260,8 @@ impl<'b, 'a> Branch<'b, 'a> {
         description.message = description
             .message
             .replace(&description.task.name, &defuse(&description.task.name));
-        let backend = project.backends.open(self.view.lock)?;
-        let workspace = &project.workspaces.find(self.claim)?.workspace;
+        let backend = self.view.lander.backend()?;
+        let workspace = &project.workspaces().find(self.claim)?.workspace;
         let layers = Layers {
             project,
             backend: &*backend,
@@ -279,7 +277,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             None => layers.begin().map(|head| (head, head))?,
         };
 
-        let policy = project.trunk.policy_at(&self.view.trunk)?;
+        let policy = project.trunk().policy_at(&self.view.trunk)?;
         let pushing = Pushed {
             head,
             work: gated.result,
@@ -297,11 +295,11 @@ impl<'b, 'a> Branch<'b, 'a> {
         self.view
             .amend(self.claim, |submission| submission.pushing = Some(pushing))?;
         if tip != Some(head) {
-            push_branch(project, &name, tip, head)?;
+            project.task_branches()?.push(&name, tip, head)?;
             backend.import_trunk()?;
             warn_of_left_out(
                 project,
-                &project.workspaces.find(self.claim)?,
+                &project.workspaces().find(self.claim)?,
                 &description.task,
                 &gated.left_out,
             );
@@ -326,23 +324,23 @@ impl<'b, 'a> Branch<'b, 'a> {
         &mut self,
         step: impl FnOnce(
             &SingleLanding<'_>,
-            &mut ClaimRecord,
+            &mut LockedClaim,
             Work<'_>,
             CommitId,
         ) -> Result<T, StepError>,
     ) -> Result<T, StepError> {
         let View {
             project,
-            lock,
+            lander,
             ref synced,
             ..
         } = *self.view;
-        let context = project.home.context();
+        let context = project.home().context();
         let work = Work {
-            backend: &*project.backends.open(lock)?,
+            backend: &*lander.backend()?,
             commits: context.commits()?,
             place: &project
-                .workspaces
+                .workspaces()
                 .find(self.claim)
                 .map_err(StepError::in_workspace)?,
         };
@@ -355,7 +353,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             })?;
         let single = SingleLanding {
             project,
-            lock,
+            lander,
             trigger: Trigger::InOrder,
             synced,
             started: Instant::now(),
@@ -378,7 +376,7 @@ fn why_approval_is_needed(
     if approval::awaited_review(work.commits, &entry, result, trunk)?.is_some() {
         return Ok(Some("it has `@review(human)`".into()));
     }
-    let claims = current_claims(&single.project.home.context())?;
+    let claims = current_claims(&single.project.home().context())?;
     match approval::require_none(work.commits, &entry, &claims, onto.tip, result) {
         Err(StepError::Rejected(Rejection::NeedsApproval { what, .. })) => {
             Ok(Some(format!("its work {what}")))

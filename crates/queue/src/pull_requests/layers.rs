@@ -41,7 +41,7 @@ impl Layers<'_> {
         if parents == [head] && self.has_it_all(head)? {
             return Ok(head);
         }
-        let message = self.project.messages.bringing_in(&self.description.task);
+        let message = self.project.messages().bringing_in(&self.description.task);
         self.commit(&Squash {
             result: self.result,
             parents: &parents,
@@ -67,7 +67,7 @@ impl Layers<'_> {
     }
 
     fn parents_after(&self, head: CommitId) -> Result<Vec<CommitId>> {
-        let context = self.project.home.context();
+        let context = self.project.home().context();
         let mut parents = vec![head];
         for &other in &self.stack_base.heads {
             parents.extend((!context.commits()?.is_ancestor(other, head)?).then_some(other));
@@ -78,7 +78,7 @@ impl Layers<'_> {
     fn has_it_all(&self, commit: CommitId) -> Result<bool> {
         let differences = self
             .project
-            .home
+            .home()
             .context()
             .objects()?
             .changed_files(commit, self.result)?;
@@ -90,7 +90,7 @@ impl Layers<'_> {
     /// Makes a merge anew, as the user's own and signed if theirs would be.
     fn join(&self, merged: CommitId, parents: &[CommitId]) -> Result<CommitId> {
         self.backend.import_work(merged)?;
-        let message = self.project.messages.joining();
+        let message = self.project.messages().joining();
         let joined = self.commit(&Squash {
             result: merged,
             parents,

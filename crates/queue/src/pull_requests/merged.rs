@@ -3,11 +3,7 @@
 use vined_forge::Pull;
 use vined_store::{ClaimRecord, Pushed, Step, Submission};
 use vined_vcs::{CommitId, write::merge_by_line};
-use vined_work::{
-    Project, Result,
-    landing::finish_landing,
-    remote::{clear_branch_away, name_for_work},
-};
+use vined_work::{Project, Result, landing::Lander, remote::name_for_work};
 
 use super::view::View;
 
@@ -22,7 +18,7 @@ pub(super) enum Found {
 pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull) -> Result<Found> {
     let project = view.project;
     let is_on_trunk = |view: &View<'_>| -> Result<bool> {
-        let context = project.home.context();
+        let context = project.home().context();
         Ok(match pull.merge_commit {
             Some(commit) => {
                 context.objects()?.has_commit(commit)
@@ -44,8 +40,10 @@ pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull)
     }
     if pull.base == view.trunk.name {
         let tip = view.tips.remove(&pull.branch);
-        clear_branch_away(project, &view.forge, pull, tip, &view.trunk.name)?;
-        project.backends.open(view.lock)?.import_trunk()?;
+        project
+            .task_branches()?
+            .clear_away(&view.forge, pull, tip, &view.trunk.name)?;
+        view.lander.backend()?.import_trunk()?;
         // Its children have been retargeted.
         for child in view
             .pulls
@@ -66,11 +64,11 @@ pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull)
         (Some(commit), Some(pushed))
             if !later_work && has_it_all(project, pull, pushed, commit)? =>
         {
-            return land(project, claim, commit).map(|()| Found::Landed);
+            return land(view.lander, claim, commit).map(|()| Found::Landed);
         }
         // What came after the merged work is told from that, as from a trunk that has since been rewritten.
         (Some(_), Some(pushed)) if later_work => project
-            .store
+            .store()
             .amend(claim, |claim| claim.note_base(pushed.work))?,
         _ => {}
     }
@@ -84,17 +82,18 @@ pub(super) fn take_in(view: &mut View<'_>, claim: &mut ClaimRecord, pull: &Pull)
     Ok(Found::WorkLeft)
 }
 
-pub(super) fn land(project: &Project, claim: &mut ClaimRecord, commit: CommitId) -> Result<()> {
-    project
-        .store
+pub(super) fn land(lander: &Lander<'_>, claim: &mut ClaimRecord, commit: CommitId) -> Result<()> {
+    lander
+        .project()
+        .store()
         .change(claim, |claim| claim.begin_step(Step::MovingTrunk(commit)))?;
-    finish_landing(project, claim, None)
+    lander.finish_landing(claim, None)
 }
 
 fn has_finished(view: &View<'_>, claim: &ClaimRecord) -> Result<bool> {
     let plans = &view
         .project
-        .home
+        .home()
         .context()
         .commits()?
         .snapshot_at(Some(view.trunk.tip))?
@@ -113,7 +112,7 @@ fn has_later_work(project: &Project, claim: &ClaimRecord, pushed: &Pushed) -> Re
         return Ok(false);
     };
     Ok(!project
-        .home
+        .home()
         .context()
         .objects()?
         .changed_files(pushed.work, queued.commit)?
@@ -128,7 +127,7 @@ fn has_it_all(
     pushed: &Pushed,
     merged_as: CommitId,
 ) -> Result<bool> {
-    let context = project.home.context();
+    let context = project.home().context();
     let commits = context.commits()?;
     let is_ours = match pull.head {
         Some(head) => commits.objects.has_commit(head) && commits.is_ancestor(head, pushed.head)?,

@@ -15,30 +15,21 @@ use std::time::Instant;
 
 use vined_engine::{Claim, Stage};
 use vined_store::{ClaimNumber, ClaimRecord, Phase};
-use vined_sys::Lock;
-use vined_vcs::CommitId;
 use vined_work::{
-    Error, Project, Rejection, Result, StepError, claim::lock_claim, landing::pursue_block,
+    Error, LockedClaim, Rejection, Result, StepError,
+    landing::{Lander, pursue_block},
 };
 
 use self::{turn::Turn, view::View};
-use crate::{
-    Activity, EntryId, LandOutcome, Landed, Landing, Selection,
-    holding::hold,
-    workspace::{QueueWorkspace, unless_ungated},
-};
+use crate::{Activity, EntryId, LandOutcome, Landed, Landing, Selection, holding::hold};
 
-struct Lander<'a> {
+struct Turns<'a> {
     view: View<'a>,
     selection: &'a Selection<'a>,
-    /// The last trunk that was gated alone, and why it failed, if it did.
-    gated_trunk: Option<(CommitId, Option<String>)>,
 }
 
-/// `lock` is that for landing.
 pub(crate) fn land(
-    project: &Project,
-    lock: &Lock,
+    lander: &Lander<'_>,
     selection: &Selection<'_>,
     claims: &[ClaimRecord],
     landing: &mut Landing,
@@ -46,15 +37,12 @@ pub(crate) fn land(
     if claims.is_empty() {
         return Ok(());
     }
-    let view = View::take(project, lock)?;
-    let mut lander = Lander {
-        view,
-        selection,
-        gated_trunk: None,
-    };
+    let project = lander.project();
+    let view = View::take(lander)?;
+    let mut turns = Turns { view, selection };
     for number in in_stack_order(claims) {
-        project.cancellation.check()?;
-        match lander.take_up(number) {
+        project.cancellation().check()?;
+        match turns.take_up(number) {
             Ok(outcome) => landing.outcomes.extend(outcome),
             // Another command has ended it meanwhile.
             Err(Error::WrongPhase(_)) => {}
@@ -64,10 +52,8 @@ pub(crate) fn land(
             Err(error) => return Err(error),
         }
     }
-    publishing::refresh_all(&mut lander.view)?;
-    project
-        .trunk
-        .catch_up(&*project.backends.open(lock)?, &lander.view.trunk)
+    publishing::refresh_all(&mut turns.view)?;
+    lander.catch_up(&turns.view.trunk)
 }
 
 /// Oldest first, but each after the claims that it is stacked on.
@@ -90,10 +76,12 @@ fn in_stack_order(claims: &[ClaimRecord]) -> Vec<ClaimNumber> {
     ordered
 }
 
-impl Lander<'_> {
+impl Turns<'_> {
     fn take_up(&mut self, number: ClaimNumber) -> Result<Option<(EntryId, LandOutcome)>> {
-        let View { project, lock, .. } = self.view;
-        let (_lock, mut claim) = lock_claim(project, number)?;
+        let View {
+            project, lander, ..
+        } = self.view;
+        let mut claim = LockedClaim::wait_for(project, number)?;
         let Some(entry_id) = EntryId::of(&claim) else {
             return Ok(None);
         };
@@ -101,22 +89,22 @@ impl Lander<'_> {
         let started = Instant::now();
         let is_block = matches!(claim.phase(), Phase::Blocking { .. });
         let outcome = match is_block {
-            true => pursue_block(project, &self.view.forge, &mut claim, lock),
+            true => pursue_block(lander, &self.view.forge, &mut claim),
             false => Turn::new(&mut self.view, &mut claim, self.selection.trigger).take(),
         };
         if is_block {
-            self.view.trunk = project.trunk.to_land_on()?;
+            self.view.trunk = project.trunk().to_land_on()?;
         }
         let outcome = match outcome {
-            Ok(Some(awaited)) => Some(LandOutcome::Submitted(Claim::from(&claim), awaited)),
-            Ok(None) if claim.phase().is_live() => Some(LandOutcome::Stopped(Claim::from(&claim))),
+            Ok(Some(awaited)) => Some(LandOutcome::Submitted(Claim::from(&*claim), awaited)),
+            Ok(None) if claim.phase().is_live() => Some(LandOutcome::Stopped(Claim::from(&*claim))),
             Ok(None) => Landed::of(project, &claim)?.map(LandOutcome::Landed),
             // Ctrl-C also reaches a program that has the terminal, whose failure is then no task's fault.
-            Err(_) if project.cancellation.is_cancelled() => return Err(Error::cancelled()),
+            Err(_) if project.cancellation().is_cancelled() => return Err(Error::cancelled()),
             Err(StepError::Failed(error)) => return Err(error),
             Err(StepError::Rejected(rejection)) if is_block => Some(LandOutcome::Stopped(Claim {
                 reason: Some(rejection.reason()),
-                ..Claim::from(&claim)
+                ..Claim::from(&*claim)
             })),
             Err(StepError::Rejected(rejection)) => {
                 Some(self.stop(&mut claim, &rejection, started)?)
@@ -127,7 +115,7 @@ impl Lander<'_> {
 
     fn stop(
         &mut self,
-        claim: &mut ClaimRecord,
+        claim: &mut LockedClaim,
         rejection: &Rejection,
         started: Instant,
     ) -> Result<LandOutcome> {
@@ -135,7 +123,7 @@ impl Lander<'_> {
             && let Some(why) = self.why_trunk_is_red()?
         {
             return Ok(LandOutcome::on_red_trunk(
-                Claim::from(&*claim),
+                Claim::from(&**claim),
                 &self.view.trunk,
                 &why,
             ));
@@ -144,30 +132,14 @@ impl Lander<'_> {
         if claim.phase().reason() != Some(&rejection.reason())
             || matches!(rejection, Rejection::Conflict { .. })
         {
-            hold(self.view.project, claim, rejection, started, self.view.lock)?;
+            hold(self.view.lander, claim, rejection, started)?;
         }
-        Ok(LandOutcome::Stopped(Claim::from(&*claim)))
+        Ok(LandOutcome::Stopped(Claim::from(&**claim)))
     }
 
-    fn why_trunk_is_red(&mut self) -> Result<Option<String>> {
-        let View {
-            project,
-            lock,
-            trunk,
-            ..
-        } = &self.view;
-        if let Some((_, why)) = self
-            .gated_trunk
-            .as_ref()
-            .filter(|(tip, _)| *tip == trunk.tip)
-        {
-            return Ok(why.clone());
-        }
+    fn why_trunk_is_red(&self) -> Result<Option<String>> {
         (self.selection.request.on_activity)(Activity::GatingTrunk);
-        let failure = QueueWorkspace::open(project, lock, trunk)
-            .and_then(|mut workspace| workspace.trunk_failure(trunk, Stage::Land));
-        let why = unless_ungated(project, failure)?;
-        self.gated_trunk = Some((trunk.tip, why.clone()));
-        Ok(why)
+        let View { lander, trunk, .. } = &self.view;
+        lander.why_trunk_is_red(trunk, Stage::Land, Instant::now())
     }
 }

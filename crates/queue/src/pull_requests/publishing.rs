@@ -27,7 +27,7 @@ pub(super) fn publish(
     let Some(pushed) = submission.pushed.clone() else {
         return Ok(None);
     };
-    let mut others = submitted(&view.project.home.context())?;
+    let mut others = submitted(&view.project.home().context())?;
     others.retain(|other| other.pull.branch != submission.branch);
     let mut branches = shown(view, &others);
     let parents: Vec<_> = stack_base
@@ -82,17 +82,17 @@ pub(super) fn publish(
     match has_news {
         true => view
             .project
-            .store
+            .store()
             .change_with_receipt(claim, &receipt, note)?,
-        false => view.project.store.change(claim, note)?,
+        false => view.project.store().change(claim, note)?,
     }
     Ok(Some(pull))
 }
 
 /// Brings the diagrams of this clone's other pull requests up to date with what the turns have opened and merged.
 pub(super) fn refresh_all(view: &mut View<'_>) -> Result<()> {
-    let mut branches = shown(view, &submitted(&view.project.home.context())?);
-    for claim in view.project.store.live()? {
+    let mut branches = shown(view, &submitted(&view.project.home().context())?);
+    for claim in view.project.store().live()? {
         let Some(submission) = claim
             .submission()
             .filter(|submission| view.pulls.contains_key(&submission.branch))
@@ -170,7 +170,7 @@ fn role(
     branch: &BranchName,
     stack_base: &StackBase,
 ) -> Result<Role> {
-    let context = view.project.home.context();
+    let context = view.project.home().context();
     let plans = &context.commits()?.snapshot_at(Some(pushed.head))?.set;
     let task = claim.task().locate(plans).map(|id| Task::of(plans, id));
     let material = Material {
@@ -212,7 +212,7 @@ fn notes(view: &View<'_>, claim: &ClaimRecord, pushed: &Pushed) -> String {
             .as_ref()
             .map(|why| format!("This needs an approval, since {why}.")),
         (!gates.is_empty()).then(|| format!("Gates:\n\n{}", gates.trim_end())),
-        Some(view.project.messages.trailer(claim.task())),
+        Some(view.project.messages().trailer(claim.task())),
     ];
     defuse(&parts.into_iter().flatten().collect::<Vec<_>>().join("\n\n"))
 }

@@ -4,8 +4,8 @@ use vined_forge::{Awaited, Merging, Pull, PullState, Review};
 use vined_store::{ClaimRecord, Phase, PullRequest, Resume, Submission};
 use vined_vcs::CommitId;
 use vined_work::{
-    Rejection, StepError,
-    landing::{StackBase, settle},
+    LockedClaim, Rejection, StepError,
+    landing::StackBase,
     remote::{name_for_work, stored_form},
     trunk::{Approved, Attempt},
 };
@@ -22,7 +22,7 @@ const ATTEMPTS: usize = 8;
 
 pub(super) struct Turn<'t, 'a> {
     view: &'t mut View<'a>,
-    claim: &'t mut ClaimRecord,
+    claim: &'t mut LockedClaim,
     trigger: Trigger,
     /// The last work to have passed the gates in this turn.
     gated: Option<Gated>,
@@ -41,7 +41,7 @@ enum Pass {
 impl<'t, 'a> Turn<'t, 'a> {
     pub(super) fn new(
         view: &'t mut View<'a>,
-        claim: &'t mut ClaimRecord,
+        claim: &'t mut LockedClaim,
         trigger: Trigger,
     ) -> Turn<'t, 'a> {
         Turn {
@@ -55,8 +55,10 @@ impl<'t, 'a> Turn<'t, 'a> {
 
     /// Returns what its open pull request waits for. With `None`, the claim has landed or stays held.
     pub(super) fn take(mut self) -> Result<Option<Awaited>, StepError> {
-        let View { project, lock, .. } = *self.view;
-        settle(project, self.claim, &self.view.trunk, lock).map_err(StepError::in_workspace)?;
+        let lander = self.view.lander;
+        lander
+            .settle(self.claim, &self.view.trunk)
+            .map_err(StepError::in_workspace)?;
         for _ in 0..ATTEMPTS {
             match self.pass()? {
                 Pass::Waits(awaited) => {
@@ -110,7 +112,7 @@ impl<'t, 'a> Turn<'t, 'a> {
             Branch::new(self.view, self.claim).push(&stack_base, &gated)?;
             self.gated = Some(gated);
         }
-        project.store.change(self.claim, ClaimRecord::resume)?;
+        project.store().change(self.claim, ClaimRecord::resume)?;
         let Some(mut pull) = publishing::publish(self.view, self.claim, &stack_base)? else {
             return Ok(Pass::Again);
         };
@@ -195,7 +197,7 @@ impl<'t, 'a> Turn<'t, 'a> {
     /// The gates judge what the merge would give, on the trunk as it is now.
     fn merge(&mut self, pull: &Pull, stack_base: &StackBase) -> Result<Pass, StepError> {
         let project = self.view.project;
-        let context = project.home.context();
+        let context = project.home().context();
         let Some(gated) = Branch::new(self.view, self.claim).gate(stack_base, self.gated.take())?
         else {
             return self.have_nothing_to_add(stack_base);
@@ -228,8 +230,9 @@ impl<'t, 'a> Turn<'t, 'a> {
             return Ok(self.wait_or_update(Awaited::Update));
         };
         let message = context.objects()?.commit(pushed.summary)?.message;
-        match project
-            .trunk
+        match self
+            .view
+            .lander
             .merge(&self.view.forge, pull, &approved, method, &message)?
         {
             Attempt::TrunkMoved => {
@@ -296,7 +299,7 @@ impl<'t, 'a> Turn<'t, 'a> {
         let commit = submission
             .and_then(|submission| submission.follows)
             .unwrap_or(self.view.trunk.tip);
-        merged::land(self.view.project, self.claim, commit)?;
+        merged::land(self.view.lander, self.claim, commit)?;
         Ok(Pass::Over)
     }
 

@@ -5,17 +5,12 @@ use std::collections::HashMap;
 use vined_engine::Trunk;
 use vined_forge::{Connection, Pull};
 use vined_store::{ClaimRecord, Submission};
-use vined_sys::Lock;
 use vined_vcs::{BranchName, CommitId};
-use vined_work::{
-    Project, Result,
-    remote::{Synced, branch_remote, unreachable},
-};
+use vined_work::{Project, Result, landing::Lander, remote::Synced};
 
 pub(super) struct View<'a> {
     pub(super) project: &'a Project,
-    /// The lock for landing.
-    pub(super) lock: &'a Lock,
+    pub(super) lander: &'a Lander<'a>,
     pub(super) forge: Connection,
     pub(super) synced: Synced,
     pub(super) trunk: Trunk,
@@ -26,10 +21,11 @@ pub(super) struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    pub(super) fn take(project: &'a Project, lock: &'a Lock) -> Result<View<'a>> {
+    pub(super) fn take(lander: &'a Lander<'a>) -> Result<View<'a>> {
+        let project = lander.project();
         let forge = project.forge()?;
         // The pull requests come first, so that the trunk has every merge that they tell of.
-        let live = project.store.live()?;
+        let live = project.store().live()?;
         let submitted: Vec<_> = live
             .iter()
             .filter_map(ClaimRecord::submission)
@@ -40,15 +36,14 @@ impl<'a> View<'a> {
             .into_iter()
             .filter(|pull| pull.is_of(&pull.branch));
         let pulls = open.map(|pull| (pull.branch.clone(), pull)).collect();
-        let remote = branch_remote(project)?;
-        let tips = remote.branches().map_err(unreachable(&remote))?;
-        project.trunk.fetch()?;
-        let synced = project.team.sync()?;
-        let trunk = project.trunk.to_land_on()?;
-        project.trunk.policy_at(&trunk)?;
+        let tips = project.task_branches()?.tips()?;
+        project.trunk().fetch()?;
+        let synced = project.team().sync()?;
+        let trunk = project.trunk().to_land_on()?;
+        project.trunk().policy_at(&trunk)?;
         Ok(View {
             project,
-            lock,
+            lander,
             forge,
             synced,
             trunk,
@@ -58,9 +53,9 @@ impl<'a> View<'a> {
     }
 
     pub(super) fn fetch_trunk(&mut self) -> Result<()> {
-        self.project.trunk.fetch()?;
-        self.trunk = self.project.trunk.to_land_on()?;
-        self.project.trunk.policy_at(&self.trunk).map(drop)
+        self.project.trunk().fetch()?;
+        self.trunk = self.project.trunk().to_land_on()?;
+        self.project.trunk().policy_at(&self.trunk).map(drop)
     }
 
     pub(super) fn amend(
@@ -68,7 +63,7 @@ impl<'a> View<'a> {
         claim: &mut ClaimRecord,
         change: impl FnOnce(&mut Submission),
     ) -> Result<()> {
-        self.project.store.amend(claim, |claim| {
+        self.project.store().amend(claim, |claim| {
             if let Some(submission) = claim.submission_mut() {
                 change(submission);
             }

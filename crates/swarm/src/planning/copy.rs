@@ -24,9 +24,9 @@ pub(super) struct Copy {
 impl Copy {
     /// It has the files that are not ignored, and no symlink, which could lead back out. `file` gets `bytes`, unless there are none.
     pub(super) fn of(project: &Project, file: &str, bytes: &[u8]) -> Result<Copy> {
-        let original = &project.caller.workspace()?.root;
+        let original = &project.caller().workspace()?.root;
         // An agent that works only in folders that the user trusts has to be trusted with this one already.
-        let workspaces = project.workspaces.create_folder()?;
+        let workspaces = project.workspaces().create_folder()?;
         let folder = tempfile::Builder::new()
             .prefix("_planning-")
             .tempdir_in(&workspaces);
@@ -41,7 +41,7 @@ impl Copy {
             .flatten()
             .filter(|entry| entry.file_type().is_some_and(|kind| kind.is_file()))
         {
-            project.cancellation.check()?;
+            project.cancellation().check()?;
             if let Ok(path) = entry.path().strip_prefix(original) {
                 copy_file(entry.path(), &folder.path().join(path))
                     .map_err(vined_sys::Error::io("copy", entry.path()))?;
@@ -60,7 +60,7 @@ impl Copy {
             .capture()?;
         Ok(Copy {
             client: project
-                .caller
+                .caller()
                 .with_mode(Mode::InProcess)
                 .at(folder.path())?,
             plan,

@@ -68,7 +68,7 @@ pub fn propose(project: &Project, request: &Request<'_>) -> Result<Proposal> {
     let target = target_of(project, request.file)?;
     let before = read_if_there(target.path())?;
     let copy = Copy::of(project, &target.file, &before)?;
-    let folder = project.logs.new_folder("plan")?;
+    let folder = project.logs().new_folder("plan")?;
     let mut proposal = Proposal {
         file: target.file.clone(),
         changes: Vec::new(),
@@ -175,11 +175,11 @@ impl Proposal {
             .env("VINE_NO_DAEMON", "1");
         let mut supervisor = Supervisor::new(log, root, &worker.settings, &prompt)?;
         let exit = project
-            .commands
+            .commands()
             .confine(process)
             .timeout(request.timeout)
             .observe(&mut supervisor)?;
-        project.cancellation.check()?;
+        project.cancellation().check()?;
         let outcome = supervisor.conclude(exit);
         self.cost = self
             .cost
@@ -230,22 +230,22 @@ impl Proposal {
 /// A new project has nothing on its trunk yet, and then the user's own settings count.
 fn planner(project: &Project, command: &[OsString]) -> Result<Worker> {
     let trunks = project
-        .trunk
+        .trunk()
         .current()
-        .and_then(|trunk| project.trunk.policy_at(&trunk))
+        .and_then(|trunk| project.trunk().policy_at(&trunk))
         .ok();
     let names_one =
         |workers: &Workers| workers.general.run.is_some() || workers.roles.contains_key(ROLE);
     let on_trunk = trunks.map(|policy| policy.workers).filter(names_one);
     let workers = on_trunk
         .as_ref()
-        .unwrap_or(&project.settings.without_trunk.workers);
+        .unwrap_or(&project.settings().without_trunk.workers);
     worker_for(project, workers, Some(ROLE), command)?.ok_or(Error::NoPlanner)
 }
 
 fn target_of<'p>(project: &'p Project, file: Option<&str>) -> Result<Target<'p>> {
     const USUAL: &str = "plan.vine";
-    let client = &project.caller;
+    let client = &project.caller();
     let context = client.context();
     let plans = &context.snapshot()?.set;
     let target = match (file, plans.indices().len()) {

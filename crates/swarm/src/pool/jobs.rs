@@ -81,7 +81,7 @@ impl Pool<'_, '_> {
                     project,
                     options: run.options,
                     spending: &run.spending,
-                    red_trunk: &run.red_trunk,
+
                     tell: &tell,
                     claim,
                 };

@@ -33,7 +33,7 @@ impl Pool<'_, '_> {
             let landing = surviving_bugs(|| land_with(run.project, &request));
             (run.on_progress)(Progress::Queue(None));
             // Nobody else runs git in a clone that is left to a run. Should this fail, the clone is only slower and larger.
-            if let Ok(home) = run.project.home.workspace() {
+            if let Ok(home) = run.project.home().workspace() {
                 let _ = collect_garbage_if_due(home);
             }
             vined_sys::host::release_memory();
@@ -82,7 +82,7 @@ impl Pool<'_, '_> {
             .map(|(task, held)| (task.clone(), held.claim.number()))
             .collect();
         for (task, number) in numbers {
-            let claim = match self.run.project.store.get(number) {
+            let claim = match self.run.project.store().get(number) {
                 Ok(claim) => claim,
                 Err(error) => return self.fail(error),
             };

@@ -23,7 +23,6 @@ use vined_work::{Error, Project, Result, claim::Opening};
 use crate::{
     Action, Event, Options, Progress, RunReport, Scheduler, Settings, Step,
     job::{Failure, Outcome},
-    red_trunk::RedTrunk,
     round::{Rounds, Survey},
     spending::{Spending, is_spent},
     stalls::Stalls,
@@ -38,7 +37,6 @@ pub(crate) struct Run<'a> {
     pub(crate) options: &'a Options,
     pub(crate) spending: Spending,
     pub(crate) on_progress: &'a (dyn Fn(Progress) + Sync),
-    pub(crate) red_trunk: RedTrunk,
     pub(crate) stalls: Mutex<Stalls>,
 }
 
@@ -82,8 +80,8 @@ impl Run<'_> {
             jobs: self.options.jobs,
             retries: self.options.retries,
             watch: self.options.watch,
-            has_remote: self.project.upstream.trunk_remote().is_some(),
-            lease: self.project.settings.lease,
+            has_remote: self.project.upstream().trunk_remote().is_some(),
+            lease: self.project.settings().lease,
         };
         let (sender, messages) = mpsc::channel();
         thread::scope(|scope| {
@@ -111,7 +109,7 @@ impl Run<'_> {
 impl Pool<'_, '_> {
     /// Takes over the claims of a run that died.
     fn adopt(&mut self) -> Result<()> {
-        let store = &self.run.project.store;
+        let store = &self.run.project.store();
         for claim in store.live()?.into_iter().filter(|claim| claim.terms.by_run) {
             // Another command is undoing it just now.
             if let Phase::Opening { .. } = claim.phase() {
@@ -136,7 +134,7 @@ impl Pool<'_, '_> {
             for message in messages.try_iter() {
                 self.receive(message);
             }
-            if self.run.project.cancellation.is_cancelled() {
+            if self.run.project.cancellation().is_cancelled() {
                 self.handle(Event::Interrupt);
             }
             let cost = self.run.spending.total();
@@ -171,7 +169,7 @@ impl Pool<'_, '_> {
     fn finish(mut self) -> Result<()> {
         // What is still in hand is queued, unless it has landed at the last moment.
         for (task, held) in std::mem::take(&mut self.tasks) {
-            let claim = self.run.project.store.get(held.claim.number())?;
+            let claim = self.run.project.store().get(held.claim.number())?;
             let stalls = self.run.stalls.lock();
             let reason = EntryId::of_own(&claim).and_then(|entry_id| stalls.reason(&entry_id));
             match vined_queue::Landed::of(self.run.project, &claim)? {
@@ -214,7 +212,7 @@ impl Pool<'_, '_> {
     fn fail(&mut self, error: Error) {
         let has_moved_trunk = |error: &Error| matches!(error, Error::WorkerMovedTrunk { .. });
         if has_moved_trunk(&error) {
-            self.run.project.cancellation.cancel();
+            self.run.project.cancellation().cancel();
         }
         let is_first = |first: &Error| has_moved_trunk(&error) && !has_moved_trunk(first);
         if self.failure.as_ref().is_none_or(is_first) {
@@ -234,7 +232,7 @@ impl Pool<'_, '_> {
 
     fn take_in_hand(&mut self, claim: ClaimRecord, opening: Option<Opening>) {
         let held = InHand {
-            cancellation: self.run.project.cancellation.child(),
+            cancellation: self.run.project.cancellation().child(),
             claim,
             opening,
             failure: None,

@@ -56,7 +56,7 @@ impl Pool<'_, '_> {
                 .iter()
                 .any(|entry_id| !stalls.passes_over(entry_id)),
             may_land: survey.may_land,
-            is_forge_at_work: stalls.awaits_forge(self.now(), self.run.project.settings.lease),
+            is_forge_at_work: stalls.awaits_forge(self.now(), self.run.project.settings().lease),
         };
         drop(stalls);
         let mut won = Vec::new();
@@ -93,10 +93,10 @@ impl Pool<'_, '_> {
     /// Also says which claims this run attends to, so that other runs wait for just those.
     fn renew_leases(&self) -> Result<()> {
         let project = self.run.project;
-        let end = project.leases.end();
+        let end = project.lease_end();
         // Once one is due, all are renewed, so that they stay in step and share their pushes.
         let due_before = Timestamp::now()
-            .checked_add(project.settings.lease * 3 / 4)
+            .checked_add(project.settings().lease * 3 / 4)
             .unwrap_or(end);
         let attended: BTreeMap<_, _> = self
             .tasks
@@ -104,7 +104,7 @@ impl Pool<'_, '_> {
             .map(|(task, held)| (held.claim.number(), self.scheduler.attends(task)))
             .collect();
         let is_attended = |claim: &ClaimRecord| attended.get(&claim.number()) == Some(&true);
-        let live = project.store.live()?;
+        let live = project.store().live()?;
         let is_due = |claim: &ClaimRecord| {
             attended.contains_key(&claim.number()) && claim.phase().lease_end() < Some(due_before)
         };
@@ -114,7 +114,7 @@ impl Pool<'_, '_> {
                 || (renews && attended.contains_key(&claim.number()))
         });
         let numbers: Vec<_> = changing.map(ClaimRecord::number).collect();
-        project.store.change_all(&numbers, |mut claim| {
+        project.store().change_all(&numbers, |mut claim| {
             claim.is_attended = is_attended(&claim);
             claim.renew(end)
         })

@@ -12,8 +12,9 @@ use vined_vcs::{CommitId, write::PushRefusal};
 
 use super::opening::Opening;
 use crate::{
-    Error, LockName, Project, Result,
+    Error, Project, Result,
     landing::{Stackable, first_stackable},
+    locks::LockName,
     owner_name,
     remote::{RemoteSync, Synced},
 };
@@ -104,7 +105,11 @@ impl<'p> Claiming<'p> {
         let here = project.caller.workspace()?;
         // A path that is not UTF-8 cannot be stored, and is better refused before anything is made.
         serde_json::to_string(&here.root)?;
-        let lock = project.locks.take(LockName::Upkeep(&terms.token))?;
+        // Nobody else knows the token yet, so there is no wait, whatever other locks are held.
+        let lock = project
+            .locks
+            .try_upkeep(&terms.token)?
+            .ok_or(Error::AlreadyRunning)?;
         let (workspace, site) = if self.trunk.is_some() {
             let (root, name) = project.workspaces.reserve(&terms.task)?;
             (root, Site::Own(TaskBranch::new(name)))

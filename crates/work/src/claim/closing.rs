@@ -2,12 +2,12 @@
 
 use vined_format::{EditError, Status};
 use vined_store::{ClaimRecord, Cleanup, Outcome, Phase, TaskBranch};
-use vined_sys::Lock;
 use vined_vcs::write::Backend;
 
 use crate::{
-    Error, LockName, Project, Result,
-    workspace::{RunTarget, Work, WorkspaceSetup, has_stray_commits},
+    Error, Project, Result,
+    locks::{LockName, UpkeepLock},
+    workspace::{RunTarget, Work, has_stray_commits},
 };
 
 /// Undoes the claims that are opening and closes those that are closing, unless someone is seeing to them.
@@ -17,10 +17,7 @@ pub fn finish_all(project: &Project) -> Result<()> {
     for claims in project.store.unfinished()?.chunks(LOCKS_AT_ONCE) {
         let mut closing = Vec::new();
         for claim in claims {
-            let Some(lock) = project
-                .locks
-                .try_take(LockName::Upkeep(&claim.terms.token))?
-            else {
+            let Some(lock) = project.locks.try_upkeep(&claim.terms.token)? else {
                 continue;
             };
             let mut claim = project.store.get(claim.number())?;
@@ -34,8 +31,8 @@ pub fn finish_all(project: &Project) -> Result<()> {
     Ok(())
 }
 
-/// Takes back a claim that was never handed to its owner. `lock` is that for its upkeep.
-pub(crate) fn undo(project: &Project, claim: &mut ClaimRecord, lock: Lock) -> Result<()> {
+/// Takes back a claim that was never handed to its owner.
+pub(crate) fn undo(project: &Project, claim: &mut ClaimRecord, lock: UpkeepLock) -> Result<()> {
     let project = &project.winding_up()?;
     mark_undone(project, claim)?;
     close_together(project, vec![(claim.clone(), lock)])
@@ -51,7 +48,7 @@ fn mark_undone(project: &Project, claim: &mut ClaimRecord) -> Result<()> {
 /// Finishes closing one claim, or waits for whoever is doing so. After Ctrl-C too, this is the step in hand.
 pub fn close(project: &Project, claim: &ClaimRecord) -> Result<()> {
     let project = &project.winding_up()?;
-    let lock = project.locks.take(LockName::Upkeep(&claim.terms.token))?;
+    let lock = project.locks.upkeep(&claim.terms.token)?;
     close_together(project, vec![(project.store.get(claim.number())?, lock)])
 }
 
@@ -101,7 +98,7 @@ pub(crate) fn put_status_back(project: &Project, claim: &ClaimRecord) {
 }
 
 /// What fails here is tried again by the next call, and is no reason to fail this one.
-fn close_together(project: &Project, claims: Vec<(ClaimRecord, Lock)>) -> Result<()> {
+fn close_together(project: &Project, claims: Vec<(ClaimRecord, UpkeepLock)>) -> Result<()> {
     let warn = |claim: &ClaimRecord, error: &Error| {
         project.warn(&format!(
             "cannot yet clear up after {}: {error}",
@@ -134,7 +131,7 @@ fn close_together(project: &Project, claims: Vec<(ClaimRecord, Lock)>) -> Result
     Ok(())
 }
 
-fn clear_up(project: &Project, claim: &mut ClaimRecord, lock: &Lock) -> Result<()> {
+fn clear_up(project: &Project, claim: &mut ClaimRecord, lock: &UpkeepLock) -> Result<()> {
     // A copy of a repository has the original's claims, and the refs of those are the original's to free.
     if project.workspaces.is_originals(claim) {
         project
@@ -153,7 +150,7 @@ pub(super) fn has_landed(claim: &ClaimRecord) -> bool {
     matches!(outcome, Some(Outcome::Landed { .. }))
 }
 
-fn clear_workspace(project: &Project, claim: &mut ClaimRecord, lock: &Lock) -> Result<()> {
+fn clear_workspace(project: &Project, claim: &mut ClaimRecord, lock: &UpkeepLock) -> Result<()> {
     let cleanup = |claim: &ClaimRecord| claim.phase().ending().map(|ending| ending.cleanup);
     let Some(branch) = claim.branch().cloned() else {
         return Ok(());
@@ -198,7 +195,9 @@ fn clear_workspace(project: &Project, claim: &mut ClaimRecord, lock: &Lock) -> R
             .trunk(&project.upstream)?
             .filter(|_| !project.workspaces.is_lost(claim))
         {
-            WorkspaceSetup::of(project, trunk.tip)?.tear_down(RunTarget::Claim(claim))?;
+            project
+                .workspace_setup(trunk.tip)?
+                .tear_down(RunTarget::Claim(claim))?;
         }
         project
             .workspaces

@@ -15,7 +15,7 @@ use super::{
     lookup::{Mine, own_claim},
 };
 use crate::{
-    Error, Project, Rejection, Result, Sources, StepError,
+    Error, LockedClaim, Project, Rejection, Result, Sources, StepError,
     gate::GateContext,
     workspace::{
         ClaimWorkspace, RunTarget, Work, committed_markers, is_plan, plan_has_markers, screen,
@@ -65,7 +65,10 @@ pub fn done(project: &Project, mine: Mine<'_>, cost: Option<f64>) -> Result<Done
 }
 
 pub fn finish(project: &Project, claim: &ClaimRecord, cost: Option<f64>) -> Result<Done> {
-    let (lock, claim) = lock_at_rest(project, claim.number())?;
+    let LockedClaim {
+        lock,
+        record: claim,
+    } = lock_at_rest(project, claim.number())?;
     claim.check_at_rest()?;
     let place = project.workspaces.find(&claim)?;
     let branch = claim.branch().cloned();

@@ -6,7 +6,7 @@ use vined_store::{ClaimRecord, Phase};
 use vined_vcs::write::Backend;
 
 use super::closing::{builds_on, finish_all, has_landed, unlanded};
-use crate::{LockName, Project, Result, names::branch_for, workspace::Work};
+use crate::{Project, Result, locks::LockName, names::branch_for, workspace::Work};
 
 /// The workspaces of ended claims that still exist.
 #[derive(Default)]

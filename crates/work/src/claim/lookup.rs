@@ -2,11 +2,10 @@
 
 use vined_client::Client;
 use vined_engine::{TaskName, TaskRef, query::Locate};
-use vined_store::{ClaimNumber, ClaimRecord};
-use vined_sys::Lock;
+use vined_store::ClaimRecord;
 
 use super::recovery::recover;
-use crate::{Error, LockName, Project, Result, owner_name, workspace::moved_task};
+use crate::{Error, Project, Result, owner_name, workspace::moved_task};
 
 /// How a caller names a claim of their own. With neither, it is that of the workspace, or else their only one.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,12 +31,6 @@ pub(crate) fn own_claim(project: &Project, mine: Mine<'_>) -> Result<ClaimRecord
     };
     follow_renames(project, &mut claim)?;
     Ok(claim)
-}
-
-/// Waits for whoever else is working on a claim, and reads it anew.
-pub fn lock_claim(project: &Project, number: ClaimNumber) -> Result<(Lock, ClaimRecord)> {
-    let lock = project.locks.take(LockName::Claim(number))?;
-    Ok((lock, project.store.get(number)?))
 }
 
 /// Puts on record that a claim's task has another path or id in its workspace.

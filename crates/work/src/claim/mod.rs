@@ -31,7 +31,7 @@ pub use self::{
     heartbeat::{Heartbeat, heartbeat},
     inbox::{Inbox, InboxRequest, Waiting, inbox},
     leftovers::{Leftovers, leftovers, remove_leftovers},
-    lookup::{Mine, check_exists, follow_renames, lock_claim, names},
+    lookup::{Mine, check_exists, follow_renames, names},
     notes::{Noted, Recipient, leave_note, unread},
     opening::Opening,
     recovery::{recover, unfinished_steps},

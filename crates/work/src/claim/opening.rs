@@ -4,14 +4,14 @@ use jiff::Timestamp;
 use vined_engine::some_of;
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Cleanup, Outcome, Receipt, ReceiptKind, Submission};
-use vined_sys::{Lock, ParkedLock};
 use vined_vcs::CommitId;
 
 use super::{closing::undo, lookup::follow_renames};
 use crate::{
-    LockName, Project, Result,
+    Project, Result,
+    locks::{LockName, ParkedUpkeepLock, UpkeepLock},
     remote::ClaimRef,
-    workspace::{RunTarget, WorkspaceSetup},
+    workspace::RunTarget,
 };
 
 /// A claim that is on record and holds its task. It may go to another thread, so that many are set up at once.
@@ -22,7 +22,7 @@ pub struct Opening {
     /// What that starts from in the trunk's place, if it is stacked.
     pub(crate) start: Option<CommitId>,
     pub(crate) kept_on_remote: Option<ClaimRef>,
-    pub(crate) lock: ParkedLock,
+    pub(crate) lock: ParkedUpkeepLock,
 }
 
 pub struct Opened {
@@ -125,7 +125,7 @@ fn make_workspace(
     trunk: CommitId,
     start: Option<CommitId>,
     on_remote: Option<&ClaimRef>,
-    lock: &Lock,
+    lock: &UpkeepLock,
 ) -> Result<Extras> {
     let mut kept = kept_work(project, claim.task(), trunk)?;
     if let Some(on_remote) = on_remote {
@@ -158,7 +158,7 @@ fn make_workspace(
     if has_kept_work {
         follow_renames(project, claim)?;
     }
-    let setup = WorkspaceSetup::of(project, trunk)?;
+    let setup = project.workspace_setup(trunk)?;
     setup.copy_into(&project.workspaces.find(claim)?.workspace)?;
     setup.set_up(RunTarget::Claim(claim))?;
     let has_setup = setup.setup_command().is_some();
@@ -172,7 +172,11 @@ fn make_workspace(
 }
 
 /// What `setup` has written would otherwise pass for the worker's.
-fn warn_of_unignored_files(project: &Project, claim: &ClaimRecord, lock: &Lock) -> Result<()> {
+fn warn_of_unignored_files(
+    project: &Project,
+    claim: &ClaimRecord,
+    lock: &UpkeepLock,
+) -> Result<()> {
     let workspace = project.workspaces.find(claim)?.workspace;
     let files = project
         .backends

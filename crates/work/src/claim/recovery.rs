@@ -4,17 +4,17 @@ use vined_store::{ClaimRecord, Phase};
 use vined_vcs::write::has_unfinished_checkout;
 
 use super::closing::{finish_all, follow_move};
-use crate::{Error, LockName, Project, Result};
+use crate::{Error, Project, Result, landing::Lander};
 
 /// Every command that works on claims begins with this.
 pub fn recover(project: &Project) -> Result<()> {
     vined_edit::end_finished_claims(project.home.engine()?)?;
     // If a landing has the lock, the checkout is not unfinished but in hand.
     if has_unfinished_checkout(project.home.workspace()?)
-        && let Some(lock) = project.locks.try_take(LockName::Landing)?
-        && let Err(error) = project.backends.open(&lock)?.finish_checkout()
+        && let Some(lander) = Lander::try_take(project)?
+        && let Err(error) = lander.finish_checkout()
     {
-        project.warn(&Error::from(error).to_string());
+        project.warn(&error.to_string());
     }
     let is_lost = |claim: &ClaimRecord| {
         !matches!(claim.phase(), Phase::Opening { .. }) && project.workspaces.is_lost(claim)

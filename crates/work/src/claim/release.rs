@@ -4,18 +4,17 @@ use jiff::Timestamp;
 use serde::Serialize;
 use vined_engine::{Claim, ClaimState, Explain};
 use vined_store::{ClaimNumber, ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, TaskBranch};
-use vined_sys::Lock;
 
 use super::{
     at_rest::lock_at_rest,
     closing::{close, put_status_back},
-    lookup::{Mine, lock_claim, own_claim},
+    lookup::{Mine, own_claim},
     recovery::recover,
 };
 use crate::{
-    Error, LockName, Project, Result, StepError,
-    landing::pursue_block,
-    remote::{WhenBusy, in_turn, name_for_block},
+    Error, LockedClaim, Project, Result, StepError,
+    landing::{Lander, pursue_block},
+    remote::{WhenBusy, name_for_block},
     trunk::{Approved, Attempt, mark_blocked},
     workspace::{Recorded, Work},
 };
@@ -56,14 +55,13 @@ pub fn reap(project: &Project) -> Result<Vec<Claim>> {
     let mut reaped = Vec::new();
     for number in project.store.live()?.iter().map(ClaimRecord::number) {
         // One that is being finished just now is not abandoned.
-        let Some(lock) = project.locks.try_take(LockName::Claim(number))? else {
+        let Some(mut claim) = LockedClaim::try_take(project, number)? else {
             continue;
         };
-        let claim = project.store.get(number)?;
         if matches!(claim.phase(), Phase::Active { .. })
-            && Claim::from(&claim).state == ClaimState::Stale
+            && Claim::from(&*claim).state == ClaimState::Stale
         {
-            reaped.push(end(project, claim, Manner::Reaped, &lock)?.claim);
+            reaped.push(end(project, &mut claim, Manner::Reaped)?.claim);
         }
     }
     reaped.extend(project.team.reap()?);
@@ -78,7 +76,7 @@ pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> R
     if blocked.as_deref() == Some("") {
         return Err(Error::NoReasonToBlock);
     }
-    let (mut lock, mut claim) = lock_at_rest(project, claim.number())?;
+    let mut claim = lock_at_rest(project, claim.number())?;
     if let Phase::Blocking { .. } = claim.phase() {
         return give_up_block(project, claim);
     }
@@ -87,16 +85,16 @@ pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> R
     match &blocked {
         Some(_) if blocks_by_pull_request(project, &claim) => {}
         Some(reason) if claim.branch().is_some() => {
-            drop(lock);
             let number = claim.number();
-            let block = |landing: &Lock| -> Result<_> {
-                let (lock, claim) = lock_claim(project, number)?;
+            drop(claim);
+            let block = |lander: &Lander<'_>| -> Result<_> {
+                let claim = LockedClaim::wait_for(project, number)?;
                 claim.check_at_rest()?;
-                block_on_trunk(project, &claim, reason, landing)?;
-                Ok((lock, claim))
+                block_on_trunk(lander, &claim, reason)?;
+                Ok(claim)
             };
-            let blocked = in_turn(project, WhenBusy::Wait, |_| Ok(true), block)?;
-            (lock, claim) = blocked.ok_or_else(Error::cancelled)??;
+            let blocked = Lander::in_turn(project, WhenBusy::Wait, |_| Ok(true), block)?;
+            claim = blocked.ok_or_else(Error::cancelled)??;
         }
         Some(reason) => {
             let place = project.workspaces.find(&claim)?;
@@ -110,8 +108,8 @@ pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> R
         blocked: blocked.as_deref(),
         discard: how.discard,
     };
-    let released = end(project, claim, manner, &lock)?;
-    drop(lock);
+    let released = end(project, &mut claim, manner)?;
+    drop(claim);
     if !released.pending {
         return Ok(released);
     }
@@ -130,11 +128,11 @@ fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
 
 /// Returns the claim if it still holds. The block is on record, so any landing makes up for what fails here.
 fn submit_block(project: &Project, number: ClaimNumber) -> Result<Option<Claim>> {
-    let pursue = |landing: &Lock| -> Result<_, StepError> {
-        let (_lock, mut claim) = lock_claim(project, number)?;
-        pursue_block(project, &project.forge()?, &mut claim, landing)
+    let pursue = |lander: &Lander<'_>| -> Result<_, StepError> {
+        let mut claim = LockedClaim::wait_for(project, number)?;
+        pursue_block(lander, &project.forge()?, &mut claim)
     };
-    let failure = match in_turn(project, WhenBusy::Wait, |_| Ok(true), pursue) {
+    let failure = match Lander::in_turn(project, WhenBusy::Wait, |_| Ok(true), pursue) {
         Ok(None | Some(Ok(_))) => None,
         Ok(Some(Err(StepError::Rejected(rejection)))) => Some(rejection.explain()),
         Ok(Some(Err(StepError::Failed(error)))) | Err(error) => Some(error.explain()),
@@ -153,8 +151,8 @@ fn submit_block(project: &Project, number: ClaimNumber) -> Result<Option<Claim>>
 }
 
 /// A second release frees the task without waiting for the block.
-fn give_up_block(project: &Project, mut claim: ClaimRecord) -> Result<Released> {
-    let before = Claim::from(&claim);
+fn give_up_block(project: &Project, mut claim: LockedClaim) -> Result<Released> {
+    let before = Claim::from(&*claim);
     close_pull_request(project, &claim);
     project
         .store
@@ -204,27 +202,22 @@ fn warn_of_stacked_claims(project: &Project, discarded: &ClaimRecord) -> Result<
     Ok(())
 }
 
-fn end(
-    project: &Project,
-    mut claim: ClaimRecord,
-    manner: Manner<'_>,
-    lock: &Lock,
-) -> Result<Released> {
+fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result<Released> {
     // The workspace may go with the claim, and with it the proof of who has moved the trunk.
     if claim.branch().is_some()
         && let Err(error @ Error::WorkerMovedTrunk { .. }) = project.trunk.current()
     {
         return Err(error);
     }
-    let before = Claim::from(&claim);
+    let before = Claim::from(&**claim);
     let (blocked, discard) = match manner {
         Manner::Reaped => (None, false),
         Manner::Released { blocked, discard } => (blocked.map(String::from), discard),
     };
     match claim.pull_request().filter(|pull| !pull.closed) {
         Some(_) if discard => {
-            close_pull_request(project, &claim);
-            warn_of_stacked_claims(project, &claim)?;
+            close_pull_request(project, claim);
+            warn_of_stacked_claims(project, claim)?;
         }
         Some(pull) => project.warn(&format!(
             "{} stays open, and the next claim in this clone goes on with it",
@@ -232,16 +225,16 @@ fn end(
         )),
         None => {}
     }
-    let is_blocking = blocked.is_some() && blocks_by_pull_request(project, &claim);
+    let is_blocking = blocked.is_some() && blocks_by_pull_request(project, claim);
     let block_branch = is_blocking
         .then(|| name_for_block(claim.task()))
         .transpose()?;
     let mut recorded = None;
     let mut work = None;
     match claim.branch().cloned() {
-        None => put_status_back(project, &claim),
+        None => put_status_back(project, claim),
         Some(_) if discard => {}
-        Some(branch) => match keep_work(project, &mut claim, &branch, lock) {
+        Some(branch) => match keep_work(project, claim, &branch) {
             Ok(kept) => work = Some(recorded.insert(kept).commit),
             Err(error) => {
                 work = project.home.context().layout()?.branch(&branch.name)?;
@@ -275,11 +268,11 @@ fn end(
         ),
         commit: work.filter(|_| !has_changed_nothing),
         files: recorded.as_ref().map_or(Vec::new(), Recorded::files),
-        ..Receipt::of(&claim, ReceiptKind::Released)
+        ..Receipt::of(claim, ReceiptKind::Released)
     };
     project
         .store
-        .change_with_receipt(&mut claim, &receipt, |mut claim| {
+        .change_with_receipt(claim, &receipt, |mut claim| {
             if let Some(recorded) = &recorded {
                 recorded.note_in(&mut claim);
             }
@@ -289,23 +282,22 @@ fn end(
                 None => Ok(released),
             }
         })?;
-    close(project, &claim)?;
+    close(project, claim)?;
     Ok(Released {
         claim: before,
         pending: is_blocking,
         kept: !(is_blocking && discard)
             && claim.branch().is_some()
-            && project.workspaces.find(&claim).is_ok(),
+            && project.workspaces.find(claim).is_ok(),
     })
 }
 
 /// Commits what is in the workspace, for the next claim to start from.
-fn keep_work(
-    project: &Project,
-    claim: &mut ClaimRecord,
-    branch: &TaskBranch,
-    lock: &Lock,
-) -> Result<Recorded> {
+fn keep_work(project: &Project, claim: &mut LockedClaim, branch: &TaskBranch) -> Result<Recorded> {
+    let LockedClaim {
+        lock,
+        record: claim,
+    } = claim;
     let place = project.workspaces.find(claim)?;
     let trunk = project.trunk.current()?;
     let context = project.home.context();
@@ -359,11 +351,12 @@ fn keep_work(
     work.record(&project.team, claim, commit, &trunk)
 }
 
-fn block_on_trunk(project: &Project, claim: &ClaimRecord, reason: &str, lock: &Lock) -> Result<()> {
+fn block_on_trunk(lander: &Lander<'_>, claim: &LockedClaim, reason: &str) -> Result<()> {
+    let project = lander.project();
     let message = project.messages.blocking(claim.task(), reason);
-    let blocked = project.trunk.until_settled(|trunk| {
+    let blocked = lander.until_settled(|trunk| {
         let context = project.home.context();
-        let backend = project.backends.open(lock)?;
+        let backend = lander.backend()?;
         let Some(approved) = Approved::blocking(
             &*backend,
             context.commits()?,
@@ -377,7 +370,7 @@ fn block_on_trunk(project: &Project, claim: &ClaimRecord, reason: &str, lock: &L
         };
         backend.adopt()?;
         let commit = approved.commit();
-        let attempt = project.trunk.advance(&*backend, trunk, approved);
+        let attempt = lander.advance(trunk, approved);
         if !matches!(attempt, Ok(Attempt::Over(()))) {
             backend.discard(commit);
         }

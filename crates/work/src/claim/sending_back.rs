@@ -26,7 +26,7 @@ pub fn send_back(project: &Project, claim: &ClaimRecord, note: &str) -> Result<(
     if claim.terms.by_run {
         return release_claim(project, claim, &Release::default()).map(drop);
     }
-    let (_lock, mut claim) = lock_at_rest(project, claim.number())?;
+    let mut claim = lock_at_rest(project, claim.number())?;
     let reason = format!(
         "{} has sent it back with a note; mend it, and run `vine done`",
         noted.note.from

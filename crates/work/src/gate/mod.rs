@@ -4,5 +4,5 @@
 
 mod run;
 
-pub(crate) use self::run::Gates;
-pub use self::run::{GateContext, Passed};
+pub use self::run::Passed;
+pub(crate) use self::run::{GateContext, Gates, TrunkResult};

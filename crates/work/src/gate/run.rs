@@ -9,14 +9,14 @@ use vined_sys::{Cancellation, Lock};
 use vined_vcs::CommitId;
 
 use crate::{
-    LockName, Rejection, Result, StepError, TeamPolicy,
-    locks::Locks,
+    Rejection, Result, StepError, TeamPolicy,
+    locks::{LockName, Locks},
     store::ClaimStore,
     workspace::{Commands, RunTarget, Work},
 };
 
 #[derive(Clone)]
-pub struct Gates {
+pub(crate) struct Gates {
     commands: Commands,
     store: ClaimStore,
     locks: Locks,
@@ -25,7 +25,7 @@ pub struct Gates {
 
 /// What a run of the gates is about, for its receipts.
 #[derive(Clone, Copy, Default)]
-pub struct GateContext {
+pub(crate) struct GateContext {
     /// The commit that the workspace is at, and whether it holds nothing else.
     pub(crate) commit: Option<CommitId>,
     pub(crate) is_clean: Option<bool>,
@@ -39,6 +39,15 @@ pub struct Passed {
     commit: CommitId,
     /// Of a batch: what each of its tasks is to get, once it is filled in whose they are.
     pub receipts: Vec<Receipt>,
+}
+
+/// What the gates have made of the trunk alone.
+#[derive(Clone)]
+pub(crate) struct TrunkResult {
+    pub(crate) trunk: CommitId,
+    pub(crate) stage: Stage,
+    pub(crate) reached_at: Instant,
+    pub(crate) failure: Option<String>,
 }
 
 impl Passed {
@@ -82,7 +91,7 @@ impl Gates {
 
     /// Runs the gates of the commit `trunk` on what is to land. They come from that commit, so a task cannot
     /// loosen its own, and they count only if the workspace held just `commit` before they ran and after.
-    pub fn certify(
+    pub(crate) fn certify(
         &self,
         target: RunTarget<'_>,
         work: Work<'_>,
@@ -126,7 +135,7 @@ impl Gates {
     }
 
     /// Runs gates in order, until one fails. A claim gets its receipts at once, and those of a batch are returned.
-    pub fn run(
+    pub(crate) fn run(
         &self,
         target: RunTarget<'_>,
         gates: &[Gate],

@@ -3,43 +3,41 @@
 use vined_engine::Trunk;
 use vined_forge::{Awaited, Connection, Merging, Pull, PullState, Wording, defuse};
 use vined_store::{Block, ClaimRecord, Phase, Receipt, ReceiptKind};
-use vined_sys::Lock;
 use vined_vcs::CommitId;
 
+use super::lander::Lander;
 use crate::{
-    Error, Project, Result, StepError,
-    remote::{branch_remote, clear_branch_away, push_branch, stored_form, unreachable},
+    Error, LockedClaim, Project, Result, StepError,
+    remote::stored_form,
     trunk::{Approved, Attempt},
 };
 
 struct Blocking<'a> {
     project: &'a Project,
     forge: &'a Connection,
-    /// The lock for landing.
-    lock: &'a Lock,
+    lander: &'a Lander<'a>,
     claim: &'a mut ClaimRecord,
     block: Block,
 }
 
 /// Opens the claim's small pull request, and merges it if the forge allows. Returns what that still waits for.
-/// Otherwise the claim is closing. The caller holds the claim's lock, and `lock`, which is that for landing.
+/// Otherwise the claim is closing.
 pub fn pursue_block(
-    project: &Project,
+    lander: &Lander<'_>,
     forge: &Connection,
-    claim: &mut ClaimRecord,
-    lock: &Lock,
+    claim: &mut LockedClaim,
 ) -> Result<Option<Awaited>, StepError> {
     let Phase::Blocking { block, .. } = claim.phase().clone() else {
         return Ok(None);
     };
     let mut blocking = Blocking {
-        project,
+        project: lander.project,
         forge,
-        lock,
+        lander,
         claim,
         block: *block,
     };
-    project.trunk.until_settled(|trunk| blocking.attempt(trunk))
+    lander.until_settled(|trunk| blocking.attempt(trunk))
 }
 
 impl Blocking<'_> {
@@ -55,7 +53,7 @@ impl Blocking<'_> {
         }
 
         let context = project.home.context();
-        let backend = project.backends.open(self.lock)?;
+        let backend = self.lander.backend()?;
         let task = self.claim.task();
         let message = defuse(&project.messages.blocking(task, &self.block.reason));
         let wanted = match Approved::blocking(
@@ -83,8 +81,8 @@ impl Blocking<'_> {
         let awaited = match (review.awaited(), forge.settings.merge.zip(approved)) {
             (Some(awaited), _) => awaited,
             (None, None) => Awaited::Person,
-            (None, Some((method, approved))) => match project
-                .trunk
+            (None, Some((method, approved))) => match self
+                .lander
                 .merge(forge, &pull, &approved, method, &message)?
             {
                 Attempt::TrunkMoved => return Ok(Attempt::TrunkMoved),
@@ -112,7 +110,9 @@ impl Blocking<'_> {
         }
         self.block.heads = tip.into_iter().chain([wanted.commit()]).collect();
         self.store()?;
-        push_branch(project, &self.block.branch, tip, wanted.commit())?;
+        project
+            .task_branches()?
+            .push(&self.block.branch, tip, wanted.commit())?;
         Ok((wanted.commit(), by_way_of(wanted.commit())?))
     }
 
@@ -181,13 +181,15 @@ impl Blocking<'_> {
     ) -> Result<Attempt<Option<Awaited>>, StepError> {
         let project = self.project;
         if let Some(pull) = pull {
-            clear_branch_away(project, self.forge, pull, self.remote_tip()?, &trunk.name)?;
+            project.task_branches()?.clear_away(
+                self.forge,
+                pull,
+                self.remote_tip()?,
+                &trunk.name,
+            )?;
         }
         project.trunk.fetch()?;
-        project.trunk.catch_up(
-            &*project.backends.open(self.lock)?,
-            &project.trunk.to_land_on()?,
-        )?;
+        self.lander.catch_up(&project.trunk.to_land_on()?)?;
         project
             .store
             .change(self.claim, |claim| claim.finish_block(is_blocked))?;
@@ -195,11 +197,7 @@ impl Blocking<'_> {
     }
 
     fn remote_tip(&self) -> Result<Option<CommitId>> {
-        let remote = branch_remote(self.project)?;
-        Ok(remote
-            .branches()
-            .map_err(unreachable(&remote))?
-            .get(&self.block.branch)
-            .copied())
+        let tips = self.project.task_branches()?.tips()?;
+        Ok(tips.get(&self.block.branch).copied())
     }
 }

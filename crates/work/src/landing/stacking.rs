@@ -12,7 +12,7 @@ use vined_vcs::{CommitId, write::merge_aside};
 
 use crate::{
     Project, Rejection, Result, StepError,
-    remote::{branch_remote, is_block, unreachable},
+    remote::is_block,
     trunk::{integrate, plans_by_path, with_status},
 };
 
@@ -233,14 +233,8 @@ fn fetched_heads(project: &Project, parents: &[Submitted]) -> Result<Vec<CommitI
     let lacking = parents
         .iter()
         .filter(|parent| !objects.has_commit(parent.pull.head));
-    let remote = branch_remote(project)?;
-    remote
-        .fetch_commits(
-            &lacking
-                .map(|parent| &parent.pull.branch)
-                .collect::<Vec<_>>(),
-        )
-        .map_err(unreachable(&remote))?;
+    let names: Vec<_> = lacking.map(|parent| &parent.pull.branch).collect();
+    project.task_branches()?.fetch(&names)?;
     Ok(parents.iter().map(|parent| parent.pull.head).collect())
 }
 

@@ -1,5 +1,8 @@
 //! The branches on the remote from which tasks' pull requests are opened.
 
+use std::collections::HashMap;
+
+use vined_engine::Listener;
 use vined_forge::{Awaited, Connection, Pull};
 use vined_store::{ClaimedTask, PullRequest};
 use vined_sys::Token;
@@ -9,9 +12,75 @@ use vined_vcs::{
 };
 
 use super::team::unreachable;
-use crate::{Project, Rejection, Result, StepError, names::slug};
+use crate::{Rejection, Result, StepError, names::slug};
 
 const BLOCK_PREFIX: &str = "vine/block/";
+
+/// The remote that those branches are pushed to.
+pub struct TaskBranches<'a> {
+    pub(crate) remote: Remote<'a>,
+    pub(crate) listener: &'a dyn Listener,
+}
+
+impl TaskBranches<'_> {
+    /// Where the remote has each branch.
+    pub fn tips(&self) -> Result<HashMap<BranchName, CommitId>> {
+        self.remote.branches().map_err(unreachable(&self.remote))
+    }
+
+    pub fn fetch(&self, names: &[&BranchName]) -> Result<()> {
+        self.remote
+            .fetch_commits(names)
+            .map_err(unreachable(&self.remote))
+    }
+
+    /// It is refused unless the remote has the branch at `from`.
+    pub fn push(
+        &self,
+        name: &BranchName,
+        from: Option<CommitId>,
+        to: CommitId,
+    ) -> Result<(), StepError> {
+        let remote = &self.remote;
+        let update = RefUpdate {
+            name: name.to_ref(),
+            old: from,
+            new: Some(to),
+        };
+        match remote
+            .push_branches(&[update])
+            .map_err(unreachable(remote))?
+            .pop()
+        {
+            Some(refusal) => Err(Rejection::BranchRefused(refusal).into()),
+            None => Ok(()),
+        }
+    }
+
+    /// For a pull request that is over. A branch that has moved on from it stays. `tip` is where the remote has it.
+    pub fn clear_away(
+        &self,
+        forge: &Connection,
+        pull: &Pull,
+        tip: Option<CommitId>,
+        trunk: &BranchName,
+    ) -> Result<()> {
+        let remote = &self.remote;
+        let Some(tip) = tip else {
+            return Ok(remote.forget_branch(&pull.branch)?);
+        };
+        if forge.settings.deletes_branch && pull.head == Some(tip) {
+            forge.retarget_children(pull, trunk)?;
+            if let Some(refusal) = remote
+                .delete_branch(&pull.branch, tip)
+                .map_err(unreachable(remote))?
+            {
+                self.listener.warn(&refusal.to_string());
+            }
+        }
+        Ok(())
+    }
+}
 
 /// The random end keeps it from the branches of other clones, and of earlier pull requests for the same task.
 pub fn name_for_work(task: &ClaimedTask) -> Result<BranchName> {
@@ -32,59 +101,6 @@ fn name_for(prefix: &str, task: &ClaimedTask) -> Result<BranchName> {
         slug(task),
         Token::random()?.as_str()
     )))
-}
-
-pub fn branch_remote(project: &Project) -> Result<Remote<'_>> {
-    project
-        .backends
-        .forges_remote(project.upstream.branch_remote())
-}
-
-/// It is refused unless the remote has the branch at `from`.
-pub fn push_branch(
-    project: &Project,
-    name: &BranchName,
-    from: Option<CommitId>,
-    to: CommitId,
-) -> Result<(), StepError> {
-    let remote = branch_remote(project)?;
-    let update = RefUpdate {
-        name: name.to_ref(),
-        old: from,
-        new: Some(to),
-    };
-    match remote
-        .push_branches(&[update])
-        .map_err(unreachable(&remote))?
-        .pop()
-    {
-        Some(refusal) => Err(Rejection::BranchRefused(refusal).into()),
-        None => Ok(()),
-    }
-}
-
-/// For a pull request that is over. A branch that has moved on from it stays. `tip` is where the remote has it.
-pub fn clear_branch_away(
-    project: &Project,
-    forge: &Connection,
-    pull: &Pull,
-    tip: Option<CommitId>,
-    trunk: &BranchName,
-) -> Result<()> {
-    let remote = branch_remote(project)?;
-    let Some(tip) = tip else {
-        return Ok(remote.forget_branch(&pull.branch)?);
-    };
-    if forge.settings.deletes_branch && pull.head == Some(tip) {
-        forge.retarget_children(pull, trunk)?;
-        if let Some(refusal) = remote
-            .delete_branch(&pull.branch, tip)
-            .map_err(unreachable(&remote))?
-        {
-            project.warn(&refusal.to_string());
-        }
-    }
-    Ok(())
 }
 
 /// What a claim keeps of an open pull request that is in no stack.

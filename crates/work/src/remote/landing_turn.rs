@@ -1,11 +1,11 @@
-//! Having the trunk to oneself: in this repository by a lock, and in the team by a lease.
+//! Having the trunk to oneself in a team, by a lease on the remote.
 
 use std::time::Duration;
 
-use vined_sys::Lock;
+use vined_sys::Cancellation;
 
-use super::{leases::repeat_during, sync::RemoteSync, turn::LanderLease};
-use crate::{LockName, Project, Result, owner_name};
+use super::{leases::repeat_during, sync::RemoteSync, team::Team, turn::LanderLease};
+use crate::{Result, owner_name};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_millis(1500);
@@ -19,36 +19,36 @@ pub enum WhenBusy {
 
 /// Runs `work` in this clone's turn, and returns `None` if that has not come.
 /// `is_needed` is asked after each fetch, since another clone may have done the work meanwhile.
-pub fn in_turn<T>(
-    project: &Project,
+pub(crate) fn in_teams_turn<T>(
+    team: &Team,
+    cancellation: &Cancellation,
     when_busy: WhenBusy,
     is_needed: impl FnMut(Option<&RemoteSync<'_>>) -> Result<bool>,
-    work: impl FnOnce(&Lock) -> T,
+    work: impl FnOnce() -> T,
 ) -> Result<Option<T>> {
-    let lock = project.locks.take(LockName::Landing)?;
-    if !await_turn(project, when_busy, is_needed)? {
+    if !await_turn(team, cancellation, when_busy, is_needed)? {
         return Ok(None);
     }
-    if project.upstream.claims_remote.is_none() {
-        return Ok(Some(work(&lock)));
+    if team.upstream.claims_remote.is_none() {
+        return Ok(Some(work()));
     }
-    let interval = LanderLease::length_for(project.settings.lease) / 3;
+    let interval = LanderLease::length_for(team.settings.lease) / 3;
     let renew = |cancellation: &_| {
         // A lease that is lost costs at most a second run of the gates.
-        let _ = project
-            .team
+        let _ = team
             .cancelled_by(cancellation)
             .begin()
             .and_then(renew_lease);
     };
-    let outcome = repeat_during(interval, &project.cancellation, renew, || work(&lock));
+    let outcome = repeat_during(interval, cancellation, renew, work);
     // One that cannot be given back runs out.
-    let _ = release_lease(project);
+    let _ = release_lease(team);
     Ok(Some(outcome))
 }
 
 fn await_turn(
-    project: &Project,
+    team: &Team,
+    cancellation: &Cancellation,
     when_busy: WhenBusy,
     mut is_needed: impl FnMut(Option<&RemoteSync<'_>>) -> Result<bool>,
 ) -> Result<bool> {
@@ -56,7 +56,7 @@ fn await_turn(
     let mut was_refused = false;
     let mut has_told = false;
     loop {
-        let Some(mut round) = project.team.begin()? else {
+        let Some(mut round) = team.begin()? else {
             return is_needed(None);
         };
         if !is_needed(Some(&round))? {
@@ -77,12 +77,12 @@ fn await_turn(
             return Ok(false);
         }
         if let Some(lander) = lander.filter(|_| !has_told && when_busy == WhenBusy::Wait) {
-            project.warn(&format!(
+            team.store.warn(&format!(
                 "{lander} is landing in another clone, so this one waits for its turn"
             ));
             has_told = true;
         }
-        project.cancellation.sleep(pause)?;
+        cancellation.sleep(pause)?;
         pause = (pause * 2).min(LONGEST_PAUSE);
     }
 }
@@ -97,9 +97,10 @@ fn renew_lease(round: Option<RemoteSync<'_>>) -> Result<()> {
     round.push().map(drop)
 }
 
-fn release_lease(project: &Project) -> Result<()> {
-    let project = project.winding_up()?;
-    let Some(mut round) = project.team.begin()? else {
+fn release_lease(team: &Team) -> Result<()> {
+    // The lease is given back after Ctrl-C too.
+    let team = team.cancelled_by(&Cancellation::default());
+    let Some(mut round) = team.begin()? else {
         return Ok(());
     };
     round.release_lease()?;

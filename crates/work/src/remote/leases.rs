@@ -14,7 +14,7 @@ use super::team::Team;
 use crate::{Result, store::ClaimStore};
 
 #[derive(Clone)]
-pub struct Leases {
+pub(crate) struct Leases {
     store: ClaimStore,
     team: Team,
     length: Duration,
@@ -41,7 +41,7 @@ impl Leases {
     }
 
     /// When a lease that starts now runs out.
-    pub fn end(&self) -> Timestamp {
+    pub(crate) fn end(&self) -> Timestamp {
         Timestamp::now()
             .checked_add(self.length)
             .unwrap_or(Timestamp::MAX)

@@ -21,18 +21,19 @@ mod view;
 
 #[cfg(fuzzing)]
 pub use self::refs::check_remote_refs;
+pub(crate) use self::{
+    branches::{TaskBranches, is_block, name_for_block},
+    landing_turn::in_teams_turn,
+    leases::Leases,
+    sync::RemoteSync,
+    team::{Team, fetch_beside_workspaces},
+};
 pub use self::{
-    branches::{branch_remote, clear_branch_away, name_for_work, push_branch, stored_form},
+    branches::{name_for_work, stored_form},
     decision::{Decision, Found, decide, is_spent},
-    landing_turn::{WhenBusy, in_turn},
+    landing_turn::WhenBusy,
     refs::ClaimRef,
     sync::Synced,
     team::unreachable,
     turn::{Clock, LanderLease, TurnWatch},
-};
-pub(crate) use self::{
-    branches::{is_block, name_for_block},
-    leases::Leases,
-    sync::RemoteSync,
-    team::{Team, fetch_beside_workspaces},
 };

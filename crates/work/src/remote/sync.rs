@@ -22,7 +22,7 @@ use super::{
     turn::{Clock, LanderLease},
     view::{View, live_claims},
 };
-use crate::{Error, LockName, Result};
+use crate::{Error, Result, locks::LockName};
 
 /// How long kept work stays on the remote after its task has left the plans.
 const ORPHANS_KEPT: SignedDuration = SignedDuration::from_hours(30 * 24);

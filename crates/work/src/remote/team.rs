@@ -11,7 +11,9 @@ use vined_vcs::{Namespace, write::Remote};
 
 use super::turn::TurnWatch;
 use crate::{
-    Error, LocalSettings, LockName, Result, TeamPolicy, backends::Backends, locks::Locks,
+    Error, LocalSettings, Result, TeamPolicy,
+    backends::Backends,
+    locks::{LockName, Locks},
     store::ClaimStore,
 };
 

@@ -15,15 +15,12 @@ use super::{
     ungated_move::{Position, TrunkMoveCheck},
 };
 use crate::{
-    Error, LockName, Rejection, Result, StepError, TeamPolicy,
+    Error, Rejection, Result, StepError, TeamPolicy,
     backends::Backends,
-    locks::Locks,
+    locks::{LockName, Locks},
     remote::{Team, fetch_beside_workspaces, unreachable},
     store::ClaimStore,
 };
-
-/// How often to start over for a trunk that others keep moving.
-const ATTEMPTS: usize = 8;
 
 #[derive(Clone)]
 pub struct GatedTrunk {
@@ -55,24 +52,7 @@ impl GatedTrunk {
         TeamPolicy::checked(self.home.context().commits()?, trunk)
     }
 
-    /// Runs `work` on the newest trunk, and again whenever that has moved in the meantime.
-    /// The caller holds the lock for landing.
-    pub(crate) fn until_settled<T>(
-        &self,
-        mut work: impl FnMut(&Trunk) -> Result<Attempt<T>, StepError>,
-    ) -> Result<T, StepError> {
-        for _ in 0..ATTEMPTS {
-            if let Attempt::Over(outcome) = work(&self.newest()?)? {
-                return Ok(outcome);
-            }
-        }
-        Err(Rejection::TrunkKeepsMoving {
-            trunk: self.backends.trunk_name()?,
-        }
-        .into())
-    }
-
-    pub fn newest(&self) -> Result<Trunk> {
+    pub(crate) fn newest(&self) -> Result<Trunk> {
         self.fetch_unless_shared()?;
         self.team.sync()?;
         self.to_land_on()
@@ -138,7 +118,7 @@ impl GatedTrunk {
     }
 
     /// Moves the trunk to an approved commit: on the remote if there is one, and here.
-    pub fn advance(
+    pub(crate) fn advance(
         &self,
         backend: &dyn Backend,
         trunk: &Trunk,
@@ -173,13 +153,13 @@ impl GatedTrunk {
         // Without this note, the next look at the trunk only takes longer.
         let _ = self
             .locks
-            .take(LockName::Trunk)
-            .and_then(|_lock| self.move_check.note(&trunk.name, approved.commit()));
+            .trunk()
+            .and_then(|lock| self.move_check.note(&lock, &trunk.name, approved.commit()));
         Ok(Attempt::Over(()))
     }
 
     /// Has the forge merge an approved head. No forge takes the base that is expected, so this looks at it last of all.
-    pub fn merge(
+    pub(crate) fn merge(
         &self,
         forge: &Connection,
         pull: &Pull,
@@ -204,7 +184,7 @@ impl GatedTrunk {
     }
 
     /// Moves the local branch to the remote's, which has only what has landed. One with commits of its own stays.
-    pub fn catch_up(&self, backend: &dyn Backend, trunk: &Trunk) -> Result<()> {
+    pub(crate) fn catch_up(&self, backend: &dyn Backend, trunk: &Trunk) -> Result<()> {
         let context = self.home.context();
         if let Some(local) = trunk.local
             && !context.commits()?.is_ancestor(local, trunk.tip)?
@@ -226,7 +206,7 @@ impl GatedTrunk {
     }
 
     fn read(&self, is_about_to_move: bool) -> Result<Trunk> {
-        let lock = self.locks.take(LockName::Trunk)?;
+        let lock = self.locks.trunk()?;
         let backend = self.backends.open(&lock)?;
         let mut context = self.home.context();
         if is_about_to_move || context.branches()?.is_partial {
@@ -247,7 +227,7 @@ impl GatedTrunk {
             },
             Err(error) => return Err(error.clone().into()),
         };
-        self.move_check.check(&*backend, &position)?;
+        self.move_check.check(&lock, &*backend, &position)?;
         let trunk = found?;
         self.fill_in(trunk.tip)?;
         Ok(trunk)

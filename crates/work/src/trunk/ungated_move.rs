@@ -16,7 +16,12 @@ use vined_vcs::{
     write::{Advance, Backend, UngatedTrunkMove},
 };
 
-use crate::{Error, LockName, Result, locks::Locks, store::ClaimStore, workspace::Workspaces};
+use crate::{
+    Error, Result,
+    locks::{LockName, Locks, TrunkLock},
+    store::ClaimStore,
+    workspace::Workspaces,
+};
 
 #[derive(Clone)]
 pub(crate) struct TrunkMoveCheck {
@@ -54,8 +59,13 @@ impl TrunkMoveCheck {
     }
 
     /// Fails if a worker that is at work has moved the trunk. Anyone else who has done so through a task's workspace
-    /// may have meant it, and gets a warning. The caller holds the lock on the trunk.
-    pub(crate) fn check(&self, backend: &dyn Backend, now: &Position<'_>) -> Result<()> {
+    /// may have meant it, and gets a warning.
+    pub(crate) fn check(
+        &self,
+        lock: &TrunkLock,
+        backend: &dyn Backend,
+        now: &Position<'_>,
+    ) -> Result<()> {
         let seen = self.last_seen(now.name);
         if seen == now.tip {
             return Ok(());
@@ -64,7 +74,7 @@ impl TrunkMoveCheck {
             && let Some((claim, ungated_move)) = self.find_ungated_move(backend, seen, now.tip)?
         {
             if self.locks.is_taken(LockName::Worker(claim.number()))? {
-                return Err(self.take_back(backend, &claim, &ungated_move, now, seen)?);
+                return Err(self.take_back(lock, backend, &claim, &ungated_move, now, seen)?);
             }
             self.store.warn(&format!(
                 "`{}` has been moved through the workspace of {}, past the gates; it was at {}",
@@ -73,11 +83,11 @@ impl TrunkMoveCheck {
                 seen.short()
             ));
         }
-        now.tip.map_or(Ok(()), |tip| self.note(now.name, tip))
+        now.tip.map_or(Ok(()), |tip| self.note(lock, now.name, tip))
     }
 
     /// Takes `tip` for the trunk's rightful place.
-    pub(crate) fn note(&self, name: &BranchName, tip: CommitId) -> Result<()> {
+    pub(crate) fn note(&self, _lock: &TrunkLock, name: &BranchName, tip: CommitId) -> Result<()> {
         // The line is written over the last in one piece, so the file is never empty and needs no new space.
         let line = format!("{tip} {name}\n");
         let file = sharing::open_or_create(&self.last_seen, File::options().write(true));
@@ -120,6 +130,7 @@ impl TrunkMoveCheck {
     /// Puts the trunk back if that undoes nobody else's move, and returns the error that tells of it.
     fn take_back(
         &self,
+        lock: &TrunkLock,
         backend: &dyn Backend,
         claim: &ClaimRecord,
         ungated_move: &UngatedTrunkMove,
@@ -142,7 +153,7 @@ impl TrunkMoveCheck {
             // No task's branch has this prefix, and no two claims have the same name.
             let name = branch.name.as_str().replacen("vine/", "vine-rescue/", 1);
             backend.take_back(&back, rescue.insert(BranchName::new(name)))?;
-            self.note(now.name, before)?;
+            self.note(lock, now.name, before)?;
         }
         let was_at = ungated_move.before.unwrap_or(seen);
         Ok(Error::WorkerMovedTrunk {

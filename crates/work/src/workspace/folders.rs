@@ -15,21 +15,21 @@ use vined_edit::Target;
 use vined_engine::{Explain, TaskRef, moved_workspace};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Cleanup, TaskBranch};
-use vined_sys::{Lock, file, sharing};
+use vined_sys::{file, sharing};
 use vined_vcs::{BranchName, CommitId, Workspace, write::Backend};
 
 use crate::{
-    Error, LockName, Result,
+    Error, Result,
     backends::Backends,
-    locks::Locks,
+    locks::{LockName, Locks, UpkeepLock},
     names::{branch_for, slug},
     store::ClaimStore,
 };
 
 #[derive(Clone)]
 pub struct Workspaces {
-    home: Client,
-    store: ClaimStore,
+    pub(super) home: Client,
+    pub(super) store: ClaimStore,
     locks: Locks,
     /// `claims.workspaces`.
     folder_pattern: String,
@@ -111,12 +111,12 @@ impl Workspaces {
     }
 
     /// Checks `from` out in a claim's reserved folder, and marks it as the claim's.
-    pub fn fill(
+    pub(crate) fn fill(
         &self,
         backends: &Backends,
         claim: &ClaimRecord,
         from: CommitId,
-        upkeep: &Lock,
+        upkeep: &UpkeepLock,
     ) -> Result<()> {
         let Some(branch) = claim.branch() else {
             return Ok(());
@@ -140,7 +140,7 @@ impl Workspaces {
 
     /// Deletes the workspace and the branch of a claim whose cleanup has been settled as that. A folder that cannot be
     /// proved to be the claim's stays. `bases` are commits that the branch stands on, and that stay too.
-    pub fn remove(
+    pub(crate) fn remove(
         &self,
         backends: &Backends,
         claim: &ClaimRecord,

@@ -19,6 +19,7 @@ pub(crate) use self::{
     contents::{Recorded, has_stray_commits},
     folders::{Workspaces, moved_task},
     logs::Logs,
+    setup::WorkspaceSetup,
     slots::Slots,
 };
 pub use self::{
@@ -26,5 +27,4 @@ pub use self::{
     contents::{Work, differ_only_in_statuses, is_plan},
     folders::ClaimWorkspace,
     screening::screen,
-    setup::WorkspaceSetup,
 };

@@ -4,42 +4,52 @@ use vined_engine::{Explain, WorkspaceSetup as Settings};
 use vined_sys::file;
 use vined_vcs::{Blob, CommitId, Workspace};
 
-use super::{commands::RunTarget, copies::copy_ignored_files};
-use crate::{Error, Project, Result, TeamPolicy};
+use super::{
+    commands::{Commands, RunTarget},
+    copies::copy_ignored_files,
+    folders::Workspaces,
+};
+use crate::{Error, Result, TeamPolicy};
 
 /// A file of patterns like those of `workspace.copy`, which other tools for worktrees read too.
 const INCLUDE_FILE: &str = ".worktreeinclude";
 
 /// What one commit of the trunk asks for.
-pub struct WorkspaceSetup<'a> {
-    project: &'a Project,
+pub(crate) struct WorkspaceSetup<'a> {
+    workspaces: &'a Workspaces,
+    commands: &'a Commands,
     trunk: CommitId,
     settings: Settings,
 }
 
 impl<'a> WorkspaceSetup<'a> {
-    pub fn of(project: &'a Project, trunk: CommitId) -> Result<WorkspaceSetup<'a>> {
-        let settings = TeamPolicy::at(project.home.context().commits()?, trunk)?.workspace;
+    pub(crate) fn of(
+        workspaces: &'a Workspaces,
+        commands: &'a Commands,
+        trunk: CommitId,
+    ) -> Result<WorkspaceSetup<'a>> {
+        let settings = TeamPolicy::at(workspaces.home.context().commits()?, trunk)?.workspace;
         Ok(WorkspaceSetup {
-            project,
+            workspaces,
+            commands,
             trunk,
             settings,
         })
     }
 
-    pub fn setup_command(&self) -> Option<&str> {
+    pub(crate) fn setup_command(&self) -> Option<&str> {
         self.settings.setup.as_deref()
     }
 
-    pub fn copy_into(&self, workspace: &Workspace) -> Result<()> {
-        let main = self.project.workspaces.main()?;
+    pub(crate) fn copy_into(&self, workspace: &Workspace) -> Result<()> {
+        let main = self.workspaces.main()?;
         let mut patterns = self.included_patterns(&main)?;
         patterns.extend(self.settings.copy.iter().cloned());
 
         copy_ignored_files(&main, workspace, &patterns)
     }
 
-    pub fn set_up(&self, target: RunTarget<'_>) -> Result<()> {
+    pub(crate) fn set_up(&self, target: RunTarget<'_>) -> Result<()> {
         self.run(target, "setup", self.settings.setup.as_deref())
     }
 
@@ -47,7 +57,7 @@ impl<'a> WorkspaceSetup<'a> {
     pub(crate) fn tear_down(&self, target: RunTarget<'_>) -> Result<()> {
         match self.run(target, "teardown", self.settings.teardown.as_deref()) {
             Err(failure @ Error::WorkspaceCommandFailed { .. }) => {
-                self.project.warn(&failure.explain().to_string());
+                self.workspaces.store.warn(&failure.explain().to_string());
                 Ok(())
             }
             ended => ended,
@@ -56,10 +66,7 @@ impl<'a> WorkspaceSetup<'a> {
 
     fn run(&self, target: RunTarget<'_>, key: &'static str, script: Option<&str>) -> Result<()> {
         let Some(script) = script else { return Ok(()) };
-        let ended = self
-            .project
-            .commands
-            .run(target, target.shell(script), key)?;
+        let ended = self.commands.run(target, target.shell(script), key)?;
         if ended.exit.is_success() {
             return Ok(());
         }
@@ -73,7 +80,7 @@ impl<'a> WorkspaceSetup<'a> {
 
     /// People also keep the file to themselves, out of the trunk.
     fn included_patterns(&self, main: &Workspace) -> Result<Vec<String>> {
-        let context = self.project.home.context();
+        let context = self.workspaces.home.context();
         let objects = context.objects()?;
         let bytes = match objects.file(&objects.tree_of(Some(self.trunk))?, INCLUDE_FILE)? {
             Some(Blob::Plain(id)) => objects.blob(id)?,
@@ -82,7 +89,8 @@ impl<'a> WorkspaceSetup<'a> {
         let text = match vined_format::decode_text(bytes) {
             Ok(decoded) => decoded.text,
             Err(cause) => {
-                self.project
+                self.workspaces
+                    .store
                     .warn(&format!("{INCLUDE_FILE} is passed over: {cause}"));
                 return Ok(Vec::new());
             }
@@ -94,7 +102,8 @@ impl<'a> WorkspaceSetup<'a> {
         patterns.retain(|pattern| {
             let checked = vined_engine::matcher(std::slice::from_ref(pattern));
             let warn = |cause: &_| {
-                self.project
+                self.workspaces
+                    .store
                     .warn(&format!("a line of {INCLUDE_FILE} is passed over: {cause}"))
             };
             checked.inspect_err(warn).is_ok()

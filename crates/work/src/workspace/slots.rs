@@ -12,7 +12,10 @@ use std::{
 
 use vined_sys::{file, sharing};
 
-use crate::{LockName, Result, locks::Locks};
+use crate::{
+    Result,
+    locks::{LockName, Locks},
+};
 
 #[derive(Clone)]
 pub(crate) struct Slots {

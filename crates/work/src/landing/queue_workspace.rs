@@ -8,18 +8,20 @@ use std::{
 use serde::{Deserialize, Serialize};
 use vined_engine::{Explain, Stage, Trunk};
 use vined_store::ClaimedTask;
-use vined_sys::{Lock, file, sharing};
+use vined_sys::{file, sharing};
 use vined_vcs::{CommitId, Workspace};
-use vined_work::{
-    Error, LockName, Project, Result, StepError,
+
+use super::lander::Lander;
+use crate::{
+    Error, Project, Rejection, Result, StepError,
     gate::{GateContext, Passed},
-    workspace::{ClaimWorkspace, RunTarget, Work, WorkspaceSetup},
+    locks::LockName,
+    workspace::{ClaimWorkspace, RunTarget, Work},
 };
 
-pub(crate) struct QueueWorkspace<'a> {
+pub struct QueueWorkspace<'a> {
     project: &'a Project,
-    /// The lock for landing.
-    lock: &'a Lock,
+    lander: &'a Lander<'a>,
     place: ClaimWorkspace,
     notes: Notes,
 }
@@ -38,11 +40,8 @@ struct Notes {
 
 impl<'a> QueueWorkspace<'a> {
     /// Finds it, or makes it. A folder of that name that is not this repository's is passed over, and never touched.
-    pub(crate) fn open(
-        project: &'a Project,
-        lock: &'a Lock,
-        trunk: &Trunk,
-    ) -> Result<QueueWorkspace<'a>> {
+    pub fn open(lander: &'a Lander<'a>, trunk: &Trunk) -> Result<QueueWorkspace<'a>> {
+        let project = lander.project;
         let folder = project.workspaces.create_folder()?;
         let home = project.home.workspace()?;
         let mut number = 0;
@@ -72,7 +71,7 @@ impl<'a> QueueWorkspace<'a> {
         let notes = file::read(&workspace.queue_mark()).unwrap_or_default();
         Ok(QueueWorkspace {
             project,
-            lock,
+            lander,
             notes: serde_json::from_slice(&notes).unwrap_or_default(),
             place: ClaimWorkspace {
                 client: project.home.at(&workspace.root)?,
@@ -82,7 +81,7 @@ impl<'a> QueueWorkspace<'a> {
     }
 
     /// Runs the trunk's gates on `commit`, which has the work of `tasks`.
-    pub(crate) fn certify(
+    pub fn certify(
         &mut self,
         tasks: &[ClaimedTask],
         commit: CommitId,
@@ -91,7 +90,7 @@ impl<'a> QueueWorkspace<'a> {
         self.prepare(commit, trunk)?;
         let context = self.project.home.context();
         let work = Work {
-            backend: &*self.project.backends.open(self.lock)?,
+            backend: &*self.lander.backend()?,
             commits: context.commits()?,
             place: &self.place,
         };
@@ -110,7 +109,7 @@ impl<'a> QueueWorkspace<'a> {
     }
 
     /// Why the trunk alone fails the gates of `stage`, if it does.
-    pub(crate) fn trunk_failure(&mut self, trunk: &Trunk, stage: Stage) -> Result<Option<String>> {
+    pub(super) fn trunk_failure(&mut self, trunk: &Trunk, stage: Stage) -> Result<Option<String>> {
         // A gate may go by the task's name, so the trunk is gated as it was when its last task landed.
         let last = self.project.store.last_landing()?;
         let tasks = Vec::from_iter(last.as_ref().map(|last| ClaimedTask {
@@ -134,7 +133,7 @@ impl<'a> QueueWorkspace<'a> {
     }
 
     /// `setup` then runs again before the next gates, since the trunk may need more than it did.
-    pub(crate) fn note_false_alarm(&mut self) -> Result<()> {
+    pub fn note_false_alarm(&mut self) -> Result<()> {
         self.note(|notes| {
             notes.set_up = None;
             notes.has_raised_false_alarm = true;
@@ -155,7 +154,7 @@ impl<'a> QueueWorkspace<'a> {
                 .run(self.target(tasks), &gates, GateContext::default())
         }) {
             Ok(_) => self.note(|notes| notes.has_passed = true).map(|()| None),
-            Err(StepError::Rejected(vined_work::Rejection::GateFailed {
+            Err(StepError::Rejected(Rejection::GateFailed {
                 gate, exit, log, ..
             })) => Ok(Some(format!(
                 "the gate `{gate}` {exit} without any task's work, as {} shows",
@@ -172,8 +171,8 @@ impl<'a> QueueWorkspace<'a> {
     /// `setup` sees the trunk's files, so that no task can spoil the workspace for the others.
     fn prepare(&mut self, commit: CommitId, trunk: &Trunk) -> Result<()> {
         let project = self.project;
-        let backend = project.backends.open(self.lock)?;
-        let setup = WorkspaceSetup::of(project, trunk.tip)?;
+        let backend = self.lander.backend()?;
+        let setup = project.workspace_setup(trunk.tip)?;
         let has_run = |command: &&str| {
             self.notes
                 .set_up
@@ -241,22 +240,4 @@ fn create(project: &Project, root: &Path, trunk: CommitId) -> Result<Workspace> 
 /// Names the folder from before it is made until it is marked, so that a crash in between leaves no orphan.
 fn note_of_creation(home: &Workspace) -> PathBuf {
     home.state_dir().join("making-queue")
-}
-
-/// With no way to gate the trunk, a task's own failure stands.
-pub(crate) fn unless_ungated(
-    project: &Project,
-    failure: Result<Option<String>>,
-) -> Result<Option<String>> {
-    match failure {
-        Err(error) if error.is_about_one_task() => {
-            project.warn(&format!(
-                "the trunk may be red, but cannot be gated alone: {}; if the workspace `{}` is broken, delete it",
-                error.explain().cause(),
-                Workspace::QUEUE_NAME
-            ));
-            Ok(None)
-        }
-        failure => failure,
-    }
 }
