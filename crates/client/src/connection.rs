@@ -2,12 +2,12 @@
 
 use std::{
     io::{self, BufRead, BufReader, Write},
-    os::unix::net::UnixStream,
     path::Path,
     time::{Duration, Instant},
 };
 
 use vined_engine::Listener;
+use vined_sys::platform::LocalStream;
 
 use crate::{
     Fault,
@@ -15,7 +15,7 @@ use crate::{
 };
 
 pub(crate) struct Connection {
-    stream: BufReader<UnixStream>,
+    stream: BufReader<LocalStream>,
     line: String,
 }
 
@@ -25,7 +25,7 @@ impl Connection {
         vined_sys::socket::connect(socket, patience).map(Connection::over)
     }
 
-    pub(crate) fn over(stream: UnixStream) -> Connection {
+    pub(crate) fn over(stream: LocalStream) -> Connection {
         Connection {
             stream: BufReader::with_capacity(64 << 10, stream),
             line: String::new(),

@@ -12,7 +12,6 @@ mod waiting;
 
 use std::{
     io,
-    os::unix::net::UnixStream,
     path::{Path, PathBuf},
     sync::{Arc, OnceLock},
     time::{Duration, Instant},
@@ -20,6 +19,7 @@ use std::{
 
 use serde::Serialize;
 use vined_engine::{Context, Engine, Error, Listener, Query, Result};
+use vined_sys::platform::LocalStream;
 use vined_vcs::Workspace;
 
 use self::{
@@ -59,7 +59,7 @@ impl Mode {
 }
 
 /// Starts a server inside this process, and connects to it. It ends with the connection.
-pub type PrivateServer = fn(&Workspace) -> io::Result<UnixStream>;
+pub type PrivateServer = fn(&Workspace) -> io::Result<LocalStream>;
 
 /// Answers queries as asked from one folder. Clones share one in-process engine.
 #[derive(Clone)]

@@ -3,7 +3,6 @@
 use std::{
     fs::{self, File},
     io::{self, Write},
-    os::unix::net::UnixStream,
     sync::Arc,
     thread,
     time::Duration,
@@ -20,7 +19,7 @@ use vined_client::{
     protocol::{VERSION, to_json},
 };
 use vined_engine::Error;
-use vined_sys::{Stamp, host, sharing};
+use vined_sys::{Stamp, host, platform::LocalStream, sharing};
 use vined_vcs::Workspace;
 
 use crate::{connection, log, observer, shared::Server};
@@ -167,8 +166,8 @@ async fn listen(
 }
 
 /// A server of the caller's own on a thread, for the methods that wait for changes. It ends with the connection.
-pub fn serve_privately(workspace: &Workspace) -> io::Result<UnixStream> {
-    let (ours, theirs) = UnixStream::pair()?;
+pub fn serve_privately(workspace: &Workspace) -> io::Result<LocalStream> {
+    let (ours, theirs) = LocalStream::pair()?;
     let runtime = new_runtime()?;
     let server = start(workspace, false);
     theirs.set_nonblocking(true)?;

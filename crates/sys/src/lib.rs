@@ -11,6 +11,7 @@ mod error;
 pub mod file;
 pub mod host;
 mod lock;
+pub mod platform;
 mod process;
 pub mod sharing;
 pub mod socket;

@@ -5,12 +5,12 @@ use std::{
     ffi::OsString,
     fs,
     io::{BufRead, BufReader, Write},
-    os::unix::net::UnixStream,
     path::{Path, PathBuf},
     process::{Child, ChildStdout, Command, Stdio},
 };
 
 use serde_json::{Value, json};
+use vined_sys::platform::LocalStream;
 
 use crate::Result;
 
@@ -131,7 +131,7 @@ impl<'s> Place<'s> {
 
     pub(crate) fn connect(&self, socket: &str) -> Result<Connection> {
         Ok(Connection {
-            stream: BufReader::new(UnixStream::connect(socket)?),
+            stream: BufReader::new(LocalStream::connect(socket)?),
             cwd: self.root.clone(),
         })
     }
@@ -216,7 +216,7 @@ impl Drop for Running {
 }
 
 pub(crate) struct Connection {
-    stream: BufReader<UnixStream>,
+    stream: BufReader<LocalStream>,
     cwd: PathBuf,
 }
 

@@ -1,6 +1,6 @@
 //! The programs that tests and benchmarks run beside `vine`.
 
-use std::{env, ffi::OsString, fs, os::unix::fs::symlink, path::PathBuf, process::Command};
+use std::{env, ffi::OsString, fs, path::PathBuf, process::Command};
 
 use crate::{Result, cargo, run};
 
@@ -97,7 +97,7 @@ fn install_from_conda_forge(program: &str, version: &str) -> Result<PathBuf> {
     // Our own output is PATH, and nothing else.
     run(install.stdout(std::io::stderr()))?;
     fs::create_dir_all(&alone)?;
-    symlink(home.join("bin").join(program), alone.join(program))?;
+    vined_sys::platform::symlink(home.join("bin").join(program), alone.join(program))?;
     Ok(alone)
 }
 

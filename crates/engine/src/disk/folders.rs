@@ -4,7 +4,6 @@ use std::{
     collections::BTreeMap,
     ffi::{OsStr, OsString},
     fs, io,
-    os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -286,7 +285,7 @@ impl Folders {
             Ok(listing) => entries.extend(listing.flatten().filter_map(|entry| {
                 let name = entry.file_name();
                 let is_folder = entry.file_type().ok()?.is_dir();
-                (is_folder || is_wanted_file(&name) || name.as_bytes().starts_with(b".git"))
+                (is_folder || is_wanted_file(&name) || name.as_encoded_bytes().starts_with(b".git"))
                     .then_some((name, is_folder))
             })),
             Err(cause)
@@ -386,7 +385,7 @@ impl Folders {
 }
 
 fn is_wanted_file(name: &OsStr) -> bool {
-    is_plan_name(name.as_bytes()) || name == Config::FILE
+    is_plan_name(name.as_encoded_bytes()) || name == Config::FILE
 }
 
 impl Drop for Folders {

@@ -1,6 +1,6 @@
 //! The text of our hook scripts, and what can be told from the text of others.
 
-use std::{fs, os::unix::fs::PermissionsExt, path::Path};
+use std::{fs, path::Path};
 
 pub(super) const OPENING: &str = "# >>> vine >>>\n";
 pub(super) const CLOSING: &str = "# <<< vine <<<\n";
@@ -69,5 +69,5 @@ pub(super) fn calls_us(path: &Path, hook: &str) -> bool {
 
 pub(super) fn is_executable(path: &Path) -> bool {
     path.metadata()
-        .is_ok_and(|metadata| metadata.permissions().mode() & 0o100 != 0)
+        .is_ok_and(|metadata| vined_sys::platform::is_executable(&metadata))
 }

@@ -5,7 +5,6 @@ use std::{
     collections::HashMap,
     fs::{self, File},
     io::{self, Read},
-    os::unix::fs::symlink,
     path::PathBuf,
     process::Child,
     thread::sleep,
@@ -173,7 +172,7 @@ impl<'s> Soak<'s> {
         let mut count = |name| *self.counts.entry(name).or_default() += 1;
         let remote = self.base.root.join("remote");
         if !remote.exists() {
-            symlink("hub", &remote)?;
+            vined_sys::platform::symlink("hub", &remote)?;
         } else if dice.below(12) == 0 {
             fs::remove_file(remote)?;
             count("outages of the remote");

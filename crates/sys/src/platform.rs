@@ -1,0 +1,46 @@
+//! What the standard library offers only for one family of systems.
+
+use std::{
+    ffi::{OsStr, OsString},
+    fs::{File, Metadata},
+    io,
+    os::unix::{
+        self,
+        ffi::{OsStrExt, OsStringExt},
+        fs::{FileExt, MetadataExt},
+    },
+    path::{Path, PathBuf},
+};
+
+/// A connection to another process on this machine.
+pub type LocalStream = unix::net::UnixStream;
+
+/// Makes `link` lead to `target`, which need not exist.
+pub fn symlink(target: impl AsRef<Path>, link: impl AsRef<Path>) -> io::Result<()> {
+    unix::fs::symlink(target, link)
+}
+
+/// Whether a file's owner may run it, which is what git goes by.
+pub fn is_executable(metadata: &Metadata) -> bool {
+    metadata.mode() & 0o100 != 0
+}
+
+/// What tells a file from another that has taken its name.
+pub fn file_id(metadata: &Metadata) -> u64 {
+    metadata.ino()
+}
+
+/// Fills `buffer` from `offset` on.
+pub fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    file.read_exact_at(buffer, offset)
+}
+
+/// A name or a path as git stores it.
+pub fn bytes_of(name: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
+    name.as_ref().as_bytes()
+}
+
+/// The path that git stores as `bytes`.
+pub fn path_of(bytes: impl Into<Vec<u8>>) -> PathBuf {
+    OsString::from_vec(bytes.into()).into()
+}
