@@ -38,6 +38,7 @@ mod run;
 mod settings;
 mod slips;
 mod socket;
+mod stack_ownership;
 mod stacks;
 mod stored;
 mod swarm;

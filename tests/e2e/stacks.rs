@@ -6,7 +6,7 @@ use crate::{forge::*, harness::*};
 
 /// As `branch action`.
 #[track_caller]
-fn submit(project: &Project, arguments: &str) -> Vec<String> {
+pub(crate) fn submit(project: &Project, arguments: &str) -> Vec<String> {
     let pulls = project.repo.json(&format!("submit {arguments}"))["pulls"].take();
     let branches = column(&pulls, "branch").into_iter();
     branches
@@ -15,7 +15,7 @@ fn submit(project: &Project, arguments: &str) -> Vec<String> {
         .collect()
 }
 
-fn in_either(project: &Project, git: &str, jj: &str) -> String {
+pub(crate) fn in_either(project: &Project, git: &str, jj: &str) -> String {
     project.repo.sh(if project.repo.vcs == Vcs::Git {
         git
     } else {
@@ -23,7 +23,7 @@ fn in_either(project: &Project, git: &str, jj: &str) -> String {
     })
 }
 
-fn local_branches(project: &Project) -> String {
+pub(crate) fn local_branches(project: &Project) -> String {
     in_either(
         project,
         "git branch --format='%(refname:short)' | xargs",
@@ -32,7 +32,7 @@ fn local_branches(project: &Project) -> String {
 }
 
 /// The subjects of the commits that the pull request of `branch` shows.
-fn commits_on(project: &Project, branch: &str, base: &str) -> String {
+pub(crate) fn commits_on(project: &Project, branch: &str, base: &str) -> String {
     project.on(branch).sh(&format!(
         "git log --reverse --format=%s origin/{base}..HEAD | paste -sd,"
     ))

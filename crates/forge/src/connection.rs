@@ -172,12 +172,12 @@ impl Connection {
     }
 
     /// A forge closes the pull requests whose base is deleted, so this comes before the branch of `merged` goes.
-    pub fn retarget_children(&self, merged: &Pull, trunk: &BranchName) -> Result<()> {
+    pub fn retarget_children(&self, merged: &Pull, base: &BranchName) -> Result<()> {
         let mut children = self.open_pulls(&[&merged.branch])?;
         children.retain(|child| child.base == merged.branch);
         children
             .iter_mut()
-            .try_for_each(|child| self.retarget(child, trunk))
+            .try_for_each(|child| self.retarget(child, base))
     }
 
     pub fn close(&self, pull: &Pull) -> Result<()> {

@@ -44,6 +44,11 @@ pub fn has_our_block(body: &str) -> bool {
     find(body, START, END).is_some()
 }
 
+/// Whether a pull request with this description was submitted by vine, or by jj-vine, whose pull requests vine adopts.
+pub fn was_submitted(body: &str) -> bool {
+    has_our_block(body) || find(body, JJ_VINE_START, JJ_VINE_END).is_some()
+}
+
 fn noted<'b>(body: &'b str, key: &str) -> Option<&'b str> {
     let block = &body[find(body, START, END)?];
     let note = block

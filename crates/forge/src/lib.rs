@@ -27,7 +27,7 @@ mod wording;
 pub use self::description::check_description;
 pub use crate::{
     connection::Connection,
-    description::{has_our_block, stacked_on},
+    description::{has_our_block, stacked_on, was_submitted},
     error::{Error, Result},
     forges::Account,
     pull::{Merge, MergeMethod, Merging, Pull, PullState},

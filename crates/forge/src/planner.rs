@@ -61,6 +61,8 @@ pub enum Role {
     Described,
     /// It appears in the diagrams of others, and is someone else's to change.
     Shown,
+    /// A branch such as `develop`, which is no part of a stack. What stands on it is based on it, as on the trunk.
+    Base,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -103,6 +105,21 @@ impl Action {
 impl Branch {
     fn state(&self) -> Option<PullState> {
         self.pull.as_ref().map(|pull| pull.state)
+    }
+
+    pub fn base(name: BranchName) -> Branch {
+        Branch {
+            name,
+            parents: Vec::new(),
+            pull: None,
+            role: Role::Base,
+            notes: String::new(),
+            carries: Vec::new(),
+        }
+    }
+
+    pub fn is_base(&self) -> bool {
+        matches!(self.role, Role::Base)
     }
 
     /// Whether it has an open pull request, or is about to.
@@ -193,8 +210,9 @@ impl Stack<'_> {
 
     /// The places of the branches right below one, seen through those that are merged or not submitted.
     pub fn unmerged_parents(&self, place: usize) -> Vec<usize> {
-        let counts =
-            |branch: &Branch| branch.is_in_review() || branch.state() == Some(PullState::Closed);
+        let counts = |branch: &Branch| {
+            branch.is_in_review() || branch.is_base() || branch.state() == Some(PullState::Closed)
+        };
         let mut found = Vec::new();
         let mut seen = vec![false; self.branches.len()];
         let mut pending: Vec<_> = self.branches[place].parents.iter().rev().collect();
@@ -214,12 +232,15 @@ impl Stack<'_> {
     /// A pull request has one base. Of several parents, it keeps the one that it has.
     pub fn base(&self, place: usize) -> &BranchName {
         let parents = self.unmerged_parents(place);
-        let mut names = parents.iter().map(|&parent| &self.branches[parent].name);
+        let mut parents = parents.iter().map(|&parent| &self.branches[parent]);
         let current = self.branches[place].pull.as_ref().map(|pull| &pull.base);
-        let kept = names.clone().find(|&name| Some(name) == current);
-        kept.or(names.next())
-            .filter(|_| !self.style.is_fork)
-            .unwrap_or(self.trunk)
+        let kept = parents.clone().find(|parent| Some(&parent.name) == current);
+        let base = if self.style.is_fork {
+            kept.filter(|parent| parent.is_base())
+        } else {
+            kept.or(parents.next())
+        };
+        base.map_or(self.trunk, |base| &base.name)
     }
 
     pub(crate) fn pull_numbered(&mut self, number: u64) -> Option<&mut Pull> {
@@ -237,7 +258,7 @@ impl Stack<'_> {
         let dialect = &self.style.dialect;
         let wording = match &branch.role {
             Role::Submitted { wording, .. } => wording.clone(),
-            Role::Described | Role::Shown => Wording::default(),
+            Role::Described | Role::Shown | Role::Base => Wording::default(),
         };
         let title = dialect.without_draft_prefix(&wording.title);
         NewPull {
@@ -263,7 +284,7 @@ impl Stack<'_> {
         let mut edit = Edit::default();
         let mut our_title = last_title(&pull.body).unwrap_or_default().to_owned();
         match &branch.role {
-            Role::Shown => return edit,
+            Role::Shown | Role::Base => return edit,
             Role::Described => {}
             Role::Submitted { wording, .. } => {
                 let title = dialect.without_draft_prefix(&wording.title);
@@ -322,7 +343,12 @@ impl Stack<'_> {
         };
         let members: Vec<_> = places.iter().map(member).collect();
         let own_place = places.binary_search(&this).unwrap_or_default();
-        self.style.diagrams.draw(&members, own_place, self.trunk)
+        let below = self.unmerged_parents(places[0]).into_iter();
+        let base = below
+            .map(|parent| &self.branches[parent])
+            .find(|parent| parent.is_base() && !self.style.is_fork);
+        let bottom = base.map_or(self.trunk, |base| &base.name);
+        self.style.diagrams.draw(&members, own_place, bottom)
     }
 
     /// As it is about to be.

@@ -104,6 +104,20 @@ impl<'a> Environment<'a> {
         Ok(Remotes { trunk, branches })
     }
 
+    /// The commits that a branch has been at here. git knows them by its `local` name, and jj by its `remote` one.
+    pub(crate) fn former_tips(
+        &self,
+        local: &BranchName,
+        remote: &BranchName,
+    ) -> Result<Vec<CommitId>> {
+        let branches = self.branches()?;
+        let mut tips = branches.former_tips(local)?;
+        if remote != local {
+            tips.extend(branches.former_tips(remote)?);
+        }
+        Ok(tips)
+    }
+
     /// False also if this clone lacks either.
     pub(crate) fn is_ancestor(&self, ancestor: CommitId, of: CommitId) -> Result<bool> {
         let commits = self.context.commits()?;

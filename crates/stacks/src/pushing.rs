@@ -27,7 +27,7 @@ pub(crate) fn needs_push(env: &Environment<'_>, survey: &Survey, place: usize) -
         return Ok(true);
     };
     let remote = env.forge.settings.remote.clone();
-    if env.is_ancestor(tip, theirs)? {
+    if env.is_ancestor(tip, theirs)? && !node.is_renamed() {
         env.project.warn(&format!(
             "`{name}` is not pushed, since it is behind that on `{remote}`; `vine sync` catches up"
         ));
@@ -57,10 +57,11 @@ fn first_of_others(
     let objects = env.context.objects()?;
     let branches = env.branches()?;
     let mut kept = vec![survey.remotes.trunk, node.local.tip];
+    kept.extend(node.merged_head.filter(|&head| objects.has_commit(head)));
     for &other in &survey.in_play {
         kept.extend(survey.merged_tips(env, other)?);
     }
-    let mut seen = branches.former_tips(node.name())?;
+    let mut seen = node.former_tips(env)?;
     seen.retain(|&tip| objects.has_commit(tip));
     if let Some(unseen) = objects
         .commits_since(&[&kept[..], &seen].concat(), theirs)?

@@ -60,18 +60,41 @@ impl Submission<'_, '_> {
             .in_play
             .iter()
             .map(|&place| self.branch(place, pushed.contains(&place)));
+        let mut branches = branches.collect::<Result<Vec<_>>>()?;
+        self.keep_foreign_bases(&mut branches);
         Ok(Stack {
             style: &env.forge.settings.style,
             trunk: &env.trunk,
-            branches: branches.collect::<Result<_>>()?,
+            branches,
             draft: self.draft,
             endangered: endangered(env, survey, &pushed)?,
         })
     }
 
+    /// A pull request stays on a base such as `develop`, even if this clone lacks that or the trunk has all of it.
+    fn keep_foreign_bases(&self, branches: &mut Vec<Branch>) {
+        for (index, &place) in self.survey.in_play.iter().enumerate() {
+            let Some(base) = &self.survey.nodes[place].foreign_base else {
+                continue;
+            };
+            // If the user has submitted the base too, its place in the stack decides.
+            let is_submitted = |branch: &Branch| branch.name == *base && !branch.is_base();
+            let is_lowest = branches[index].parents.is_empty() && !branches[index].is_base();
+            if is_lowest && !branches.iter().any(is_submitted) {
+                branches[index].parents.push(base.clone());
+                if branches.iter().all(|branch| branch.name != *base) {
+                    branches.push(Branch::base(base.clone()));
+                }
+            }
+        }
+    }
+
     fn branch(&self, place: usize, needs_push: bool) -> Result<Branch> {
         let Submission { env, survey, .. } = self;
         let node = &survey.nodes[place];
+        if survey.is_foreign(place) && !self.selected.contains(&place) {
+            return Ok(Branch::base(node.name().clone()));
+        }
         let role = match self.selected.contains(&place) {
             true => Role::Submitted {
                 wording: self.wording(place)?,
@@ -84,12 +107,10 @@ impl Submission<'_, '_> {
             .map(|parent| &survey.nodes[parent.place]);
         let merged_parents = parents
             .clone()
-            .filter(|parent| parent.state() == Some(PullState::Merged));
-        let mut carries = BTreeSet::new();
-        for merged in merged_parents
             .flat_map(|parent| &parent.pull)
-            .chain(&node.merged_below)
-        {
+            .filter(|pull| pull.state == PullState::Merged && !survey.outlives_merge(pull));
+        let mut carries = BTreeSet::new();
+        for merged in merged_parents.chain(&node.merged_below) {
             // One that is not pushed now still has to be, after it has been brought up to date.
             if self.held_back.contains(&place)
                 || !self.selected.contains(&place)
@@ -210,8 +231,8 @@ impl Submission<'_, '_> {
                     pull.base = base.clone();
                 }
             }
-            if let Some(pull) =
-                pull.filter(|_| self.selected.contains(place) || outcome != Outcome::Unchanged)
+            if let Some(pull) = pull
+                && (self.selected.contains(place) || outcome != Outcome::Unchanged)
             {
                 report.note(pull, outcome);
             }

@@ -9,6 +9,8 @@ use crate::{
     Result, Selection,
     environment::{Environment, Remotes},
     graph::{self, Parent, Shape},
+    ownership::{is_long_lived, is_ours},
+    renames,
     selection::Chosen,
 };
 
@@ -31,6 +33,7 @@ pub(crate) struct Survey {
 
 pub(crate) struct Node {
     pub(crate) local: LocalBranch,
+    name: BranchName,
     /// All that it has beyond the trunk, oldest first.
     pub(crate) commits: Vec<Commit>,
     /// The open one. Or else the last one, if that is merged or closed and has all of the branch.
@@ -39,11 +42,26 @@ pub(crate) struct Node {
     pub(crate) merged_below: Vec<Pull>,
     /// Whether the forge has closed its pull request because the base was deleted.
     pub(crate) has_lost_its_base: bool,
+    /// Whether vine has submitted it, and so may rewrite and delete it.
+    pub(crate) is_ours: bool,
+    /// The base of its open pull request, if that is neither the trunk nor a branch that vine has submitted.
+    pub(crate) foreign_base: Option<BranchName>,
+    /// What was merged when its name was last used. The remote may still have the branch there.
+    pub(crate) merged_head: Option<CommitId>,
 }
 
 impl Node {
+    /// Its name on the remote and the forge, which stays when the local branch is renamed.
     pub(crate) fn name(&self) -> &BranchName {
-        &self.local.name
+        &self.name
+    }
+
+    pub(crate) fn is_renamed(&self) -> bool {
+        self.name != self.local.name
+    }
+
+    pub(crate) fn former_tips(&self, env: &Environment<'_>) -> Result<Vec<CommitId>> {
+        env.former_tips(&self.local.name, &self.name)
     }
 
     pub(crate) fn state(&self) -> Option<PullState> {
@@ -63,31 +81,42 @@ impl Survey {
             let is_tasks = TASK_PREFIXES.iter().any(|prefix| name.starts_with(prefix));
             branch.name != env.trunk && (!is_tasks || is_named(name))
         });
-        let remotes =
-            env.look_at_remotes(&local.iter().map(|branch| &branch.name).collect::<Vec<_>>())?;
-        let chosen = match selection {
+        let renames = renames::candidates(env, &local)?;
+        let mut wanted: Vec<_> = local.iter().map(|branch| &branch.name).collect();
+        wanted.extend(renames.iter().map(|rename| &rename.from));
+        let remotes = env.look_at_remotes(&wanted)?;
+        let submitted_names = renames::submitted_names(env, &local, renames, &remotes)?;
+        let name_of = |local: &BranchName| submitted_names.get(local).unwrap_or(local).clone();
+        for branch in &mut local {
+            branch.is_tracked |= submitted_names.contains_key(&branch.name);
+        }
+        let mut chosen = match selection {
             Some(selection) => selection.choose(env, &local, remotes.trunk)?,
             None => Chosen::default(),
         };
         local.extend(chosen.new.iter().cloned());
+        for name in chosen.named.iter_mut().chain(&mut chosen.tracked) {
+            *name = name_of(name);
+        }
 
         let is_pushed = |name: &&BranchName| remotes.branches.contains_key(name);
-        let open = env.forge.open_pulls(
-            &local
-                .iter()
-                .map(|branch| &branch.name)
-                .filter(is_pushed)
-                .collect::<Vec<_>>(),
-        )?;
+        let names: Vec<_> = local.iter().map(|branch| name_of(&branch.name)).collect();
+        let pushed: Vec<_> = names.iter().filter(is_pushed).collect();
+        let open = env.forge.open_pulls(&pushed)?;
         let mut nodes = Vec::new();
-        for local in local {
+        for (local, name) in local.into_iter().zip(names) {
+            let pull = open.iter().find(|pull| pull.is_of(&name)).cloned();
             nodes.push(Node {
                 commits: env
                     .context
                     .objects()?
                     .commits_since(&[remotes.trunk], local.tip)?,
-                pull: open.iter().find(|pull| pull.is_of(&local.name)).cloned(),
+                is_ours: pull.as_ref().is_some_and(is_ours),
+                pull,
                 local,
+                name,
+                foreign_base: None,
+                merged_head: None,
                 merged_below: Vec::new(),
                 has_lost_its_base: false,
             });
@@ -128,6 +157,17 @@ impl Survey {
 
     pub(crate) fn place_of(&self, name: &BranchName) -> Option<usize> {
         self.nodes.iter().position(|node| node.name() == name)
+    }
+
+    /// Whether a branch is on the remote without vine having submitted it, as `develop` or a colleague's is.
+    pub(crate) fn is_foreign(&self, place: usize) -> bool {
+        let node = &self.nodes[place];
+        !node.is_ours && self.remotes.branches.contains_key(node.name())
+    }
+
+    /// Whether the branch of a merged pull request goes on, so that what stands on it stays there.
+    pub(crate) fn outlives_merge(&self, merged: &Pull) -> bool {
+        !is_ours(merged) && self.remotes.branches.contains_key(&merged.branch)
     }
 
     /// The named and the tracked branches, and those below the named ones.
@@ -242,10 +282,10 @@ impl Survey {
                     .map(|base| base.number),
             );
             let mut below = Vec::new();
-            for number in BTreeSet::from_iter(numbers)
-                .into_iter()
-                .filter(|_| pull.state != PullState::Merged)
-            {
+            if pull.state == PullState::Merged {
+                numbers.clear();
+            }
+            for number in BTreeSet::from_iter(numbers) {
                 if let Entry::Vacant(entry) = known.entry(number) {
                     entry.insert(env.forge.pull_if_any(number)?);
                 }
@@ -255,12 +295,31 @@ impl Survey {
                         .filter(|pull| pull.state == PullState::Merged),
                 );
             }
+            below.retain(|merged| !self.outlives_merge(merged));
             self.nodes[place].merged_below = below;
-            if !pull.is_open() {
+            if pull.is_open() {
+                self.nodes[place].foreign_base = self.foreign_base(env, &pull, &last);
+            } else {
                 self.judge_last_pull(env, place, pull)?;
             }
         }
         Ok(())
+    }
+
+    /// `last` has the last pull request of the base, unless that is open.
+    fn foreign_base(
+        &self,
+        env: &Environment<'_>,
+        pull: &Pull,
+        last: &[Pull],
+    ) -> Option<BranchName> {
+        let base = &pull.base;
+        let settings = &env.forge.settings;
+        let is_fork = settings.upstream != settings.remote;
+        let mut pulls = self.open.iter().chain(last);
+        let is_base_ours = pulls.any(|other| other.is_of(base) && is_ours(other));
+        let is_foreign = is_fork || (self.remotes.branches.contains_key(base) && !is_base_ours);
+        (*base != env.trunk && is_foreign).then(|| base.clone())
     }
 
     /// What stood on a branch that was merged into another now stands on that other. Otherwise it would go to the trunk,
@@ -277,7 +336,11 @@ impl Survey {
                         .all(|known| known.number != pull.number);
                     let is_in_another =
                         pull.state == PullState::Merged && self.place_of(&pull.base).is_some();
-                    if is_new && is_in_another && !self.has_landed(env, pull)? {
+                    if is_new
+                        && is_in_another
+                        && !self.outlives_merge(pull)
+                        && !self.has_landed(env, pull)?
+                    {
                         found.push(pull.clone());
                     }
                 }
@@ -304,13 +367,19 @@ impl Survey {
         let has_it_all = env.is_ancestor(node.local.tip, head)?
             && (node.local.tip == head || !node.commits.is_empty());
         let has_base = pull.base == env.trunk || self.remotes.branches.contains_key(&pull.base);
+        let has_outgrown_it = node.commits.iter().any(|commit| commit.id == head);
+        let theirs = self.remotes.branches.get(&node.name);
+        let has_the_same_work =
+            has_it_all || has_outgrown_it || theirs.is_none_or(|&tip| tip == head);
+        node.is_ours = has_the_same_work && is_ours(&pull);
+        if pull.state == PullState::Merged && !is_long_lived(&node.name) {
+            node.merged_head = Some(head);
+        }
         match pull.state {
             PullState::Merged if has_it_all => node.pull = Some(pull),
-            PullState::Merged if node.commits.iter().any(|commit| commit.id == head) => {
-                node.merged_below.push(pull)
-            }
+            PullState::Merged if has_outgrown_it => node.merged_below.push(pull),
             PullState::Closed if !has_base => node.has_lost_its_base = true,
-            PullState::Closed if has_it_all && !self.chosen.named.contains(&node.local.name) => {
+            PullState::Closed if has_it_all && !self.chosen.named.contains(&node.name) => {
                 node.pull = Some(pull)
             }
             _ => {}
@@ -320,7 +389,6 @@ impl Survey {
 }
 
 fn shapes(env: &Environment<'_>, nodes: &[Node], absorbed: &[Pull]) -> Result<Vec<Shape>> {
-    let branches = env.branches()?;
     let mut shapes = Vec::new();
     for node in nodes {
         let is_own = |own: &Pull| absorbed.iter().any(|pull| pull.number == own.number);
@@ -353,7 +421,7 @@ fn shapes(env: &Environment<'_>, nodes: &[Node], absorbed: &[Pull]) -> Result<Ve
                 .collect();
             let is_parent = was_below(other) || !heads_taken_in.is_empty();
             if is_parent && !commits.contains(&other.local.tip) {
-                let tips = branches.former_tips(other.name())?;
+                let tips = other.former_tips(env)?;
                 former_parents.push((place, [tips, heads_taken_in].concat()));
             }
         }

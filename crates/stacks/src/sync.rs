@@ -1,6 +1,6 @@
 //! Catching up with merges: children go onto the trunk, and merged branches go away.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use vined_forge::{Pull, PullState};
 use vined_vcs::{
@@ -13,6 +13,7 @@ use crate::{
     Error, Outcome, PullReport, PullsReport, Result, Step,
     environment::Environment,
     graph,
+    ownership::{is_long_lived, is_ours},
     submission::Submission,
     survey::{Node, Survey},
 };
@@ -57,10 +58,11 @@ impl Syncing<'_, '_> {
             .iter()
             .map(|&place| survey.nodes[place].name().clone())
             .collect();
-        let spent: Vec<_> = aftermath
+        let spent: HashMap<_, _> = aftermath
             .spent
             .iter()
-            .map(|&place| survey.nodes[place].name().clone())
+            .map(|&place| &survey.nodes[place])
+            .map(|node| (node.name().clone(), node.local.name.clone()))
             .collect();
 
         let stuck = self.restack(&survey, &aftermath, report)?;
@@ -69,26 +71,31 @@ impl Syncing<'_, '_> {
         }
         self.resubmit(&survey, &affected, &stuck, report)?;
         // Until its children have left it, a merged branch is what tells their own commits from its.
-        let merged = aftermath.absorbed.iter().chain(&aftermath.landed);
-        for pull in merged.filter(|_| stuck.is_empty()) {
-            self.remove(&survey, pull, spent.contains(&pull.branch), report)?;
+        if let Some(stuck) = stuck.into_iter().next() {
+            return Err(Error::Stuck(stuck));
         }
-        stuck
-            .into_iter()
-            .next()
-            .map_or(Ok(()), |stuck| Err(Error::Stuck(stuck)))
+        let absorbed = aftermath.absorbed.iter().map(|pull| (pull, &pull.base));
+        let landed = aftermath.landed.iter().map(|pull| (pull, &env.trunk));
+        for (pull, base) in absorbed.chain(landed).filter(|(pull, _)| is_ours(pull)) {
+            let local = spent.get(&pull.branch);
+            self.remove(&survey, pull, local, base, report)?;
+        }
+        Ok(())
     }
 
     /// Takes in the trunk, and what others have added to the branches. Returns whether any of those has moved.
     fn follow_remotes(&self, survey: &Survey, report: &mut PullsReport) -> Result<bool> {
         let env = self.env;
         let branches = env.branches()?;
+        let is_base_of_merged =
+            |node: &Node| survey.absorbed.iter().any(|pull| pull.base == *node.name());
         let mut behind = Vec::new();
         for node in survey
             .in_play
             .iter()
             .map(|&place| &survey.nodes[place])
-            .filter(|node| node.pull.is_some())
+            .filter(|node| !node.is_renamed())
+            .filter(|node| node.pull.is_some() || is_base_of_merged(node))
         {
             let theirs = survey
                 .remotes
@@ -127,11 +134,18 @@ impl Syncing<'_, '_> {
         let mut found = Aftermath::default();
         for &place in &survey.in_play {
             let node = &survey.nodes[place];
+            if survey.is_foreign(place) {
+                self.tell_of_foreign(survey, place, &found);
+                continue;
+            }
             if let Some(pull) = &node.pull
                 && survey.has_landed(self.env, pull)?
             {
-                found.spent.insert(place);
-                found.landed.push(pull.clone());
+                // Another's branch that the remote no longer has matters only to what stands on it.
+                if node.is_ours || has_child_of_ours(survey, place) {
+                    found.spent.insert(place);
+                    found.landed.push(pull.clone());
+                }
                 continue;
             }
             if survey.parents[place]
@@ -153,7 +167,8 @@ impl Syncing<'_, '_> {
                 .chain([place])
             {
                 for merged in &survey.nodes[below].merged_below {
-                    if survey.has_landed(self.env, merged)?
+                    if !survey.outlives_merge(merged)
+                        && survey.has_landed(self.env, merged)?
                         && survey.lacks(self.env, place, merged)?
                     {
                         found.outdated.insert(place);
@@ -169,6 +184,26 @@ impl Syncing<'_, '_> {
         Ok(found)
     }
 
+    /// Says why a merge has not had its usual effect on a branch that vine has not submitted.
+    fn tell_of_foreign(&self, survey: &Survey, place: usize, found: &Aftermath) {
+        let node = &survey.nodes[place];
+        let name = node.name();
+        if is_long_lived(name) {
+            return;
+        }
+        let mut parents = survey.parents[place].iter();
+        if node.state() == Some(PullState::Merged) {
+            self.env.project.warn(&format!(
+                "`{name}` has been merged, and stays since vine has not submitted it; \
+                 if it is finished, delete it on the remote and run `vine sync` again"
+            ));
+        } else if parents.any(|parent| found.spent.contains(&parent.place)) {
+            self.env.project.warn(&format!(
+                "`{name}` stands on merged work, and is not rebased since vine has not submitted it"
+            ));
+        }
+    }
+
     fn add_absorbed(&self, survey: &Survey, pull: &Pull, found: &mut Aftermath) -> Result<()> {
         let (Some(base), Some(commit)) = (survey.place_of(&pull.base), pull.merge_commit) else {
             return Ok(());
@@ -177,7 +212,7 @@ impl Syncing<'_, '_> {
         if !self.env.is_ancestor(commit, node.local.tip)? {
             return Ok(());
         }
-        if node.state() != Some(PullState::Open) {
+        if node.state() != Some(PullState::Open) && !survey.is_foreign(base) {
             self.env.project.warn(&format!(
                 "`{}` was merged into `{base}`, which has no open pull request; `vine submit {base}` opens one",
                 pull.branch,
@@ -221,23 +256,33 @@ impl Syncing<'_, '_> {
                 .filter(|&head| objects.has_commit(head)),
         );
         let mut branches = Vec::new();
+        let foreign = (0..survey.nodes.len()).filter(|&place| survey.is_foreign(place));
+        let kept: Vec<_> = foreign.map(|place| survey.nodes[place].local.tip).collect();
         for place in stacks_of(survey, aftermath, &aftermath.outdated) {
             let node = &survey.nodes[place];
+            let mut own_and_below = graph::ancestors(&survey.parents, place)
+                .into_iter()
+                .chain([place]);
+            let is_off_the_trunk =
+                |place| survey.is_foreign(place) || survey.nodes[place].foreign_base.is_some();
+            if own_and_below.any(is_off_the_trunk) {
+                continue;
+            }
             let (spent, left): (Vec<_>, Vec<_>) = survey.parents[place]
                 .iter()
                 .copied()
                 .partition(|parent| aftermath.spent.contains(&parent.place));
             merged.extend(spent.iter().map(|parent| parent.fork));
             branches.push(StackedBranch {
-                name: node.name().clone(),
+                name: node.local.name.clone(),
                 tip: node.local.tip,
                 parents: left
                     .iter()
-                    .map(|parent| (survey.nodes[parent.place].name().clone(), parent.fork))
+                    .map(|parent| (survey.nodes[parent.place].local.name.clone(), parent.fork))
                     .collect(),
             });
             report.note_step(Step::Rebase {
-                branch: node.name().clone(),
+                branch: node.local.name.clone(),
             });
         }
         if self.dry_run || aftermath.landed.is_empty() {
@@ -246,6 +291,7 @@ impl Syncing<'_, '_> {
         let restack = Restack {
             trunk: survey.remotes.trunk,
             merged: &merged,
+            kept: &kept,
             branches: &branches,
         };
         Ok(self.env.branches()?.restack(&restack)?)
@@ -265,12 +311,12 @@ impl Syncing<'_, '_> {
             .collect();
         selected.retain(|&place| {
             let node = &survey.nodes[place];
-            node.state() == Some(PullState::Open) || node.has_lost_its_base
+            node.is_ours && (node.state() == Some(PullState::Open) || node.has_lost_its_base)
         });
         let is_stuck = |place: usize| {
             stuck
                 .iter()
-                .any(|stuck| stuck.branch == *survey.nodes[place].name())
+                .any(|stuck| stuck.branch == survey.nodes[place].local.name)
         };
         let is_held_back = |&place: &usize| {
             // A push of nothing beyond the trunk would have the forge close its pull request.
@@ -303,15 +349,19 @@ impl Syncing<'_, '_> {
     }
 
     /// A branch that has moved on from what was merged stays, here or there.
+    ///
+    /// `local` is the branch here, if it has been merged whole. Pull requests onto it go to `base`.
     fn remove(
         &self,
         survey: &Survey,
         pull: &Pull,
-        is_spent_here: bool,
+        local: Option<&BranchName>,
+        base: &BranchName,
         report: &mut PullsReport,
     ) -> Result<()> {
         let env = self.env;
         let name = &pull.branch;
+        let is_spent_here = local.is_some();
         let theirs = survey.remotes.branches.get(name).copied();
         let is_reused = survey.open.iter().any(|open| open.is_of(name));
         let is_to_go = |tip: &_| {
@@ -332,15 +382,17 @@ impl Syncing<'_, '_> {
             return Ok(());
         }
         let remote = env.remote()?;
-        if is_spent_here && let Err(error) = env.branches()?.remove(name, survey.remotes.trunk) {
+        if let Some(local) = local
+            && let Err(error) = env.branches()?.remove(local, survey.remotes.trunk)
+        {
             env.project
-                .warn(&format!("`{name}` stays here, since {error}"));
+                .warn(&format!("`{local}` stays here, since {error}"));
         }
         if let Some(tip) = doomed {
             if !is_spent_here && survey.place_of(name).is_some() {
                 env.branches()?.untrack(name)?;
             }
-            env.forge.retarget_children(pull, &env.trunk)?;
+            env.forge.retarget_children(pull, base)?;
             if let Some(refusal) = remote
                 .delete_branch(name, tip)
                 .map_err(unreachable(&remote))?
@@ -353,6 +405,12 @@ impl Syncing<'_, '_> {
         }
         Ok(())
     }
+}
+
+fn has_child_of_ours(survey: &Survey, place: usize) -> bool {
+    let mut children = survey.nodes.iter().zip(&survey.parents);
+    children
+        .any(|(child, parents)| child.is_ours && parents.iter().any(|parent| parent.place == place))
 }
 
 /// The stacks that `seeds` are in once the spent branches are gone, with each branch after its parents.

@@ -13,7 +13,14 @@ pub struct LocalBranch {
     pub is_conflicted: bool,
 }
 
+/// A local branch that may have been pushed under another name.
+pub struct Rename {
+    pub from: BranchName,
+    pub to: BranchName,
+}
+
 pub struct BranchPush<'a> {
+    /// Its name on the remote. No local branch need have that.
     pub name: &'a BranchName,
     /// Where the remote has it. The push is refused if it has moved since.
     pub from: Option<CommitId>,
@@ -25,6 +32,8 @@ pub struct Restack<'a> {
     pub trunk: CommitId,
     /// The tips of the work that has been merged, as it was before that.
     pub merged: &'a [CommitId],
+    /// The tips of branches that are not to be rewritten, though they may stand on merged work.
+    pub kept: &'a [CommitId],
     /// Each comes after its parents.
     pub branches: &'a [StackedBranch],
 }
@@ -46,6 +55,9 @@ pub struct Stuck {
 
 pub trait Branches {
     fn list(&self) -> Result<Vec<LocalBranch>>;
+
+    /// Of one branch's former names, the latest comes first.
+    fn renames(&self) -> Result<Vec<Rename>>;
 
     /// The commits of a git revision or range, or of a jj revset.
     fn commits(&self, revision: &str) -> Result<Vec<CommitId>>;

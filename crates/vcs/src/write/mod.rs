@@ -29,7 +29,7 @@ pub use self::{
         HookRefusal, Import, Inspect, Inspection, Layer, LeftTip, ManageWorkspaces, MoveTrunk,
         Plans, Squash, TrunkBlocked, UngatedTrunkMove,
     },
-    branches::{BranchPush, Branches, LocalBranch, Restack, StackedBranch, Stuck},
+    branches::{BranchPush, Branches, LocalBranch, Rename, Restack, StackedBranch, Stuck},
     changes::{Changes, Parents},
     merging::{merge_aside, merge_by_line},
     own_commit::{commit_files, uncommitted_among},

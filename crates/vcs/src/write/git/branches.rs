@@ -10,8 +10,8 @@ use super::{
 use crate::{
     BranchName, CommitId, Error, Objects, Program, RefName, Result,
     write::{
-        Advance, BranchPush, Branches, LocalBranch, PushRefusal, RefUpdate, Remote, Restack, Stuck,
-        Tools, TrunkBlocked,
+        Advance, BranchPush, Branches, LocalBranch, PushRefusal, RefUpdate, Remote, Rename,
+        Restack, Stuck, Tools, TrunkBlocked,
     },
 };
 
@@ -87,6 +87,29 @@ impl<'a> GitBranches<'a> {
     }
 }
 
+/// A copy of a branch has the original's reflog too, so only the renames that lead to a branch's own name count.
+fn renames_in(reflogs: &str) -> Vec<Rename> {
+    fn parse(line: &str) -> Option<[&str; 3]> {
+        let (entry, names) = line.split_once(" Branch: renamed ")?;
+        let (from, to) = names.split_once(" to ")?;
+        let (branch, _) = entry.split_once("@{")?;
+        Some([branch, from, to].map(|name| name.strip_prefix("refs/heads/").unwrap_or(name)))
+    }
+    let mut oldest_names = HashMap::new();
+    let mut renames = Vec::new();
+    for [branch, from, to] in reflogs.lines().filter_map(parse) {
+        let oldest = oldest_names.entry(branch).or_insert(branch);
+        if *oldest == to {
+            *oldest = from;
+            renames.push(Rename {
+                from: BranchName::new(from),
+                to: BranchName::new(branch),
+            });
+        }
+    }
+    renames
+}
+
 impl Branches for GitBranches<'_> {
     fn list(&self) -> Result<Vec<LocalBranch>> {
         let format = "--format=%(objectname) %(refname:lstrip=2) %(upstream:remotename) %(upstream:remoteref)";
@@ -110,6 +133,20 @@ impl Branches for GitBranches<'_> {
             })
         };
         Ok(listing.lines().filter_map(branch).collect())
+    }
+
+    fn renames(&self) -> Result<Vec<Rename>> {
+        let listing = self
+            .asking()
+            .args(["log", "--walk-reflogs", "--branches", "--no-show-signature"])
+            .args([
+                "--grep-reflog=^Branch: renamed ",
+                "--basic-regexp",
+                "--format=%gD %gs",
+                "--",
+            ])
+            .output()?;
+        Ok(renames_in(&String::from_utf8_lossy(&listing.stdout)))
     }
 
     fn commits(&self, revision: &str) -> Result<Vec<CommitId>> {

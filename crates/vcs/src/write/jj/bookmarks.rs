@@ -4,7 +4,9 @@ use super::run::{Runner, bookmark, quoted};
 use crate::{
     BranchName, CommitId, Error, Objects, Program, Result,
     user_settings::jj_settings,
-    write::{BranchPush, Branches, LocalBranch, PushRefusal, Remote, Restack, Stuck, Tools},
+    write::{
+        BranchPush, Branches, LocalBranch, PushRefusal, Remote, Rename, Restack, Stuck, Tools,
+    },
 };
 
 /// Prints one [`Entry`] a line.
@@ -27,6 +29,11 @@ pub(in crate::write) struct Bookmarks<'a> {
 
 fn exactly(name: &str) -> String {
     format!("exact:{}", quoted(name))
+}
+
+fn is_local(entries: &[Entry], name: &BranchName) -> bool {
+    let mut local = entries.iter().filter(|entry| entry.remote.is_none());
+    local.any(|entry| entry.name == *name && !entry.targets.is_empty())
 }
 
 fn union(commits: impl Iterator<Item: ToString>) -> String {
@@ -118,6 +125,32 @@ impl Branches for Bookmarks<'_> {
             .collect())
     }
 
+    /// jj keeps no record of a rename. It leaves a deleted bookmark, whose change the new one has.
+    fn renames(&self) -> Result<Vec<Rename>> {
+        let entries = self.entries(self.jj.aside())?;
+        let mut renames = Vec::new();
+        for entry in &entries {
+            let is_pushed = entry.is_tracked && self.is_at_remote(entry, &entry.name);
+            if !is_pushed || is_local(&entries, &entry.name) {
+                continue;
+            }
+            let changes = self.evaluate(&union(entry.targets.iter()), "change_id")?;
+            let changes = union(changes.iter().map(|change| format!("change_id({change})")));
+            let nearest =
+                self.evaluate(&format!("roots({changes}:: & bookmarks())"), "commit_id")?;
+            let is_nearest = |target: &CommitId| nearest.contains(&target.to_string());
+            for local in entries.iter().filter(|other| other.remote.is_none()) {
+                if local.targets.iter().any(is_nearest) {
+                    renames.push(Rename {
+                        from: entry.name.clone(),
+                        to: local.name.clone(),
+                    });
+                }
+            }
+        }
+        Ok(renames)
+    }
+
     fn commits(&self, revision: &str) -> Result<Vec<CommitId>> {
         let tools = &self.jj.tools;
         tools
@@ -184,7 +217,7 @@ impl Branches for Bookmarks<'_> {
 
     fn push(&self, pushes: &[BranchPush<'_>]) -> Result<Vec<PushRefusal>> {
         let entries = self.entries(self.jj.aside())?;
-        for BranchPush { name, from, .. } in pushes {
+        for BranchPush { name, from, to } in pushes {
             let known = entries.iter().find(|entry| self.is_at_remote(entry, name));
             let is_tracked = known.is_some_and(|entry| entry.is_tracked);
             // jj pushes only over what it has last fetched. While the bookmark is tracked, a fetch would also move it.
@@ -201,8 +234,17 @@ impl Branches for Bookmarks<'_> {
                         && entry.remote.as_deref() != Some("git")
                 })
             };
-            if !(is_known && is_tracked) && (from.is_some() || is_tracked_elsewhere()) {
+            let needs_tracking =
+                !(is_known && is_tracked) && (from.is_some() || is_tracked_elsewhere());
+            if needs_tracking {
                 self.set_tracking("track", name)?;
+            }
+            // jj pushes a bookmark only under its own name, and tracking has merged the remote's into it.
+            if needs_tracking || !is_local(&entries, name) {
+                self.here()
+                    .args(["bookmark", "set", "--allow-backwards", "--revision"])
+                    .args([to.to_string(), quoted(name.as_str())])
+                    .run()?;
             }
         }
         let names = pushes
@@ -212,7 +254,13 @@ impl Branches for Bookmarks<'_> {
             .here()
             .args(["git", "push", "--remote", self.remote.name])
             .args(names);
-        self.remote.reaching(push).run().map(|()| Vec::new())
+        let outcome = self.remote.reaching(push).run();
+        for push in pushes.iter().filter(|push| !is_local(&entries, push.name)) {
+            self.here()
+                .args(["bookmark", "delete", &exactly(push.name.as_str())])
+                .run()?;
+        }
+        outcome.map(|()| Vec::new())
     }
 
     fn catch_up(&self, remote: &Remote<'_>, name: &BranchName) -> Result<Option<Stuck>> {
@@ -230,7 +278,10 @@ impl Branches for Bookmarks<'_> {
         );
         let names = union(restack.branches.iter().map(|branch| bookmark(&branch.name)));
         let spent = format!("({trunk}..{merged} & ::visible_heads())");
-        let own = format!("(mutable() ~ ::{trunk} ~ {spent})");
+        let kept = union(restack.kept.iter());
+        let own = format!(
+            "(mutable() ~ ::{trunk} ~ {spent} ~ ({trunk}..{kept} ~ {spent} ~ ::{names})::)"
+        );
         let above = format!(
             "(children({spent} | {merged}):: & {own}) ~ (({merged}:: & ::{trunk}) ~ {merged})::"
         );
@@ -238,9 +289,9 @@ impl Branches for Bookmarks<'_> {
         let changes = self.evaluate(&format!("({above}) & ::visible_heads()"), "change_id")?;
         let changes = union(changes.iter().map(|change| format!("change_id({change})")));
         self.here()
-            .args(["abandon", &format!("{spent} & mutable()")])
+            .args(["abandon", &format!("({spent} & mutable()) ~ ::{kept}")])
             .run()?;
-        let roots = format!("roots({trunk}..({changes} | {names}))");
+        let roots = format!("roots({trunk}..({changes} | {names}) ~ ({spent} & ::{kept}))");
         if !self.evaluate(&roots, "commit_id")?.is_empty() {
             self.here()
                 .args([
