@@ -201,3 +201,31 @@ fn a_source_above_a_limit_is_refused() {
         .says("nested 64 deep");
     assert!(!repo.path("plan.vine").exists());
 }
+
+#[test]
+fn prose_is_kept_wherever_a_task_has_it() {
+    let prose = "Ask the bank first.";
+    let nested =
+        json!({"id": "T1", "subtasks": [{"id": 1, "subtasks": [{"id": 1, "details": prose}]}]});
+    let sources = [
+        (
+            "bacchus",
+            json!({"tasks": [{"id": "T1", "why": prose}]}).to_string(),
+        ),
+        ("beads", json!({"id": "T1", "why": [prose]}).to_string()),
+        (
+            "beads",
+            json!({"id": "T1", "comments": [{"body": prose}]}).to_string(),
+        ),
+        (
+            "taskmaster",
+            json!({"tasks": [{"id": "T1", "why": {"first": prose}}]}).to_string(),
+        ),
+        ("taskmaster", json!({"tasks": [nested]}).to_string()),
+        ("speckit", format!("- [ ] T1 Pay\n{prose}\n")),
+    ];
+    for (format, source) in sources {
+        let (repo, _) = import(format, &source);
+        assert!(repo.read("plan.vine").contains(prose), "{format}: {source}");
+    }
+}

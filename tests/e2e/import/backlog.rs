@@ -103,3 +103,35 @@ fn a_folder_that_is_no_backlog_is_named() {
         .says("docs has no folder `tasks`");
     assert_eq!(repo.sh("ls"), "docs");
 }
+
+#[test]
+fn no_text_is_lost_however_the_front_matter_ends() {
+    let endings = [
+        "---## Description\n\nTake cards.\n\n---\nA remark.\n---\n",
+        "--- Take cards.\nA remark.",
+        "-----\nTake cards.\n---\nA remark.",
+        "...\nTake cards.\n---\nA remark.",
+        "\nTake cards.\n\n---\nA remark.",
+        "## Description\nTake cards.\nstatus: Done\n---\nA remark.",
+        "ordinal: 1000---\nTake cards.\n---\nA remark.",
+        "Take cards.\nA remark.",
+        "# Take cards.\nlabels: [a]\n---\nA remark.",
+        "description: |\n  Take cards.\nnotes: A remark.\n---\n",
+        "notes: Take cards.\nnotes: A remark.\n---\n",
+        "---\n<!-- NOTES:BEGIN --> Take cards. <!-- NOTES:END -->\nA remark.",
+    ];
+    let repo = Repo::git();
+    for (ending, number) in endings.iter().zip(1..) {
+        let text = format!("---\nid: task-{number}\ntitle: Fix #7\nstatus: In Progress\n{ending}");
+        repo.write(&format!("backlog/tasks/task-{number} - Pay.md"), text);
+    }
+    repo.vine("import backlog").ok();
+    for (ending, number) in endings.iter().zip(1..) {
+        let task = super::task(&repo, &format!("task-{number}"));
+        let description = text(&task["description"]);
+        assert_eq!(task["shortName"], "Fix #7", "{ending}");
+        assert_eq!(task["status"], "started", "{ending}");
+        assert!(description.contains("Take cards."), "{ending}");
+        assert!(description.contains("A remark."), "{ending}");
+    }
+}

@@ -1,7 +1,5 @@
 //! The `tasks.yaml` of github.com/vu1n/bacchus.
 
-use std::collections::BTreeSet;
-
 use serde::Deserialize;
 use serde_json::Value;
 use vined_format::Status;
@@ -58,11 +56,23 @@ pub(super) fn read(text: &str, notes: &mut Notes) -> Result<Vec<Item>> {
             },
             _ => Format::Bacchus.malformed(cause),
         })?;
-    for field in unknown_fields(text) {
-        notes.add_field(field);
+    let whole: Value = serde_saphyr::from_str(text).unwrap_or_default();
+    let mut items = Vec::new();
+    for (place, task) in file.tasks.into_iter().enumerate() {
+        let mut item = item(task, notes);
+        let fields = &whole["tasks"][place];
+        for (key, value) in others(fields, &KNOWN_FIELDS) {
+            item.add_other_field(key, value, notes);
+        }
+        for (key, _) in others(&fields["footprint"], &["creates", "modifies"]) {
+            notes.add_field(format!("footprint.{key}"));
+        }
+        items.push(item);
     }
-    let items = file.tasks.into_iter().map(|task| item(task, notes));
-    Ok(items.collect())
+    for (key, _) in others(&whole, &["version", "tasks"]) {
+        notes.add_field(key);
+    }
+    Ok(items)
 }
 
 fn item(task: Task, notes: &mut Notes) -> Item {
@@ -122,29 +132,8 @@ fn alternatives(pattern: &str) -> Vec<String> {
     all.into_iter().map(|start| start + rest).collect()
 }
 
-fn unknown_fields(text: &str) -> BTreeSet<String> {
-    fn unknown(object: &Value, known: &[&str], prefix: &str) -> Vec<String> {
-        let keys = object
-            .as_object()
-            .into_iter()
-            .flat_map(|object| object.keys());
-        keys.filter(|key| !known.contains(&key.as_str()))
-            .map(|key| format!("{prefix}{key}"))
-            .collect()
-    }
-    let file: Value = serde_saphyr::from_str(text).unwrap_or_default();
-    let in_tasks = file["tasks"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .flat_map(|task| {
-            [
-                unknown(task, &KNOWN_FIELDS, ""),
-                unknown(&task["footprint"], &["creates", "modifies"], "footprint."),
-            ]
-            .concat()
-        });
-    in_tasks
-        .chain(unknown(&file, &["version", "tasks"], ""))
-        .collect()
+/// The fields of an object that are not `known`.
+fn others<'v>(object: &'v Value, known: &[&str]) -> impl Iterator<Item = (&'v String, &'v Value)> {
+    let fields = object.as_object().into_iter().flatten();
+    fields.filter(|(key, _)| !known.contains(&key.as_str()))
 }

@@ -59,6 +59,8 @@ struct Issue {
 struct Comment {
     author: String,
     text: String,
+    #[serde(flatten)]
+    others: BTreeMap<String, Value>,
 }
 
 #[derive(Deserialize)]
@@ -91,7 +93,9 @@ pub(super) fn read(text: &str, notes: &mut Notes) -> Result<Vec<Item>> {
             Limit::Dependencies.check(links)?;
         }
         let reason = issue.why_never_ready(&others);
-        if let Some(reason) = reason.filter(|_| !item.is_complete()) {
+        if let Some(reason) = reason
+            && !item.is_complete()
+        {
             item.status = Status::Blocked;
             item.was(reason);
             let case = format!("{} ({reason})", item.id);
@@ -193,6 +197,11 @@ impl Issue {
         }
         for comment in self.comments.iter().flatten() {
             item.add_section(&format!("Comment by {}", comment.author), &comment.text);
+            if comment.text.is_empty() {
+                for (key, value) in &comment.others {
+                    item.add_other_field(key, value, notes);
+                }
+            }
         }
         item.inherits_needs = true;
         item.decisions.extend(self.close_reason.clone());
@@ -202,8 +211,8 @@ impl Issue {
         item.annotate("labels", self.labels.iter().flatten().cloned());
         item.annotate("until", self.defer_until.clone());
         item.annotate("link", self.external_ref.as_deref().map(escaped_link));
-        for field in self.others.keys() {
-            notes.add_field(field);
+        for (key, value) in &self.others {
+            item.add_other_field(key, value, notes);
         }
         item
     }

@@ -4,56 +4,108 @@
 use std::{cell::Cell, collections::BTreeMap};
 
 use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+/// A line with one of these keys shows that the front matter has not ended yet.
+const CORE_KEYS: [&str; 4] = ["id", "title", "status", "dependencies"];
 
 #[derive(Default)]
 pub(super) struct FrontMatter {
     /// Each key in lower case, and all that follows its colon up to the next key.
     fields: Vec<(String, String)>,
+    unread: Vec<String>,
     has_guessed: Cell<bool>,
 }
 
 impl FrontMatter {
     /// The front matter, if there is any, and the rest of the file.
     pub(super) fn split(text: &str) -> (Option<FrontMatter>, &str) {
-        let mut lines = text.trim_start().split_inclusive('\n');
-        let Some(opening) = lines.next().filter(|line| line.trim_end() == "---") else {
+        let (opening, inside) = text.trim_start().split_once('\n').unwrap_or_default();
+        if opening.trim_end() != "---" {
             return (None, text);
-        };
-        let inside = &text.trim_start()[opening.len()..];
+        }
         let mut length = 0;
-        for line in lines {
-            if line.trim_end() == "---" {
-                let fields = FrontMatter::parse(&inside[..length]);
-                return (Some(fields), &inside[length + line.len()..]);
+        // Where the text starts, if the closing line has been left out.
+        let mut text_start = None;
+        let mut has_heading = false;
+        let mut follows_blank = false;
+        for line in inside.split_inclusive('\n') {
+            // Backlog.md takes any line that starts like this for the closing one, and the rest of it for text.
+            if line.starts_with("---") || line.trim_end() == "..." {
+                if text_start.is_some() {
+                    break;
+                }
+                let rest = inside[length..].trim_start_matches(['-', '.']);
+                let rest = rest.trim_start_matches([' ', '\t']);
+                return (Some(FrontMatter::parse(&inside[..length])), rest);
             }
+            let is_blank = line.trim().is_empty();
+            let is_prose = !is_blank && !line.starts_with([' ', '\t']) && field(line).is_none();
+            if line.starts_with("## ") || (follows_blank && is_prose) {
+                text_start.get_or_insert(length);
+                has_heading |= line.starts_with("## ");
+            } else if !has_heading && field(line).is_some_and(|(key, _)| CORE_KEYS.contains(&key)) {
+                text_start = None;
+            }
+            follows_blank = is_blank;
             length += line.len();
         }
-        // With no closing line, the fields most likely end at the first blank one.
-        let (fields, rest) = inside.split_once("\n\n").unwrap_or((inside, ""));
+        let (fields, rest) = match text_start {
+            Some(start) => inside.split_at(start),
+            None => inside.split_once("\n\n").unwrap_or((inside, "")),
+        };
         let fields = FrontMatter::parse(fields);
         fields.has_guessed.set(true);
         (Some(fields), rest)
     }
 
     pub(super) fn parse(yaml: &str) -> FrontMatter {
-        let mut fields: Vec<(String, String)> = Vec::new();
-        for line in yaml.lines().filter(|line| !line.starts_with('#')) {
-            let starts_field = !line.starts_with([' ', '\t', '-']);
-            match (line.split_once(':'), fields.last_mut()) {
-                (Some((key, value)), _) if starts_field => {
-                    let key = unquoted(key).to_lowercase();
-                    fields.push((key, value.to_owned()));
+        let mut parsed = FrontMatter::default();
+        let mut is_in_field = false;
+        for line in yaml.lines() {
+            let continues = line.is_empty() || line.starts_with([' ', '\t', '-', ']', '}']);
+            if let Some((key, value)) = field(line) {
+                let key = key.to_lowercase();
+                let earlier = parsed.fields.iter().position(|(other, _)| *other == key);
+                if let Some(place) = earlier {
+                    let (key, value) = parsed.fields.remove(place);
+                    parsed.unread.push(format!("{key}:{value}"));
                 }
-                (_, Some((_, value))) => {
-                    value.push('\n');
-                    value.push_str(line);
-                }
-                (_, None) => {}
+                parsed.fields.push((key, value.to_owned()));
+                is_in_field = true;
+            } else if let Some((_, value)) = parsed.fields.last_mut()
+                && is_in_field
+                && (continues || (!line.starts_with('#') && is_unclosed(value)))
+            {
+                value.push('\n');
+                value.push_str(line);
+            } else if !line.trim().is_empty() {
+                parsed.unread.push(line.into());
+                is_in_field &= line.starts_with('#');
             }
         }
-        FrontMatter {
-            fields,
-            has_guessed: Cell::new(false),
+        parsed
+    }
+
+    /// Comments, lines that belong to no field, and the earlier values of a repeated key.
+    pub(super) fn unread(&self) -> String {
+        self.unread.join("\n")
+    }
+
+    /// A field of any shape.
+    pub(super) fn value(&self, key: &str) -> Value {
+        let raw = self.raw(key).unwrap_or_default();
+        match from_yaml::<Value>(raw) {
+            Some(value) if !has_hash(raw) => value.unwrap_or_default(),
+            _ => unquoted(raw).into(),
+        }
+    }
+
+    /// Like [`text`](Self::text), but the `#12` of `Fix #12` is kept, though YAML takes it for a comment.
+    pub(super) fn prose(&self, key: &str) -> Option<String> {
+        match self.raw(key)? {
+            raw if has_hash(raw) => Some(raw.trim().into()),
+            _ => self.text(key),
         }
     }
 
@@ -90,11 +142,42 @@ impl FrontMatter {
         values.filter(|it| !it.is_empty()).map(Into::into).collect()
     }
 
-    /// Of a repeated key, the last counts.
     fn raw(&self, key: &str) -> Option<&str> {
         let (_, raw) = self.fields.iter().rfind(|(other, _)| other == key)?;
         Some(raw)
     }
+}
+
+/// The key and the start of the value, if the line starts a field.
+fn field(line: &str) -> Option<(&str, &str)> {
+    let (key, value) = line.split_once(':')?;
+    let key = unquoted(key);
+    let is_word = key
+        .chars()
+        .all(|it| it.is_alphanumeric() || "_-.".contains(it));
+    let is_field = is_word
+        && !key.is_empty()
+        && !line.starts_with([' ', '\t', '-'])
+        && !value.starts_with("//");
+    is_field.then_some((key, value))
+}
+
+/// Whether a list or a quoted text goes on in the next line.
+fn is_unclosed(raw: &str) -> bool {
+    let raw = raw.trim();
+    let pairs = [('[', ']'), ('"', '"'), ('\'', '\'')];
+    pairs.iter().any(|&(start, end)| {
+        raw.strip_prefix(start)
+            .is_some_and(|rest| !rest.contains(end))
+    })
+}
+
+/// Whether it is a text without quotes, of which YAML would take a part for a comment.
+fn has_hash(raw: &str) -> bool {
+    raw.contains(" #")
+        && !raw
+            .trim_start()
+            .starts_with(['"', '\'', '|', '>', '[', '-'])
 }
 
 /// The outer `None` is for what is not valid, and the inner one for YAML's null. Asking for strings keeps the id `1.10`

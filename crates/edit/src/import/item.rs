@@ -5,6 +5,17 @@ use vined_format::{Annotations, Status};
 
 use crate::notes::Notes;
 
+/// A field with one of these in its key is someone's words, however few.
+const PROSE_KEYS: [&str; 7] = [
+    "body",
+    "comment",
+    "criteria",
+    "description",
+    "detail",
+    "note",
+    "summary",
+];
+
 /// A task as its source has it, with nothing yet made to fit.
 #[derive(Debug)]
 pub(super) struct Item {
@@ -68,6 +79,20 @@ impl Item {
         self.text += text.trim_end();
     }
 
+    /// A field that a plan has no place for. It is kept in the text if it has prose, and is otherwise only reported.
+    pub(super) fn add_other_field(&mut self, key: &str, value: &Value, notes: &mut Notes) {
+        let lines = lines_of(value);
+        let lower_key = key.to_lowercase();
+        let is_for_prose = PROSE_KEYS.iter().any(|part| lower_key.contains(part));
+        let has_words = lines.iter().any(|line| line.contains(char::is_alphabetic));
+        if (is_for_prose && has_words) || lines.iter().any(|line| is_prose(line)) {
+            self.add_section(key, &lines.join("\n"));
+            notes.add("kept other fields as text", key);
+        } else {
+            notes.add_field(key);
+        }
+    }
+
     /// For the tools in which a dependency on an unknown task is never met. Merely to drop it would make the task ready.
     pub(super) fn wait_for_unknown(&mut self, needed: &str, notes: &mut Notes) {
         let case = format!("{} on {needed}", self.id);
@@ -92,4 +117,31 @@ pub(super) fn scalar(value: &Value) -> String {
         Value::Number(number) => number.to_string().trim_end_matches(".0").into(),
         other => other.to_string(),
     }
+}
+
+/// All the scalars within a value, those of an object each after its key.
+fn lines_of(value: &Value) -> Vec<String> {
+    match value {
+        Value::Null | Value::Bool(_) => Vec::new(),
+        Value::Array(values) => values.iter().flat_map(lines_of).collect(),
+        Value::Object(fields) => {
+            let mut lines = Vec::new();
+            for (key, value) in fields {
+                lines.extend(lines_of(value).iter().map(|line| format!("{key}: {line}")));
+            }
+            lines
+        }
+        other => vec![scalar(other)],
+    }
+}
+
+/// Tells a sentence from a date, an id or a name. Chinese and Japanese have no blanks between words.
+fn is_prose(text: &str) -> bool {
+    let words = text
+        .split_whitespace()
+        .filter(|word| word.starts_with(char::is_alphabetic));
+    let ideographs = text
+        .chars()
+        .filter(|&letter| letter >= '\u{3040}' && letter.is_alphabetic());
+    words.count() >= 3 || ideographs.count() >= 5
 }

@@ -130,7 +130,8 @@ fn subtasks(
             item.annotate("priority", [scalar(&task.priority)]);
         }
         if subtask.subtasks().next().is_some() {
-            notes.add("left out the subtasks of subtasks", &item.id);
+            subtask.add_subtasks_as_text(&mut item, notes);
+            notes.add("kept the subtasks of subtasks as text", &item.id);
         }
         follow_parent(&mut item, parent, notes);
         items.push(item);
@@ -201,6 +202,19 @@ impl Task {
             .filter(|id| !id.is_empty())
     }
 
+    fn add_subtasks_as_text(&self, item: &mut Item, notes: &mut Notes) {
+        for (subtask, _) in self.subtasks() {
+            let Item {
+                title,
+                status,
+                text,
+                ..
+            } = subtask.item(item.id.clone(), notes);
+            item.add_section(&format!("Subtask ({status})"), &format!("{title}\n{text}"));
+            subtask.add_subtasks_as_text(item, notes);
+        }
+    }
+
     fn item(&self, id: String, notes: &mut Notes) -> Item {
         if self.id.is_null() {
             notes.add("numbered tasks that have no id", &id);
@@ -226,8 +240,8 @@ impl Task {
         item.add_section("Acceptance criteria", &prose(&self.acceptance_criteria));
         item.add_section("Test strategy", &prose(&self.test_strategy));
         item.annotate("priority", [scalar(&self.priority)]);
-        for field in self.others.keys() {
-            notes.add_field(field);
+        for (key, value) in &self.others {
+            item.add_other_field(key, value, notes);
         }
         item
     }

@@ -60,7 +60,7 @@ pub(super) fn read(
             &id,
         );
     }
-    let title = fields.text("title").unwrap_or_else(|| title(&stem, body));
+    let title = fields.prose("title").unwrap_or_else(|| title(&stem, body));
     let mut item = Item::new(id, title, Status::NotStarted);
     let word = fields.text("status").or_else(|| status_in(body));
     set_status(&mut item, file.shelf, word, statuses, notes);
@@ -86,7 +86,15 @@ pub(super) fn read(
         .or_else(|| fields.text("parent"));
     item.parents.extend(parent);
     for key in fields.keys().filter(|key| !is_known(key)) {
-        notes.add_field(key);
+        item.add_other_field(key, &fields.value(key), notes);
+    }
+    let unread = fields.unread();
+    if !unread.is_empty() {
+        item.add_section("From the front matter", &unread);
+        notes.add(
+            "kept lines of front matter that are no field as text",
+            &item.id,
+        );
     }
     if fields.has_guessed() {
         notes.add("guessed at front matter that is not valid YAML", &item.id);
@@ -190,7 +198,12 @@ fn status_on_board(word: &str, statuses: &[String]) -> Status {
 /// Backlog.md brackets each section with comments that only it has a use for.
 fn without_markers(body: &str) -> String {
     let is_marker = |line: &str| {
-        line.starts_with("<!-- ") && (line.ends_with(":BEGIN -->") || line.ends_with(":END -->"))
+        let inside = line
+            .strip_prefix("<!-- ")
+            .and_then(|it| it.strip_suffix(" -->"));
+        inside.is_some_and(|name| {
+            !name.contains(' ') && (name.ends_with(":BEGIN") || name.ends_with(":END"))
+        })
     };
     Vec::from_iter(body.lines().filter(|line| !is_marker(line.trim()))).join("\n")
 }

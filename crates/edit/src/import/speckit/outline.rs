@@ -131,12 +131,23 @@ impl<'a> Outline<'a> {
         });
     }
 
+    /// In Markdown, a wrapped line belongs to the item above it even if it is not indented.
+    fn continues_paragraph(&self, line: &str) -> bool {
+        let follows_blank =
+            |task: &Task| task.item.text == "\n" || task.item.text.ends_with("\n\n");
+        let line = line.trim_start();
+        self.verbatim.is_none()
+            && line.starts_with(|first: char| first.is_alphabetic() || "(`".contains(first))
+            && !self.tasks.last().is_some_and(follows_blank)
+    }
+
     fn add_text(&mut self, line: &str, number: usize, notes: &mut Notes) {
         let is_blank = line.trim().is_empty();
         let text = match self.reach {
             Reach::Heading(_) => Some(line),
             Reach::Indent(_) if is_blank => Some(""),
             Reach::Indent(own) if indent(line) > own => Some(&line[indent(line).min(own + 2)..]),
+            Reach::Indent(_) if self.continues_paragraph(line) => Some(line),
             Reach::Indent(_) | Reach::Ended => None,
         };
         if let (Some(text), Some(task)) = (text, self.tasks.last_mut()) {
