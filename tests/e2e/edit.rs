@@ -264,3 +264,17 @@ fn a_full_disk_leaves_the_old_file_whole() {
         (text, "plan.vine".into())
     );
 }
+
+#[test]
+fn a_batch_adds_one_decision_and_keeps_the_others() {
+    let repo = Repo::none().plan(TWO_STEPS);
+    repo.vine("edit plan.vine#first --decision One.").ok();
+    let batch = |decision: &str| {
+        format!(r#"[{{"op": "add_decision", "id": "first", "decision": "{decision}"}}]"#)
+    };
+    repo.vine_with_input("apply plan.vine", &batch("Two.")).ok();
+    repo.vine_with_input("apply plan.vine", &batch(r"Two\nlines"))
+        .fails()
+        .says("one line");
+    assert!(repo.read("plan.vine").contains("> One.\n> Two.\n"));
+}

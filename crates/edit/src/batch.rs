@@ -54,6 +54,8 @@ pub enum Operation {
         attachments: Option<Vec<Attachment>>,
         annotations: Option<Annotations>,
     },
+    /// Adds one decision, and keeps the others.
+    AddDecision { id: String, decision: String },
     /// Changes an id, and every dependency on it.
     Rename { id: String, new_id: String },
     /// Makes taskId depend on depId.
@@ -173,6 +175,7 @@ impl Operation {
                     .iter()
                     .try_for_each(|annotations| draft.set_annotations(id, annotations))
             }
+            Operation::AddDecision { id, decision } => draft.add_decision(id, decision),
             Operation::Rename { id, new_id } => draft.rename(id, new_id),
             Operation::AddDep { task_id, dep_id } => draft.add_dependency(task_id, dep_id),
             Operation::RemoveDep { task_id, dep_id } => draft.remove_dependency(task_id, dep_id),
