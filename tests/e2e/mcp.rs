@@ -294,3 +294,37 @@ async fn a_task_that_is_claimed_elsewhere_is_offered_by_no_answer() {
         1
     );
 }
+
+#[tokio::test]
+async fn a_claim_names_its_plan_and_a_write_elsewhere_says_so() {
+    for vcs in [Vcs::Git, Vcs::Jj] {
+        let repo = Repo::new(vcs).plan(TWO_STEPS).committed();
+        let session = Session::start(&repo, None).await;
+        let decide = async |file: &str, decision: &str| {
+            let operation = json!({"op": "add_decision", "id": "first", "decision": decision});
+            let arguments = json!({"file": file, "operations": [operation]});
+            session.call("vine_write", arguments).await.unwrap()
+        };
+        let claim = json!({"action": "claim", "as": "ada", "workspace": true});
+        let claimed = session.json("vine_work", claim).await;
+        let plan = text(&claimed["plan"]);
+        assert_eq!(
+            plan,
+            format!("{}/plan.vine", text(&claimed["claim"]["workspace"]))
+        );
+
+        assert_eq!(decide(&plan, "One.").await.len(), 1);
+        assert_eq!(decide(&plan, "Two.").await.len(), 1);
+        assert!(repo.read(&plan).contains("> One.\n> Two.\n"));
+        assert_eq!(repo.read("plan.vine"), TWO_STEPS);
+
+        let note = decide("plan.vine", "Astray.").await.remove(1);
+        assert!(note.contains("outside your claim's workspace"), "{note}");
+        assert!(note.contains(&plan), "{note}");
+
+        session
+            .json("vine_work", json!({"action": "release", "as": "ada"}))
+            .await;
+        assert_eq!(decide("plan.vine", "Later.").await.len(), 1);
+    }
+}

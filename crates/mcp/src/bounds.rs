@@ -11,6 +11,7 @@ use vined_sys::Cancellation;
 use vined_work::Project;
 
 use crate::{
+    claimed_plan::Owners,
     error::{Error, Result},
     roots::Folders,
 };
@@ -20,6 +21,7 @@ pub(crate) struct Bounds {
     roots: Folders,
     /// Set when the client gives up on the call.
     pub(crate) cancellation: Cancellation,
+    pub(crate) owners: Owners,
     has_refused: Cell<bool>,
 }
 
@@ -30,15 +32,17 @@ impl Bounds {
         is_adrift: bool,
         roots: Folders,
         cancellation: Cancellation,
+        owners: Owners,
     ) -> Result<Bounds> {
-        let client = roots
-            .first()
-            .filter(|_| is_adrift)
-            .map_or_else(|| Ok(client.clone()), |root| client.at(root))?;
+        let client = match roots.first() {
+            Some(root) if is_adrift => client.at(root)?,
+            _ => client.clone(),
+        };
         Ok(Bounds {
             client,
             roots,
             cancellation,
+            owners,
             has_refused: Cell::new(false),
         })
     }

@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 use crate::{
     Options,
     bounds::Bounds,
+    claimed_plan::note_on_write,
     compact::Compact,
     error::Result,
     first_server,
@@ -94,9 +95,23 @@ impl Entry {
             .get("as")
             .and_then(Value::as_str)
             .map(String::from);
+        let file = arguments.get("file").and_then(Value::as_str);
+        let written = if self.is_read_only {
+            None
+        } else {
+            file.map(String::from)
+        };
         let mut blocks = (self.call)(arguments.into(), bounds)?;
         if let Some(compact) = compact {
             blocks = compact.fit(blocks);
+        }
+        if let Some(Ok((client, file))) = written.map(|file| bounds.plan(&file)) {
+            blocks.extend(note_on_write(
+                &client,
+                &file,
+                owner.as_deref(),
+                &bounds.owners,
+            ));
         }
         // The call has succeeded whether or not notes can be read, as outside a repository.
         let unread = vined_work::unread(&bounds.client, owner.as_deref()).unwrap_or_default();

@@ -3,6 +3,7 @@
 
 mod bounds;
 mod catalogue;
+mod claimed_plan;
 mod compact;
 mod error;
 mod first_server;
@@ -21,7 +22,7 @@ use vined_client::Client;
 use vined_engine::Report;
 
 pub use self::error::Error;
-use self::{error::Result, roots::Roots, server::Server};
+use self::{claimed_plan::Owners, error::Result, roots::Roots, server::Server};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -54,6 +55,7 @@ pub fn serve(client: Client, options: Options) -> Result<()> {
             client,
             options,
             roots: Roots::default(),
+            owners: Owners::default(),
             calls: Arc::clone(&calls),
         };
         let session = async {

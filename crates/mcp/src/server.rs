@@ -19,7 +19,10 @@ use vined_client::Client;
 use vined_engine::{FORMAT_GUIDE, Report};
 use vined_sys::Cancellation;
 
-use crate::{Options, bounds::Bounds, catalogue::entries, compact::fit_text, roots::Roots};
+use crate::{
+    Options, bounds::Bounds, catalogue::entries, claimed_plan::Owners, compact::fit_text,
+    roots::Roots,
+};
 
 const INSTRUCTIONS: &str = "These tools read and change VINE plans: task graphs in `.vine` files. Ask vine_next what is \
     ready, take a task with vine_work, and change plans only with vine_write. vine://spec/brief explains the format.";
@@ -43,6 +46,7 @@ pub(crate) struct Server {
     pub(crate) client: Client,
     pub(crate) options: Options,
     pub(crate) roots: Roots,
+    pub(crate) owners: Owners,
     /// Each tool call holds this to read.
     pub(crate) calls: Arc<RwLock<()>>,
 }
@@ -95,6 +99,7 @@ impl ServerHandler for Server {
             is_adrift,
             roots.unwrap_or_default(),
             cancellation.clone(),
+            self.owners.clone(),
         );
         let arguments = request.arguments.unwrap_or_default();
         let calls = Arc::clone(&self.calls);

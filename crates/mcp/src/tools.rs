@@ -12,6 +12,7 @@ use vined_work::{ClaimRequest, Done, Mine, Recipient, Release};
 
 use crate::{
     bounds::Bounds,
+    claimed_plan,
     error::{Error, Result},
     tool::{Tool, to_text},
 };
@@ -212,7 +213,7 @@ pub(crate) struct Work {
     /// Who you are. By default VINE_AGENT, or the user's name. Give each agent a name of its own.
     #[serde(rename = "as")]
     owner: Option<String>,
-    /// For claim: makes a new git worktree or jj workspace for the task. Do the work at claim.workspace.
+    /// For claim: makes a new git worktree or jj workspace for the task. Do the work at claim.workspace, and give `plan` from the result as the file of vine_write.
     #[serde(default)]
     workspace: bool,
     /// For claim: only a task with these annotations, each as KEY=VALUE or KEY!=VALUE.
@@ -259,15 +260,21 @@ impl Tool for Work {
             owner: owner.as_deref(),
         };
         Ok(vec![match action {
-            WorkAction::Claim => to_text(&vined_work::claim(
-                project,
-                &ClaimRequest {
+            WorkAction::Claim => {
+                let request = ClaimRequest {
                     task,
                     owner,
                     workspace,
                     conditions,
-                },
-            )?)?,
+                };
+                let claimed = vined_work::claim(project, &request)?;
+                bounds.owners.add(&claimed.claim.owner);
+                let mut result = json!(claimed);
+                result["plan"] = claimed_plan::path_of(&claimed.claim)
+                    .to_string_lossy()
+                    .into();
+                result.to_string()
+            }
             WorkAction::Heartbeat => to_text(&vined_work::heartbeat(project, mine)?)?,
             WorkAction::Release => to_text(&vined_work::release(
                 project,
