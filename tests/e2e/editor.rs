@@ -233,8 +233,19 @@ fn a_plan_has_an_outline_folds_colours_and_a_canonical_form() {
     );
 }
 
-/// All that the server sends, once it has had `input` and then the end of it.
+/// All that the server sends, once it has been initialized, and has had `input` and then the end of it.
 fn on_the_wire(input: &[u8]) -> String {
+    answers_to(&[initializing().as_bytes(), input].concat())
+}
+
+fn initializing() -> String {
+    let message =
+        json!({"jsonrpc": "2.0", "id": 0, "method": "initialize", "params": {"capabilities": {}}})
+            .to_string();
+    format!("Content-Length: {}\r\n\r\n{message}", message.len())
+}
+
+fn answers_to(input: &[u8]) -> String {
     let repo = Repo::none();
     let mut command = repo.command(VINE);
     let mut server = command
@@ -286,6 +297,31 @@ fn a_message_that_is_too_large_or_malformed_is_refused() {
         output.contains("passed over a message") && output.contains("missing field `textDocument`"),
         "{output}"
     );
+}
+
+#[test]
+fn nothing_is_answered_or_taken_in_before_initialize() {
+    let asking = framed(
+        "semanticTokens/full",
+        json!({"textDocument": {"uri": "untitled:1"}}),
+    );
+    let input = [
+        opening("vine 1.2.0\n---\n"),
+        asking.clone(),
+        initializing(),
+        initializing(),
+        asking,
+    ];
+    let output = answers_to(input.concat().as_bytes());
+    let answers: Vec<Value> = output
+        .split("Content-Length: ")
+        .filter_map(|frame| Some(serde_json::from_str(frame.split_once("\r\n\r\n")?.1).unwrap()))
+        .collect();
+    assert_eq!(answers.len(), 4, "{output}");
+    assert_eq!(answers[0]["error"]["code"], -32002);
+    assert_eq!(answers[1]["result"]["serverInfo"]["name"], "vine");
+    assert_eq!(answers[2]["error"]["code"], -32600);
+    assert_eq!(answers[3]["result"], Value::Null);
 }
 
 #[test]

@@ -29,12 +29,19 @@ use crate::{
 /// How often the claims are looked at, while the editor says nothing.
 const IDLE_LOOK: Duration = Duration::from_secs(2);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Uninitialized,
+    Running,
+    ShutDown,
+}
+
 struct Server {
     plans: Plans,
     /// The URIs of the documents that have changed since their diagnostics were sent.
     changed: BTreeSet<String>,
     can_refresh_hints: bool,
-    is_shut_down: bool,
+    phase: Phase,
     /// As the editor's hints show them.
     claims: Vec<Claim>,
     /// Whether a plan has changed that a hint may depend on.
@@ -52,7 +59,7 @@ pub fn serve(client: Client) -> io::Result<()> {
         plans: Plans::new(client),
         changed: BTreeSet::new(),
         can_refresh_hints: false,
-        is_shut_down: false,
+        phase: Phase::Uninitialized,
         claims: Vec::new(),
         are_hints_stale: false,
         requests_sent: 0,
@@ -69,11 +76,13 @@ pub fn serve(client: Client) -> io::Result<()> {
             Ok(Incoming::Message(Message::Notification(notification)))
                 if notification.method == "exit" =>
             {
-                return server
-                    .is_shut_down
-                    .then_some(())
-                    .ok_or_else(|| io::Error::other("it has sent `exit` before `shutdown`"));
+                return match server.phase {
+                    Phase::ShutDown => Ok(()),
+                    _ => Err(io::Error::other("it has sent `exit` before `shutdown`")),
+                };
             }
+            // The protocol has a server drop these.
+            Ok(Incoming::Message(Message::Notification(_))) if server.phase != Phase::Running => {}
             Ok(Incoming::Message(Message::Notification(notification))) => {
                 server.take_in(notification)?
             }
@@ -88,17 +97,29 @@ pub fn serve(client: Client) -> io::Result<()> {
 
 impl Server {
     fn answer(&mut self, Request { id, method, params }: Request) -> io::Result<()> {
-        if self.is_shut_down {
-            return send(Response::new_err(
-                id,
-                ErrorCode::InvalidRequest as i32,
-                "the server has been shut down".into(),
-            ));
-        }
-        self.is_shut_down = method == "shutdown";
-        if method == "initialize" {
-            self.can_refresh_hints =
-                params["capabilities"]["workspace"]["inlayHint"]["refreshSupport"] == true;
+        let refuse = |code: ErrorCode, why: &str| {
+            send(Response::new_err(id.clone(), code as i32, why.into()))
+        };
+        match (self.phase, method.as_str()) {
+            (Phase::Uninitialized, "initialize") => {
+                self.phase = Phase::Running;
+                self.can_refresh_hints =
+                    params["capabilities"]["workspace"]["inlayHint"]["refreshSupport"] == true;
+            }
+            (Phase::Uninitialized, _) => {
+                return refuse(ErrorCode::ServerNotInitialized, "send `initialize` first");
+            }
+            (Phase::Running, "initialize") => {
+                return refuse(
+                    ErrorCode::InvalidRequest,
+                    "the server is initialized already",
+                );
+            }
+            (Phase::Running, "shutdown") => self.phase = Phase::ShutDown,
+            (Phase::Running, _) => {}
+            (Phase::ShutDown, _) => {
+                return refuse(ErrorCode::InvalidRequest, "the server has been shut down");
+            }
         }
         send(match requests::answer(&mut self.plans, &method, params) {
             Ok(result) => Response::new_ok(id, result),
@@ -203,7 +224,10 @@ impl Server {
 
     /// A claim with a workspace of its own changes no file that the editor has open.
     fn refresh_hints(&mut self) -> io::Result<()> {
-        let documents = self.plans.open.values().filter(|_| self.can_refresh_hints);
+        if !self.can_refresh_hints {
+            return Ok(());
+        }
+        let documents = self.plans.open.values();
         let claims: Vec<_> = documents
             .flat_map(|document| claims_on(&self.plans, &document.path))
             .collect();

@@ -34,6 +34,9 @@ pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
         input,
         output: BufReader::new(output),
     };
+    editor.exchange(
+        &json!({"jsonrpc": "2.0", "id": 0, "method": "initialize", "params": {"capabilities": {}}}),
+    )?;
     let uri = format!("file://{}/plan.vine", place.sh("pwd")?.trim());
     editor.diagnostics_after(
         "didOpen",
@@ -78,9 +81,16 @@ pub(super) fn measure(sandbox: &Sandbox) -> Result<()> {
 impl Editor {
     /// Returns how many there are.
     fn diagnostics_after(&mut self, method: &str, params: Value) -> Result<usize> {
-        let body =
-            json!({"jsonrpc": "2.0", "method": format!("textDocument/{method}"), "params": params})
-                .to_string();
+        let method = format!("textDocument/{method}");
+        let message =
+            self.exchange(&json!({"jsonrpc": "2.0", "method": method, "params": params}))?;
+        let diagnostics = message["params"]["diagnostics"].as_array();
+        Ok(diagnostics.ok_or("it has sent no diagnostics")?.len())
+    }
+
+    /// Sends a message, and returns the server's next one.
+    fn exchange(&mut self, message: &Value) -> Result<Value> {
+        let body = message.to_string();
         self.input
             .write_all(format!("Content-Length: {}\r\n\r\n{body}", body.len()).as_bytes())?;
         let mut headers = String::new();
@@ -91,10 +101,6 @@ impl Editor {
             .trim()
             .trim_start_matches("Content-Length: ")
             .parse()?;
-        let message: Value = serde_json::from_reader(self.output.by_ref().take(length))?;
-        Ok(message["params"]["diagnostics"]
-            .as_array()
-            .ok_or("it has sent no diagnostics")?
-            .len())
+        Ok(serde_json::from_reader(self.output.by_ref().take(length))?)
     }
 }
