@@ -4,7 +4,7 @@ use std::{ffi::OsString, fmt::Write, process::ExitCode};
 
 use clap::CommandFactory;
 
-use crate::{Cli, error::Error, ui::Ui};
+use crate::{arguments::Cli, error::Error, ui::Ui};
 
 const GROUPS: [(&str, &[&str]); 6] = [
     (

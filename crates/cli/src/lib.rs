@@ -1,46 +1,27 @@
 //! Arguments and printing, one file a command. What a command does is in the crates below.
 
+mod arguments;
 mod commands;
 mod error;
 mod help;
 mod ui;
 
-use std::{env, ffi::OsString, path::PathBuf, process::ExitCode, sync::Arc};
+use std::{env, ffi::OsString, process::ExitCode, sync::Arc};
 
-use clap::{Parser, builder::FalseyValueParser};
+use clap::Parser;
 use tracing_subscriber::filter::LevelFilter;
 use vined_client::{Client, Mode};
 
-pub use self::error::Error;
 use self::{
+    arguments::Cli,
     commands::Command,
     ui::{Stderr, Ui},
 };
 use crate::error::Result;
 
-pub use self::help::command;
+pub use self::error::Error;
 
-/// Task graphs in plain text, kept in step with git and jj.
-#[derive(Parser)]
-#[command(name = "vine", bin_name = "vine", version, max_term_width = 100)]
-struct Cli {
-    #[command(subcommand)]
-    command: Command,
-    /// Run as if started in DIR
-    #[arg(
-        short = 'C',
-        global = true,
-        value_name = "DIR",
-        help_heading = "Global options"
-    )]
-    directory: Option<PathBuf>,
-    /// Print one JSON object
-    #[arg(long, global = true, help_heading = "Global options")]
-    json: bool,
-    /// Answer in this process, without the daemon
-    #[arg(long, global = true, env = "VINE_NO_DAEMON", hide_env_values = true, value_parser = FalseyValueParser::new(), help_heading = "Global options")]
-    no_daemon: bool,
-}
+pub use self::help::command;
 
 pub fn main() -> ExitCode {
     let arguments: Vec<OsString> = env::args_os().collect();
@@ -73,7 +54,7 @@ fn run(cli: Cli, ui: &mut Ui) -> Result<()> {
     };
     let client = Client::new(&cwd, mode, Arc::new(Stderr::default()))?
         .with_private_server(vined_daemon::serve_privately);
-    let result = cli.command.run(&client, ui);
+    let result = cli.command.run(&client, ui, command);
     if result.is_ok() && !ui.json && !cwd.exists() {
         ui.hint("this folder was the task's workspace, and is gone; `cd` back to your own");
     }

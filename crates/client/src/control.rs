@@ -1,21 +1,19 @@
 //! Finding, starting and stopping the daemon. No process is ever signalled.
 
-use std::{
-    env, thread,
-    time::{Duration, Instant},
-};
+use std::{env, thread, time::Instant};
 
 use vined_engine::{Error, Result};
 use vined_sys::Process;
 use vined_vcs::Workspace;
 
 use crate::{
-    Client, DaemonError, DaemonPaths, Mode, PATIENCE,
+    Client, DaemonError, DaemonPaths, Mode,
     connection::Connection,
+    exit::{RETRY, await_exit},
+    mode::PATIENCE,
     protocol::{self, DaemonStatus},
 };
 
-const RETRY: Duration = Duration::from_millis(3);
 /// How long a daemon that a query has started stays with nothing to do.
 const IDLE_TIMEOUT: &str = "30m";
 
@@ -124,17 +122,6 @@ impl Client {
             .ok()?
             .ok()
     }
-}
-
-pub(crate) fn await_exit(paths: &DaemonPaths, pid: u32) -> bool {
-    let deadline = Instant::now() + 2 * PATIENCE;
-    while paths.holder().is_some_and(|holder| holder.pid == pid) {
-        if Instant::now() > deadline {
-            return false;
-        }
-        thread::sleep(RETRY);
-    }
-    true
 }
 
 fn unresponsive(paths: &DaemonPaths) -> DaemonError {

@@ -6,6 +6,8 @@
 mod connection;
 mod control;
 mod error;
+mod exit;
+mod mode;
 mod paths;
 pub mod protocol;
 mod waiting;
@@ -14,7 +16,7 @@ use std::{
     io,
     path::{Path, PathBuf},
     sync::{Arc, OnceLock},
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use serde::Serialize;
@@ -34,29 +36,7 @@ pub use self::{
     waiting::Events,
 };
 
-/// The longest silence from a daemon. One at work sends a heartbeat far more often.
-const PATIENCE: Duration = Duration::from_secs(1);
-
-/// How a client goes about the daemon.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    /// Starts it if it is not running.
-    Start,
-    IfRunning,
-    /// Uses it only if it is running and answers at once, as a hook does.
-    IfPrompt,
-    InProcess,
-}
-
-impl Mode {
-    fn patience(self) -> Duration {
-        if self == Mode::IfPrompt {
-            Duration::from_millis(300)
-        } else {
-            PATIENCE
-        }
-    }
-}
+pub use self::mode::Mode;
 
 /// Starts a server inside this process, and connects to it. It ends with the connection.
 pub type PrivateServer = fn(&Workspace) -> io::Result<LocalStream>;
@@ -211,7 +191,7 @@ impl Client {
                     paths
                         .holder()
                         .filter(|_| self.mode == Mode::Start)
-                        .map(|holder| control::await_exit(&paths, holder.pid));
+                        .map(|holder| exit::await_exit(&paths, holder.pid));
                 }
                 // The daemon may have a PATH without jj.
                 Err(Fault::Query(Error::System(vined_sys::Error::MissingProgram { .. }))) => break,

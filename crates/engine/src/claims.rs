@@ -2,31 +2,17 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use vined_format::{NodeId, PlanSet, Status};
 use vined_store::{
     Address, ClaimRecord, ClaimedTask, Note, Phase, Receipt, RemoteClaim, RemotePhase, Site,
 };
 use vined_vcs::{Checkout, Layout, Workspace};
 
-use crate::{Claim, ClaimState, Engine, Result, TaskRef, disk::Check};
+use crate::{Claim, ClaimState, Engine, Result, TaskRef, disk::Check, roster::Roster};
 
 /// Reads the claims, receipts and notes of one repository. Where there is no `state.db` yet, there are none.
 #[derive(Clone, Copy)]
 pub struct ClaimReader<'e>(&'e Engine);
-
-/// The claims that hold, as `state.db` has them.
-#[derive(Default)]
-pub(crate) struct Roster {
-    edition: (u64, i64),
-    pub(crate) own: Vec<ClaimRecord>,
-    /// Those of other clones, as last fetched.
-    pub(crate) remote: Vec<RemoteClaim>,
-}
-
-/// Nearly every query needs the roster, and few find it changed.
-#[derive(Default)]
-pub(crate) struct RosterCache(Mutex<Option<Arc<Roster>>>);
 
 impl<'e> ClaimReader<'e> {
     /// It sees every change to a plan that was made before this call.

@@ -2,11 +2,10 @@ use std::{path::PathBuf, sync::Arc};
 
 use parking_lot::MappedMutexGuard;
 use vined_store::{FileChange, State};
-use vined_vcs::{CommitId, Repository, Workspace};
+use vined_vcs::{CommitId, Layout, Repository, Workspace};
 
 use crate::{
     Result, Snapshot, Watcher,
-    claims::RosterCache,
     commits::CommitCache,
     comparisons::Unrecorded,
     disk::{Check, Disk},
@@ -15,6 +14,7 @@ use crate::{
     layouts::LayoutCache,
     memo::Memo,
     plans::PlanCache,
+    roster::RosterCache,
     state::StateHandle,
 };
 
@@ -24,7 +24,7 @@ pub struct Engine {
     pub(crate) state_dir: PathBuf,
     pub(crate) plans: PlanCache,
     pub(crate) disk: Disk,
-    pub(crate) layouts: LayoutCache,
+    layouts: LayoutCache,
     pub(crate) roster: RosterCache,
     pub(crate) commits: CommitCache,
     /// What a commit has changed since a fork, by the fork and the commit.
@@ -99,6 +99,11 @@ impl Engine {
             repository: &self.repository,
             index: &self.index,
         }
+    }
+
+    /// It has every change that was made before the last `sync` of the disk.
+    pub(crate) fn layout(&self, caller: Option<&Workspace>) -> Result<Arc<Layout>> {
+        self.layouts.get(&self.repository, &self.disk, caller)
     }
 
     pub(crate) fn snapshot(&self, workspace: &Workspace, check: Check) -> Arc<Snapshot> {

@@ -3,18 +3,22 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use vined_vcs::{Layout, Workspace};
+use vined_vcs::{Layout, Repository, Workspace};
 
-use crate::{Engine, Result};
+use crate::{Result, disk::Disk};
 
 /// The last layout, and the disk's generation when it was read.
 #[derive(Default)]
 pub(crate) struct LayoutCache(Mutex<Option<(u64, Arc<Layout>)>>);
 
-impl Engine {
-    /// It has every change that was made before the last `sync` of the disk.
-    pub(crate) fn layout(&self, caller: Option<&Workspace>) -> Result<Arc<Layout>> {
-        let shared = self.shared_layout();
+impl LayoutCache {
+    pub(crate) fn get(
+        &self,
+        repository: &Repository,
+        disk: &Disk,
+        caller: Option<&Workspace>,
+    ) -> Result<Arc<Layout>> {
+        let shared = self.shared(repository, disk);
         let has_caller = |layout: &Arc<Layout>| {
             caller.is_none_or(|caller| {
                 layout
@@ -24,27 +28,26 @@ impl Engine {
         };
         match shared.filter(has_caller) {
             Some(layout) => Ok(layout),
-            None => Ok(Arc::new(self.repository.layout(caller)?)),
+            None => Ok(Arc::new(repository.layout(caller)?)),
         }
     }
 
     /// Only a watcher can tell for how long one holds.
-    fn shared_layout(&self) -> Option<Arc<Layout>> {
-        let watcher = self.disk.watcher()?;
-        let mut last = self.layouts.0.lock();
+    fn shared(&self, repository: &Repository, disk: &Disk) -> Option<Arc<Layout>> {
+        let watcher = disk.watcher()?;
+        let mut last = self.0.lock();
         if last
             .as_ref()
             .is_some_and(|(_, layout)| !layout.is_current())
         {
             // No event tells that a folder above the workspaces was replaced, so their scanners learn it in this way.
-            self.disk.begin_generation();
+            disk.begin_generation();
         }
-        let generation = self.disk.generation();
+        let generation = disk.generation();
         if last.as_ref().is_none_or(|(then, _)| *then != generation) {
-            let common_dir = self.repository.common_dir();
-            self.repository
-                .visit_metadata_folders(|folder| watcher.watch(common_dir, folder));
-            *last = Some((generation, Arc::new(self.repository.layout(None).ok()?)));
+            let common_dir = repository.common_dir();
+            repository.visit_metadata_folders(|folder| watcher.watch(common_dir, folder));
+            *last = Some((generation, Arc::new(repository.layout(None).ok()?)));
         }
         last.as_ref().map(|(_, layout)| Arc::clone(layout))
     }

@@ -30,6 +30,7 @@ mod observer;
 mod other_work;
 mod plans;
 pub mod query;
+mod roster;
 mod snapshot;
 mod spelling;
 mod state;

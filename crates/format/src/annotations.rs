@@ -1,11 +1,10 @@
 //! The annotations that vine acts on, read as people type them. Keys count in any case, and however often they stand.
 
-use crate::{Annotations, Node, closest, header::Annotation};
-
-pub(crate) const PRIORITY: &str = "priority";
-pub(crate) const REVIEW: &str = "review";
-pub(crate) const ROLE: &str = "role";
-pub(crate) const TOUCHES: &str = "touches";
+use crate::{
+    Annotations, Node, closest,
+    header::Annotation,
+    keys::{PRIORITY, REVIEW, ROLE, TOUCHES},
+};
 
 /// The keys that vine acts on.
 pub const KNOWN_ANNOTATIONS: [&str; 4] = [PRIORITY, REVIEW, ROLE, TOUCHES];
@@ -98,29 +97,6 @@ pub fn touches_in(annotations: &Annotations) -> Vec<String> {
         .iter()
         .filter(|(key, _)| key.eq_ignore_ascii_case(TOUCHES));
     globs(own.flat_map(|(_, values)| values).map(String::as_str))
-}
-
-/// Of such a key, each one that stands counts. Of any other, only the last does.
-pub(crate) fn adds_up(key: &str) -> bool {
-    [REVIEW, TOUCHES]
-        .iter()
-        .any(|list| list.eq_ignore_ascii_case(key))
-}
-
-/// Adds one more `@key(values)` to those of a node.
-pub(crate) fn add_annotation(annotations: &mut Annotations, key: &str, values: Vec<String>) {
-    let mut all = match annotations.remove(key).filter(|_| adds_up(key)) {
-        // `@review()` asks for a person, which it would no longer say beside other values.
-        Some(known)
-            if key.eq_ignore_ascii_case(REVIEW) && known.is_empty() != values.is_empty() =>
-        {
-            [known, vec!["human".into()]].concat()
-        }
-        Some(known) if known == values => Vec::new(),
-        known => known.unwrap_or_default(),
-    };
-    all.extend(values);
-    annotations.insert(key.into(), all);
 }
 
 pub(crate) fn is_known(key: &str) -> bool {

@@ -2,10 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use grammar::{Grammar, Rule};
 use pest::Parser;
 use serde::{Deserialize, Serialize};
 
-use crate::{MAX_HEADER_BYTES, Status, annotations::add_annotation, text::Span};
+use crate::{
+    MAX_HEADER_BYTES, Status,
+    keys::{REVIEW, adds_up},
+    text::Span,
+};
 
 mod grammar {
     #![allow(unreachable_pub, reason = "pest generates `pub enum Rule`")]
@@ -14,7 +19,6 @@ mod grammar {
     #[grammar = "header.pest"]
     pub(super) struct Grammar;
 }
-use grammar::{Grammar, Rule};
 
 /// Up to this length, no header makes the grammar backtrack enough to matter.
 const LONG_HEADER: usize = 128;
@@ -300,4 +304,20 @@ fn a_plain_task_is_read_as_the_grammar_reads_it() {
         }
     }
     assert!(plain > 10);
+}
+
+/// Adds one more `@key(values)` to those of a node.
+pub(crate) fn add_annotation(annotations: &mut Annotations, key: &str, values: Vec<String>) {
+    let mut all = match annotations.remove(key).filter(|_| adds_up(key)) {
+        // `@review()` asks for a person, which it would no longer say beside other values.
+        Some(known)
+            if key.eq_ignore_ascii_case(REVIEW) && known.is_empty() != values.is_empty() =>
+        {
+            [known, vec!["human".into()]].concat()
+        }
+        Some(known) if known == values => Vec::new(),
+        known => known.unwrap_or_default(),
+    };
+    all.extend(values);
+    annotations.insert(key.into(), all);
 }

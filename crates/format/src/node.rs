@@ -2,9 +2,9 @@ use std::fmt;
 
 use crate::{
     Annotations, Attachment, Kind, Plan, Status,
-    annotations::adds_up,
     body::{BodyLine, Fence},
     header,
+    keys::adds_up,
     plan::{Edge, NodeData},
     text::{Span, lines},
 };

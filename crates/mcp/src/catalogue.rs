@@ -1,29 +1,15 @@
-//! Which tools a server has, and how a call reaches one.
+//! Which tools a server has.
 
-use rmcp::model::{self, ToolAnnotations};
-use serde_json::{Map, Value};
+use rmcp::model;
 
 use crate::{
     Options,
-    bounds::Bounds,
-    claimed_plan::note_on_write,
-    compact::Compact,
-    error::Result,
+    entry::Entry,
     first_server,
     read::Read,
-    schema::{self, Schema},
-    tool::{Tool, parse},
+    tool::Tool,
     tools::{Expand, History, Inbox, Next, Note, Symbols, Work, Write},
 };
-
-#[derive(Clone, Copy)]
-pub(crate) struct Entry {
-    pub(crate) name: &'static str,
-    description: &'static str,
-    is_read_only: bool,
-    schema: fn() -> Schema,
-    call: fn(Value, &Bounds) -> Result<Vec<String>>,
-}
 
 const USUAL: [Entry; 9] = [
     Entry::of::<Read>(),
@@ -51,72 +37,16 @@ const WITH_LONG_ANSWERS: [&str; 10] = [
 ];
 
 pub(crate) fn entries(options: Options) -> impl Iterator<Item = Entry> {
-    let further = first_server::TOOLS
-        .into_iter()
-        .filter(move |_| options.all_tools);
-    USUAL.into_iter().chain(further)
+    let further: &[Entry] = if options.all_tools {
+        &first_server::TOOLS
+    } else {
+        &[]
+    };
+    USUAL.into_iter().chain(further.iter().copied())
 }
 
-impl Entry {
-    pub(crate) const fn of<T: Tool>() -> Entry {
-        Entry {
-            name: T::NAME,
-            description: T::DESCRIPTION,
-            is_read_only: T::IS_READ_ONLY,
-            schema: schema::of::<T>,
-            call: |arguments, bounds| parse::<T>(arguments)?.call(bounds),
-        }
-    }
-
-    pub(crate) fn describe(&self, options: Options) -> model::Tool {
-        let mut schema = (self.schema)();
-        if options.compact && WITH_LONG_ANSWERS.contains(&self.name) {
-            Compact::extend(&mut schema, self.is_read_only);
-        }
-        let annotations = ToolAnnotations::new()
-            .read_only(self.is_read_only)
-            .open_world(false);
-        model::Tool::new(self.name, self.description, schema).with_annotations(annotations)
-    }
-
-    pub(crate) fn call(
-        &self,
-        mut arguments: Map<String, Value>,
-        bounds: &Bounds,
-        options: Options,
-    ) -> Result<Vec<String>> {
-        arguments.retain(|_, argument| !argument.is_null());
-        arguments.values_mut().for_each(schema::drop_nulls);
-        let compact = options
-            .compact
-            .then(|| Compact::take(&mut arguments, &(self.schema)(), self.is_read_only))
-            .transpose()?;
-        let owner = arguments
-            .get("as")
-            .and_then(Value::as_str)
-            .map(String::from);
-        let file = arguments.get("file").and_then(Value::as_str);
-        let written = if self.is_read_only {
-            None
-        } else {
-            file.map(String::from)
-        };
-        let mut blocks = (self.call)(arguments.into(), bounds)?;
-        if let Some(compact) = compact {
-            blocks = compact.fit(blocks);
-        }
-        if let Some(Ok((client, file))) = written.map(|file| bounds.plan(&file)) {
-            blocks.extend(note_on_write(
-                &client,
-                &file,
-                owner.as_deref(),
-                &bounds.owners,
-            ));
-        }
-        // The call has succeeded whether or not notes can be read, as outside a repository.
-        let unread = vined_work::unread(&bounds.client, owner.as_deref()).unwrap_or_default();
-        let messages = vined_engine::count(unread, "unread message");
-        blocks.extend((unread > 0).then(|| format!("You have {messages}. Call vine_inbox.")));
-        Ok(blocks)
-    }
+pub(crate) fn descriptions(options: Options) -> Vec<model::Tool> {
+    let describe =
+        |entry: Entry| entry.describe(options.compact && WITH_LONG_ANSWERS.contains(&entry.name));
+    entries(options).map(describe).collect()
 }

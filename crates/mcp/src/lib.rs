@@ -5,8 +5,10 @@ mod bounds;
 mod catalogue;
 mod claimed_plan;
 mod compact;
+mod entry;
 mod error;
 mod first_server;
+mod options;
 mod read;
 mod roots;
 mod schema;
@@ -21,16 +23,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use vined_client::Client;
 use vined_engine::Report;
 
-pub use self::error::Error;
 use self::{claimed_plan::Owners, error::Result, roots::Roots, server::Server};
 
-#[derive(Clone, Copy, Debug)]
-pub struct Options {
-    /// Whether the user chose the folder. Otherwise it is wherever the client happened to start the server.
-    pub has_chosen_folder: bool,
-    pub compact: bool,
-    pub all_tools: bool,
-}
+pub use self::error::Error;
+
+pub use self::options::Options;
 
 /// Serves until the client closes stdin, or ends the process.
 pub fn serve(client: Client, options: Options) -> Result<()> {

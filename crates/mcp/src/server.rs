@@ -20,7 +20,11 @@ use vined_engine::{FORMAT_GUIDE, Report};
 use vined_sys::Cancellation;
 
 use crate::{
-    Options, bounds::Bounds, catalogue::entries, claimed_plan::Owners, compact::fit_text,
+    Options,
+    bounds::Bounds,
+    catalogue::{descriptions, entries},
+    claimed_plan::Owners,
+    compact::fit_text,
     roots::Roots,
 };
 
@@ -68,11 +72,7 @@ impl ServerHandler for Server {
         _: Option<PaginatedRequestParams>,
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
-        Ok(ListToolsResult::with_all_items(
-            entries(self.options)
-                .map(|entry| entry.describe(self.options))
-                .collect(),
-        ))
+        Ok(ListToolsResult::with_all_items(descriptions(self.options)))
     }
 
     /// Wrong arguments are a tool error too, which is what lets a model read it and try again.

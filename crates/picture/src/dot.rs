@@ -2,7 +2,7 @@
 
 use vined_format::{Kind, Status};
 
-use crate::{label, scene::Scene, text::mark};
+use crate::{label::label, scene::Scene, text::mark};
 
 /// The fill and the outline.
 pub(crate) fn colours(status: Option<Status>) -> (&'static str, &'static str) {

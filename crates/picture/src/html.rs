@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use crate::{
-    SVG_STYLE, label,
+    SVG_STYLE,
+    label::label,
     scene::{Card, Scene},
     sprites::Sprites,
     svg::{self, Setting, escape},

@@ -5,10 +5,12 @@
 
 use rust_sugiyama::configure::{Config, RankingType};
 
-use crate::{packing::pack, scene::Scene};
+use crate::{
+    geometry::{CARD_HEIGHT, CARD_WIDTH, Layout, Point},
+    packing::pack,
+    scene::Scene,
+};
 
-pub(crate) const CARD_WIDTH: f64 = 236.0;
-pub(crate) const CARD_HEIGHT: f64 = 62.0;
 const COLUMN_GAP: f64 = 48.0;
 const ROW_GAP: f64 = 22.0;
 /// Between an edge that passes through a column and its neighbours there.
@@ -22,21 +24,6 @@ const MAX_WAYPOINTS: usize = 6000;
 const MAX_POLISHED: usize = 300;
 /// The crate recurses along columns.
 const STACK_BYTES: usize = 256 << 20;
-
-/// The left edge of a card, at its middle height.
-#[derive(Clone, Copy)]
-pub(crate) struct Point {
-    pub(crate) x: f64,
-    pub(crate) y: f64,
-}
-
-pub(crate) struct Layout {
-    pub(crate) cards: Vec<Point>,
-    /// For each of the scene's edges, the places that it passes between its ends, from left to right.
-    pub(crate) waypoints: Vec<Vec<Point>>,
-    pub(crate) width: f64,
-    pub(crate) height: f64,
-}
 
 impl Layout {
     pub(crate) fn of(scene: &Scene<'_>) -> Layout {

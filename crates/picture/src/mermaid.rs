@@ -2,7 +2,7 @@
 
 use vined_format::{Kind, Status};
 
-use crate::{dot::colours, label, scene::Scene, text::mark};
+use crate::{dot::colours, label::label, scene::Scene, text::mark};
 
 /// Mermaid reads HTML, Markdown and its own entities inside a label, so nearly all punctuation is spelled out.
 fn escape(text: &str) -> String {

@@ -1,6 +1,6 @@
 //! Parts of a picture that no edge joins are set side by side, so that it has the shape of a screen.
 
-use crate::layout::{CARD_HEIGHT, CARD_WIDTH, Layout, Point};
+use crate::geometry::{CARD_HEIGHT, CARD_WIDTH, Layout, Point};
 
 /// A picture of this size can be read at once.
 const SCREEN: Point = Point {

@@ -7,6 +7,7 @@ use vined_format::{Kind, Node, NodeId, Scope, Status};
 use crate::{
     Graph,
     active::around_the_work,
+    label::label,
     reach::{Reach, below},
 };
 
@@ -62,7 +63,7 @@ impl Card<'_> {
             folded,
             hidden,
         ];
-        crate::label(
+        label(
             &parts
                 .into_iter()
                 .flatten()

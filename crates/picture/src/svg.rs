@@ -6,8 +6,8 @@ use unicode_width::UnicodeWidthStr;
 use vined_format::{Kind, Status};
 
 use crate::{
-    SVG_STYLE, label,
-    layout::{CARD_HEIGHT, CARD_WIDTH, Layout, Point},
+    geometry::{CARD_HEIGHT, CARD_WIDTH, Layout, Point},
+    label::label,
     scene::{Card, Scene},
     sprites::Sprites,
 };
@@ -239,3 +239,6 @@ fn icon(status: Option<Status>) -> &'static str {
         None => r#"<path class="ring" d="M0 -7L7 0L0 7L-7 0Z"/>"#,
     }
 }
+
+/// The styles of an SVG picture, for a page that shows one drawn with [`Format::BareSvg`].
+pub const SVG_STYLE: &str = include_str!("picture.css");

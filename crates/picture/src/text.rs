@@ -3,7 +3,7 @@
 use vined_format::{Kind, Status};
 
 use crate::{
-    label,
+    label::label,
     scene::{Card, Scene},
 };
 

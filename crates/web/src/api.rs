@@ -17,7 +17,7 @@ use vined_client::{Client, Fault};
 use vined_engine::{Query, query};
 use vined_picture::Graph;
 
-use crate::{Site, edits, error::Result, planner, review, runs, swarm};
+use crate::{edits, error::Result, planner, review, runs, site::Site, swarm};
 
 /// One event at once, and then one whenever something may have changed.
 pub(crate) async fn events(State(site): State<Arc<Site>>) -> impl IntoResponse {

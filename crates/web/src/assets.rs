@@ -8,7 +8,7 @@ use axum::{
     response::{Html, IntoResponse, Response},
 };
 
-use crate::Site;
+use crate::site::Site;
 
 const PAGE: &str = include_str!("../page/index.html");
 const ASSETS: &[(&str, &str)] = &[

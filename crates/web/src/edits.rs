@@ -1,20 +1,18 @@
 //! Edits from the page, and undoing them. Neither overwrites what someone else has changed meanwhile.
 
-use std::collections::VecDeque;
-
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use vined_edit::{Batch, Operation, Target};
 use vined_engine::Task;
 use vined_format::{EditError, Markers, MergeOutcome, Plan, Status, diff, merge};
 use vined_sys::file;
 
-use crate::{Error, Site, error::Result};
-
-/// Each step holds its plan twice.
-const MOST_BYTES: usize = 128 << 20;
-const MOST_STEPS: usize = 100;
+use crate::{
+    Error,
+    error::Result,
+    history::{Step, Undo},
+    site::Site,
+};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,25 +29,6 @@ pub(crate) struct SetStatus {
     file: String,
     id: String,
     status: Status,
-}
-
-/// Stands for one edit that can be taken back.
-#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
-pub(crate) struct Undo {
-    step: u64,
-}
-
-#[derive(Default)]
-pub(crate) struct History {
-    steps: VecDeque<Step>,
-    count: u64,
-}
-
-struct Step {
-    number: u64,
-    file: String,
-    before: Vec<u8>,
-    after: Vec<u8>,
 }
 
 pub(crate) fn edit(
@@ -126,32 +105,5 @@ fn check_unchanged(plan: &Plan, file: &str, seen: &Map<String, Value>) -> Result
             format!("`{id}` has been changed meanwhile"),
             "look at it as it is now, and edit it again",
         )),
-    }
-}
-
-impl History {
-    pub(crate) fn add(&mut self, file: String, before: Vec<u8>, after: Vec<u8>) -> Undo {
-        self.count += 1;
-        self.steps.push_back(Step {
-            number: self.count,
-            file,
-            before,
-            after,
-        });
-        let bytes = |steps: &VecDeque<Step>| {
-            steps
-                .iter()
-                .map(|step| step.before.len() + step.after.len())
-                .sum::<usize>()
-        };
-        while self.steps.len() > MOST_STEPS || bytes(&self.steps) > MOST_BYTES {
-            self.steps.pop_front();
-        }
-        Undo { step: self.count }
-    }
-
-    fn take(&mut self, number: u64) -> Option<Step> {
-        self.steps
-            .remove(self.steps.iter().position(|step| step.number == number)?)
     }
 }

@@ -6,12 +6,14 @@ mod assets;
 mod edits;
 mod error;
 mod guard;
+mod history;
 #[cfg(test)]
 mod page_types;
 mod patches;
 mod planner;
 mod review;
 mod runs;
+mod site;
 mod swarm;
 
 use std::{
@@ -31,46 +33,21 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use vined_client::Client;
 use vined_edit::Target;
-use vined_swarm::planning::Proposal;
 use vined_sys::{Cancellation, Token};
 
-pub use self::error::Error;
+use self::site::Site;
 use crate::error::Result;
 
-const LARGEST_BODY: usize = 2 << 20;
-/// Between two looks at files that no watcher tells of.
-const POLLING: Duration = Duration::from_millis(500);
+pub use self::error::Error;
 
-#[derive(Clone, Debug)]
-pub struct Options {
-    /// On loopback. 0 takes any that is free.
-    pub port: u16,
-    /// The plan to open. Outside a repository, there has to be one.
-    pub file: Option<String>,
-    pub is_embeddable: bool,
-    /// Whether the page may start the planner, a run, and landings with gates.
-    pub allow_run: bool,
-}
+pub use self::site::Options;
+
+const LARGEST_BODY: usize = 2 << 20;
 
 /// A page that is listening, but not yet answering.
 pub struct Page {
     listener: TcpListener,
     site: Arc<Site>,
-}
-
-struct Site {
-    client: Client,
-    options: Options,
-    /// That of the options, by its name in answers.
-    file: Option<String>,
-    port: u16,
-    token: Token,
-    /// Fires when any answer may have changed.
-    changed: watch::Sender<()>,
-    history: Mutex<edits::History>,
-    proposal: Mutex<Option<Proposal>>,
-    /// What stops the run that this page has started.
-    run: Mutex<Option<Cancellation>>,
 }
 
 impl Page {
@@ -144,51 +121,6 @@ impl Page {
             }
             .into()
         })
-    }
-}
-
-impl Site {
-    /// One of the plans that the page shows. No other file can be written through it.
-    fn plan(&self, file: &str) -> Result<Target<'_>> {
-        let context = self.client.context();
-        let is_among = |start: Option<&str>| {
-            context
-                .select(start, None)
-                .is_ok_and(|plans| plans.set().find(file).is_some())
-        };
-        if is_among(None) || is_among(self.file.as_deref()) {
-            return Ok(Target::named(&self.client, file));
-        }
-        let place = "in this workspace".into();
-        Err(vined_engine::Error::PlanNotThere {
-            file: file.into(),
-            place,
-        }
-        .into())
-    }
-
-    /// Where there can be no journal, as outside a repository or in a read-only one, the plans are polled.
-    fn follow(&self) {
-        let mut texts = Vec::new();
-        loop {
-            let mut changes = self.client.changes();
-            while changes.receive().is_ok() {
-                self.changed.send_replace(());
-            }
-            let plans = self.client.context().select(self.file.as_deref(), None);
-            let now = plans.iter().flat_map(|plans| {
-                plans
-                    .set()
-                    .indices()
-                    .map(|plan| plans.set().plan(plan).text().to_owned())
-            });
-            if std::mem::replace(&mut texts, now.collect()) != texts
-                || self.client.workspace().is_ok()
-            {
-                self.changed.send_replace(());
-            }
-            thread::sleep(POLLING);
-        }
     }
 }
 

@@ -9,7 +9,7 @@ use vined_engine::Change;
 use vined_swarm::planning::{Request, propose};
 use vined_work::Project;
 
-use crate::{Error, Site, edits::Undo, error::Result, patches::hunks_between};
+use crate::{Error, error::Result, history::Undo, patches::hunks_between, site::Site};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -11,9 +11,10 @@ use vined_vcs::CommitId;
 use vined_work::{Project, Release, claim::release_claim};
 
 use crate::{
-    Error, Site,
+    Error,
     error::Result,
     patches::{Patches, patches},
+    site::Site,
 };
 
 #[derive(Deserialize)]

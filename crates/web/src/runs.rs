@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use vined_sys::{Cancellation, Channel, Ending, Observer, Process};
 
-use crate::{Error, Site, error::Result};
+use crate::{Error, error::Result, site::Site};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -6,7 +6,7 @@ use vined_engine::{Claim, ClaimState, query::Claims};
 use vined_swarm::{RunTotals, last_lines, run_totals};
 use vined_work::Project;
 
-use crate::{Site, error::Result};
+use crate::{error::Result, site::Site};
 
 const LINES_SHOWN: usize = 6;
 const LONGEST_LINE: usize = 200;

@@ -2,7 +2,10 @@
 
 use std::{env::consts, fs, path::Path, process::Command};
 
-use crate::{Result, build, cargo, root, run as execute, target_dir, tools};
+use crate::{
+    common::{Result, build, cargo, root, target_dir},
+    run as execute, tools,
+};
 
 const COMPLETIONS: [(&str, &str); 3] = [
     ("bash", "bash-completion/completions/vine"),

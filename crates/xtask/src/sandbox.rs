@@ -12,7 +12,7 @@ use std::{
 use serde_json::{Value, json};
 use vined_sys::platform::LocalStream;
 
-use crate::Result;
+use crate::common::Result;
 
 pub(crate) struct Sandbox {
     folder: tempfile::TempDir,

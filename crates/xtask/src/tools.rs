@@ -2,7 +2,7 @@
 
 use std::{env, ffi::OsString, fs, path::PathBuf, process::Command};
 
-use crate::{Result, cargo, run};
+use crate::common::{Result, cargo, run};
 
 const JJ_VERSION: &str = "0.45.1";
 /// Each is the name of a program and of its package on conda-forge, with the version to install.

@@ -2,7 +2,7 @@
 
 use std::{fmt::Write as _, io::Write as _, process::Stdio};
 
-use crate::{Result, sandbox::Place};
+use crate::{common::Result, sandbox::Place};
 
 const VOCABULARY: [&str; 20] = [
     "account",

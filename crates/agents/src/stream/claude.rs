@@ -4,7 +4,10 @@ use jiff::Timestamp;
 use serde_json::Value;
 use vined_store::Tokens;
 
-use super::{Event, count, failure, text, tool_called};
+use super::{
+    Event,
+    event::{count, failure, text, tool_called},
+};
 
 /// 529 says that the service is overloaded, which passes like a rate limit.
 const STATUSES_OF_A_LIMIT: [u64; 2] = [429, 529];

@@ -3,7 +3,10 @@
 use serde_json::{Value, json};
 use vined_store::Tokens;
 
-use super::{Event, count, failure, text, tool_called};
+use super::{
+    Event,
+    event::{count, failure, text, tool_called},
+};
 
 const SIGNS_OF_A_LIMIT: [&str; 5] = [
     "usage limit",

@@ -2,7 +2,7 @@ use vined_client::Client;
 use vined_edit::{Operation, Target};
 use vined_format::decode_text;
 
-use super::{options::Owner, read_stdin};
+use super::{options::Owner, stdin::read_stdin};
 use crate::{
     error::{Error, Result},
     ui::Ui,

@@ -11,9 +11,9 @@ pub(crate) struct Args {
     shell: Shell,
 }
 
-pub(super) fn run(args: Args, ui: &mut Ui) -> Result<()> {
+pub(super) fn run(args: Args, mut interface: clap::Command, ui: &mut Ui) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut crate::command(), "vine", &mut script);
+    clap_complete::generate(args.shell, &mut interface, "vine", &mut script);
     ui.verbatim(&String::from_utf8_lossy(&script));
     Ok(())
 }

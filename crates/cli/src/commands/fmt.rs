@@ -4,7 +4,7 @@ use vined_edit::Target;
 use vined_engine::{Problem, query::Validate};
 use vined_format::{Code, Diagnostic, Plan};
 
-use super::read_stdin;
+use super::stdin::read_stdin;
 use crate::{
     error::{Error, Result},
     ui::Ui,

@@ -10,7 +10,7 @@ use vined_engine::query::Diff;
 use vined_format::ChangeKind;
 use vined_setup::{Veto, hooks};
 
-use super::{read_stdin, validate::index_file};
+use super::{stdin::read_stdin, validate::index_file};
 use crate::{
     error::{Error, Result},
     ui::{Ui, rows},

@@ -40,6 +40,7 @@ mod run;
 mod show;
 mod stats;
 mod status;
+mod stdin;
 mod submit;
 mod symbols;
 mod sync;
@@ -49,10 +50,7 @@ mod validate;
 mod wait;
 mod watch;
 
-use std::io::Read;
-
 use vined_client::Client;
-use vined_format::MAX_FILE_BYTES;
 
 use crate::{error::Result, ui::Ui};
 
@@ -161,7 +159,13 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self, client: &Client, ui: &mut Ui) -> Result<()> {
+    /// `interface` builds the whole command line interface, of which this command is a part.
+    pub(crate) fn run(
+        self,
+        client: &Client,
+        ui: &mut Ui,
+        interface: fn() -> clap::Command,
+    ) -> Result<()> {
         match self {
             Command::Next(args) => next::run(args, client, ui),
             Command::List(args) => list::run(args, client, ui),
@@ -211,17 +215,7 @@ impl Command {
             Command::Ui(args) => ui::run(args, client, ui),
             Command::Mcp(args) => mcp::run(args, client),
             Command::Lsp(args) => lsp::run(args, client),
-            Command::Completions(args) => completions::run(args, ui),
+            Command::Completions(args) => completions::run(args, interface(), ui),
         }
     }
-}
-
-/// One byte past the limit is read, so that whoever parses it can tell that it is too long.
-fn read_stdin() -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    std::io::stdin()
-        .take(MAX_FILE_BYTES as u64 + 1)
-        .read_to_end(&mut bytes)
-        .map_err(vined_sys::Error::io("read", "stdin"))?;
-    Ok(bytes)
 }

@@ -11,7 +11,7 @@ pub(super) fn render(problems: &[Problem], has_colour: bool) -> String {
     } else {
         Renderer::plain()
     }
-    .term_width(super::width().unwrap_or(140).max(40));
+    .term_width(super::terminal::width().unwrap_or(140).max(40));
     problems
         .iter()
         .map(|problem| render_one(problem, &renderer) + "\n\n")

@@ -7,6 +7,7 @@ pub(crate) mod rows;
 mod stderr;
 pub(crate) mod swarm;
 mod table;
+mod terminal;
 
 use std::{
     fmt::Write as _,
@@ -25,6 +26,8 @@ pub(crate) use self::{
     stderr::Stderr,
     table::{BAD, BOLD, Cell, DIM, GOOD, ID, PLAIN, Table, WARN, cell, harmless},
 };
+
+pub(crate) use self::terminal::width;
 
 pub(crate) struct Ui {
     pub(crate) json: bool,
@@ -224,15 +227,6 @@ impl Ui {
         self.flush();
         ExitCode::from(self.exit)
     }
-}
-
-/// `None` for a pipe or a file, where nothing is cut.
-pub(crate) fn width() -> Option<usize> {
-    let set = std::env::var("COLUMNS")
-        .ok()
-        .and_then(|columns| columns.parse().ok())
-        .filter(|&columns| columns > 0);
-    set.or_else(|| terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into()))
 }
 
 fn exit_code(error: &Report) -> u8 {

@@ -1,9 +1,9 @@
 //! A plan as jj changes, for someone who uses jj-todo.
 
+mod report;
 mod wanted;
 mod writer;
 
-use serde::Serialize;
 use vined_client::Client;
 use vined_engine::{Config, Selection};
 use vined_vcs::write::{Changes, Parents};
@@ -15,23 +15,10 @@ use crate::{
     notes::Notes,
 };
 
+pub use self::report::Exported;
+
 /// Each task takes a run of jj, and leaves an operation in its log.
 const MOST_TASKS: usize = 1000;
-
-#[derive(Debug, Default, Serialize)]
-pub struct Exported {
-    pub file: String,
-    /// The root is one of them.
-    pub tasks: usize,
-    /// The ids of the tasks that got a change.
-    pub created: Vec<String>,
-    /// The ids of the tasks whose change got a new description or new parents.
-    pub updated: Vec<String>,
-    /// The ids of the tasks that have left the plan, and whose empty change is now gone too.
-    pub abandoned: Vec<String>,
-    /// What a change cannot hold, and the changes that were left as they are.
-    pub notes: Vec<String>,
-}
 
 /// Gives each task a change, or brings the one that it has up to date. So an export that was cut short is finished by
 /// the next. With no `file`, it takes the one plan that no other refers to.

@@ -5,6 +5,7 @@ mod backlog;
 mod beads;
 mod build;
 mod files;
+mod format;
 mod front_matter;
 mod graph;
 mod ids;
@@ -27,35 +28,7 @@ use crate::{
     target::{Target, warn_of_hidden},
 };
 
-#[derive(Clone, Copy, Debug)]
-pub enum Format<'a> {
-    Bacchus,
-    Backlog,
-    Beads,
-    JjTodo,
-    SpecKit,
-    TaskMaster { tag: Option<&'a str> },
-}
-
-impl Format<'_> {
-    fn tool(self) -> &'static str {
-        match self {
-            Format::Bacchus => "bacchus",
-            Format::Backlog => "Backlog.md",
-            Format::Beads => "beads",
-            Format::JjTodo => "jj",
-            Format::SpecKit => "Spec Kit",
-            Format::TaskMaster { .. } => "Task Master",
-        }
-    }
-
-    fn malformed(self, cause: impl ToString) -> Error {
-        Error::MalformedSource {
-            tool: self.tool(),
-            cause: cause.to_string(),
-        }
-    }
-}
+pub use self::format::Format;
 
 #[derive(Debug, Serialize)]
 pub struct Imported {

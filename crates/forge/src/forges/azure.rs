@@ -8,7 +8,11 @@ use serde_json::{Value, json};
 use ureq::http::Method;
 use vined_vcs::{BranchName, CommitId, is_trailer_block};
 
-use super::{Account, Forge, Wanted, by_writers, commit, without_nulls};
+use super::{
+    Account, Forge, Wanted,
+    json::{commit, without_nulls},
+    writers::by_writers,
+};
 use crate::{
     Awaited, Checks, Comment, Error, Merge, MergeMethod, Pull, PullState, Result, Review, Settings,
     http::{Http, Page, encoded, encoded_path},

@@ -5,7 +5,10 @@ use serde::Deserialize;
 use serde_json::Value;
 use vined_vcs::{BranchName, CommitId};
 
-use super::{Account, commit, or_default};
+use super::{
+    Account,
+    json::{commit, or_default},
+};
 use crate::{
     Comment, Pull, PullState, Result, Settings,
     error::if_visible,

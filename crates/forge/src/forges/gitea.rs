@@ -9,9 +9,10 @@ use ureq::http::Method;
 use vined_vcs::BranchName;
 
 use super::{
-    Account, Forge, Wanted, by_writers,
+    Account, Forge, Wanted,
     common::{Projects, PullRequest, User},
-    or_default, without_nulls,
+    json::{or_default, without_nulls},
+    writers::by_writers,
 };
 use crate::{
     Awaited, Checks, Comment, Merge, Pull, Result, Review, Settings,

@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 use ureq::http::Method;
 
 use super::{
-    Account, Forge, Wanted, by_writers,
+    Account, Forge, Wanted,
     common::{Projects, User},
-    or_default, without_nulls,
+    json::{or_default, without_nulls},
+    writers::by_writers,
 };
 use crate::{
     Awaited, Checks, Comment, Error, Merge, Pull, Result, Review, Settings,

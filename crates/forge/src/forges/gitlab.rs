@@ -8,7 +8,11 @@ use serde_json::{Value, json};
 use ureq::http::Method;
 use vined_vcs::{BranchName, CommitId};
 
-use super::{Account, Forge, Wanted, by_writers, commit, or_default, without_nulls};
+use super::{
+    Account, Forge, Wanted,
+    json::{commit, or_default, without_nulls},
+    writers::by_writers,
+};
 use crate::{
     Awaited, Checks, Comment, Error, Merge, MergeMethod, Pull, PullState, Result, Review, Settings,
     error::if_visible,

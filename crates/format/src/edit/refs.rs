@@ -1,8 +1,7 @@
 //! Moving nodes between plans: expansion and extraction.
 
 use super::{Draft, EditError, NewNode};
-use crate::annotations::add_annotation;
-use crate::{Kind, Node, Plan, path, text::lines};
+use crate::{Kind, Node, Plan, header::add_annotation, path, text::lines};
 
 impl Draft<'_> {
     /// Replaces the ref `id` by the nodes of `child`. The two paths are needed to keep relative URIs pointing

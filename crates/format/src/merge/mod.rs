@@ -2,12 +2,14 @@
 
 mod lines;
 mod node;
+mod output;
 mod sequence;
 
 use std::borrow::Cow;
 
 use self::{
     lines::Chunk,
+    output::Output,
     sequence::{Versions, align, pick},
 };
 use crate::{
@@ -17,6 +19,8 @@ use crate::{
     plan::{self, metadata_entry},
     text::{drop_final_line_end, ends_line, line_ending, lines},
 };
+
+pub use self::output::Markers;
 
 /// The result of [`merge`].
 #[derive(Clone, Debug)]
@@ -37,49 +41,6 @@ pub enum MergeOutcome {
     Conflicts(usize),
     /// The changes fit together as text, but the plan has these errors.
     Invalid(Vec<Diagnostic>),
-}
-
-/// How conflicts are marked.
-#[derive(Clone, Copy, Debug)]
-pub struct Markers {
-    /// How many characters a marker has.
-    pub size: usize,
-    /// Whether the base's lines stand between the two sides', as jj needs to read a conflict back.
-    pub show_base: bool,
-}
-
-impl Default for Markers {
-    fn default() -> Markers {
-        Markers {
-            size: 7,
-            show_base: false,
-        }
-    }
-}
-
-impl Markers {
-    /// Each marker line with the lines that follow it.
-    fn around<'a, T>(
-        self,
-        [base, ours, theirs]: [&'a [T]; 3],
-        ending: &str,
-    ) -> impl Iterator<Item = (String, &'a [T])> {
-        let sections = [
-            ("<", " ours", ours),
-            ("|", " base", base),
-            ("=", "", theirs),
-            (">", " theirs", &[]),
-        ];
-        let shown = sections
-            .into_iter()
-            .filter(move |(sign, ..)| self.show_base || *sign != "|");
-        shown.map(move |(sign, label, lines)| {
-            (
-                format!("{}{label}{ending}", sign.repeat(self.size.clamp(1, 1000))),
-                lines,
-            )
-        })
-    }
 }
 
 /// Merges two versions of a plan that both come from `base`, which is empty if both created the file.
@@ -173,48 +134,6 @@ fn with_ending(plan: &Plan, ending: &str) -> Plan {
     let mut converted = Plan::parse_like(text.collect::<String>(), plan);
     converted.encoding = plan.encoding;
     converted
-}
-
-struct Output {
-    text: String,
-    ending: &'static str,
-    markers: Markers,
-    conflicts: usize,
-}
-
-impl Output {
-    /// Writes both sides, with markers around the lines in which they differ.
-    fn conflict(&mut self, base: &str, ours: &str, theirs: &str) {
-        let [base, ours, theirs] =
-            [base, ours, theirs].map(|text| lines(text).map(|line| line.whole).collect::<Vec<_>>());
-        let head = ours.iter().zip(&theirs).take_while(|(a, b)| a == b).count();
-        let tail = ours[head..]
-            .iter()
-            .rev()
-            .zip(theirs[head..].iter().rev())
-            .take_while(|(a, b)| a == b)
-            .count();
-        let above = &ours[..head];
-        let below = &ours[ours.len() - tail..];
-        let inner = [&base, &ours, &theirs].map(|side| {
-            let side = side.strip_prefix(above).unwrap_or(side);
-            side.strip_suffix(below).unwrap_or(side)
-        });
-        self.text.extend(above.iter().copied());
-        for (marker, side) in self.markers.around(inner, self.ending) {
-            self.text.push_str(&marker);
-            self.text.extend(side.iter().copied());
-        }
-        self.text.extend(below.iter().copied());
-        self.conflicts += 1;
-    }
-
-    fn merge_text(&mut self, base: &str, ours: &str, theirs: &str) {
-        match pick(base, ours, theirs) {
-            Some(text) => self.text.push_str(text),
-            None => self.conflict(base, ours, theirs),
-        }
-    }
 }
 
 fn merge_nodes(plans: [&Plan; 3], out: &mut Output) {

@@ -1,8 +1,8 @@
 //! Merges a node that both sides changed, field by field.
 
 use super::{
-    Output,
     lines::{self, Chunk},
+    output::Output,
     sequence::{Versions, align, pick},
 };
 use crate::{

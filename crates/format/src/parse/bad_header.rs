@@ -1,6 +1,6 @@
 //! Why a line is no header.
 
-use super::Finding;
+use super::finding::Finding;
 use crate::{
     Repair, Status,
     body::is_fence,

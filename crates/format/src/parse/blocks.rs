@@ -1,6 +1,10 @@
 //! Splits the text below the preamble into nodes, and reports what is wrong within single lines.
 
-use super::{Finding, RUN_FMT, bad_header, slips};
+use super::{
+    bad_header,
+    finding::{Finding, RUN_FMT},
+    slips,
+};
 use crate::{
     Code, Diagnostic, Kind, MAX_HEADER_BYTES, Plan, Repair,
     body::{BodyLine, Fence, is_fence},

@@ -2,14 +2,15 @@
 
 mod bad_header;
 mod blocks;
+mod finding;
 mod graph;
 mod preamble;
 mod slips;
 mod status_change;
 
-use self::status_change::StatusChange;
+use self::{finding::RUN_FMT, status_change::StatusChange};
 use crate::{
-    Code, Diagnostic, MAX_FILE_BYTES, Plan, Repair,
+    Code, Diagnostic, MAX_FILE_BYTES, Plan,
     diagnostic::Report,
     encoding::{self, DecodeError, Encoding},
     text::{Line, lines},
@@ -17,39 +18,6 @@ use crate::{
 
 const RESOLVE_IN_JJ: &str =
     "`jj resolve --tool vine` merges it by task; mend by hand what that leaves";
-const RUN_FMT: &str = "`vine fmt` mends it";
-
-/// What is wrong with a part of one line.
-struct Finding<'a> {
-    part: &'a str,
-    cause: String,
-    fix: String,
-    repair: Option<Repair>,
-}
-
-impl<'a> Finding<'a> {
-    fn new(part: &'a str, cause: impl Into<String>, fix: impl Into<String>) -> Finding<'a> {
-        Finding {
-            part,
-            cause: cause.into(),
-            fix: fix.into(),
-            repair: None,
-        }
-    }
-
-    fn with_repair(self, repair: Repair) -> Finding<'a> {
-        Finding {
-            repair: Some(repair),
-            ..self
-        }
-    }
-
-    /// `text` is the whole plan's.
-    fn on_line(self, text: &str, line: u32, code: Code) -> Diagnostic {
-        let diagnostic = Diagnostic::at(text, line, self.part, code, self.cause);
-        diagnostic.with_fix(self.fix).with_repair(self.repair)
-    }
-}
 
 impl Plan {
     /// Reads any bytes. What is wrong with them is in [`diagnostics`](Plan::diagnostics).

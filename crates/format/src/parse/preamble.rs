@@ -1,6 +1,6 @@
 //! The version line and the metadata below it.
 
-use super::{Finding, RUN_FMT};
+use super::finding::{Finding, RUN_FMT};
 use crate::{
     Code, Diagnostic, Repair,
     body::is_fence,

@@ -1,15 +1,14 @@
 //! Lines that parse, but not as they were probably meant. The format's reading stands, and each gets a warning.
 
-use super::{Finding, bad_header};
+use super::{bad_header, finding::Finding};
 use crate::{
     KNOWN_ANNOTATIONS, PRIORITY_WORDS, Repair,
-    annotations::{
-        PRIORITY, REVIEW, ROLE, TOUCHES, adds_up, is_known, is_mistyped_review, lacks_commas, rank,
-    },
+    annotations::{is_known, is_mistyped_review, lacks_commas, rank},
     body::BodyLine,
     closest,
     header::{self, Annotation, Header},
     is_id,
+    keys::{PRIORITY, REVIEW, ROLE, TOUCHES, adds_up},
     text::{Line, excerpt},
 };
 

@@ -31,7 +31,7 @@ mod reading;
 mod writing;
 
 use self::{reading::*, writing::*};
-use crate::catalogue::Entry;
+use crate::entry::Entry;
 
 pub(crate) const TOOLS: [Entry; 17] = [
     Entry::of::<Validate>(),

@@ -7,9 +7,9 @@ use std::{
 
 use serde_json::json;
 
-use super::{by_turns, median_of, percentile, span, table, time};
+use super::timing::{by_turns, median_of, percentile, span, table, time};
 use crate::{
-    Result,
+    common::Result,
     sandbox::{Daemon, Place},
 };
 

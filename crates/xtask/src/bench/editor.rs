@@ -8,8 +8,8 @@ use std::{
 
 use serde_json::{Value, json};
 
-use super::{by_turns, ratio_row, ratio_table, time};
-use crate::{Result, sandbox::Sandbox, workload::Plan};
+use super::timing::{by_turns, ratio_row, ratio_table, time};
+use crate::{common::Result, sandbox::Sandbox, workload::Plan};
 
 struct Editor {
     input: ChildStdin,

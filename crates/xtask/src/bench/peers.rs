@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::{ratio_row, ratio_table, versus};
+use super::timing::{ratio_row, ratio_table, versus};
 use crate::{
-    Result,
+    common::Result,
     sandbox::{Place, Sandbox},
     tools,
     workload::Plan,

@@ -8,9 +8,9 @@ use std::{
 use serde_json::json;
 use wait4::Wait4;
 
-use super::{by_turns, median_of, ratio_row, ratio_table, span, table, time, versus};
+use super::timing::{by_turns, median_of, ratio_row, ratio_table, span, table, time, versus};
 use crate::{
-    Result,
+    common::Result,
     sandbox::{Place, Sandbox},
     workload::Plan,
 };

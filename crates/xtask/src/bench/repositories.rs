@@ -1,8 +1,11 @@
 //! Queries on repositories of the usual and the large size.
 
-use super::{by_turns, daemon, ratio_row, ratio_table, span, table, time, versus};
+use super::{
+    daemon,
+    timing::{by_turns, ratio_row, ratio_table, span, table, time, versus},
+};
 use crate::{
-    Result,
+    common::Result,
     sandbox::{Place, Sandbox},
     workload::{LARGE, USUAL, make_repository},
 };

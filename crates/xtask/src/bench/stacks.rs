@@ -9,9 +9,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{percentile, span, table, time};
+use super::timing::{percentile, span, table, time};
 use crate::{
-    Result,
+    common::Result,
     sandbox::{Place, Running, Sandbox},
     tools,
 };

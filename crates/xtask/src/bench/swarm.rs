@@ -2,9 +2,9 @@
 
 use std::{fs, thread, time::Instant};
 
-use super::{span, table};
+use super::timing::{span, table};
 use crate::{
-    Result,
+    common::Result,
     sandbox::{Place, Sandbox},
     workload::Dice,
 };

@@ -1,8 +1,8 @@
 //! Claims, landing and `vine run`.
 
-use super::{by_turns, ratio_row, ratio_table, span, table, time};
+use super::timing::{by_turns, ratio_row, ratio_table, span, table, time};
 use crate::{
-    Result,
+    common::Result,
     sandbox::{Place, Sandbox},
     workload::{Dice, Plan, USUAL, make_repository},
 };

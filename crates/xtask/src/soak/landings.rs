@@ -14,7 +14,7 @@ use std::{
 use vined_sys::{Signal, send_signal};
 
 use crate::{
-    Result, build, option,
+    common::{Result, build, option},
     sandbox::{Place, Sandbox, anonymous_megabytes},
     workload::Dice,
 };

@@ -3,7 +3,7 @@
 mod landings;
 mod queries;
 
-use crate::{Result, option};
+use crate::common::{Result, option};
 
 pub(crate) fn run(arguments: &[String]) -> Result<()> {
     match option(arguments, "--landings") {

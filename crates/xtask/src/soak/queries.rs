@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use vined_sys::{Signal, send_signal};
 
 use crate::{
-    Result, build, option,
+    common::{Result, build, option},
     sandbox::{Daemon, Place, Running, Sandbox},
     workload::Dice,
 };

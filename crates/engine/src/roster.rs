@@ -1,0 +1,19 @@
+//! The claims that are kept between queries.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use vined_store::{ClaimRecord, RemoteClaim};
+
+/// The claims that hold, as `state.db` has them.
+#[derive(Default)]
+pub(crate) struct Roster {
+    pub(crate) edition: (u64, i64),
+    pub(crate) own: Vec<ClaimRecord>,
+    /// Those of other clones, as last fetched.
+    pub(crate) remote: Vec<RemoteClaim>,
+}
+
+/// Nearly every query needs the roster, and few find it changed.
+#[derive(Default)]
+pub(crate) struct RosterCache(pub(crate) Mutex<Option<Arc<Roster>>>);
