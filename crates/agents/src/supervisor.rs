@@ -105,12 +105,12 @@ impl Supervisor {
             (None, ..) => WorkerOutcome::Failed(exit.to_string()),
         };
         let has_got_over_it = outcome == WorkerOutcome::Succeeded && account.has_finished;
-        match account.limit.filter(|_| !has_got_over_it) {
-            Some(limit) => WorkerOutcome::RateLimited {
+        match account.limit {
+            Some(limit) if !has_got_over_it => WorkerOutcome::RateLimited {
                 message: said.unwrap_or("a rate limit was reached".into()),
                 resets_at: limit.resets_at,
             },
-            None => outcome,
+            _ => outcome,
         }
     }
 

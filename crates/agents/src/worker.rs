@@ -57,7 +57,11 @@ impl Worker {
             return Ok(None);
         };
         let has_own_prompt = own.is_some_and(|own| own.prompt.is_some());
-        let shipped = role.and_then(prompts::of_role).filter(|_| !has_own_prompt);
+        let shipped = if has_own_prompt {
+            None
+        } else {
+            role.and_then(prompts::of_role)
+        };
         Ok(Some(Worker {
             program: find_program(program, folder)?,
             arguments: arguments.into(),

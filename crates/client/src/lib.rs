@@ -171,10 +171,10 @@ impl Client {
         method: &str,
         params: &impl Serialize,
     ) -> Option<(Connection, Result<String>)> {
-        let workspace = self
-            .workspace
-            .as_ref()
-            .filter(|_| self.mode != Mode::InProcess)?;
+        if self.mode == Mode::InProcess {
+            return None;
+        }
+        let workspace = self.workspace.as_ref()?;
         let deadline = (self.mode == Mode::IfPrompt).then(|| Instant::now() + self.mode.patience());
         for _ in 0..2 {
             let envelope = self
@@ -188,10 +188,11 @@ impl Client {
             {
                 Err(Fault::Replaced) => {
                     let paths = DaemonPaths::of(workspace);
-                    paths
-                        .holder()
-                        .filter(|_| self.mode == Mode::Start)
-                        .map(|holder| exit::await_exit(&paths, holder.pid));
+                    if self.mode == Mode::Start
+                        && let Some(holder) = paths.holder()
+                    {
+                        exit::await_exit(&paths, holder.pid);
+                    }
                 }
                 // The daemon may have a PATH without jj.
                 Err(Fault::Query(Error::System(vined_sys::Error::MissingProgram { .. }))) => break,

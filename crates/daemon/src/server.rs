@@ -141,7 +141,7 @@ async fn listen(
             accepted = listener.accept() => match accepted {
                 Ok((stream, _)) => {
                     let is_owner = stream.peer_cred().is_ok_and(|peer| peer.uid() == host::user_id());
-                    if let Some(permit) = Arc::clone(&permits).try_acquire_owned().ok().filter(|_| is_owner) {
+                    if is_owner && let Ok(permit) = Arc::clone(&permits).try_acquire_owned() {
                         let served = connection::serve(Arc::clone(&server), stream);
                         tokio::spawn(async move { (served.await, permit) });
                     }

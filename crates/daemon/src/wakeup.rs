@@ -36,7 +36,9 @@ impl Wakeup {
     pub(crate) fn wait_out_removals(&self) {
         let started = Instant::now();
         let take_last = || self.last_removal.lock().take();
-        while let Some(last) = take_last().filter(|_| started.elapsed() < LONGEST_REMOVAL) {
+        while let Some(last) = take_last()
+            && started.elapsed() < LONGEST_REMOVAL
+        {
             thread::sleep(SETTLE_REMOVAL.saturating_sub(last.elapsed()));
         }
     }

@@ -219,8 +219,12 @@ impl<'a> Batch<'a> {
     pub fn tasks_to_claim(&self) -> Vec<TaskRef> {
         let is_in_repository =
             self.client().workspace().is_ok() && !self.target.file.starts_with('/');
-        let ids = self.claimed_ids().filter(|_| is_in_repository);
-        ids.map(|id| TaskRef::new(&self.target.file, id)).collect()
+        if !is_in_repository {
+            return Vec::new();
+        }
+        self.claimed_ids()
+            .map(|id| TaskRef::new(&self.target.file, id))
+            .collect()
     }
 
     pub fn write(&self) -> Result<Edited> {

@@ -43,11 +43,11 @@ pub fn add(target: &Target<'_>, node: &NewNode, needed_by: &[String]) -> Result<
     let blank =
         Draft::blank("1.2.0", None).map_err(|cause| Error::refused(&target.file, &cause))?;
     let add = |session: &mut crate::Session<'_>| {
-        let root = session
-            .draft
-            .root_id()
-            .filter(|_| needed_by.is_empty())
-            .map(str::to_owned);
+        let root = if needed_by.is_empty() {
+            session.draft.root_id().map(str::to_owned)
+        } else {
+            None
+        };
         session.draft.add(node)?;
         root.iter().chain(needed_by).try_for_each(|dependant| {
             // A dependency that was waiting for this very node is no mistake.

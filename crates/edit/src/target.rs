@@ -158,7 +158,11 @@ impl<'c> Target<'c> {
     ) -> Result<Edited> {
         let refused = |cause: EditError| Error::refused(&self.file, &cause);
         loop {
-            let blank = blank.filter(|_| self.path.symlink_metadata().is_err());
+            let blank = if self.path.symlink_metadata().is_err() {
+                blank
+            } else {
+                None
+            };
             let mut locked = blank
                 .is_none()
                 .then(|| LockedFile::open(&self.path))

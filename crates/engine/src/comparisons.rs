@@ -199,7 +199,10 @@ impl Comparisons<'_> {
         disk: &'s Snapshot,
     ) -> Result<Option<&'s Tree>> {
         let is_led_by_git = checkout.bases.first() == checkout.head.as_ref();
-        let Some(recorded) = disk.tracked.recorded.as_ref().filter(|_| !is_led_by_git) else {
+        if is_led_by_git {
+            return Ok(None);
+        }
+        let Some(recorded) = &disk.tracked.recorded else {
             return Ok(None);
         };
         Ok((self.objects.tree_of(checkout.head)? != *recorded).then_some(recorded))

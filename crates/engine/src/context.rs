@@ -129,11 +129,10 @@ impl<'e> Context<'e> {
 
     fn with_jjs_part<'l>(&self, layout: &'l Layout) -> Result<&'l Layout> {
         let needs_jj = self.workspace()?.vcs() == vined_vcs::Vcs::Jj;
-        layout
-            .failure
-            .as_deref()
-            .filter(|_| needs_jj)
-            .map_or(Ok(layout), |failure| Err(failure.clone().into()))
+        match layout.failure.as_deref() {
+            Some(failure) if needs_jj => Err(failure.clone().into()),
+            _ => Ok(layout),
+        }
     }
 
     /// Whether part of the repository is out of sight, in which case the listener is told why.

@@ -100,7 +100,11 @@ impl Event {
         let event = Event {
             id: Some(receipt.id.clone()),
             owner: Some(receipt.owner.clone()),
-            commit: receipt.commit.filter(|_| kind == EventKind::Landed),
+            commit: if kind == EventKind::Landed {
+                receipt.commit
+            } else {
+                None
+            },
             pull_request: claim.pull_request().cloned(),
             ..Event::new(kind, &claim.workspace.to_string_lossy(), &receipt.file)
         };
@@ -197,9 +201,11 @@ impl Journal {
                 Ok(Some(snapshot))
             })?;
             is_waiting |= entry.is_waiting;
-            match recorded.filter(|_| !entry.is_waiting) {
-                Some(snapshot) => drop(self.recorded.insert(workspace.root.clone(), snapshot)),
-                None => drop(self.recorded.remove(&workspace.root)),
+            match recorded {
+                Some(snapshot) if !entry.is_waiting => {
+                    drop(self.recorded.insert(workspace.root.clone(), snapshot))
+                }
+                _ => drop(self.recorded.remove(&workspace.root)),
             }
         }
 
@@ -423,7 +429,9 @@ impl Entry<'_> {
                 digest: content.map(|content| content.digest),
                 problem: error.map(|error| error.message.clone()),
             };
-            if let Some(error) = error.filter(|_| new.problem != old.problem) {
+            if let Some(error) = error
+                && new.problem != old.problem
+            {
                 let event = Event::new(EventKind::Problem, self.name, file);
                 Event {
                     line: Some(error.line),

@@ -91,7 +91,9 @@ impl<'a> OtherWork<'a> {
         for file in &mut files {
             file.file = comparison.old_path(&file.file).to_owned();
         }
-        if let Some(head) = theirs.head.filter(|_| comparison.is_stale) {
+        if let Some(head) = theirs.head
+            && comparison.is_stale
+        {
             files.extend(self.moves_of_commit(ours, head)?.iter().cloned());
         }
         Ok(Arc::new(files))

@@ -34,7 +34,9 @@ impl Location {
                 path: segments(path),
             }
         };
-        if let Some(parsed) = Url::parse(url).ok().filter(|_| url.contains("://")) {
+        if let Some(parsed) = Url::parse(url).ok()
+            && url.contains("://")
+        {
             let path = percent_decode_str(parsed.path()).decode_utf8_lossy();
             return match (parsed.scheme(), parsed.host_str()) {
                 ("http" | "https", _) => Location {

@@ -78,9 +78,11 @@ impl Connection {
             MOST_PAGES
         };
         let (mut pulls, is_whole) = self.list(Wanted::Open, affordable)?;
-        for branch in branches.iter().filter(|_| !is_whole) {
-            for wanted in [Wanted::Of(branch), Wanted::OpenOnto(branch)] {
-                pulls.extend(self.list(wanted, MOST_PAGES)?.0);
+        if !is_whole {
+            for branch in branches {
+                for wanted in [Wanted::Of(branch), Wanted::OpenOnto(branch)] {
+                    pulls.extend(self.list(wanted, MOST_PAGES)?.0);
+                }
             }
         }
         let is_onto_one = |pull: &Pull| !self.settings.is_fork() && branches.contains(&&pull.base);
@@ -149,7 +151,10 @@ impl Connection {
         loop {
             let review = self.review_of(pull, head)?;
             let is_unsettled = pull.is_open() && review.awaited() == Some(Awaited::Forge);
-            let Some(pause) = pauses.next().filter(|_| is_unsettled) else {
+            if !is_unsettled {
+                return Ok(review);
+            }
+            let Some(pause) = pauses.next() else {
                 return Ok(review);
             };
             self.cancellation.sleep(pause)?;
@@ -319,7 +324,11 @@ impl Connection {
                 Err(error) if error.leaves_doubt() || error.refusal(&[409, 422]).is_some() => error,
                 created => return created,
             };
-            let pause = pauses.next().filter(|_| error.leaves_doubt());
+            let pause = if error.leaves_doubt() {
+                pauses.next()
+            } else {
+                None
+            };
             self.cancellation.sleep(pause.unwrap_or_default())?;
             let mut open = self.open_pulls(&[new.branch])?.into_iter();
             match (open.find(|pull| pull.is_of(new.branch)), pause) {
@@ -356,7 +365,10 @@ impl Connection {
     /// Azure DevOps merges in the background.
     fn await_merge(&self, number: u64, is_accepted: bool) -> Result<Pull> {
         let mut pull = self.pull(number)?;
-        for pause in SETTLING.into_iter().filter(|_| is_accepted) {
+        if !is_accepted {
+            return Ok(pull);
+        }
+        for pause in SETTLING {
             if !pull.is_open() {
                 break;
             }

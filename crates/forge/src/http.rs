@@ -261,9 +261,12 @@ impl Http {
         let mut url = self.url_of(route)?;
         for _ in 0..MOST_REDIRECTS {
             let reply = self.exchange(method, &url, body)?;
-            let location = reply
-                .header("location")
-                .filter(|_| (300..400).contains(&reply.status));
+            let is_redirect = (300..400).contains(&reply.status);
+            let location = if is_redirect {
+                reply.header("location")
+            } else {
+                None
+            };
             let Some(next) = location.and_then(|location| url.join(location).ok()) else {
                 return Ok(reply);
             };
@@ -410,10 +413,11 @@ impl Reply {
         let reset = || {
             let seconds = self.header("x-ratelimit-reset")?.parse().ok()?;
             let is_used_up = self.header("x-ratelimit-remaining") == Some("0");
-            Timestamp::from_second(seconds)
-                .ok()
-                .filter(|_| is_used_up)
-                .map(until)
+            if is_used_up {
+                Timestamp::from_second(seconds).ok().map(until)
+            } else {
+                None
+            }
         };
         let secondary = || {
             let is_secondary = matches!(self.status, 403 | 429)

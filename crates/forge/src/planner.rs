@@ -192,7 +192,9 @@ impl Stack<'_> {
                 edit.is_draft.map(|_| "draft"),
             ];
             let changes: Vec<_> = changes.into_iter().flatten().collect();
-            if let Some(pull) = branch.pull.as_ref().filter(|_| !changes.is_empty()) {
+            if let Some(pull) = branch.pull.as_ref()
+                && !changes.is_empty()
+            {
                 let base = edit.base.unwrap_or(pull.base.clone());
                 actions.push(Action::Update {
                     branch: branch.name.clone(),

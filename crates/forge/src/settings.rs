@@ -138,10 +138,11 @@ impl Settings {
                 (Some(rest), Some(home)) => home.join(rest),
                 _ => workspace.root.join(path),
             }),
-            jj_vine_token: jj_vine
-                .of_forge(kind, "token")
-                .filter(|_| is_jj_vines_host)
-                .map(Into::into),
+            jj_vine_token: if is_jj_vines_host {
+                jj_vine.of_forge(kind, "token").map(Into::into)
+            } else {
+                None
+            },
             reviewers: config
                 .reviewers
                 .clone()
@@ -254,9 +255,10 @@ fn kind_of(
 fn own_site(user: &UserSettings, kind: ForgeKind, location: &Location) -> Result<Option<Url>> {
     const KEY: &str = "vine.forge.url";
     let Some(text) = user.text(KEY) else {
-        let host = JjVine(user)
-            .of_forge(kind, "host")
-            .filter(|_| location.kind().is_none());
+        if location.kind().is_some() {
+            return Ok(None);
+        }
+        let host = JjVine(user).of_forge(kind, "host");
         return Ok(host.and_then(parse_site));
     };
     parse_site(text).map(Some).ok_or_else(|| Error::BadSetting {

@@ -80,9 +80,9 @@ impl Dialect {
     }
 
     pub(crate) fn with_draft_prefix(&self, title: &str, is_draft: bool) -> String {
-        match self.draft_prefixes.first().filter(|_| is_draft) {
-            Some(prefix) => format!("{prefix} {title}"),
-            None => title.into(),
+        match self.draft_prefixes.first() {
+            Some(prefix) if is_draft => format!("{prefix} {title}"),
+            _ => title.into(),
         }
     }
 

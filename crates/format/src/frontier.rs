@@ -82,9 +82,9 @@ impl PlanSet {
                             .in_progress
                             .extend((status == Status::Started).then_some(id));
                     }
-                    (None, Kind::Ref) => match self.followed(id).filter(|_| !scope.file_only) {
-                        Some(target) => reached.visit(target),
-                        None => frontier.progress.total += 1,
+                    (None, Kind::Ref) => match self.followed(id) {
+                        Some(target) if !scope.file_only => reached.visit(target),
+                        _ => frontier.progress.total += 1,
                     },
                     (None, _) => {}
                 }
@@ -284,12 +284,10 @@ impl<'a> View<'a> {
                 Some(Status::Reviewing) if has_begun_dependant[id.node] => {
                     frontier.ready_to_complete.push(id)
                 }
-                None if node.kind() == Kind::Ref => {
-                    match self.set.followed(id).filter(|_| !self.file_only) {
-                        Some(target) => open(target),
-                        None => frontier.needs_expansion.push(id),
-                    }
-                }
+                None if node.kind() == Kind::Ref => match self.set.followed(id) {
+                    Some(target) if !self.file_only => open(target),
+                    _ => frontier.needs_expansion.push(id),
+                },
                 Some(Status::Started | Status::Reviewing | Status::Complete) | None => {}
             }
         }

@@ -308,7 +308,12 @@ fn a_plain_task_is_read_as_the_grammar_reads_it() {
 
 /// Adds one more `@key(values)` to those of a node.
 pub(crate) fn add_annotation(annotations: &mut Annotations, key: &str, values: Vec<String>) {
-    let mut all = match annotations.remove(key).filter(|_| adds_up(key)) {
+    let known = if adds_up(key) {
+        annotations.remove(key)
+    } else {
+        None
+    };
+    let mut all = match known {
         // `@review()` asks for a person, which it would no longer say beside other values.
         Some(known)
             if key.eq_ignore_ascii_case(REVIEW) && known.is_empty() != values.is_empty() =>

@@ -241,7 +241,9 @@ impl PlanSet {
                     .links
                     .iter()
                     .find(|(_, target)| group.binary_search(target).is_ok());
-                if let Some(&(node, target)) = inward.filter(|_| self.is_valid(plan)) {
+                if let Some(&(node, target)) = inward
+                    && self.is_valid(plan)
+                {
                     let message = format!(
                         "this ref to `{}` leads back to this plan",
                         excerpt(self.path(target))

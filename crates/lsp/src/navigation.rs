@@ -39,10 +39,11 @@ pub(crate) fn definition(view: &View<'_>, position: Position) -> Option<Location
         return Some(Location::new(uri_of(&file)?, Range::default()));
     }
     // From a ref's header, all ways lead to its plan.
-    let behind = node
-        .uri()
-        .filter(|_| token.kind != TokenKind::Dependency)
-        .and_then(target);
+    let behind = if token.kind == TokenKind::Dependency {
+        None
+    } else {
+        node.uri().and_then(target)
+    };
     let root = behind.and_then(|file| view.set.node_ids(view.set.find(&file)?).next());
     header(view, root.or_else(|| Some(subject(view, position)?.0))?)
 }
@@ -53,7 +54,10 @@ pub(crate) fn references(
     with_header: bool,
 ) -> Option<Vec<Location>> {
     let (id, _) = subject(view, position)?;
-    let mut found = Vec::from_iter(header(view, id).filter(|_| with_header));
+    let mut found = Vec::new();
+    if with_header {
+        found.extend(header(view, id));
+    }
     let locate = |document: &Document, ranges: Vec<_>| -> Vec<_> {
         let location = |bytes| Location::new(document.uri.clone(), document.range(bytes));
         ranges.into_iter().map(location).collect()

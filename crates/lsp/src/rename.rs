@@ -56,7 +56,9 @@ fn of_node(document: &Document, id: &str, new: &str) -> Result<WorkspaceEdit, Re
             "`{new}` is not an id; use ASCII letters, digits and `-`, with `/` between parts"
         ));
     }
-    if let Some(other) = document.plan.get(new).filter(|_| new != id) {
+    if let Some(other) = document.plan.get(new)
+        && new != id
+    {
         return Err(format!(
             "`{new}` is already the id on line {}; choose another",
             other.line()

@@ -43,11 +43,8 @@ pub(crate) fn hints(view: &View<'_>, range: Range) -> Vec<InlayHint> {
             Some(claim) => holder(claim),
             None if ready.contains(&id) => "ready".into(),
             // A ref does not show its plan's status by itself.
-            None => view
-                .set
-                .status(id)
-                .filter(|_| node.status().is_none())?
-                .to_string(),
+            None if node.status().is_none() => view.set.status(id)?.to_string(),
+            None => return None,
         };
         Some(InlayHint {
             position: document.position(document.line(line).end),

@@ -37,10 +37,8 @@ impl Reached {
 }
 
 pub(crate) fn below(set: &PlanSet, id: NodeId, is_unfolded: bool) -> impl Iterator<Item = NodeId> {
-    let inner_root = set
-        .followed(id)
-        .filter(|_| is_unfolded)
-        .map(|plan| NodeId { plan, node: 0 });
+    let inner = if is_unfolded { set.followed(id) } else { None };
+    let inner_root = inner.map(|plan| NodeId { plan, node: 0 });
     set.node(id)
         .dependencies()
         .map(move |needed| NodeId {
@@ -82,13 +80,13 @@ impl Reach {
 
     /// A node with what it depends on and what depends on it, across refs too.
     pub(crate) fn neighbours(set: &PlanSet, id: NodeId) -> Reach {
-        let all = set
-            .indices()
-            .filter(|_| id.node == 0)
-            .flat_map(|plan| set.node_ids(plan));
-        let referrers: Vec<_> = all
-            .filter(|&other| set.followed(other) == Some(id.plan))
-            .collect();
+        let all = set.indices().flat_map(|plan| set.node_ids(plan));
+        let referrers: Vec<_> = if id.node == 0 {
+            all.filter(|&other| set.followed(other) == Some(id.plan))
+                .collect()
+        } else {
+            Vec::new()
+        };
         let dependants = set.node(id).dependants().map(|node| NodeId {
             node: node.index(),
             ..id

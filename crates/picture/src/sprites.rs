@@ -84,11 +84,10 @@ fn with_its_symbol_drawn(svg: String) -> String {
                 .0,
         )
     };
-    match id()
-        .filter(|_| !svg.contains("<use"))
-        .zip(svg.rsplit_once("</svg>"))
-    {
-        Some((id, (start, _))) => format!(r##"{start}<use href="#{id}"/></svg>"##),
-        None => svg,
+    match id().zip(svg.rsplit_once("</svg>")) {
+        Some((id, (start, _))) if !svg.contains("<use") => {
+            format!(r##"{start}<use href="#{id}"/></svg>"##)
+        }
+        _ => svg,
     }
 }

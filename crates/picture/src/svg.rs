@@ -210,12 +210,12 @@ fn wrap(name: &str) -> Vec<String> {
         .match_indices(' ')
         .map(|(at, _)| at)
         .take_while(|&at| name[..at].width() <= NAME_COLUMNS);
-    match breaks.last().filter(|_| name.width() > NAME_COLUMNS) {
-        Some(at) => vec![
+    match breaks.last() {
+        Some(at) if name.width() > NAME_COLUMNS => vec![
             label(&name[..at], NAME_COLUMNS),
             label(&name[at + 1..], NAME_COLUMNS),
         ],
-        None => vec![label(name, NAME_COLUMNS)],
+        _ => vec![label(name, NAME_COLUMNS)],
     }
 }
 

@@ -52,7 +52,10 @@ pub(crate) fn draw(scene: &Scene<'_>) -> String {
             let card = &scene.cards[place];
             let is_repeat = std::mem::replace(&mut is_drawn[place], true);
             text += &line(card, is_repeat);
-            let needs = card.needs.iter().rev().enumerate().filter(|_| !is_repeat);
+            if is_repeat {
+                continue;
+            }
+            let needs = card.needs.iter().rev().enumerate();
             pending.extend(needs.map(|(from_end, &needed)| (needed, depth + 1, from_end == 0)));
         }
     }
@@ -64,11 +67,10 @@ fn line(card: &Card<'_>, is_repeat: bool) -> String {
     if is_repeat {
         return format!("{start} ↑\n");
     }
-    let target = card
-        .node
-        .uri()
-        .filter(|_| card.node.kind() == Kind::Ref)
-        .map(|uri| format!("→ {uri}"));
+    let target = match card.node.uri() {
+        Some(uri) if card.node.kind() == Kind::Ref => Some(format!("→ {uri}")),
+        _ => None,
+    };
     let folded = (card.is_unfolded == Some(false)).then(|| "folded".into());
     let hidden = (card.hidden > 0).then(|| format!("+{} more", card.hidden));
     let notes: Vec<String> = [Some(card.state().into()), target, folded, hidden]

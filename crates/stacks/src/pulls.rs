@@ -26,10 +26,10 @@ pub fn pulls(project: &Project, selection: &Selection) -> Result<PullsReport> {
                 .push(review(env, pull, survey.stands_on_unmerged(place))?);
         }
     }
-    for claim in current_claims(&env.context)?
-        .iter()
-        .filter(|_| selection.is_empty())
-    {
+    if !selection.is_empty() {
+        return Ok(report);
+    }
+    for claim in &current_claims(&env.context)? {
         let Some(known) = &claim.pull_request else {
             continue;
         };

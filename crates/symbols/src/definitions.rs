@@ -38,7 +38,10 @@ struct Walk<'a> {
 
 /// In the order of the file. `None` if its language is unknown, or it is too much to parse.
 pub(crate) fn definitions(path: &Path, source: &[u8]) -> Option<Vec<Definition>> {
-    let language = Language::of(path).filter(|_| source.len() <= LARGEST_FILE)?;
+    if source.len() > LARGEST_FILE {
+        return None;
+    }
+    let language = Language::of(path)?;
     let mut walk = Walk {
         language,
         source,

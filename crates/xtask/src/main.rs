@@ -79,8 +79,8 @@ fn test(arguments: &[String]) -> Result<()> {
         .filter(|(is_there, _)| !is_there)
         .map(|(_, what)| *what)
         .collect();
-    match tools::browser().filter(|_| missing.is_empty()) {
-        Some(browser) => {
+    match tools::browser() {
+        Some(browser) if missing.is_empty() => {
             let mut node = Command::new("node");
             node.args([
                 "--test",
@@ -103,7 +103,7 @@ fn test(arguments: &[String]) -> Result<()> {
             );
             Ok(())
         }
-        None => Err(format!(
+        _ => Err(format!(
             "the tests of the live page and the pictures need: {}",
             missing.join(", ")
         )

@@ -193,7 +193,8 @@ fn graphql(model: &mut Model, request: &Request, shows_check_runs: bool) -> Repl
         false => standing(model, &pull, variables["withComments"] == true),
     };
     let runs = node.pointer_mut("/statusCheckRollup/contexts/nodes");
-    let Some(runs) = runs.filter(|_| !shows_check_runs) else {
+    let hidden_runs = if shows_check_runs { None } else { runs };
+    let Some(runs) = hidden_runs else {
         return Reply::ok(json!({ "data": { "node": node } }));
     };
     *runs = json!([null]);

@@ -19,10 +19,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert_eq!(alone.diagnostics(), helped.diagnostics());
     let sources = alone.nodes().map(Node::source);
     assert!(sources.eq(helped.nodes().map(Node::source)));
-    let Some((root, last)) = plan
-        .root()
-        .zip(plan.nodes().last())
-        .filter(|_| plan.is_valid())
+    if !plan.is_valid() { return; }
+let Some((root, last)) = plan.root().zip(plan.nodes().last())
     else {
         return;
     };

@@ -77,9 +77,12 @@ fn message(message: &Value, is_main: bool) -> Vec<Event> {
         "tool_use" => Some(tool_called(&block["name"], &block["input"])),
         _ => None,
     };
-    let context = tokens(&message["usage"])
-        .filter(|_| is_main)
-        .map(|used| Event::Context(used.input + used.output));
+    let used = if is_main {
+        tokens(&message["usage"])
+    } else {
+        None
+    };
+    let context = used.map(|used| Event::Context(used.input + used.output));
     let blocks = message["content"].as_array().into_iter().flatten();
     blocks.filter_map(block).chain(context).collect()
 }

@@ -27,9 +27,9 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let mut events = client.watch(args.since);
     loop {
         let json = events.receive()?;
-        match serde_json::from_str(&json).ok().filter(|_| !ui.json) {
-            Some(event) => show(ui, event),
-            None => ui.json_line(&json),
+        match serde_json::from_str(&json) {
+            Ok(event) if !ui.json => show(ui, event),
+            _ => ui.json_line(&json),
         }
         if !ui.flush() {
             return Ok(());

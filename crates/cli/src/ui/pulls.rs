@@ -88,10 +88,8 @@ fn state(pull: &PullReport) -> Cell {
 fn facts(pull: &PullReport) -> Vec<String> {
     let mut facts = Vec::from_iter(pull.task.clone());
     facts.push(format!("{} → {}", pull.branch, pull.base));
-    if let Some(standing) = pull
-        .standing
-        .as_ref()
-        .filter(|_| pull.state == PullState::Open)
+    if let Some(standing) = &pull.standing
+        && pull.state == PullState::Open
     {
         facts.push(match standing.checks {
             Checks::None => "no checks".into(),

@@ -111,7 +111,11 @@ impl Board {
             }
             Progress::Awaiting(tasks) => {
                 let was_waiting = !std::mem::replace(&mut self.awaited, tasks).is_empty();
-                self.describe_wait().filter(|_| !was_waiting)
+                if was_waiting {
+                    None
+                } else {
+                    self.describe_wait()
+                }
             }
             Progress::Paused(length) => {
                 self.paused_until = Timestamp::now().checked_add(length).ok();

@@ -143,9 +143,10 @@ impl Watches {
             .active
             .iter()
             .filter(|other| other.parent() == top.parent());
-        top.parent()
-            .filter(|_| siblings.count() + 1 >= MANY_SIBLINGS)
-            .unwrap_or(top)
+        match top.parent() {
+            Some(parent) if siblings.count() + 1 >= MANY_SIBLINGS => parent,
+            _ => top,
+        }
     }
 
     fn mode(&self) -> RecursiveMode {

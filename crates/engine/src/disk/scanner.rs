@@ -212,7 +212,10 @@ impl Scanner {
                 file.content = content;
             }
         }
-        let (config, ignore_files) = self.rule_files.split_last().filter(|_| changed)?;
+        if !changed {
+            return None;
+        }
+        let (config, ignore_files) = self.rule_files.split_last()?;
         self.config = match &config.content {
             Ok(bytes) => Config::parse(bytes.clone()).map(Arc::new),
             Err(cause) => Err(ConfigError {
@@ -294,7 +297,10 @@ impl Scanner {
                 .target
                 .as_ref()
                 .is_some_and(|target| self.files.contains_key(target));
-            let Some(content) = file.content.clone().filter(|_| !is_alias) else {
+            if is_alias {
+                continue;
+            }
+            let Some(content) = file.content.clone() else {
                 continue;
             };
             let relative = path.strip_prefix(&self.workspace.root).unwrap_or(path);

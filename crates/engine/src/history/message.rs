@@ -41,7 +41,8 @@ pub fn trailers(message: &str) -> impl Iterator<Item = Trailer> {
             file: name.file.map(unquoted),
             id: name.id.into(),
         };
-        names.into_iter().filter(move |_| are_tasks).map(trailer)
+        let tasks = if are_tasks { names } else { Vec::new() };
+        tasks.into_iter().map(trailer)
     })
 }
 

@@ -49,11 +49,12 @@ impl History {
         let graph = &self.graph;
         let renames = |number: usize| {
             let commit = &graph.commits[number];
-            commit
-                .detail
-                .iter()
-                .filter(|_| commit.has_rename_or_gap)
-                .flat_map(|detail| &detail.renames)
+            let detail = if commit.has_rename_or_gap {
+                commit.detail.as_deref()
+            } else {
+                None
+            };
+            detail.into_iter().flat_map(|detail| &detail.renames)
         };
         // For each commit, the place in `names` of what the plan is called in it.
         let mut names = vec!["", reach.file.unwrap_or_default(), ""];
@@ -104,7 +105,10 @@ impl History {
             }
             let matters = !matches!(called[number], UNSEEN | NOT_YET)
                 && (commit.ids & wanted != 0 || commit.has_rename_or_gap);
-            let Some(detail) = commit.detail.as_deref().filter(|_| matters) else {
+            if !matters {
+                continue;
+            }
+            let Some(detail) = commit.detail.as_deref() else {
                 continue;
             };
             gaps.extend(detail.gap.as_ref().map(explain));

@@ -66,7 +66,9 @@ pub fn brief(context: &Context<'_>, set: &PlanSet, id: NodeId) -> Result<String>
     if context.is_in_repository() {
         let config = &context.snapshot()?.config;
         let trunk = context.trunk(&config.upstream())?;
-        if let Some(name) = config.trunk.as_ref().filter(|_| trunk.is_none()) {
+        if let Some(name) = config.trunk.as_ref()
+            && trunk.is_none()
+        {
             context.listener.warn(&format!(
                 "the brief lacks the gates, since there is no trunk `{name}`"
             ));
@@ -125,12 +127,18 @@ fn dependencies(set: &PlanSet, id: NodeId) -> String {
             ..id
         })
     };
-    let refs = set.refs_to(id.plan).filter(|_| id.node == 0);
+    let refs = if id.node == 0 {
+        set.refs_to(id.plan).collect()
+    } else {
+        Vec::new()
+    };
     let mut pending: Vec<_> = [id].into_iter().chain(refs).flat_map(below).collect();
     let mut seen = foldhash::HashSet::default();
     let mut text = String::new();
     pending.reverse();
-    while let Some(id) = pending.pop().filter(|_| seen.len() < 1000) {
+    while let Some(id) = pending.pop()
+        && seen.len() < 1000
+    {
         let node = set.node(id);
         if !seen.insert(id) {
             continue;
@@ -240,12 +248,12 @@ fn last_try(since_landing: &[Receipt]) -> String {
         );
     }
     // The log of a coding agent is a stream of events, and the reason has its error.
-    if let Some(output) = failure
-        .log
-        .as_deref()
-        .filter(|_| failure.agent.is_none())
-        .and_then(log_tail)
-        .filter(|output| !output.trim().is_empty())
+    if failure.agent.is_none()
+        && let Some(output) = failure
+            .log
+            .as_deref()
+            .and_then(log_tail)
+            .filter(|output| !output.trim().is_empty())
     {
         text.push_str("\nThe end of the output:\n\n");
         text.extend(output.lines().map(|line| format!("    {line}\n")));

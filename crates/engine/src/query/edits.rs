@@ -29,11 +29,11 @@ impl Query for Locate {
             .plans()
             .filter_map(|plan| set.lookup(set.path(plan), name.id))
             .filter(|&id| self.prefers_ref && set.node(id).uri().is_some());
-        match refs
-            .next()
-            .filter(|_| refs.next().is_none())
-            .map_or_else(|| selection.find(name.id), Ok)
-        {
+        let found = match (refs.next(), refs.next()) {
+            (Some(only), None) => Ok(only),
+            _ => selection.find(name.id),
+        };
+        match found {
             Ok(id) => Ok(TaskRef::of(selection.set(), id)),
             Err(error) => selection.usable().and(Err(error)),
         }

@@ -96,7 +96,13 @@ fn flaky_gates(receipts: &[Receipt]) -> Vec<Finding> {
 
 /// Of one gate's runs, the failures on files that it has passed too.
 fn flakes<'r>(runs: &[&'r Receipt]) -> Vec<&'r Receipt> {
-    let files_of = |run: &Receipt| run.commit.filter(|_| run.clean == Some(true));
+    let files_of = |run: &Receipt| {
+        if run.clean == Some(true) {
+            run.commit
+        } else {
+            None
+        }
+    };
     let passes = runs
         .iter()
         .filter(|run| run.kind == ReceiptKind::GatePassed);

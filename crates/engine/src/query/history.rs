@@ -156,8 +156,8 @@ pub(super) fn made_so_far(context: &Context<'_>, claim: &ClaimRecord) -> Result<
         .layout()?
         .checkout(&claim.workspace)
         .and_then(|checkout| checkout.head);
-    match head.filter(|_| claim.branch().is_some() && claim.phase().is_live()) {
-        Some(head) => {
+    match head {
+        Some(head) if claim.branch().is_some() && claim.phase().is_live() => {
             let commits = context.commits()?.own_commits(
                 claim.bases(),
                 head,
@@ -175,6 +175,6 @@ pub(super) fn made_so_far(context: &Context<'_>, claim: &ClaimRecord) -> Result<
                 .map(|commit| commit.id)
                 .collect())
         }
-        None => Ok(Vec::new()),
+        _ => Ok(Vec::new()),
     }
 }

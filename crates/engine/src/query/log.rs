@@ -181,7 +181,12 @@ impl Query for Log {
         answer.incomplete = !answer.gaps.is_empty();
         let is_unheard_of =
             only.is_none() && visits.is_empty() && answer.changes.is_empty() && !answer.incomplete;
-        match subject.unknown.clone().filter(|_| is_unheard_of) {
+        let unknown = if is_unheard_of {
+            subject.unknown.clone()
+        } else {
+            None
+        };
+        match unknown {
             Some(Error::UnknownTask { id, file, .. })
                 if self
                     .target

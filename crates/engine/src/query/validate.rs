@@ -104,8 +104,10 @@ impl Query for Validate {
                     .for_each(|plan| answer.add(selection.set(), plan));
             }
         }
-        for problem in answer.diagnostics.iter_mut().filter(|_| self.strict) {
-            problem.diagnostic.severity = Severity::Error;
+        if self.strict {
+            for problem in &mut answer.diagnostics {
+                problem.diagnostic.severity = Severity::Error;
+            }
         }
         answer.valid &= !answer
             .diagnostics
@@ -177,11 +179,10 @@ fn check_commit(context: &Context<'_>, staged: &Staged, answer: &mut ValidateAns
         .collect();
     let mut needed = Listing::new();
     while let Some(path) = pending.pop() {
-        let Some(&blob) = staged
-            .plans
-            .get(&path)
-            .filter(|_| !needed.contains_key(&path) && !config.excludes(&path, false))
-        else {
+        if needed.contains_key(&path) || config.excludes(&path, false) {
+            continue;
+        }
+        let Some(&blob) = staged.plans.get(&path) else {
             continue;
         };
         let plan = context.engine()?.plans.blob(objects, blob)?.plan;

@@ -245,7 +245,11 @@ impl Azure {
                 .last_merge_source_commit
                 .and_then(|commit| commit.commit_id),
             state,
-            merge_commit: merge_commit.filter(|_| state == PullState::Merged),
+            merge_commit: if state == PullState::Merged {
+                merge_commit
+            } else {
+                None
+            },
             is_draft: found.is_draft,
             created_at: found.creation_date,
             is_from_our_project: found.fork_source["repository"]["id"].as_str() == fork_id,
@@ -335,9 +339,9 @@ impl Azure {
                 .unwrap_or("a policy");
             let is_blocking = configuration["isBlocking"] == true;
             let is_check = CHECK_POLICIES.contains(&kind);
-            if let Some(need) = evaluation
-                .stalled_for(pull)
-                .filter(|_| is_check && is_blocking)
+            if let Some(need) = evaluation.stalled_for(pull)
+                && is_check
+                && is_blocking
             {
                 awaited.get_or_insert(need);
             } else if is_check && (is_blocking || status != "queued") {

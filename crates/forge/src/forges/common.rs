@@ -131,9 +131,11 @@ impl Projects {
             head: found.head.sha,
             state,
             // Until the merge, GitHub gives that of a trial.
-            merge_commit: found
-                .merge_commit_sha
-                .filter(|_| state == PullState::Merged),
+            merge_commit: if state == PullState::Merged {
+                found.merge_commit_sha
+            } else {
+                None
+            },
             is_draft: found.draft,
             created_at: found.created_at,
             key: found.node_id,

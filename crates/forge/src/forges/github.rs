@@ -250,7 +250,11 @@ impl Forge for GitHub {
     fn whoami(&self) -> Result<Account> {
         let account = self.projects.whoami(&self.http)?;
         // An app's token has no user, and is told that it may not push even where it may.
-        let may_push = account.may_push.filter(|_| !account.name.is_empty());
+        let may_push = if account.name.is_empty() {
+            None
+        } else {
+            account.may_push
+        };
         Ok(Account {
             may_push,
             ..account

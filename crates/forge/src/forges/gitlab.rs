@@ -201,7 +201,11 @@ impl GitLab {
             base: found.target_branch,
             head: found.sha,
             state,
-            merge_commit: merge_commit.filter(|_| state == PullState::Merged),
+            merge_commit: if state == PullState::Merged {
+                merge_commit
+            } else {
+                None
+            },
             is_draft: found.draft,
             created_at: found.created_at,
             is_from_our_project: found.source_project_id

@@ -52,7 +52,10 @@ pub(crate) struct Fields {
 
 impl Fields {
     pub(crate) fn of(line: &str) -> Option<Fields> {
-        let header = Header::parse(line).filter(|_| !line.contains(['\n', '\r']))?;
+        if line.contains(['\n', '\r']) {
+            return None;
+        }
+        let header = Header::parse(line)?;
         Some(Fields {
             kind: header.kind,
             id: header.id.of(line).to_owned(),

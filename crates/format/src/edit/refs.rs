@@ -21,7 +21,8 @@ impl Draft<'_> {
                 "name a ref",
             ));
         };
-        let Some(root) = child.root().filter(|_| child.is_valid()) else {
+        let root = if child.is_valid() { child.root() } else { None };
+        let Some(root) = root else {
             return Err(EditError::not_applicable(
                 format!("`{child_path}` is broken"),
                 "`vine validate` shows why",

@@ -146,12 +146,9 @@ fn merge_nodes(plans: [&Plan; 3], out: &mut Output) {
     let blocks = parts
         .each_ref()
         .map(|(blocks, _)| blocks.iter().enumerate().collect::<Vec<_>>());
-    let first_gap = prefer_ours([0, 1, 2].map(|side| {
-        parts[side]
-            .0
-            .first()
-            .filter(|_| fits[side])
-            .map_or("", |b| &b.gap)
+    let first_gap = prefer_ours([0, 1, 2].map(|side| match parts[side].0.first() {
+        Some(block) if fits[side] => &*block.gap,
+        _ => "",
     }));
 
     let mut is_first = true;

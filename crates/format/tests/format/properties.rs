@@ -78,12 +78,9 @@ fn untidy_plan() -> impl Strategy<Value = Plan> {
             for (n, (status, annotations, body)) in nodes.into_iter().enumerate() {
                 text += &format!("\n---\n[t{n}]  Task {n} ({status}){annotations}");
                 text.extend(body.iter().map(|line| format!("\n{line}")));
-                text.extend(
-                    (1..TASKS)
-                        .rev()
-                        .filter(|_| n == 0)
-                        .map(|needed| format!("\n-> t{needed}")),
-                );
+                if n == 0 {
+                    text.extend((1..TASKS).rev().map(|needed| format!("\n-> t{needed}")));
+                }
             }
             Plan::parse((text + last).replace('\n', ending))
         })

@@ -25,7 +25,7 @@ tool!(Show, "vine_show", read_only: true, "Sums up a plan: its root, and how man
 tool!(List, "vine_list", read_only: true, "Lists a plan's tasks: all, those with a status, or else those that mention a text.", {
     status: Option<Status>,
     search: Option<String>,
-}, |file, bounds| list(bounds, &file, status, search.filter(|_| status.is_none())));
+}, |file, bounds| list(bounds, &file, status, if status.is_none() { search } else { None }));
 
 tool!(Search, "vine_search", read_only: true, "Lists the tasks that mention a text, in any case.", {
     query: String,

@@ -23,10 +23,11 @@ pub(super) fn folder(workspace: &Workspace) -> Result<Folder> {
             .text()?,
     );
     let path = path.canonicalize().unwrap_or(path);
-    let main_worktree = workspace
-        .common_dir
-        .parent()
-        .filter(|_| workspace.common_dir.ends_with(".git"));
+    let main_worktree = if workspace.common_dir.ends_with(".git") {
+        workspace.common_dir.parent()
+    } else {
+        None
+    };
     let is_shared = ![&workspace.root, &workspace.common_dir]
         .into_iter()
         .map(PathBuf::as_path)

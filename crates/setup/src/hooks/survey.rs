@@ -111,7 +111,9 @@ impl<'a> Survey<'a> {
                 .map(|hook| format!(" -t {hook}"))
                 .collect();
             format!("run `pre-commit install{types}`")
-        } else if let Some(id) = pre_commit::id_for(hook).filter(|_| self.is_left_to_framework()) {
+        } else if let Some(id) = pre_commit::id_for(hook)
+            && self.is_left_to_framework()
+        {
             format!("list `{id}` in .pre-commit-config.yaml, with the stage {hook}")
         } else if self.lefthook_names(hook) {
             "run `lefthook install`".into()

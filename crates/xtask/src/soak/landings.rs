@@ -106,10 +106,10 @@ impl<'s> Soak<'s> {
         planner.sh("git add .; git commit -qm Start; git push -q origin main")?;
         let mut clones = Vec::new();
         for number in 0..CLONES {
-            let parent = small_disk
-                .as_ref()
-                .filter(|_| number == 0)
-                .unwrap_or(&base.root);
+            let parent = match &small_disk {
+                Some(disk) if number == 0 => disk,
+                _ => &base.root,
+            };
             let place = base.at(parent.join(format!("clone{number}")));
             base.sh(&format!(
                 "git clone -q file://$PWD/remote '{}'",

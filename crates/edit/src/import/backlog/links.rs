@@ -51,7 +51,9 @@ impl Index {
             .entry(canonical(id))
             .or_insert_with(|| id.clone());
         // Drafts are numbered on their own.
-        if let Some(number) = number(id).filter(|_| task.shelf != Shelf::Drafts) {
+        if let Some(number) = number(id)
+            && task.shelf != Shelf::Drafts
+        {
             self.by_number.entry(number).or_insert_with(|| id.clone());
         }
     }

@@ -23,7 +23,9 @@ impl<'a> TaskLine<'a> {
                 && line.take_tag(tag)
             {
                 rest = after;
-            } else if let Some((id, after)) = leading_id(plain).filter(|_| line.id.is_empty()) {
+            } else if let Some((id, after)) = leading_id(plain)
+                && line.id.is_empty()
+            {
                 line.id = id;
                 rest = after.strip_prefix("**").unwrap_or(after);
             } else {
