@@ -1,9 +1,21 @@
-//! The boundaries between the crates that the compiler does not keep.
+//! The boundaries between crates and files that the compiler does not keep.
+
+mod imports;
 
 use std::{
     fs,
     path::{Path, PathBuf},
 };
+
+use self::imports::Imports;
+
+/// These have yet to be put in order. Take a crate off a list when it is.
+const CRATES_WITH_CYCLES: [&str; 6] = ["config", "queue", "swarm", "sys", "vcs", "work"];
+const CRATES_WITH_UNIX: [&str; 3] = ["swarm", "vcs", "work"];
+
+fn crates() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("crates")
+}
 
 /// The Rust files and manifests of the program, apart from those of one crate.
 fn files_outside(exempt: &str) -> Vec<PathBuf> {
@@ -52,6 +64,38 @@ fn only_sys_knows_the_operating_system() {
 }
 
 #[test]
+fn only_sys_names_the_unix_part_of_the_standard_library() {
+    let mut files = files_outside("sys");
+    files.retain(|path| {
+        let is_exempt = CRATES_WITH_UNIX
+            .iter()
+            .any(|name| path.starts_with(crates().join(name)));
+        let text = fs::read_to_string(path).unwrap();
+        !is_exempt && (text.contains("os::unix") || text.contains("os::{"))
+    });
+    assert!(
+        files.is_empty(),
+        "use vined_sys::platform instead: {files:#?}"
+    );
+}
+
+#[test]
+fn no_files_of_a_crate_import_each_other() {
+    let mut cycles = Vec::new();
+    for entry in fs::read_dir(crates()).unwrap() {
+        let folder = entry.unwrap().path();
+        if folder.is_dir() && !CRATES_WITH_CYCLES.iter().any(|name| folder.ends_with(name)) {
+            let found = Imports::of_crate(&folder).cycles();
+            cycles.extend(found.into_iter().map(|cycle| (folder.clone(), cycle)));
+        }
+    }
+    assert!(
+        cycles.is_empty(),
+        "move what both need into a file of its own: {cycles:#?}"
+    );
+}
+
+#[test]
 fn only_the_command_line_depends_on_the_daemon() {
     let mut files = files_outside("cli");
     files.retain(|path| !path.ends_with("daemon/Cargo.toml"));
@@ -61,9 +105,8 @@ fn only_the_command_line_depends_on_the_daemon() {
 
 #[test]
 fn forges_and_agents_do_not_depend_on_the_query_engine() {
-    let crates = Path::new(env!("CARGO_MANIFEST_DIR")).join("crates");
     let names = ["forge", "agents", "config", "report"];
-    let manifests = names.map(|name| crates.join(name).join("Cargo.toml"));
+    let manifests = names.map(|name| crates().join(name).join("Cargo.toml"));
     let places = uses(&manifests, &["vined-engine", "vined-client"]);
     assert!(
         places.is_empty(),

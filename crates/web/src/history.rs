@@ -5,8 +5,6 @@ use std::collections::VecDeque;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-
-
 /// Each step holds its plan twice.
 const MOST_BYTES: usize = 128 << 20;
 
