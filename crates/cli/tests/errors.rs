@@ -3,7 +3,7 @@
 use std::{fmt::Debug, io, path::PathBuf, time::Duration};
 
 use strum::{VariantArray, VariantNames};
-use vined_engine::{Clue, Code, ConfigError, Explain, Problem, Report, TaskRef};
+use vined_engine::{Code, ConfigError, Explain, Problem, Report, Suggestion, TaskRef};
 use vined_format::{DecodeError, Diagnostic, EditError, Plan};
 use vined_store::TransitionError;
 use vined_sys::Exit;
@@ -274,10 +274,10 @@ fn queries() {
             count: 2,
             problems: problems(),
         },
-        unknown("ship", Some(plan()), Clue::None),
-        unknown("pya", None, Clue::Similar("pay".into())),
-        unknown("pay", None, Clue::BrokenPlan(plan())),
-        unknown("HEAD~1", None, Clue::Revision),
+        unknown("ship", Some(plan()), Suggestion::None),
+        unknown("pya", None, Suggestion::Similar("pay".into())),
+        unknown("pay", None, Suggestion::BrokenPlan(plan())),
+        unknown("HEAD~1", None, Suggestion::Revision),
         AmbiguousTask {
             id: "pay".into(),
             files: vec![plan(), "web.vine".into()],
@@ -791,7 +791,7 @@ fn setup() {
 
 #[test]
 fn vetoes() {
-    use vined_setup::Veto::*;
+    use vined_setup::HookRejection::*;
     let samples = [
         BrokenPlan {
             problems: problems(),
@@ -802,7 +802,7 @@ fn vetoes() {
         },
         UnknownTrailer {
             line: "Task: pya".into(),
-            way_out: Clue::Similar("pay".into()).to_string(),
+            way_out: Suggestion::Similar("pay".into()).to_string(),
         },
     ];
     insta::assert_snapshot!(catalogue(&samples, Explain::explain));

@@ -8,7 +8,7 @@ use vined_store::{
 };
 use vined_vcs::{Checkout, Layout, Workspace};
 
-use crate::{Claim, ClaimState, Engine, Result, TaskRef, disk::Check, roster::Roster};
+use crate::{Claim, ClaimState, Engine, Result, TaskRef, disk::Check, live_claims::LiveClaims};
 
 /// Reads the claims, receipts and notes of one repository. Where there is no `state.db` yet, there are none.
 #[derive(Clone, Copy)]
@@ -28,7 +28,7 @@ impl<'e> ClaimReader<'e> {
 
     /// The claims that were made in this repository and still hold, oldest first.
     pub fn live(self) -> Result<Vec<ClaimRecord>> {
-        let mut claims = self.roster()?.own.clone();
+        let mut claims = self.live_claims()?.own.clone();
         claims.retain(|claim| !self.is_finished(claim));
         Ok(claims)
     }
@@ -37,7 +37,7 @@ impl<'e> ClaimReader<'e> {
     /// have yet to be ended.
     pub fn finished(self) -> Result<Vec<ClaimRecord>> {
         Ok(self
-            .roster()?
+            .live_claims()?
             .own
             .iter()
             .filter(|claim| self.is_finished(claim))
@@ -48,10 +48,10 @@ impl<'e> ClaimReader<'e> {
     /// Every claim that has been made here on a task, whatever its plan was called then.
     pub fn on_task(self, set: &PlanSet, id: NodeId) -> Result<Vec<ClaimRecord>> {
         let mut claims = self.read(|state| state.claims_on(set.node(id).id()))?;
-        let mut verdicts = foldhash::HashMap::default();
+        let mut is_same_task = foldhash::HashMap::default();
         claims.retain(|claim| {
             let task = claim.task();
-            *verdicts
+            *is_same_task
                 .entry((task.file.clone(), task.name.clone()))
                 .or_insert_with(|| task.locate(set) == Some(id))
         });
@@ -100,14 +100,17 @@ impl<'e> ClaimReader<'e> {
         })
     }
 
-    pub(crate) fn roster(self) -> Result<Arc<Roster>> {
+    pub(crate) fn live_claims(self) -> Result<Arc<LiveClaims>> {
         let Some(state) = self.0.existing_state()? else {
             return Ok(Arc::default());
         };
         let edition = state.edition()?;
-        let mut last = self.0.roster.0.lock();
-        if let Some(roster) = last.as_ref().filter(|roster| roster.edition == edition) {
-            return Ok(Arc::clone(roster));
+        let mut last = self.0.live_claims.0.lock();
+        if let Some(live_claims) = last
+            .as_ref()
+            .filter(|live_claims| live_claims.edition == edition)
+        {
+            return Ok(Arc::clone(live_claims));
         }
         let own = state.live_claims()?;
         let mut remote = Vec::new();
@@ -120,7 +123,7 @@ impl<'e> ClaimReader<'e> {
                 remote.push(claim);
             }
         }
-        Ok(Arc::clone(last.insert(Arc::new(Roster {
+        Ok(Arc::clone(last.insert(Arc::new(LiveClaims {
             edition,
             own,
             remote,

@@ -9,7 +9,7 @@ pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
     let plans = &context.snapshot()?.set;
     let reader = context.claim_reader()?;
     let mut claims = Vec::new();
-    let roster = reader.roster()?;
+    let live_claims = reader.live_claims()?;
     let checkouts = context
         .known_layout()
         .into_iter()
@@ -17,7 +17,7 @@ pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
     let roots: foldhash::HashSet<_> = checkouts
         .map(|checkout| checkout.workspace.root.as_os_str())
         .collect();
-    for record in roster
+    for record in live_claims
         .own
         .iter()
         .filter(|record| !reader.is_finished(record))
@@ -37,7 +37,7 @@ pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
         claim.branch.is_none() && status.is_some_and(Status::is_satisfied)
     };
     claims.extend(
-        roster
+        live_claims
             .remote
             .iter()
             .cloned()

@@ -12,9 +12,9 @@ use crate::{
     history::{Indexer, Sources},
     index::IndexKeeper,
     layouts::LayoutCache,
+    live_claims::LiveClaimsCache,
     memo::Memo,
     plans::PlanCache,
-    roster::RosterCache,
     state::StateHandle,
 };
 
@@ -25,7 +25,7 @@ pub struct Engine {
     pub(crate) plans: PlanCache,
     pub(crate) disk: Disk,
     layouts: LayoutCache,
-    pub(crate) roster: RosterCache,
+    pub(crate) live_claims: LiveClaimsCache,
     pub(crate) commits: CommitCache,
     /// What a commit has changed since a fork, by the fork and the commit.
     pub(crate) moves: Memo<(CommitId, CommitId), Arc<Vec<FileChange>>>,
@@ -47,7 +47,7 @@ impl Engine {
             index: IndexKeeper::new(state_dir.clone(), watcher.is_some()),
             disk: Disk::new(watcher),
             layouts: LayoutCache::default(),
-            roster: RosterCache::default(),
+            live_claims: LiveClaimsCache::default(),
             commits: CommitCache::default(),
             moves: Memo::default(),
             unrecorded: Unrecorded::default(),

@@ -72,7 +72,7 @@ pub enum Error {
     UnknownTask {
         id: String,
         file: Option<String>,
-        clue: Clue,
+        clue: Suggestion,
     },
     AmbiguousTask {
         id: String,
@@ -118,7 +118,7 @@ pub enum Error {
 
 /// What someone who named an unknown task may have meant.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Clue {
+pub enum Suggestion {
     None,
     Similar(String),
     BrokenPlan(String),
@@ -411,16 +411,16 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-impl fmt::Display for Clue {
+impl fmt::Display for Suggestion {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Clue::None => write!(f, "`vine list` shows the tasks"),
-            Clue::Similar(id) => write!(f, "did you mean `{id}`?"),
-            Clue::BrokenPlan(file) => write!(
+            Suggestion::None => write!(f, "`vine list` shows the tasks"),
+            Suggestion::Similar(id) => write!(f, "did you mean `{id}`?"),
+            Suggestion::BrokenPlan(file) => write!(
                 f,
                 "it may be in {file}, which is broken; `vine validate` shows why"
             ),
-            Clue::Revision => write!(f, "a revision goes after `-r`"),
+            Suggestion::Revision => write!(f, "a revision goes after `-r`"),
         }
     }
 }

@@ -102,15 +102,15 @@ impl<'a> OtherWork<'a> {
     /// The workspaces in which work goes on: not those that are only kept from a claim that has ended.
     pub(crate) fn working_checkouts(&self) -> Vec<&'a Checkout> {
         let checkouts = &self.layout.checkouts;
-        let roster = (checkouts.len() > 1)
-            .then(|| ClaimReader::caught_up(self.engine).roster().ok())
+        let live_claims = (checkouts.len() > 1)
+            .then(|| ClaimReader::caught_up(self.engine).live_claims().ok())
             .flatten();
-        let own = roster
+        let own = live_claims
             .iter()
-            .flat_map(|roster| &roster.own)
+            .flat_map(|live_claims| &live_claims.own)
             .filter(|claim| claim.branch().is_some());
         let claimed: foldhash::HashSet<_> = own.map(|claim| claim.workspace.as_os_str()).collect();
-        let state = roster
+        let state = live_claims
             .as_ref()
             .and_then(|_| self.engine.existing_state().ok()?);
         let is_kept = |checkout: &Checkout| {

@@ -9,7 +9,7 @@ use std::{
 use vined_format::{NodeId, PlanSet, Scope, closest, path};
 
 use crate::{
-    Clue, Context, Error, Problem, Result, Snapshot, disk::load_plan, plans::Content,
+    Context, Error, Problem, Result, Snapshot, Suggestion, disk::load_plan, plans::Content,
     spelling::are_spelled_alike,
 };
 
@@ -85,9 +85,9 @@ impl Selection {
             .flat_map(|plan| set.plan(plan).nodes().map(|node| node.id()));
         let broken = self.plans().find(|&plan| !set.is_valid(plan));
         let clue = match (closest(id, ids), broken) {
-            (Some(similar), _) => Clue::Similar(similar.into()),
-            (None, Some(broken)) => Clue::BrokenPlan(set.path(broken).into()),
-            (None, None) => Clue::None,
+            (Some(similar), _) => Suggestion::Similar(similar.into()),
+            (None, Some(broken)) => Suggestion::BrokenPlan(set.path(broken).into()),
+            (None, None) => Suggestion::None,
         };
         Error::UnknownTask {
             id: id.into(),

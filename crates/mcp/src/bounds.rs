@@ -26,16 +26,16 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
-    /// A server `is_adrift` if it is in no repository, and the user has not chosen its folder.
+    /// A server `lacks_folder` if it is in no repository, and the user has not chosen one.
     pub(crate) fn new(
         client: &Client,
-        is_adrift: bool,
+        lacks_folder: bool,
         roots: Folders,
         cancellation: Cancellation,
         owners: Owners,
     ) -> Result<Bounds> {
         let client = match roots.first() {
-            Some(root) if is_adrift => client.at(root)?,
+            Some(root) if lacks_folder => client.at(root)?,
             _ => client.clone(),
         };
         Ok(Bounds {

@@ -88,15 +88,15 @@ impl ServerHandler for Server {
                 ErrorData::invalid_params(format!("there is no tool `{}`", request.name), None)
             })?;
         let roots = self.roots.of_call(&request, &context).await;
-        let is_adrift = !options.has_chosen_folder && self.client.workspace().is_err();
-        if roots.is_none() && is_adrift {
+        let lacks_folder = !options.has_chosen_folder && self.client.workspace().is_err();
+        if roots.is_none() && lacks_folder {
             return Ok(Roots::request().into());
         }
         let may_ask_for_roots = roots.is_none();
         let cancellation = Cancellation::interrupt().child();
         let bounds = Bounds::new(
             &self.client,
-            is_adrift,
+            lacks_folder,
             roots.unwrap_or_default(),
             cancellation.clone(),
             self.owners.clone(),
@@ -111,7 +111,7 @@ impl ServerHandler for Server {
         });
         let ended = tokio::select! {
             ended = work => ended.map_err(|cause| ErrorData::internal_error(cause.to_string(), None))?,
-            () = attend(&context) => {
+            () = report_progress(&context) => {
                 cancellation.cancel();
                 return Err(ErrorData::internal_error("the call was cancelled", None));
             }
@@ -159,7 +159,7 @@ impl ServerHandler for Server {
 }
 
 /// Tells of progress, if the client has asked for that, and returns once it has cancelled the call.
-async fn attend(context: &RequestContext<RoleServer>) {
+async fn report_progress(context: &RequestContext<RoleServer>) {
     let mut seconds = 0.0;
     while tokio::time::timeout(PROGRESS_INTERVAL, context.ct.cancelled())
         .await

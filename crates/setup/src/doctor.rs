@@ -27,20 +27,20 @@ pub struct Diagnosis {
 #[derive(Debug, Serialize)]
 pub struct Check {
     pub name: &'static str,
-    pub status: Verdict,
+    pub status: CheckStatus,
     pub message: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Verdict {
+pub enum CheckStatus {
     Ok,
     Fixed,
     Warning,
     Error,
 }
 
-type Finding = Result<(Verdict, String), Report>;
+type Finding = Result<(CheckStatus, String), Report>;
 
 struct Doctor<'a> {
     client: Client,
@@ -71,7 +71,8 @@ pub fn diagnose(client: &Client, fix: bool) -> Result<Diagnosis> {
         Some(("workspaces", doctor.workspaces())),
     ];
     let check = |(name, finding): (_, Finding)| {
-        let (status, message) = finding.unwrap_or_else(|error| (Verdict::Error, error.to_string()));
+        let (status, message) =
+            finding.unwrap_or_else(|error| (CheckStatus::Error, error.to_string()));
         Check {
             name,
             status,
@@ -80,7 +81,9 @@ pub fn diagnose(client: &Client, fix: bool) -> Result<Diagnosis> {
     };
     let checks: Vec<_> = findings.into_iter().flatten().map(check).collect();
     Ok(Diagnosis {
-        healthy: checks.iter().all(|check| check.status != Verdict::Error),
+        healthy: checks
+            .iter()
+            .all(|check| check.status != CheckStatus::Error),
         checks,
     })
 }
@@ -88,7 +91,7 @@ pub fn diagnose(client: &Client, fix: bool) -> Result<Diagnosis> {
 fn daemon(client: &Client, workspace: &Workspace) -> Finding {
     if let Err((path, cause)) = DaemonPaths::of(workspace).prepare() {
         return Ok((
-            Verdict::Error,
+            CheckStatus::Error,
             format!(
                 "cannot use {}: {cause}; queries work without the daemon, but are slower",
                 path.display()
@@ -98,39 +101,39 @@ fn daemon(client: &Client, workspace: &Workspace) -> Finding {
     let status = client.daemon_status()?;
     if let Some((pid, user)) = status.pid.zip(status.other_user) {
         return Ok((
-            Verdict::Ok,
+            CheckStatus::Ok,
             format!("process {pid} belongs to another user, {user}; your queries do without it"),
         ));
     }
     Ok(match (status.pid, status.version, status.watcher_note) {
-        (None, ..) => (Verdict::Ok, "not running; the next query starts it".into()),
+        (None, ..) => (
+            CheckStatus::Ok,
+            "not running; the next query starts it".into(),
+        ),
         (Some(pid), None, _) => (
-            Verdict::Error,
+            CheckStatus::Error,
             format!("process {pid} does not answer; resume it or end it"),
         ),
         (Some(pid), _, Some(note)) => (
-            Verdict::Warning,
+            CheckStatus::Warning,
             format!("process {pid} is polling: {note}"),
         ),
-        (Some(pid), ..) => (Verdict::Ok, format!("running as process {pid}")),
+        (Some(pid), ..) => (CheckStatus::Ok, format!("running as process {pid}")),
     })
 }
 
 impl Doctor<'_> {
     /// `mend` runs with `--fix`.
-    fn mendable(
+    fn fixable(
         &self,
-        verdict: Verdict,
+        status: CheckStatus,
         problem: String,
         mend: impl FnOnce() -> Result<(), Report>,
     ) -> Finding {
         if self.fix {
-            mend().map(|()| (Verdict::Fixed, problem))
+            mend().map(|()| (CheckStatus::Fixed, problem))
         } else {
-            Ok((
-                verdict,
-                format!("{problem}; `vine doctor --fix` mends that"),
-            ))
+            Ok((status, format!("{problem}; `vine doctor --fix` mends that")))
         }
     }
 
@@ -138,14 +141,16 @@ impl Doctor<'_> {
         let state_dir = self.workspace.state_dir();
         match Index::open(&state_dir, LOCK_PATIENCE).and_then(|index| index.check()) {
             Err(cause @ vined_store::Error::Damaged(_)) => {
-                self.mendable(Verdict::Warning, cause.to_string(), || {
+                self.fixable(CheckStatus::Warning, cause.to_string(), || {
                     Ok(Index::delete(&state_dir)?)
                 })
             }
-            checked => {
-                Ok(checked
-                    .map(|()| (Verdict::Ok, Index::path(&state_dir).display().to_string()))?)
-            }
+            checked => Ok(checked.map(|()| {
+                (
+                    CheckStatus::Ok,
+                    Index::path(&state_dir).display().to_string(),
+                )
+            })?),
         }
     }
 
@@ -156,13 +161,13 @@ impl Doctor<'_> {
                 .and_then(|state| state.check())
             {
                 Err(cause @ vined_store::Error::Damaged(_)) => (
-                    Verdict::Error,
+                    CheckStatus::Error,
                     format!(
                         "{cause}; restore {} from a backup, or move it away to start without claims and receipts",
                         path.display()
                     ),
                 ),
-                checked => checked.map(|()| (Verdict::Ok, path.display().to_string()))?,
+                checked => checked.map(|()| (CheckStatus::Ok, path.display().to_string()))?,
             },
         )
     }
@@ -183,19 +188,19 @@ impl Doctor<'_> {
                 );
                 (
                     if answer.valid {
-                        Verdict::Warning
+                        CheckStatus::Warning
                     } else {
-                        Verdict::Error
+                        CheckStatus::Error
                     },
                     message,
                 )
             }
             None if answer.files.is_empty() => (
-                Verdict::Warning,
+                CheckStatus::Warning,
                 "there is none; `vine init` makes a first one".into(),
             ),
             None => (
-                Verdict::Ok,
+                CheckStatus::Ok,
                 format!("{}, all valid", count(answer.files.len(), "plan")),
             ),
         })
@@ -204,7 +209,7 @@ impl Doctor<'_> {
     /// A query that fails has been reported with the plans.
     fn config(&self) -> Option<Finding> {
         let answer = self.client.ask(&Validate::default()).ok()?;
-        Some(Ok((Verdict::Warning, answer.config_warning()?)))
+        Some(Ok((CheckStatus::Warning, answer.config_warning()?)))
     }
 
     fn hooks(&self) -> Finding {
@@ -220,20 +225,22 @@ impl Doctor<'_> {
             .chain(survey.lfs_advice())
             .collect();
         Ok(if !problems.is_empty() {
-            (Verdict::Warning, problems.join("; "))
+            (CheckStatus::Warning, problems.join("; "))
         } else if is_fixing {
-            (Verdict::Fixed, "not all were installed".into())
+            (CheckStatus::Fixed, "not all were installed".into())
         } else {
-            (Verdict::Ok, "installed".into())
+            (CheckStatus::Ok, "installed".into())
         })
     }
 
     fn merge_driver(&self) -> Finding {
         match init::has_merge_driver(self.workspace) {
-            true => Ok((Verdict::Ok, "set".into())),
-            false => self.mendable(Verdict::Warning, "git merges plans by lines".into(), || {
-                Ok(init::set_merge_driver(self.workspace).map(drop)?)
-            }),
+            true => Ok((CheckStatus::Ok, "set".into())),
+            false => self.fixable(
+                CheckStatus::Warning,
+                "git merges plans by lines".into(),
+                || Ok(init::set_merge_driver(self.workspace).map(drop)?),
+            ),
         }
     }
 
@@ -241,10 +248,10 @@ impl Doctor<'_> {
         let version = vined_vcs::supported_jj_version(&self.workspace.root)?;
         Ok(match self.client.context().whole_layout()?.is_partial {
             true => (
-                Verdict::Warning,
+                CheckStatus::Warning,
                 "there are concurrent operations; any jj command merges them".into(),
             ),
-            false => (Verdict::Ok, version),
+            false => (CheckStatus::Ok, version),
         })
     }
 
@@ -284,13 +291,13 @@ impl Doctor<'_> {
         );
         Ok(match account.may_push {
             Some(false) => (
-                Verdict::Error,
+                CheckStatus::Error,
                 format!(
                     "{found}, who may not push to `{}`; ask for write access, or use a fork",
                     settings.remote
                 ),
             ),
-            Some(true) | None => (Verdict::Ok, found),
+            Some(true) | None => (CheckStatus::Ok, found),
         })
     }
 
@@ -312,23 +319,23 @@ impl Doctor<'_> {
         let homeless = with(&|claim| !claim.remote && !Path::new(&claim.workspace).exists());
         let stale = with(&|claim| claim.state == ClaimState::Stale);
         if unfinished > 0 {
-            self.mendable(
-                Verdict::Warning,
+            self.fixable(
+                CheckStatus::Warning,
                 format!("{} cut short", count(unfinished, "step")),
                 || Ok(vined_work::recover(&project)?),
             )
         } else if !homeless.is_empty() {
             Ok((
-                Verdict::Warning,
+                CheckStatus::Warning,
                 format!("the workspace is gone for {homeless}; `vine release` ends a claim"),
             ))
         } else if !stale.is_empty() {
             Ok((
-                Verdict::Warning,
+                CheckStatus::Warning,
                 format!("stale: {stale}; `vine claims --reap` frees them"),
             ))
         } else {
-            Ok((Verdict::Ok, count(claims.len(), "claim")))
+            Ok((CheckStatus::Ok, count(claims.len(), "claim")))
         }
     }
 
@@ -346,9 +353,9 @@ impl Doctor<'_> {
             names.join(", ")
         };
         let mut finding = match spent.is_empty() {
-            true => (Verdict::Ok, "none is left over".into()),
-            false => self.mendable(
-                Verdict::Warning,
+            true => (CheckStatus::Ok, "none is left over".into()),
+            false => self.fixable(
+                CheckStatus::Warning,
                 format!("left over, with nothing unlanded: {}", paths(&spent)),
                 || Ok(vined_work::remove_leftovers(&project, &leftovers)?),
             )?,
@@ -360,7 +367,7 @@ impl Doctor<'_> {
                 format!("; {}", finding.1)
             };
             finding = (
-                Verdict::Warning,
+                CheckStatus::Warning,
                 format!(
                     "kept, with work that has not landed: {}{others}",
                     paths(with_work)

@@ -22,7 +22,7 @@ pub enum Error {
 
 /// Why a hook stops a commit. It is no error: the hook has done its job.
 #[derive(Debug, strum::VariantNames)]
-pub enum Veto {
+pub enum HookRejection {
     BrokenPlan { problems: Vec<Problem> },
     BrokenConfig(ConfigError),
     EmptyMessage { trailer_key: String },
@@ -55,22 +55,24 @@ impl Explain for Error {
     }
 }
 
-impl Explain for Veto {
+impl Explain for HookRejection {
     fn explain(&self) -> Report {
         match self {
-            Veto::BrokenPlan { problems } => Report::new(
+            HookRejection::BrokenPlan { problems } => Report::new(
                 Code::InvalidPlan,
                 "this commit would break a plan",
                 "mend it and stage it again, or commit it as it is with `--no-verify`",
             )
             .with_diagnostics(problems),
-            Veto::BrokenConfig(cause) => vined_engine::Error::Config(cause.clone()).explain(),
-            Veto::EmptyMessage { trailer_key } => Report::new(
+            HookRejection::BrokenConfig(cause) => {
+                vined_engine::Error::Config(cause.clone()).explain()
+            }
+            HookRejection::EmptyMessage { trailer_key } => Report::new(
                 Code::EmptyMessage,
                 format!("the commit message is empty but for its `{trailer_key}:` trailer"),
                 "commit again, and write a subject",
             ),
-            Veto::UnknownTrailer { line, way_out } => Report::new(
+            HookRejection::UnknownTrailer { line, way_out } => Report::new(
                 Code::UnknownTask,
                 format!("the trailer `{line}` names no task"),
                 way_out,

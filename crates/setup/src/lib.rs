@@ -11,4 +11,4 @@ pub mod hooks;
 pub mod init;
 mod lines;
 
-pub use error::{Error, Result, Veto};
+pub use error::{Error, HookRejection, Result};

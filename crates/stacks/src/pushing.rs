@@ -116,7 +116,7 @@ pub(crate) fn endangered(
         let [old_head, old_base] =
             [&pull.branch, &pull.base].map(|name| survey.remotes.branches.get(name).copied());
         let [new_head, new_base] = [&pull.branch, &pull.base].map(new_tip);
-        let mut is_swallowed = false;
+        let mut is_within_base = false;
         for (head, base) in [
             old_head.zip(new_base),
             new_head.zip(new_base),
@@ -125,9 +125,10 @@ pub(crate) fn endangered(
         .into_iter()
         .flatten()
         {
-            is_swallowed |= env.is_ancestor(head, base)?;
+            is_within_base |= env.is_ancestor(head, base)?;
         }
-        if is_swallowed && (survey.place_of(&pull.branch).is_some() || has_our_block(&pull.body)) {
+        if is_within_base && (survey.place_of(&pull.branch).is_some() || has_our_block(&pull.body))
+        {
             endangered.push(pull.clone());
         }
     }

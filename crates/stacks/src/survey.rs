@@ -300,7 +300,7 @@ impl Survey {
             if pull.is_open() {
                 self.nodes[place].foreign_base = self.foreign_base(env, &pull, &last);
             } else {
-                self.judge_last_pull(env, place, pull)?;
+                self.add_last_pull(env, place, pull)?;
             }
         }
         Ok(())
@@ -361,7 +361,7 @@ impl Survey {
     }
 
     /// A name may be used again, so a pull request that is over counts only for the commits that it had.
-    fn judge_last_pull(&mut self, env: &Environment<'_>, place: usize, pull: Pull) -> Result<()> {
+    fn add_last_pull(&mut self, env: &Environment<'_>, place: usize, pull: Pull) -> Result<()> {
         let node = &mut self.nodes[place];
         let Some(head) = pull.head else { return Ok(()) };
         let has_it_all = env.is_ancestor(node.local.tip, head)?

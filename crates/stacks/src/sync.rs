@@ -30,15 +30,15 @@ pub(crate) struct Syncing<'a, 'p> {
 
 /// What merges have left to do.
 #[derive(Default)]
-struct Aftermath {
+struct MergeCleanup {
     /// The pull requests that have landed, and whose branches may still be somewhere.
     landed: Vec<Pull>,
     /// Those that were merged into a local branch which has their work by now.
     absorbed: Vec<Pull>,
     /// The places of the local branches that have landed whole, or that another has taken in.
-    spent: BTreeSet<usize>,
+    fully_merged: BTreeSet<usize>,
     /// Those of the branches that stood on something that is merged.
-    bereft: BTreeSet<usize>,
+    on_merged: BTreeSet<usize>,
     /// Those of them that have yet to take in the trunk.
     outdated: BTreeSet<usize>,
 }
@@ -52,21 +52,21 @@ impl Syncing<'_, '_> {
         if self.follow_remotes(&survey, report)? {
             survey = Survey::take(env, None)?;
         }
-        let aftermath = self.aftermath(&survey)?;
-        let affected = stacks_of(&survey, &aftermath, &aftermath.bereft);
+        let cleanup = self.cleanup(&survey)?;
+        let affected = stacks_of(&survey, &cleanup, &cleanup.on_merged);
         let affected: Vec<_> = affected
             .iter()
             .map(|&place| survey.nodes[place].name().clone())
             .collect();
-        let spent: HashMap<_, _> = aftermath
-            .spent
+        let fully_merged: HashMap<_, _> = cleanup
+            .fully_merged
             .iter()
             .map(|&place| &survey.nodes[place])
             .map(|node| (node.name().clone(), node.local.name.clone()))
             .collect();
 
-        let stuck = self.restack(&survey, &aftermath, report)?;
-        if !self.dry_run && !aftermath.landed.is_empty() {
+        let stuck = self.restack(&survey, &cleanup, report)?;
+        if !self.dry_run && !cleanup.landed.is_empty() {
             survey = Survey::take(env, None)?;
         }
         self.resubmit(&survey, &affected, &stuck, report)?;
@@ -74,10 +74,10 @@ impl Syncing<'_, '_> {
         if let Some(stuck) = stuck.into_iter().next() {
             return Err(Error::Stuck(stuck));
         }
-        let absorbed = aftermath.absorbed.iter().map(|pull| (pull, &pull.base));
-        let landed = aftermath.landed.iter().map(|pull| (pull, &env.trunk));
+        let absorbed = cleanup.absorbed.iter().map(|pull| (pull, &pull.base));
+        let landed = cleanup.landed.iter().map(|pull| (pull, &env.trunk));
         for (pull, base) in absorbed.chain(landed).filter(|(pull, _)| is_ours(pull)) {
-            let local = spent.get(&pull.branch);
+            let local = fully_merged.get(&pull.branch);
             self.remove(&survey, pull, local, base, report)?;
         }
         Ok(())
@@ -130,8 +130,8 @@ impl Syncing<'_, '_> {
         Ok(!behind.is_empty())
     }
 
-    fn aftermath(&self, survey: &Survey) -> Result<Aftermath> {
-        let mut found = Aftermath::default();
+    fn cleanup(&self, survey: &Survey) -> Result<MergeCleanup> {
+        let mut found = MergeCleanup::default();
         for &place in &survey.in_play {
             let node = &survey.nodes[place];
             if survey.is_foreign(place) {
@@ -143,22 +143,22 @@ impl Syncing<'_, '_> {
             {
                 // Another's branch that the remote no longer has matters only to what stands on it.
                 if node.is_ours || has_child_of_ours(survey, place) {
-                    found.spent.insert(place);
+                    found.fully_merged.insert(place);
                     found.landed.push(pull.clone());
                 }
                 continue;
             }
             if survey.parents[place]
                 .iter()
-                .any(|parent| found.spent.contains(&parent.place))
+                .any(|parent| found.fully_merged.contains(&parent.place))
             {
-                found.bereft.insert(place);
+                found.on_merged.insert(place);
                 found.outdated.insert(place);
             }
             for merged in &node.merged_below {
                 if survey.has_landed(self.env, merged)? {
                     found.landed.push(merged.clone());
-                    found.bereft.insert(place);
+                    found.on_merged.insert(place);
                 }
             }
             // After a conflict, the user may have rebased a branch below this one, and left this one where it was.
@@ -185,7 +185,7 @@ impl Syncing<'_, '_> {
     }
 
     /// Says why a merge has not had its usual effect on a branch that vine has not submitted.
-    fn tell_of_foreign(&self, survey: &Survey, place: usize, found: &Aftermath) {
+    fn tell_of_foreign(&self, survey: &Survey, place: usize, found: &MergeCleanup) {
         let node = &survey.nodes[place];
         let name = node.name();
         if is_long_lived(name) {
@@ -197,14 +197,14 @@ impl Syncing<'_, '_> {
                 "`{name}` has been merged, and stays since vine has not submitted it; \
                  if it is finished, delete it on the remote and run `vine sync` again"
             ));
-        } else if parents.any(|parent| found.spent.contains(&parent.place)) {
+        } else if parents.any(|parent| found.fully_merged.contains(&parent.place)) {
             self.env.project.warn(&format!(
                 "`{name}` stands on merged work, and is not rebased since vine has not submitted it"
             ));
         }
     }
 
-    fn add_absorbed(&self, survey: &Survey, pull: &Pull, found: &mut Aftermath) -> Result<()> {
+    fn add_absorbed(&self, survey: &Survey, pull: &Pull, found: &mut MergeCleanup) -> Result<()> {
         let (Some(base), Some(commit)) = (survey.place_of(&pull.base), pull.merge_commit) else {
             return Ok(());
         };
@@ -221,9 +221,9 @@ impl Syncing<'_, '_> {
         }
         let is_whole = |&place: &usize| survey.nodes[place].state() == Some(PullState::Merged);
         found
-            .spent
+            .fully_merged
             .extend(survey.place_of(&pull.branch).filter(is_whole));
-        found.bereft.insert(base);
+        found.on_merged.insert(base);
         found.absorbed.push(pull.clone());
         Ok(())
     }
@@ -231,25 +231,21 @@ impl Syncing<'_, '_> {
     fn restack(
         &self,
         survey: &Survey,
-        aftermath: &Aftermath,
+        cleanup: &MergeCleanup,
         report: &mut PullsReport,
     ) -> Result<Vec<Stuck>> {
         let objects = self.env.context.objects()?;
-        let is_on_trunk = |node: &&Node| {
-            aftermath
-                .absorbed
-                .iter()
-                .all(|pull| !pull.is_of(node.name()))
-        };
-        let mut merged: Vec<_> = aftermath
-            .spent
+        let is_on_trunk =
+            |node: &&Node| cleanup.absorbed.iter().all(|pull| !pull.is_of(node.name()));
+        let mut merged: Vec<_> = cleanup
+            .fully_merged
             .iter()
             .map(|&place| &survey.nodes[place])
             .filter(is_on_trunk)
             .map(|node| node.local.tip)
             .collect();
         merged.extend(
-            aftermath
+            cleanup
                 .landed
                 .iter()
                 .filter_map(|pull| pull.head)
@@ -258,7 +254,7 @@ impl Syncing<'_, '_> {
         let mut branches = Vec::new();
         let foreign = (0..survey.nodes.len()).filter(|&place| survey.is_foreign(place));
         let kept: Vec<_> = foreign.map(|place| survey.nodes[place].local.tip).collect();
-        for place in stacks_of(survey, aftermath, &aftermath.outdated) {
+        for place in stacks_of(survey, cleanup, &cleanup.outdated) {
             let node = &survey.nodes[place];
             let mut own_and_below = graph::ancestors(&survey.parents, place)
                 .into_iter()
@@ -268,11 +264,11 @@ impl Syncing<'_, '_> {
             if own_and_below.any(is_off_the_trunk) {
                 continue;
             }
-            let (spent, left): (Vec<_>, Vec<_>) = survey.parents[place]
+            let (fully_merged, left): (Vec<_>, Vec<_>) = survey.parents[place]
                 .iter()
                 .copied()
-                .partition(|parent| aftermath.spent.contains(&parent.place));
-            merged.extend(spent.iter().map(|parent| parent.fork));
+                .partition(|parent| cleanup.fully_merged.contains(&parent.place));
+            merged.extend(fully_merged.iter().map(|parent| parent.fork));
             branches.push(StackedBranch {
                 name: node.local.name.clone(),
                 tip: node.local.tip,
@@ -285,7 +281,7 @@ impl Syncing<'_, '_> {
                 branch: node.local.name.clone(),
             });
         }
-        if self.dry_run || aftermath.landed.is_empty() {
+        if self.dry_run || cleanup.landed.is_empty() {
             return Ok(Vec::new());
         }
         let restack = Restack {
@@ -361,7 +357,7 @@ impl Syncing<'_, '_> {
     ) -> Result<()> {
         let env = self.env;
         let name = &pull.branch;
-        let is_spent_here = local.is_some();
+        let is_merged_here = local.is_some();
         let theirs = survey.remotes.branches.get(name).copied();
         let is_reused = survey.open.iter().any(|open| open.is_of(name));
         let is_to_go = |tip: &_| {
@@ -370,8 +366,8 @@ impl Syncing<'_, '_> {
                 && pull.head == Some(*tip)
                 && !is_reused
         };
-        let doomed = theirs.filter(is_to_go);
-        if !is_spent_here && doomed.is_none() {
+        let to_delete = theirs.filter(is_to_go);
+        if !is_merged_here && to_delete.is_none() {
             return Ok(());
         }
         report.note_step(Step::Remove {
@@ -388,8 +384,8 @@ impl Syncing<'_, '_> {
             env.project
                 .warn(&format!("`{local}` stays here, since {error}"));
         }
-        if let Some(tip) = doomed {
-            if !is_spent_here && survey.place_of(name).is_some() {
+        if let Some(tip) = to_delete {
+            if !is_merged_here && survey.place_of(name).is_some() {
                 env.branches()?.untrack(name)?;
             }
             env.forge.retarget_children(pull, base)?;
@@ -400,7 +396,7 @@ impl Syncing<'_, '_> {
                 env.project.warn(&refusal.to_string());
             }
         }
-        if is_spent_here && theirs.is_none() {
+        if is_merged_here && theirs.is_none() {
             remote.forget_branch(name)?;
         }
         Ok(())
@@ -413,12 +409,12 @@ fn has_child_of_ours(survey: &Survey, place: usize) -> bool {
         .any(|(child, parents)| child.is_ours && parents.iter().any(|parent| parent.place == place))
 }
 
-/// The stacks that `seeds` are in once the spent branches are gone, with each branch after its parents.
-fn stacks_of(survey: &Survey, aftermath: &Aftermath, seeds: &BTreeSet<usize>) -> Vec<usize> {
+/// The stacks that `seeds` are in once the fully merged branches are gone, with each branch after its parents.
+fn stacks_of(survey: &Survey, cleanup: &MergeCleanup, seeds: &BTreeSet<usize>) -> Vec<usize> {
     let mut parents = survey.parents.clone();
     for (place, own) in parents.iter_mut().enumerate() {
         own.retain(|parent| {
-            !aftermath.spent.contains(&parent.place) && !aftermath.spent.contains(&place)
+            !cleanup.fully_merged.contains(&parent.place) && !cleanup.fully_merged.contains(&place)
         });
     }
     graph::stacks_around(&parents, seeds.iter().copied())

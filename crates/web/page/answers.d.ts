@@ -444,7 +444,7 @@ export type ShowAnswer = PlanSummary | TaskDetails;
 export type StatsAnswer = {
   throughput: Throughput;
   /** Over the stays that have ended. */
-  time_in_status: Record<string, Stays>;
+  time_in_status: Record<string, TimeInStatus>;
   /** Oldest first. The last point is now. */
   burn_up: Array<BurnUpPoint>;
   /** In the order in which the tasks can be done. */
@@ -457,12 +457,6 @@ export type StatsAnswer = {
 
 /** Where a task stands. */
 export type Status = "planning" | "notstarted" | "started" | "reviewing" | "complete" | "blocked";
-
-export type Stays = {
-  count: number;
-  median_seconds: number;
-  mean_seconds: number;
-};
 
 export type Swarm = {
   is_running: boolean;
@@ -545,6 +539,12 @@ export type Throughput = {
   completed: number;
   /** From `since`, or else the first change, to now. A span below a week counts as one. */
   per_week: number;
+};
+
+export type TimeInStatus = {
+  count: number;
+  median_seconds: number;
+  mean_seconds: number;
 };
 
 export type Tokens = {

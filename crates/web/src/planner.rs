@@ -13,7 +13,7 @@ use crate::{Error, error::Result, history::Undo, patches::hunks_between, site::S
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Wish {
+pub(crate) struct PlanRequest {
     goal: String,
     file: Option<String>,
 }
@@ -36,7 +36,7 @@ pub(crate) struct Acceptance {
     draft: String,
 }
 
-pub(crate) fn ask(site: &Site, Wish { goal, file }: Wish) -> Result<Proposed> {
+pub(crate) fn ask(site: &Site, PlanRequest { goal, file }: PlanRequest) -> Result<Proposed> {
     if !site.options.allow_run {
         return Err(Error::RunningNotAllowed.into());
     }

@@ -51,12 +51,12 @@ pub(crate) struct Answer {
     id: String,
     /// The work that the reviewer has seen.
     commit: CommitId,
-    verdict: Verdict,
+    verdict: ReviewAction,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Verdict {
+enum ReviewAction {
     Approve,
     SendBack(String),
     Release,
@@ -116,13 +116,13 @@ pub(crate) fn answer(
         return Err(Error::WorkHasChanged { id }.into());
     }
     Ok(match verdict {
-        Verdict::Approve if !may_land(site, project)? => {
+        ReviewAction::Approve if !may_land(site, project)? => {
             return Err(Error::RunningNotAllowed.into());
         }
-        Verdict::SendBack(_) | Verdict::Release if !may_release(site, project)? => {
+        ReviewAction::SendBack(_) | ReviewAction::Release if !may_release(site, project)? => {
             return Err(Error::RunningNotAllowed.into());
         }
-        Verdict::Approve => {
+        ReviewAction::Approve => {
             let landing = vined_queue::land(project, Some(&claim.task().to_string()))?;
             landing.error.map_or(Ok(()), Err)?;
             let stopped = [
@@ -141,11 +141,11 @@ pub(crate) fn answer(
                 None => format!("{id} has landed."),
             }
         }
-        Verdict::SendBack(note) => {
+        ReviewAction::SendBack(note) => {
             vined_work::send_back(project, &claim, &note)?;
             format!("{id} is sent back with your note.")
         }
-        Verdict::Release => {
+        ReviewAction::Release => {
             release_claim(project, &claim, &Release::default())?;
             format!("{id} is released, and its work is kept.")
         }

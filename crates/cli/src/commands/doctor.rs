@@ -1,5 +1,5 @@
 use vined_client::Client;
-use vined_setup::doctor::{Verdict, diagnose};
+use vined_setup::doctor::{CheckStatus, diagnose};
 
 use crate::{
     error::Result,
@@ -22,9 +22,9 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     ui.result(&diagnosis, |ui, diagnosis| {
         let rows = diagnosis.checks.iter().map(|check| {
             let style = match check.status {
-                Verdict::Ok | Verdict::Fixed => GOOD,
-                Verdict::Warning => WARN,
-                Verdict::Error => BAD,
+                CheckStatus::Ok | CheckStatus::Fixed => GOOD,
+                CheckStatus::Warning => WARN,
+                CheckStatus::Error => BAD,
             };
             vec![
                 cell(rows::json_name(&check.status), style),

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use vined_client::{Client, Mode};
 use vined_engine::query::Diff;
 use vined_format::ChangeKind;
-use vined_setup::{Veto, hooks};
+use vined_setup::{HookRejection, hooks};
 
 use super::{stdin::read_stdin, validate::index_file};
 use crate::{
@@ -52,7 +52,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
             .ok_or(Error::MessageFileMissing)
     };
     let passes = |()| None;
-    let verdict: Result<Option<Veto>> = match args.name {
+    let rejection: Result<Option<HookRejection>> = match args.name {
         Name::AgentStop => hold_agent(client, ui).map(passes),
         _ if client.workspace().is_err() => return Ok(()),
         Name::PreCommit | Name::PreMergeCommit => {
@@ -83,9 +83,9 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         }
         Name::PostMerge => tell_news(client, ui, true).map(passes),
     };
-    match verdict {
+    match rejection {
         Ok(None) => {}
-        Ok(Some(veto)) => return Err(veto.into()),
+        Ok(Some(rejection)) => return Err(rejection.into()),
         // Trouble of our own must not stand between users and their commits.
         Err(trouble) => ui.warn(&format!("vine's hook did not run: {trouble}")),
     }

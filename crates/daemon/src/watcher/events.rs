@@ -36,7 +36,7 @@ pub(super) struct Events {
 
 /// What has happened since it was last taken.
 #[derive(Default)]
-pub(super) struct News {
+pub(super) struct PendingEvents {
     pub(super) changes: Changes,
     /// Folders that were moved or removed, whose watches are gone.
     pub(super) lost: HashSet<PathBuf>,
@@ -46,7 +46,7 @@ pub(super) struct News {
 
 #[derive(Default)]
 struct Log {
-    news: News,
+    news: PendingEvents,
     marker: u64,
     rescans: u64,
     /// Why events cannot be relied on.
@@ -104,7 +104,7 @@ impl Events {
     }
 
     /// Waits for the event of a marker, if that was sent. Should it stay away, the daemon polls until one comes after all.
-    pub(super) fn take_up_to(&self, marker: u64, is_sent: bool) -> News {
+    pub(super) fn take_up_to(&self, marker: u64, is_sent: bool) -> PendingEvents {
         let mut log = self.log.lock();
         if is_sent && log.trouble.is_none() {
             self.marker_arrived.wait_while_for(
@@ -150,7 +150,7 @@ impl Events {
         })
     }
 
-    fn record_change(&self, news: &mut News, kind: EventKind, path: PathBuf) {
+    fn record_change(&self, news: &mut PendingEvents, kind: EventKind, path: PathBuf) {
         let may_be_folder = match kind {
             EventKind::Create(kind) => kind != CreateKind::File,
             EventKind::Remove(kind) => kind != RemoveKind::File,
@@ -219,9 +219,9 @@ fn is_routine(path: &Path) -> bool {
 impl Log {
     fn overflow(&mut self) {
         self.rescans += u64::from(!self.news.is_overflowed);
-        self.news = News {
+        self.news = PendingEvents {
             is_overflowed: true,
-            ..News::default()
+            ..PendingEvents::default()
         };
     }
 }

@@ -57,10 +57,10 @@ impl Rules {
 
     fn ignore(&self, path: &Path, is_folder: bool) -> bool {
         let chain = std::iter::successors(Some(self), |rules| rules.outer.as_deref());
-        let verdict = chain
+        let matched = chain
             .map(|rules| rules.own.matched(path, is_folder))
-            .find(|verdict| !verdict.is_none());
-        matches!(verdict, Some(Match::Ignore(_)))
+            .find(|matched| !matched.is_none());
+        matches!(matched, Some(Match::Ignore(_)))
     }
 }
 

@@ -26,7 +26,7 @@ pub(super) struct NewCommit {
     pub(super) gap: Option<Gap>,
 }
 
-pub(super) struct Examiner<'a> {
+pub(super) struct CommitIndexer<'a> {
     objects: &'a Objects<'a>,
     trees: &'a HashMap<CommitId, &'a Tree>,
     last_seen: LastSeen,
@@ -73,12 +73,12 @@ pub(super) fn gap(cause: &Error) -> Gap {
     }
 }
 
-impl<'a> Examiner<'a> {
+impl<'a> CommitIndexer<'a> {
     pub(super) fn new(
         objects: &'a Objects<'a>,
         trees: &'a HashMap<CommitId, &'a Tree>,
-    ) -> Examiner<'a> {
-        Examiner {
+    ) -> CommitIndexer<'a> {
+        CommitIndexer {
             objects,
             trees,
             last_seen: LastSeen::default(),

@@ -15,7 +15,7 @@ use vined_vcs::{CommitId, Objects};
 
 use super::{
     History, Sources,
-    examine::{Examiner, NewCommit},
+    examine::{CommitIndexer, NewCommit},
     trailers,
 };
 use crate::Result;
@@ -63,7 +63,7 @@ impl History {
                 let next = &next;
                 let trees = &trees;
                 scope.spawn(move || {
-                    let mut examiner = Examiner::new(&objects, trees);
+                    let mut examiner = CommitIndexer::new(&objects, trees);
                     loop {
                         let number = next.fetch_add(1, Ordering::Relaxed);
                         let Some(batch) = batches.get(number) else {

@@ -9,7 +9,7 @@ use super::{
     history::{Subject, Via, all_tips, indexed_history, layout_gaps, made_so_far, names_task},
 };
 use crate::{
-    Change, Clue, Context, Error, Result, TaskRef,
+    Change, Context, Error, Result, Suggestion, TaskRef,
     history::{History, Reach, Visit, explain},
     parse_date,
     time::from_seconds,
@@ -196,7 +196,7 @@ impl Query for Log {
                 Err(Error::UnknownTask {
                     id,
                     file,
-                    clue: Clue::Revision,
+                    clue: Suggestion::Revision,
                 })
             }
             unknown => unknown.map_or(Ok(answer), Err),

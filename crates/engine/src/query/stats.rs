@@ -32,7 +32,7 @@ pub struct Stats {
 pub struct StatsAnswer {
     pub throughput: Throughput,
     /// Over the stays that have ended.
-    pub time_in_status: BTreeMap<Status, Stays>,
+    pub time_in_status: BTreeMap<Status, TimeInStatus>,
     /// Oldest first. The last point is now.
     pub burn_up: Vec<BurnUpPoint>,
     /// In the order in which the tasks can be done.
@@ -51,7 +51,7 @@ pub struct Throughput {
 }
 
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
-pub struct Stays {
+pub struct TimeInStatus {
     pub count: usize,
     pub median_seconds: i64,
     pub mean_seconds: i64,
@@ -92,7 +92,7 @@ impl Query for Stats {
         };
 
         let now = Timestamp::now().as_second();
-        let mut rewind = Rewind::new(
+        let mut rewind = StatusReplay::new(
             &selection,
             &plans,
             now,
@@ -149,7 +149,7 @@ impl Query for Stats {
             time_in_status: rewind
                 .stays
                 .into_iter()
-                .map(|(status, lengths)| (status, Stays::of(lengths)))
+                .map(|(status, lengths)| (status, TimeInStatus::of(lengths)))
                 .collect(),
             burn_up: thinned(rewind.points),
             longest_open_chain: Task::list(set, chains.longest()),
@@ -163,7 +163,7 @@ impl Query for Stats {
 
 /// Goes back through the changes from the plans as they are now, so that the newest figures are right even
 /// where the oldest commits are missing.
-struct Rewind<'a> {
+struct StatusReplay<'a> {
     selection: &'a Selection,
     since: i64,
     /// By file and id: the status at the time reached, and when the task left it.
@@ -175,8 +175,8 @@ struct Rewind<'a> {
     stays: BTreeMap<Status, Vec<i64>>,
 }
 
-impl<'a> Rewind<'a> {
-    fn new(selection: &'a Selection, plans: &[usize], now: i64, since: i64) -> Rewind<'a> {
+impl<'a> StatusReplay<'a> {
+    fn new(selection: &'a Selection, plans: &[usize], now: i64, since: i64) -> StatusReplay<'a> {
         let set = selection.set();
         let statuses = |plan| {
             set.plan(plan)
@@ -197,7 +197,7 @@ impl<'a> Rewind<'a> {
             total: all().count(),
             complete,
         };
-        Rewind {
+        StatusReplay {
             selection,
             since,
             tasks,
@@ -272,12 +272,12 @@ impl<'a> Rewind<'a> {
     }
 }
 
-impl Stays {
-    fn of(mut lengths: Vec<i64>) -> Stays {
+impl TimeInStatus {
+    fn of(mut lengths: Vec<i64>) -> TimeInStatus {
         lengths.sort_unstable();
         let count = lengths.len();
         let median_seconds = lengths[(count - 1) / 2].midpoint(lengths[count / 2]);
-        Stays {
+        TimeInStatus {
             count,
             median_seconds,
             mean_seconds: lengths.iter().sum::<i64>() / count as i64,

@@ -43,7 +43,7 @@ struct Rules {
 }
 
 #[derive(Deserialize)]
-struct Verdict {
+struct SubmittedReview {
     id: u64,
     #[serde(default, deserialize_with = "or_default")]
     user: User,
@@ -132,19 +132,26 @@ impl Gitea {
         self.http.all_within(&route, |page: Statuses| page.statuses)
     }
 
-    fn verdicts(&self, pull: &Pull) -> Result<Vec<Verdict>> {
-        let mut verdicts: Vec<Verdict> = self
+    fn reviews(&self, pull: &Pull) -> Result<Vec<SubmittedReview>> {
+        let mut reviews: Vec<SubmittedReview> = self
             .http
             .all(&self.route(pull, &format!("/reviews?{PAGING}")))?;
-        verdicts.retain(|verdict| verdict.state != "PENDING");
-        Ok(verdicts)
+        reviews.retain(|submitted| submitted.state != "PENDING");
+        Ok(reviews)
     }
 
     /// A thread is the comments on one line, and is resolved at its first.
-    fn open_threads(&self, pull: &Pull, verdicts: &[Verdict]) -> Result<Vec<Vec<LineComment>>> {
+    fn open_threads(
+        &self,
+        pull: &Pull,
+        reviews: &[SubmittedReview],
+    ) -> Result<Vec<Vec<LineComment>>> {
         let mut comments: Vec<LineComment> = Vec::new();
-        for verdict in verdicts.iter().filter(|verdict| verdict.comments_count > 0) {
-            let route = self.route(pull, &format!("/reviews/{}/comments", verdict.id));
+        for submitted in reviews
+            .iter()
+            .filter(|submitted| submitted.comments_count > 0)
+        {
+            let route = self.route(pull, &format!("/reviews/{}/comments", submitted.id));
             comments.extend(self.http.get::<Vec<_>>(&route)?);
         }
         comments.sort_by_key(|comment| comment.id);
@@ -244,21 +251,21 @@ impl Forge for Gitea {
             review.add_check(Checks::Pending, &[]);
         }
 
-        let verdicts = self.verdicts(pull)?;
-        review.open_threads = self.open_threads(pull, &verdicts)?.len();
-        let opinions = verdicts
+        let reviews = self.reviews(pull)?;
+        review.open_threads = self.open_threads(pull, &reviews)?.len();
+        let opinions = reviews
             .iter()
-            .filter(|verdict| matches!(&*verdict.state, "APPROVED" | "REQUEST_CHANGES"));
+            .filter(|submitted| matches!(&*submitted.state, "APPROVED" | "REQUEST_CHANGES"));
         let latest: BTreeMap<_, _> = opinions
-            .map(|verdict| (&verdict.user.login, verdict))
+            .map(|submitted| (&submitted.user.login, submitted))
             .collect();
-        for verdict in latest
+        for submitted in latest
             .values()
-            .filter(|verdict| verdict.official && !verdict.dismissed)
+            .filter(|submitted| submitted.official && !submitted.dismissed)
         {
-            match verdict.state.as_str() {
-                "APPROVED" => review.approvals.push(verdict.id.to_string()),
-                _ => review.change_requests.push(verdict.id.to_string()),
+            match submitted.state.as_str() {
+                "APPROVED" => review.approvals.push(submitted.id.to_string()),
+                _ => review.change_requests.push(submitted.id.to_string()),
             }
         }
 
@@ -275,22 +282,22 @@ impl Forge for Gitea {
     }
 
     fn comments(&self, pull: &Pull) -> Result<Vec<Comment>> {
-        let verdicts = self.verdicts(pull)?;
+        let reviews = self.reviews(pull)?;
         // This list has no pages.
         let mut comments =
             Projects::conversation(self.http.get(&self.projects.conversation_route(pull))?);
         comments.extend(
-            verdicts
+            reviews
                 .iter()
-                .filter(|verdict| !verdict.dismissed)
-                .map(|verdict| Comment {
-                    author: verdict.user.login.clone(),
+                .filter(|submitted| !submitted.dismissed)
+                .map(|submitted| Comment {
+                    author: submitted.user.login.clone(),
                     place: None,
-                    text: verdict.body.clone(),
+                    text: submitted.body.clone(),
                 }),
         );
         comments.extend(
-            self.open_threads(pull, &verdicts)?
+            self.open_threads(pull, &reviews)?
                 .into_iter()
                 .flatten()
                 .map(|comment| Comment {
@@ -304,9 +311,9 @@ impl Forge for Gitea {
         );
         // Only an admin may ask about others. To anyone else, an official review shows who may write.
         let is_official = |author: &str| {
-            verdicts
+            reviews
                 .iter()
-                .any(|verdict| verdict.official && verdict.user.login == author)
+                .any(|submitted| submitted.official && submitted.user.login == author)
         };
         by_writers(comments, |author| {
             Ok(self

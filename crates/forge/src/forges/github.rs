@@ -51,7 +51,7 @@ struct Standing {
     is_in_merge_queue: bool,
     /// The last push, or the last move into or out of the merge queue.
     timeline_items: List<TimelineItem>,
-    latest_opinionated_reviews: Option<List<Verdict>>,
+    latest_opinionated_reviews: Option<List<SubmittedReview>>,
     review_threads: List<Thread>,
     status_check_rollup: Option<Rollup>,
     #[serde(skip)]
@@ -80,7 +80,7 @@ struct TimelineItem {
 }
 
 #[derive(Deserialize)]
-struct Verdict {
+struct SubmittedReview {
     id: String,
     state: String,
     #[serde(default, deserialize_with = "or_default")]
@@ -360,14 +360,14 @@ impl Forge for GitHub {
         if let Some(rollup) = standing.status_check_rollup {
             rollup.add_to(&mut review, standing.hides_checks);
         }
-        for verdict in standing
+        for submitted in standing
             .latest_opinionated_reviews
             .into_iter()
             .flat_map(List::items)
         {
-            match verdict.state.as_str() {
-                "APPROVED" => review.approvals.push(verdict.id),
-                "CHANGES_REQUESTED" => review.change_requests.push(verdict.id),
+            match submitted.state.as_str() {
+                "APPROVED" => review.approvals.push(submitted.id),
+                "CHANGES_REQUESTED" => review.change_requests.push(submitted.id),
                 _ => {}
             }
         }
@@ -410,14 +410,14 @@ impl Forge for GitHub {
         let standing = self.standing(pull, true)?;
         let route = format!("{}?{PAGING}", self.projects.conversation_route(pull));
         let mut comments = Projects::conversation(self.http.all(&route)?);
-        let verdicts = standing
+        let reviews = standing
             .latest_opinionated_reviews
             .into_iter()
             .flat_map(List::items);
-        comments.extend(verdicts.map(|verdict| Comment {
-            author: verdict.author.login,
+        comments.extend(reviews.map(|submitted| Comment {
+            author: submitted.author.login,
             place: None,
-            text: verdict.body,
+            text: submitted.body,
         }));
         for thread in standing
             .review_threads

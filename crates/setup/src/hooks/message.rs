@@ -15,7 +15,7 @@ use vined_vcs::{Repository, Workspace};
 use vined_work::{RUN_VARIABLE, owner_name};
 
 use super::message_file::{MessageFile, goes_through_editor, has_key};
-use crate::{Result, Veto};
+use crate::{HookRejection, Result};
 
 /// The claims whose work happens in the caller's workspace.
 fn claims_here(client: &Client) -> Result<Vec<Claim>> {
@@ -78,7 +78,7 @@ fn trailer_to_add(client: &Client) -> Result<Option<String>> {
 }
 
 /// Checks the plans that a commit changes. `index_file` is the index that git has given to the hook.
-pub fn check_staged(client: &Client, index_file: Option<PathBuf>) -> Result<Option<Veto>> {
+pub fn check_staged(client: &Client, index_file: Option<PathBuf>) -> Result<Option<HookRejection>> {
     let query = Validate {
         staged: true,
         changed: true,
@@ -86,11 +86,13 @@ pub fn check_staged(client: &Client, index_file: Option<PathBuf>) -> Result<Opti
         ..Validate::default()
     };
     let answer = match client.ask(&query) {
-        Err(vined_engine::Error::Config(cause)) => return Ok(Some(Veto::BrokenConfig(cause))),
+        Err(vined_engine::Error::Config(cause)) => {
+            return Ok(Some(HookRejection::BrokenConfig(cause)));
+        }
         answer => answer?,
     };
     if !answer.valid {
-        return Ok(Some(Veto::BrokenPlan {
+        return Ok(Some(HookRejection::BrokenPlan {
             problems: answer.diagnostics,
         }));
     }
@@ -104,7 +106,7 @@ pub fn check_staged(client: &Client, index_file: Option<PathBuf>) -> Result<Opti
     Ok(None)
 }
 
-pub fn check_message(client: &Client, message_file: &Path) -> Result<Option<Veto>> {
+pub fn check_message(client: &Client, message_file: &Path) -> Result<Option<HookRejection>> {
     let workspace = client.workspace()?;
     let file = client.cwd().join(message_file);
     let key = Config::read(&workspace.root)?.trailer;
@@ -130,7 +132,7 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Option<Veto
             .iter()
             .all(|line| is_ours(line) && trailers(line).next().is_some())
     {
-        return Ok(Some(Veto::EmptyMessage { trailer_key: key }));
+        return Ok(Some(HookRejection::EmptyMessage { trailer_key: key }));
     }
     let [_, .., last] = &paragraphs[..] else {
         return Ok(None);
@@ -149,7 +151,7 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Option<Veto
         if let Some(way_out) =
             malformed.or_else(|| named.iter().find_map(|task| unknown(client, task)))
         {
-            return Ok(Some(Veto::UnknownTrailer {
+            return Ok(Some(HookRejection::UnknownTrailer {
                 line: line.clone(),
                 way_out,
             }));

@@ -12,7 +12,7 @@ use crate::{
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Shelf {
+pub(super) enum TaskFolder {
     Tasks,
     Completed,
     Drafts,
@@ -20,30 +20,32 @@ pub(super) enum Shelf {
 }
 
 /// In the order in which they have a claim to an id that several files share.
-const SHELVES: [(&str, Shelf); 4] = [
-    ("tasks", Shelf::Tasks),
-    ("completed", Shelf::Completed),
-    ("drafts", Shelf::Drafts),
-    ("archive", Shelf::Archive),
+const TASK_FOLDERS: [(&str, TaskFolder); 4] = [
+    ("tasks", TaskFolder::Tasks),
+    ("completed", TaskFolder::Completed),
+    ("drafts", TaskFolder::Drafts),
+    ("archive", TaskFolder::Archive),
 ];
 
 pub(super) struct TaskFile {
     pub(super) path: PathBuf,
-    pub(super) shelf: Shelf,
-    /// Whether it is in a folder of the user's own within the shelf, where Backlog.md does not look.
+    pub(super) task_folder: TaskFolder,
+    /// Whether it is in a folder of the user's own within the task folder, where Backlog.md does not look.
     pub(super) is_nested: bool,
 }
 
 /// The backlog itself, whether `source` names that or the project around it.
 pub(super) fn find(files: &Files<'_>, source: Option<&str>) -> Result<PathBuf> {
-    let has_shelves = |folder: &PathBuf| {
+    let has_task_folders = |folder: &PathBuf| {
         let folder = files.locate(folder);
-        SHELVES.iter().any(|(name, _)| folder.join(name).is_dir())
+        TASK_FOLDERS
+            .iter()
+            .any(|(name, _)| folder.join(name).is_dir())
     };
     let project = Path::new(source.unwrap_or_default());
     let mut candidates = vec![project.join("backlog"), project.join(".backlog")];
     candidates.extend(source.map(PathBuf::from));
-    if let Some(found) = candidates.into_iter().find(has_shelves) {
+    if let Some(found) = candidates.into_iter().find(has_task_folders) {
         return Ok(found);
     }
     let named = Path::new(source.unwrap_or("backlog"));
@@ -64,7 +66,7 @@ pub(super) fn task_files(
     notes: &mut Notes,
 ) -> Result<Vec<TaskFile>> {
     let mut found = Vec::new();
-    for (name, shelf) in SHELVES {
+    for (name, task_folder) in TASK_FOLDERS {
         let top = backlog.join(name);
         if !files.locate(&top).is_dir() {
             continue;
@@ -77,7 +79,7 @@ pub(super) fn task_files(
             let is_nested = path.parent() != Some(&top);
             found.push(TaskFile {
                 path,
-                shelf,
+                task_folder,
                 is_nested,
             });
         }

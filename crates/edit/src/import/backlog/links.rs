@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, mem};
 
-use super::{folder::Shelf, task::Task};
+use super::{folder::TaskFolder, task::Task};
 use crate::{import::Item, notes::Notes};
 
 #[derive(Default)]
@@ -15,11 +15,18 @@ struct Index {
 pub(super) fn resolve(tasks: Vec<Task>, notes: &mut Notes) -> Vec<Item> {
     let mut index = Index::default();
     // Backlog.md gives the id of an archived task to the next new one, so no link means an archived task.
-    for task in tasks.iter().filter(|task| task.shelf != Shelf::Archive) {
+    for task in tasks
+        .iter()
+        .filter(|task| task.task_folder != TaskFolder::Archive)
+    {
         index.add(task);
     }
     let mut items = Vec::new();
-    for Task { mut item, shelf } in tasks {
+    for Task {
+        mut item,
+        task_folder,
+    } in tasks
+    {
         for needed in mem::take(&mut item.needs) {
             match index.find(&needed, notes) {
                 Some(id) => item.needs.push(id),
@@ -29,7 +36,7 @@ pub(super) fn resolve(tasks: Vec<Task>, notes: &mut Notes) -> Vec<Item> {
         for parent in mem::take(&mut item.parents) {
             match index.find(&parent, notes) {
                 // A parent must not wait for a draft, which may never become a task.
-                Some(id) if matches!(shelf, Shelf::Drafts | Shelf::Archive) => {
+                Some(id) if matches!(task_folder, TaskFolder::Drafts | TaskFolder::Archive) => {
                     item.add_section("", &format!("Part of {id}."));
                 }
                 Some(id) => item.parents.push(id),
@@ -52,7 +59,7 @@ impl Index {
             .or_insert_with(|| id.clone());
         // Drafts are numbered on their own.
         if let Some(number) = number(id)
-            && task.shelf != Shelf::Drafts
+            && task.task_folder != TaskFolder::Drafts
         {
             self.by_number.entry(number).or_insert_with(|| id.clone());
         }

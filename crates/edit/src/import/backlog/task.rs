@@ -2,7 +2,7 @@
 
 use vined_format::Status;
 
-use super::folder::{Shelf, TaskFile};
+use super::folder::{TaskFile, TaskFolder};
 use crate::{
     import::{
         Item,
@@ -37,7 +37,7 @@ const OTHER_FIELDS: [&str; 6] = [
 /// The item's links are still spelled as the file has them.
 pub(super) struct Task {
     pub(super) item: Item,
-    pub(super) shelf: Shelf,
+    pub(super) task_folder: TaskFolder,
 }
 
 /// `statuses` are the columns of the project's board. A file such as a README gives no task.
@@ -63,7 +63,7 @@ pub(super) fn read(
     let title = fields.prose("title").unwrap_or_else(|| title(&stem, body));
     let mut item = Item::new(id, title, Status::NotStarted);
     let word = fields.text("status").or_else(|| status_in(body));
-    set_status(&mut item, file.shelf, word, statuses, notes);
+    set_status(&mut item, file.task_folder, word, statuses, notes);
     if file.is_nested && item.status.is_pending() {
         item.status = Status::Blocked;
         item.was("nested");
@@ -101,7 +101,7 @@ pub(super) fn read(
     }
     Some(Task {
         item,
-        shelf: file.shelf,
+        task_folder: file.task_folder,
     })
 }
 
@@ -151,26 +151,26 @@ fn status_in(body: &str) -> Option<String> {
 
 fn set_status(
     item: &mut Item,
-    shelf: Shelf,
+    task_folder: TaskFolder,
     word: Option<String>,
     statuses: &[String],
     notes: &mut Notes,
 ) {
-    match (shelf, word) {
-        (Shelf::Completed, _) => item.status = Status::Complete,
-        (Shelf::Archive, _) => {
+    match (task_folder, word) {
+        (TaskFolder::Completed, _) => item.status = Status::Complete,
+        (TaskFolder::Archive, _) => {
             item.status = Status::Complete;
             item.was("archived");
             notes.add("marked archived tasks complete", &item.id);
         }
         // A task in `planning` would be ready, and Backlog.md does not offer a draft.
-        (Shelf::Drafts, _) => {
+        (TaskFolder::Drafts, _) => {
             item.status = Status::Blocked;
             item.was("draft");
             notes.add("marked drafts blocked", &item.id);
         }
-        (Shelf::Tasks, None) => notes.add("took tasks with no status as notstarted", &item.id),
-        (Shelf::Tasks, Some(word)) => {
+        (TaskFolder::Tasks, None) => notes.add("took tasks with no status as notstarted", &item.id),
+        (TaskFolder::Tasks, Some(word)) => {
             item.status = status_on_board(&word, statuses);
             if !["todo", "inprogress", "done"].contains(&folded(&word).as_str()) {
                 guessed(&word, item.status, notes);
