@@ -82,10 +82,8 @@ fn a_rate_limit_pauses_every_worker_and_uses_no_retry(vcs: Vcs) {
         repo.json("run --jobs 1 --retries 0 -- ../worker")["complete"],
         true
     );
-    assert_eq!(
-        (receipts(&repo, "rate-limited").len(), repo.read("half.txt")),
-        (1, "half\n".into())
-    );
+    assert_eq!(receipts(&repo, "rate-limited").len(), 1);
+    assert_eq!(repo.read("half.txt"), "half\n");
 }
 in_git_and_jj!(a_rate_limit_pauses_every_worker_and_uses_no_retry);
 
@@ -240,12 +238,7 @@ fn a_limit_that_never_ends_or_that_extra_usage_covers_is_no_pause() {
     ] {
         let repo = with_worker(Vcs::Git, &fan(&["a"]), &format!("echo '{stream}'; exit 1"));
         repo.vine("run --retries 0 -- ../worker").fails();
-        assert_eq!(
-            (
-                receipts(&repo, "rate-limited").len(),
-                receipts(&repo, "worker-failed").len()
-            ),
-            (0, 1)
-        );
+        assert_eq!(receipts(&repo, "rate-limited").len(), 0);
+        assert_eq!(receipts(&repo, "worker-failed").len(), 1);
     }
 }

@@ -124,13 +124,8 @@ fn filters_pick_by_status_text_and_annotation() {
         ["search"]
     );
     let cut = repo.json("next --limit 1");
-    assert_eq!(
-        (
-            column(&cut["ready_to_start"], "id"),
-            &cut["progress"]["ready_count"]
-        ),
-        (vec!["backups".into()], &4.into())
-    );
+    assert_eq!(column(&cut["ready_to_start"], "id"), ["backups"]);
+    assert_eq!(cut["progress"]["ready_count"], 4);
 }
 
 #[test]

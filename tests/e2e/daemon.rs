@@ -175,10 +175,8 @@ fn worktrees_of_a_bare_clone_share_a_daemon_and_outlive_each_other() {
     let one = origin.at("../one").with_daemon();
     let two = origin.at("../two");
     two.write("extra.vine", fan(&["extra"]));
-    assert_eq!(
-        (ready_by_daemon(&one), ready_by_daemon(&two)),
-        (vec!["first".into()], vec!["extra".into(), "first".into()])
-    );
+    assert_eq!(ready_by_daemon(&one), ["first"]);
+    assert_eq!(ready_by_daemon(&two), ["extra", "first"]);
     let pid = one.daemon();
     two.sh("git worktree remove ../one");
     assert_eq!(
@@ -296,10 +294,9 @@ fn the_views_show_tasks_dependencies_and_history() {
 fn without_a_place_to_write_answers_come_in_process() {
     for blocked in ["../run/vine", ".git/vine"] {
         let repo = Repo::git().plan(TWO_STEPS).committed().file(blocked, "");
-        assert_eq!(
-            (repo.ready(), repo.changes("log").len(), repo.daemon()),
-            (vec!["first".into()], 3, None)
-        );
+        assert_eq!(repo.ready(), ["first"]);
+        assert_eq!(repo.changes("log").len(), 3);
+        assert_eq!(repo.daemon(), None);
         repo.vine("doctor")
             .fails()
             .says(blocked.trim_start_matches("../"));
@@ -453,7 +450,8 @@ fn a_newer_client_replaces_it_and_an_older_one_does_not() {
     let old = repo.daemon();
     repo.sh(&format!("cp '{VINE}' ../newer; ../newer daemon start"));
     let new = repo.daemon();
-    assert_eq!((repo.ready(), repo.daemon()), (vec!["first".into()], new));
+    assert_eq!(repo.ready(), ["first"]);
+    assert_eq!(repo.daemon(), new);
     assert!(new.is_some() && new != old);
     assert_eq!(ready_by_daemon(&repo), ["first"]);
 }
@@ -466,10 +464,8 @@ fn in_the_foreground_it_runs_once_and_ends_on_a_signal() {
     assert_eq!(repo.error("daemon run"), "already-running");
     assert_eq!(ready_by_daemon(&repo), ["first"]);
     daemon.signal(Signal::TERM);
-    assert_eq!(
-        (daemon.exit_code(), repo.sh("ls ../run/vine")),
-        (Some(0), String::new())
-    );
+    assert_eq!(daemon.exit_code(), Some(0));
+    assert_eq!(repo.sh("ls ../run/vine"), String::new());
 }
 
 #[test]

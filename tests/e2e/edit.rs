@@ -60,12 +60,10 @@ fn extract_and_expand_undo_each_other() {
         repo.read("plan.vine")
             .contains("ref [second] Second (./my%20plans/second.vine)\n-> first")
     );
+    assert_eq!(repo.ready(), ["first"]);
     assert_eq!(
-        (
-            repo.ready(),
-            repo.json("validate --strict")["valid"].as_bool()
-        ),
-        (vec!["first".into()], Some(true))
+        repo.json("validate --strict")["valid"].as_bool(),
+        Some(true)
     );
     assert_eq!(repo.error("extract first 'my plans/second.vine'"), "exists");
     repo.vine("expand second").ok();
@@ -138,11 +136,8 @@ fn a_refused_edit_says_why_and_changes_nothing() {
         ("extract first x%20y.vine", "stands for a blank"),
     ] {
         repo.vine(edit).fails().says(reason);
-        assert_eq!(
-            (repo.read("plan.vine"), repo.sh("ls -A")),
-            (TWO_STEPS.into(), ".git\nplan.vine\ntop.vine".into()),
-            "{edit}"
-        );
+        assert_eq!(repo.read("plan.vine"), TWO_STEPS, "{edit}");
+        assert_eq!(repo.sh("ls -A"), ".git\nplan.vine\ntop.vine", "{edit}");
     }
 }
 
@@ -162,10 +157,8 @@ fn a_batch_is_all_or_nothing() {
     repo.vine_with_input("apply plan.vine", r#"[{"op": "explode"}]"#)
         .fails()
         .says("unknown variant");
-    assert_eq!(
-        (repo.read("plan.vine"), repo.sh("ls -A")),
-        (TWO_STEPS.into(), "plan.vine".into())
-    );
+    assert_eq!(repo.read("plan.vine"), TWO_STEPS);
+    assert_eq!(repo.sh("ls -A"), "plan.vine");
     repo.vine_with_input(
         "apply plan.vine",
         &format!(r#"{batch}, {{"op": "add_dep", "taskId": "goal", "depId": "x"}}]"#),
@@ -185,17 +178,15 @@ fn an_edit_keeps_the_encoding_the_mode_and_a_symlink() {
         let repo = Repo::none().file("real/plan", before);
         repo.sh("chmod 640 real/plan; ln -s real/plan plan.vine; vine edit 'plan#first' --decision Decided.");
         assert_eq!(std::fs::read(repo.path("real/plan")).unwrap(), after);
+        assert!(repo.path("plan.vine").is_symlink());
         assert_eq!(
-            (
-                repo.path("plan.vine").is_symlink(),
-                repo.path("real/plan")
-                    .metadata()
-                    .unwrap()
-                    .permissions()
-                    .mode()
-                    & 0o777
-            ),
-            (true, 0o640)
+            repo.path("real/plan")
+                .metadata()
+                .unwrap()
+                .permissions()
+                .mode()
+                & 0o777,
+            0o640
         );
     }
 }
@@ -259,10 +250,8 @@ fn a_full_disk_leaves_the_old_file_whole() {
         .fails()
         .says("cannot write")
         .says("cannot write");
-    assert_eq!(
-        (repo.read("plan.vine"), repo.sh("ls -A")),
-        (text, "plan.vine".into())
-    );
+    assert_eq!(repo.read("plan.vine"), text);
+    assert_eq!(repo.sh("ls -A"), "plan.vine");
 }
 
 #[test]

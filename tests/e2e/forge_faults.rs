@@ -33,13 +33,8 @@ fn a_lost_reply_an_error_and_a_rate_limit_are_outlasted(kind: Kind, vcs: Vcs) {
     }
     assert_eq!(column(&project.repo.json("land")["landed"], "id"), ["a"]);
     assert!(project.relay.mend());
-    assert_eq!(
-        (
-            project.shape(),
-            project.on("main").sh("git rev-list --count HEAD")
-        ),
-        ("a:merged".into(), "2".into())
-    );
+    assert_eq!(project.shape(), "a:merged");
+    assert_eq!(project.on("main").sh("git rev-list --count HEAD"), "2");
 }
 
 fn a_forge_that_stays_down_or_refuses_the_token_says_so_and_shows_no_token(kind: Kind, vcs: Vcs) {
@@ -132,10 +127,8 @@ fn a_pause_that_comes_with_an_answer_holds_for_the_next_request() {
         1,
         Fault::AddHeader("retry-after", "600"),
     );
-    assert_eq!(
-        (project.repo.error("submit"), project.shape()),
-        ("rate-limited".into(), "a>main".into())
-    );
+    assert_eq!(project.repo.error("submit"), "rate-limited");
+    assert_eq!(project.shape(), "a>main");
 }
 
 #[test]
@@ -194,13 +187,11 @@ fn a_kill_at_any_step_of_a_landing_leaves_one_pull_request_and_one_commit() {
             "step {step}"
         );
         assert_eq!(
-            (
-                project.repo.json("claims")["claims"].take(),
-                project.remote_branches()
-            ),
-            (json!([]), "main".into()),
+            project.repo.json("claims")["claims"].take(),
+            json!([]),
             "step {step}"
         );
+        assert_eq!(project.remote_branches(), "main", "step {step}");
         if !has_crashed {
             return assert!(step > 20);
         }

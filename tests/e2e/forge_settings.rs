@@ -174,10 +174,9 @@ fn a_jj_vine_user_needs_no_new_setting_and_keeps_their_pull_requests() {
         "{}",
         adopted.body
     );
-    assert_eq!(
-        (&*new.title, new.is_draft, new.reviewers),
-        ("b: Add b", true, vec!["reviewer".into()])
-    );
+    assert_eq!(new.title, "b: Add b");
+    assert!(new.is_draft);
+    assert_eq!(new.reviewers, ["reviewer"]);
 }
 
 #[test]

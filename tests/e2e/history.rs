@@ -43,10 +43,8 @@ fn the_log_has_each_change_with_its_commit_newest_first() {
         ],
         [&json!(commit), &json!("Tester"), &json!("first is started")]
     );
-    assert_eq!(
-        (&log["incomplete"], &log["truncated"]),
-        (&json!(false), &json!(true))
-    );
+    assert_eq!(log["incomplete"], json!(false));
+    assert_eq!(log["truncated"], json!(true));
 }
 
 #[test]
@@ -164,10 +162,8 @@ fn a_merged_change_is_credited_once_to_its_own_commit() {
     set(&repo, "goal", "started");
     repo.sh("git merge -q --no-commit topic; vine status second started; git commit -qam Merge");
     let log = repo.json("log first")["changes"].take();
-    assert_eq!(
-        (log.as_array().unwrap().len(), &log[0]["commit"]),
-        (2, &json!(commit))
-    );
+    assert_eq!(log.as_array().unwrap().len(), 2);
+    assert_eq!(log[0]["commit"], json!(commit));
     assert_eq!(repo.changes("log -r HEAD"), ["second notstarted>started"]);
 }
 
@@ -228,10 +224,8 @@ fn a_new_plan_at_a_renamed_plans_old_path_has_a_history_of_its_own() {
     repo.commit("Anew");
     assert_eq!(repo.changes("log plan.vine"), ADDED);
     let commits = |task: &str| column(&repo.json(&format!("show '{task}'"))["commits"], "subject");
-    assert_eq!(
-        (commits("plan#first"), commits("old#first")),
-        (vec![], vec!["Begin".into()])
-    );
+    assert!(commits("plan#first").is_empty());
+    assert_eq!(commits("old#first"), ["Begin"]);
 }
 
 #[test]
@@ -302,11 +296,13 @@ fn every_kind_of_repository_gives_the_same_answers() {
         let repo = Repo::none().plan(TWO_STEPS);
         repo.sh(init);
         assert_eq!(
-            (repo.changes("log"), repo.changes("diff")),
-            (
-                ADDED.map(String::from).to_vec(),
-                ADDED.map(String::from).to_vec()
-            ),
+            repo.changes("log"),
+            ADDED.map(String::from).to_vec(),
+            "{init}"
+        );
+        assert_eq!(
+            repo.changes("diff"),
+            ADDED.map(String::from).to_vec(),
             "{init}"
         );
         repo.commit("Start");
@@ -339,14 +335,9 @@ fn a_plan_outside_a_sparse_checkout_is_not_removed() {
             .committed()
             .with_daemon();
         repo.sh(&format!("git sparse-checkout set {option} in"));
-        assert_eq!(
-            (
-                repo.ready(),
-                repo.changes("diff"),
-                repo.changes("log").len()
-            ),
-            (vec!["a".into()], vec![], 4)
-        );
+        assert_eq!(repo.ready(), ["a"]);
+        assert!(repo.changes("diff").is_empty());
+        assert_eq!(repo.changes("log").len(), 4);
         assert_eq!(
             repo.json("validate --staged")["files"],
             json!(["in/a.vine", "out/deep/b.vine"])
@@ -365,10 +356,8 @@ fn a_task_begun_in_another_workspace_is_taken(vcs: Vcs) {
     for a in [a.clone(), a.in_process()] {
         let next = a.json("next");
         assert_eq!(column(&next["ready_to_start"], "id"), ["closed", "free"]);
-        assert_eq!(
-            (column(&next["taken"], "id"), column(&next["taken"], "by")),
-            (vec!["open".into()], vec!["b".into()])
-        );
+        assert_eq!(column(&next["taken"], "id"), ["open"]);
+        assert_eq!(column(&next["taken"], "by"), ["b"]);
         assert_eq!(
             column(&a.json("show open")["elsewhere"], "status"),
             ["started"]
@@ -389,10 +378,8 @@ fn the_trunk_takes_a_task_and_other_branches_do_not() {
     repo.sh("git switch -q main");
     set(&repo, "a", "complete");
     repo.sh("git switch -q mine");
-    assert_eq!(
-        (repo.ready(), column(&repo.json("next")["taken"], "by")),
-        (vec!["b".into()], vec!["main".into()])
-    );
+    assert_eq!(repo.ready(), ["b"]);
+    assert_eq!(column(&repo.json("next")["taken"], "by"), ["main"]);
     assert_eq!(column(&repo.json("show b")["elsewhere"], "name"), ["other"]);
 }
 
@@ -416,8 +403,6 @@ fn indexing_resumes_from_what_is_stored() {
         )
         .unwrap();
     let resumed = repo.json("log");
-    assert_eq!(
-        (&resumed["changes"][0], &resumed["changes"][1]["subject"]),
-        (&whole["changes"][0], &json!("Stored"))
-    );
+    assert_eq!(resumed["changes"][0], whole["changes"][0]);
+    assert_eq!(resumed["changes"][1]["subject"], json!("Stored"));
 }

@@ -86,13 +86,8 @@ fn hooks_that_are_there_keep_running_and_come_back_to_the_byte() {
         repo.vine("hooks install").ok().says("Nothing was changed");
         repo.try_sh(&format!("{BREAK}; git commit -am x")).fails();
         repo.vine("hooks uninstall").ok();
-        assert_eq!(
-            (
-                repo.read(&format!("{folder}/pre-commit")),
-                repo.sh(&format!("ls {folder}"))
-            ),
-            (script.into(), before)
-        );
+        assert_eq!(repo.read(&format!("{folder}/pre-commit")), script);
+        assert_eq!(repo.sh(&format!("ls {folder}")), before);
     }
 }
 
@@ -110,10 +105,8 @@ fn with_husky_the_hooks_go_beside_its_folder() {
         .fails()
         .says("plan.vine:10");
     repo.vine("hooks uninstall").ok();
-    assert_eq!(
-        (repo.read(".husky/pre-commit"), repo.sh("ls .husky")),
-        ("touch ran\n".into(), "_\npre-commit".into())
-    );
+    assert_eq!(repo.read(".husky/pre-commit"), "touch ran\n");
+    assert_eq!(repo.sh("ls .husky"), "_\npre-commit");
 }
 
 #[test]

@@ -86,10 +86,8 @@ fn other_encodings_and_line_ends_give_the_same_plan() {
             let (guesses, rest): (Vec<_>, Vec<_>) = report
                 .lines()
                 .partition(|line| line.contains("read as Windows-1252"));
-            assert_eq!(
-                (rest, guesses.len()),
-                (clean.lines().collect(), usize::from(form == 3))
-            );
+            assert_eq!(rest, Vec::from_iter(clean.lines()));
+            assert_eq!(guesses.len(), usize::from(form == 3));
         }
     }
 }
@@ -104,10 +102,8 @@ fn jj_todo_follows_parents_through_other_changes() {
         column(&tasks, "status"),
         ["notstarted", "complete", "started", "blocked"]
     );
-    assert_eq!(
-        (&tasks[2]["dependencies"][0], text(&tasks[2]["description"])),
-        (&tasks[1]["id"], "REST.".into())
-    );
+    assert_eq!(tasks[2]["dependencies"][0], tasks[1]["id"]);
+    assert_eq!(text(&tasks[2]["description"]), "REST.");
 
     repo.vine("import jj-todo '@ | @---' --output ends.vine")
         .ok()

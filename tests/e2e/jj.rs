@@ -35,13 +35,8 @@ fn links_follow_the_change(vcs: Vcs) {
         assert_eq!(linked(), [&*change], "{step}");
     }
     repo.sh(&format!("jj abandon {change}"));
-    assert_eq!(
-        (
-            repo.changes("log first --all"),
-            repo.json("show first")["commits"].take()
-        ),
-        (vec!["first added".into()], json!([]))
-    );
+    assert_eq!(repo.changes("log first --all"), ["first added"]);
+    assert_eq!(repo.json("show first")["commits"].take(), json!([]));
     repo.sh("jj undo");
     assert_eq!(linked(), [change]);
 }
@@ -83,10 +78,8 @@ fn queries_add_no_operation() {
     assert_eq!(repo.sh("ls .jj/repo/op_heads/heads | wc -l").trim(), "2");
     for repo in [repo.clone(), repo.in_process()] {
         let log = repo.json("log");
-        assert_eq!(
-            (describe(&log["changes"][0]), &log["changes"][0]["commit"]),
-            ("first notstarted>started".into(), &json!(null))
-        );
+        assert_eq!(describe(&log["changes"][0]), "first notstarted>started");
+        assert_eq!(log["changes"][0]["commit"], json!(null));
         assert_eq!(log["incomplete"], true);
         for query in [
             "next",
@@ -108,10 +101,8 @@ fn a_stale_workspace_has_undone_nothing() {
     let other = repo.workspace("other");
     repo.sh("vine status first complete; jj squash -u");
     let before = operations(&repo);
-    assert_eq!(
-        (other.changes("diff"), other.status_of("first", "")),
-        (vec![], "notstarted".into())
-    );
+    assert!(other.changes("diff").is_empty());
+    assert_eq!(other.status_of("first", ""), "notstarted");
     assert_eq!(repo.ready(), ["second"]);
     assert_eq!(operations(&repo), before);
     other.try_sh("jj status").fails().says("stale");
@@ -126,13 +117,8 @@ fn a_conflicted_commit_is_a_broken_revision() {
     repo.sh("vine status first started; jj bookmark create one; jj new main; vine status first blocked; jj new @ one");
     for at in ["", "--at @", "--at 'present(@)'"] {
         let next = repo.json(&format!("next {at}"));
-        assert_eq!(
-            (
-                column(&next["problems"], "code"),
-                column(&next["ready_to_start"], "id")
-            ),
-            (vec!["conflict-markers".into()], vec!["calm".into()])
-        );
+        assert_eq!(column(&next["problems"], "code"), ["conflict-markers"]);
+        assert_eq!(column(&next["ready_to_start"], "id"), ["calm"]);
     }
     repo.sh("jj new; jj restore --from one plan.vine");
     assert!(
@@ -158,10 +144,8 @@ fn a_commit_that_git_makes_in_a_colocated_repository_shows_at_once() {
     let commit = repo
         .sh("vine status first started >/dev/null; git commit -qam 'By git'; git rev-parse HEAD");
     let change = repo.json("log")["changes"][0].take();
-    assert_eq!(
-        (text(&change["commit"]), repo.changes("diff")),
-        (commit, vec![])
-    );
+    assert_eq!(text(&change["commit"]), commit);
+    assert!(repo.changes("diff").is_empty());
     assert_eq!(
         change["change_id"],
         repo.sh("jj log --no-graph -r @- -T change_id")
@@ -175,10 +159,8 @@ fn a_plan_outside_the_sparse_patterns_is_not_removed() {
         .file("out/b.vine", fan(&["b"]))
         .committed();
     repo.sh("jj sparse set --clear --add in");
-    assert_eq!(
-        (repo.ready(), repo.changes("diff")),
-        (vec!["a".into()], vec![])
-    );
+    assert_eq!(repo.ready(), ["a"]);
+    assert!(repo.changes("diff").is_empty());
 }
 
 #[test]
@@ -211,10 +193,8 @@ fn a_warm_query_starts_no_jj() {
 fn the_working_copy_as_a_revision_has_what_jj_has_not_snapshotted() {
     let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
     repo.replace("plan.vine", "First (notstarted)", "First (started)");
-    assert_eq!(
-        (repo.changes("diff @"), repo.changes("diff @ @-")),
-        (vec![], vec!["first started>notstarted".into()])
-    );
+    assert!(repo.changes("diff @").is_empty());
+    assert_eq!(repo.changes("diff @ @-"), ["first started>notstarted"]);
     assert_eq!(repo.changes("log -r @"), ["first notstarted>started"]);
     assert_eq!(column(&repo.json("log -r @")["tasks"], "id"), ["first"]);
     repo.replace("plan.vine", "-> first", "-> frist");
@@ -277,8 +257,6 @@ fn work_can_start_from_a_git_worktree_of_a_jj_repository() {
     let side = repo.at("../side");
     side.claim("a").file("made", "").sh("vine done");
     side.sh("vine land a; vine claim b; vine done");
-    assert_eq!(
-        (repo.sh("git log --format=%s main"), side.status_of("b", "")),
-        ("Task a\nStart".into(), "reviewing".into())
-    );
+    assert_eq!(repo.sh("git log --format=%s main"), "Task a\nStart");
+    assert_eq!(side.status_of("b", ""), "reviewing");
 }

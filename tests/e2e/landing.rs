@@ -71,15 +71,10 @@ fn a_task_lands_as_one_commit_and_the_checkout_follows(vcs: Vcs) {
     a.vine("done").ok();
     assert_eq!(outcome(&a.json("land"))[0], ["b", "a"]);
     assert_eq!(trunk(&repo), ["Add a", "Task b", "Start"]);
-    assert_eq!(
-        (
-            repo.read("a.txt"),
-            repo.ready(),
-            b.root.exists(),
-            litter(&repo)
-        ),
-        ("a".into(), vec!["goal".into()], false, String::new())
-    );
+    assert_eq!(repo.read("a.txt"), "a");
+    assert_eq!(repo.ready(), ["goal"]);
+    assert!(!b.root.exists());
+    assert_eq!(litter(&repo), String::new());
     assert_eq!(
         repo.json("show a")["commits"][0]["via"],
         json!(["trailer", "status", "claim"])
@@ -117,10 +112,8 @@ fn a_conflict_is_left_in_the_workspace_and_stops_nothing_else(vcs: Vcs) {
     assert_eq!(b.error("done"), "unresolved");
     b.write("shared.txt", "both\n");
     b.sh("vine done; vine land b");
-    assert_eq!(
-        (repo.read("shared.txt"), litter(&repo)),
-        ("both\n".into(), String::new())
-    );
+    assert_eq!(repo.read("shared.txt"), "both\n");
+    assert_eq!(litter(&repo), String::new());
 }
 
 fn plans_merge_by_task_and_a_cycle_is_a_conflict(vcs: Vcs) {
@@ -199,15 +192,9 @@ fn crash_at_each_step_of(vcs: Vcs, command: &str) {
         }
         repo.vine("land").ok();
         expected.insert(0, format!("Task {id}"));
-        assert_eq!(
-            (
-                trunk(&repo),
-                repo.read(&format!("{id}.txt")),
-                repo.status_of(id, "")
-            ),
-            (expected.clone(), "work".into(), "reviewing".into()),
-            "step {step}"
-        );
+        assert_eq!(trunk(&repo), expected.clone(), "step {step}");
+        assert_eq!(repo.read(&format!("{id}.txt")), "work", "step {step}");
+        assert_eq!(repo.status_of(id, ""), "reviewing", "step {step}");
         assert_eq!(repo.json("claims")["claims"], json!([]), "step {step}");
         assert_eq!(
             repo.changes("diff"),
@@ -220,7 +207,9 @@ fn crash_at_each_step_of(vcs: Vcs, command: &str) {
         );
         if !has_crashed {
             repo.commit("End");
-            return assert_eq!((step > 2, litter(&repo)), (true, String::new()));
+            assert!(step > 2);
+            assert_eq!(litter(&repo), "");
+            return;
         }
     }
     panic!("{command} never got to its end");
@@ -243,14 +232,9 @@ fn two_tasks_that_fail_together_do_not_both_land(vcs: Vcs) {
     let _ = finish(&repo, "a");
     let b = finish(&repo, "b");
     assert_eq!(outcome(&repo.json("land")), [vec!["a"], vec!["b"], vec![]]);
-    assert_eq!(
-        (
-            trunk(&repo).len(),
-            repo.path("b.txt").exists(),
-            b.error("done")
-        ),
-        (2, false, "gate-failed".into())
-    );
+    assert_eq!(trunk(&repo).len(), 2);
+    assert!(!repo.path("b.txt").exists());
+    assert_eq!(b.error("done"), "gate-failed");
     b.sh("mv b.txt other.txt; vine done; vine land b");
 }
 
@@ -262,10 +246,8 @@ fn the_users_edits_survive_a_landing(vcs: Vcs) {
         "vine add plan --id mine --name Mine; vine edit a --name Renamed; echo two >>shared.txt",
     );
     assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
-    assert_eq!(
-        (repo.read("shared.txt"), repo.status_of("a", "")),
-        ("one\ntwo\n".into(), "reviewing".into())
-    );
+    assert_eq!(repo.read("shared.txt"), "one\ntwo\n");
+    assert_eq!(repo.status_of("a", ""), "reviewing");
     assert_eq!(
         repo.changes("diff"),
         ["goal edited", "a edited", "mine added"]
@@ -284,10 +266,8 @@ fn edits_in_the_way_hold_a_landing_until_they_are_gone() {
     repo.vine("land a").fails().says("edits in the way");
     assert_eq!(repo.sh("git status --short; git diff HEAD"), before);
     repo.sh("git checkout shared.txt");
-    assert_eq!(
-        (outcome(&repo.json("land"))[0].clone(), repo.changes("diff")),
-        (vec!["a".into()], vec!["b notstarted>blocked".into()])
-    );
+    assert_eq!(outcome(&repo.json("land"))[0].clone(), ["a"]);
+    assert_eq!(repo.changes("diff"), ["b notstarted>blocked"]);
 }
 
 fn a_trunk_that_moves_during_a_landing_loses_no_commit(vcs: Vcs) {
@@ -305,12 +285,10 @@ fn a_trunk_that_moves_during_a_landing_loses_no_commit(vcs: Vcs) {
     finish(&repo, "a");
     repo.sh("touch ../once; vine land a");
     assert_eq!(
-        (trunk(&repo), litter(&repo)),
-        (
-            ["Task a", "Meanwhile", "Start"].map(String::from).to_vec(),
-            String::new()
-        )
+        trunk(&repo),
+        ["Task a", "Meanwhile", "Start"].map(String::from).to_vec()
     );
+    assert_eq!(litter(&repo), String::new());
 }
 
 fn a_workspace_edited_after_done_is_held(vcs: Vcs) {
@@ -345,10 +323,8 @@ fn a_plan_renamed_under_a_claim_keeps_the_claim_and_its_edits(vcs: Vcs) {
         "Task a\n\nTask: road.vine#a"
     );
     b.sh("vine edit b --id bee; vine done; vine land");
-    assert_eq!(
-        (repo.status_of("bee", ""), litter(&repo)),
-        ("complete".into(), String::new())
-    );
+    assert_eq!(repo.status_of("bee", ""), "complete");
+    assert_eq!(litter(&repo), String::new());
 }
 
 fn a_workspace_with_a_repository_of_its_own_stays(vcs: Vcs) {
@@ -471,10 +447,8 @@ fn work_on_what_the_trunk_has_dropped_is_a_conflict(vcs: Vcs) {
     repo.sh(drop_it);
     repo.vine("land a").fails().says("in secret");
     a.sh("rm secret; vine done; vine land a");
-    assert_eq!(
-        (trunk(&repo), repo.path("secret").exists()),
-        (vec!["Task a".into(), "Start".into()], false)
-    );
+    assert_eq!(trunk(&repo), ["Task a", "Start"]);
+    assert!(!repo.path("secret").exists());
 }
 
 #[test]
@@ -560,13 +534,8 @@ fn an_extracted_task_is_taken_and_counted_and_keeps_what_it_builds_on() {
 
     repo.sh("git switch -q main");
     let stats = repo.json("stats");
-    assert_eq!(
-        (
-            &stats["throughput"]["completed"],
-            &stats["burn_up"][0]["total"]
-        ),
-        (&1.into(), &3.into())
-    );
+    assert_eq!(stats["throughput"]["completed"], 1);
+    assert_eq!(stats["burn_up"][0]["total"], 3);
     repo.vine("claim 'second#second' --workspace")
         .ok()
         .says("Decided: Use X.");
@@ -599,10 +568,8 @@ fn work_that_git_is_told_to_overlook_is_landed_or_kept() {
     repo.vine("land")
         .ok()
         .says("skipped, whose changes git is told to overlook");
-    assert_eq!(
-        (repo.sh("git show main:assumed"), workspace.read("skipped")),
-        ("work".into(), "work\n".into())
-    );
+    assert_eq!(repo.sh("git show main:assumed"), "work");
+    assert_eq!(workspace.read("skipped"), "work\n");
     assert_eq!(repo.status_of("first", "--at main"), "reviewing");
 }
 

@@ -125,9 +125,10 @@ async fn an_agent_works_through_a_task() {
         .json("vine_history", json!({"task": "first", "limit": 1}))
         .await;
     assert_eq!(
-        (describe(&history["changes"][0]), &history["truncated"]),
-        ("first notstarted>reviewing".into(), &json!(true))
+        describe(&history["changes"][0]),
+        "first notstarted>reviewing"
     );
+    assert_eq!(history["truncated"], json!(true));
     assert_eq!(column(&history["commits"], "subject"), ["First"]);
 }
 

@@ -36,10 +36,8 @@ fn a_note_reaches_whoever_has_or_takes_its_task_on_any_clone(vcs: Vcs) {
     }
     workspace.vine("heartbeat").ok().says("2 unread messages");
     assert_eq!(messages(&two, ""), ["Later", "Hello"]);
-    assert_eq!(
-        (messages(&two, "").len(), messages(&two, "--all").len()),
-        (0, 3)
-    );
+    assert_eq!(messages(&two, "").len(), 0);
+    assert_eq!(messages(&two, "--all").len(), 3);
     assert_eq!(messages(&two, "--as three"), ["Other"]);
 }
 in_git_and_jj!(a_note_reaches_whoever_has_or_takes_its_task_on_any_clone);

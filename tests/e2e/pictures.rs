@@ -39,10 +39,8 @@ fn a_plan_too_large_to_draw_is_folded() {
     ));
     for format in ["text", "svg"] {
         let answer = repo.json(&format!("graph plan --format {format}"));
-        assert_eq!(
-            (answer["nodes"].as_u64(), answer["omitted"].as_u64()),
-            (Some(1500), Some(1502))
-        );
+        assert_eq!(answer["nodes"].as_u64(), Some(1500));
+        assert_eq!(answer["omitted"].as_u64(), Some(1502));
         assert!(text(&answer["picture"]).contains("+1 more"));
     }
 }
@@ -50,10 +48,8 @@ fn a_plan_too_large_to_draw_is_folded() {
 #[test]
 fn a_limit_keeps_the_nodes_nearest_to_the_root() {
     let answer = Repo::none().plan(TWO_STEPS).json("graph plan --limit 2");
-    assert_eq!(
-        (answer["nodes"].as_u64(), answer["omitted"].as_u64()),
-        (Some(2), Some(1))
-    );
+    assert_eq!(answer["nodes"].as_u64(), Some(2));
+    assert_eq!(answer["omitted"].as_u64(), Some(1));
     assert!(
         text(&answer["picture"]).contains("Second") && !text(&answer["picture"]).contains("First")
     );

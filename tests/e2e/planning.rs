@@ -35,10 +35,8 @@ fn diagnostics_go_back_until_the_plan_is_valid_and_only_the_plan_is_kept(vcs: Vc
             && request.contains("- plan.vine:7: "),
         "{request}"
     );
-    assert_eq!(
-        (repo.ready(), repo.read("README")),
-        (vec!["pay".into()], "A shop\n".into())
-    );
+    assert_eq!(repo.ready(), ["pay"]);
+    assert_eq!(repo.read("README"), "A shop\n");
     repo.vine("claim pay --workspace").ok();
 }
 in_git_and_jj!(diagnostics_go_back_until_the_plan_is_valid_and_only_the_plan_is_kept);

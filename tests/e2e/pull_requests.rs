@@ -73,10 +73,8 @@ fn a_task_waits_for_approval_and_then_lands_with_its_trailer(kind: Kind, vcs: Vc
         std::iter::repeat_with(|| watcher.json()).find(|event| event["kind"] == "submitted");
     assert_eq!(event.unwrap()["pull_request"]["number"], 1);
     assert_eq!(project.relay.requests().len(), 0);
-    assert_eq!(
-        (land(&project), project.relay.writes()),
-        ("submitted:a".into(), vec![])
-    );
+    assert_eq!(land(&project), "submitted:a");
+    assert!(project.relay.writes().is_empty());
     assert_eq!(repo.json("pulls")["pulls"][0]["task"], "plan.vine#a");
 
     project.people.approve(1);
@@ -87,10 +85,9 @@ fn a_task_waits_for_approval_and_then_lands_with_its_trailer(kind: Kind, vcs: Vc
             .sh("git log -1 --format='%(trailers:key=Task)'"),
         "Task: plan.vine#a"
     );
-    assert_eq!(
-        (claim(&repo), project.remote_branches(), repo.read("a.txt")),
-        (json!(null), "main".into(), "a\n".into())
-    );
+    assert_eq!(claim(&repo), json!(null));
+    assert_eq!(project.remote_branches(), "main");
+    assert_eq!(repo.read("a.txt"), "a\n");
     assert_eq!(repo.sh("ls ../clone-tasks"), "");
 }
 
@@ -124,10 +121,8 @@ fn a_persons_merge_ends_the_claim_and_closing_holds_it(kind: Kind, vcs: Vcs) {
         .vine("release d --discard")
         .ok()
         .says("is closed");
-    assert_eq!(
-        (project.pull(5).state, project.files_on("main")),
-        ("closed", "a b c".into())
-    );
+    assert_eq!(project.pull(5).state, "closed");
+    assert_eq!(project.files_on("main"), "a b c");
 }
 
 fn a_swarm_stacks_its_tasks_and_lands_them_as_they_are_approved(kind: Kind, vcs: Vcs) {
@@ -138,10 +133,8 @@ fn a_swarm_stacks_its_tasks_and_lands_them_as_they_are_approved(kind: Kind, vcs:
         column(&report["submitted"], "id"),
         ["first", "second", "goal"]
     );
-    assert_eq!(
-        (&report["left"], &report["error"]),
-        (&json!([]), &json!(null))
-    );
+    assert_eq!(report["left"], json!([]));
+    assert_eq!(report["error"], json!(null));
     assert_eq!(project.shape(), "first>main second>first goal>second");
     assert!(
         project.pull(1).body.contains("3 Goal"),
@@ -164,17 +157,10 @@ fn a_swarm_stacks_its_tasks_and_lands_them_as_they_are_approved(kind: Kind, vcs:
     project.people.approve(2);
     project.people.approve(3);
     assert_eq!(project.repo.vine(&run).ok().json()["complete"], true);
-    assert_eq!(
-        (project.files_on("main"), project.on("main").read("last")),
-        ("first goal second".into(), "goal\n".into())
-    );
-    assert_eq!(
-        (
-            project.on("main").sh("git rev-list --count HEAD"),
-            project.remote_branches()
-        ),
-        ("4".into(), "main".into())
-    );
+    assert_eq!(project.files_on("main"), "first goal second");
+    assert_eq!(project.on("main").read("last"), "goal\n");
+    assert_eq!(project.on("main").sh("git rev-list --count HEAD"), "4");
+    assert_eq!(project.remote_branches(), "main");
     if vcs != Vcs::Git {
         assert_eq!(
             project
@@ -264,18 +250,14 @@ fn a_block_is_a_pull_request_and_its_task_is_taken_until_then(kind: Kind, vcs: V
             .ok()
             .says("is blocked once");
     }
-    assert_eq!(
-        (project.repo.ready(), project.repo.error("claim a")),
-        (vec![], "already-claimed".into())
-    );
+    assert!(project.repo.ready().is_empty());
+    assert_eq!(project.repo.error("claim a"), "already-claimed");
     assert_eq!(project.files_on(&project.pull(1).branch), "");
     project.people.approve(1);
     project.people.set_open(2, false);
     land(&project);
-    assert_eq!(
-        (project.repo.status_of("a", ""), project.repo.ready()),
-        ("blocked".into(), vec!["b".into()])
-    );
+    assert_eq!(project.repo.status_of("a", ""), "blocked");
+    assert_eq!(project.repo.ready(), ["b"]);
     assert!(project.repo.claim("b").path("half.txt").exists());
 }
 
@@ -317,10 +299,8 @@ fn work_that_comes_after_the_merge_gets_a_pull_request_of_its_own(vcs: Vcs) {
     project.people.merge(1, "squash");
     assert_eq!(land(&project), "submitted:a");
     project.people.merge(2, "squash");
-    assert_eq!(
-        (land(&project), project.on("main").read("a.txt")),
-        ("landed:a".into(), "better\n".into())
-    );
+    assert_eq!(land(&project), "landed:a");
+    assert_eq!(project.on("main").read("a.txt"), "better\n");
 }
 
 fn a_task_stands_on_several_pull_requests_up_to_the_depth(vcs: Vcs) {
@@ -394,10 +374,8 @@ fn two_tasks_that_pass_only_apart_do_not_both_land() {
     finish(&project.repo, "b");
     land(&project);
     (1..=2).for_each(|number| project.people.approve(number));
-    assert_eq!(
-        (land(&project), project.files_on("main")),
-        ("landed:a held:b".into(), "a".into())
-    );
+    assert_eq!(land(&project), "landed:a held:b");
+    assert_eq!(project.files_on("main"), "a");
 }
 
 #[test]
@@ -414,10 +392,8 @@ fn a_trunk_that_moves_while_the_gates_run_has_them_run_again() {
         "git -C \"$BASE/forge/team/shop.git\" branch -f main b",
     );
     project.people.approve(1);
-    assert_eq!(
-        (land(&project), project.files_on("main")),
-        ("held:a".into(), "b".into())
-    );
+    assert_eq!(land(&project), "held:a");
+    assert_eq!(project.files_on("main"), "b");
 }
 
 #[test]
@@ -475,10 +451,8 @@ fn a_run_waits_for_checks_and_blocks_a_task_whose_checks_keep_failing() {
         text(&report["blocked"][0]["reason"]).contains("has failed its checks"),
         "{report}"
     );
-    assert_eq!(
-        (project.repo.read("../tries"), project.pull(2).title),
-        ("\n\n".into(), "Block plan.vine#a".into())
-    );
+    assert_eq!(project.repo.read("../tries"), "\n\n");
+    assert_eq!(project.pull(2).title, "Block plan.vine#a");
 }
 
 #[test]
@@ -498,10 +472,8 @@ fn a_released_tasks_next_claim_goes_on_with_its_pull_request() {
     project.repo.vine("release").ok().says("stays open");
     project.repo.claim("a").sh("echo better >a.txt; vine done");
     project.people.approve(1);
-    assert_eq!(
-        (land(&project), project.shape()),
-        ("landed:a".into(), "a:merged".into())
-    );
+    assert_eq!(land(&project), "landed:a");
+    assert_eq!(project.shape(), "a:merged");
     assert_eq!(project.on("main").read("a.txt"), "better\n");
 }
 
@@ -533,10 +505,8 @@ fn the_users_unpushed_commits_stay_theirs() {
         .repo
         .sh("echo >private.txt; git add .; git commit -qm Private");
     finish(&project.repo, "a");
-    assert_eq!(
-        (land(&project), project.files_on("main")),
-        ("landed:a".into(), "a".into())
-    );
+    assert_eq!(land(&project), "landed:a");
+    assert_eq!(project.files_on("main"), "a");
     assert_eq!(project.repo.sh("git log -1 --format=%s main"), "Private");
 }
 

@@ -55,10 +55,8 @@ fn a_batch_shares_one_gate_run_in_a_workspace_that_stays(vcs: Vcs) {
         repo.json("status")["workspaces"].as_array().unwrap().len(),
         1
     );
-    assert_eq!(
-        (repo.read("e.txt"), litter(&repo)),
-        ("e".into(), String::new())
-    );
+    assert_eq!(repo.read("e.txt"), "e");
+    assert_eq!(litter(&repo), String::new());
 }
 
 fn bisection_blames_one_task_in_its_own_workspace_and_lands_the_rest(vcs: Vcs) {
@@ -127,10 +125,8 @@ fn work_goes_on_while_a_batch_is_gated(vcs: Vcs) {
     repo.sh("echo >../go");
 
     assert_eq!(outcome(&land.json())[0], ["a", "d", "b"]);
-    assert_eq!(
-        (repo.read("b.txt"), repo.path("c.txt").exists()),
-        ("better\n".into(), false)
-    );
+    assert_eq!(repo.read("b.txt"), "better\n");
+    assert!(!repo.path("c.txt").exists());
 }
 
 fn a_kill_at_any_step_of_a_batch_loses_nothing(vcs: Vcs) {
@@ -149,10 +145,11 @@ fn a_kill_at_any_step_of_a_batch_loses_nothing(vcs: Vcs) {
         repo.vine("land").ok();
         assert_eq!(trunk(&repo).len(), before + 2, "step {step}");
         assert_eq!(
-            (repo.json("claims")["claims"].take(), litter(&repo)),
-            (json!([]), String::new()),
+            repo.json("claims")["claims"].take(),
+            json!([]),
             "step {step}"
         );
+        assert_eq!(litter(&repo), String::new(), "step {step}");
         if !has_crashed {
             assert_eq!(repo.sh("ls ../repo-tasks"), "_queue");
             return assert!(step > 10);

@@ -56,12 +56,10 @@ fn of_two_clones_one_gets_the_task_and_both_can_land(vcs: Vcs) {
     let first = &clones[winner];
     let second = &clones[1 - winner];
     assert_eq!(answers[1 - winner]["error"]["code"], "already-claimed");
+    assert_eq!(second.ready(), ["b"]);
     assert_eq!(
-        (
-            second.ready(),
-            second.json("claims")["claims"][0]["remote"].take()
-        ),
-        (vec!["b".into()], json!(true))
+        second.json("claims")["claims"][0]["remote"].take(),
+        json!(true)
     );
 
     let other = second.claim("").file("b.txt", "");
@@ -75,13 +73,8 @@ fn of_two_clones_one_gets_the_task_and_both_can_land(vcs: Vcs) {
         on_remote(first, "log --format=%s main"),
         "Task b\nTask a\nStart"
     );
-    assert_eq!(
-        (
-            on_remote(first, "for-each-ref refs/vine"),
-            second.path("a.txt").exists()
-        ),
-        (String::new(), true)
-    );
+    assert_eq!(on_remote(first, "for-each-ref refs/vine"), String::new());
+    assert!(second.path("a.txt").exists());
 }
 in_git_and_jj!(of_two_clones_one_gets_the_task_and_both_can_land);
 
@@ -99,14 +92,9 @@ fn without_the_remote_queries_work_and_claims_are_refused_whole() {
         ],
         ["remote"; 3]
     );
-    assert_eq!(
-        (
-            one.ready(),
-            column(&one.json("claims")["claims"], "state"),
-            one.changes("diff")
-        ),
-        (vec!["b".into()], vec!["done".into()], vec![])
-    );
+    assert_eq!(one.ready(), ["b"]);
+    assert_eq!(column(&one.json("claims")["claims"], "state"), ["done"]);
+    assert!(one.changes("diff").is_empty());
     one.sh("mv ../away.git ../remote.git; vine land a");
 }
 
@@ -121,13 +109,8 @@ fn a_claim_reaped_from_another_clone_is_lost_to_its_owner() {
     two.vine("claim a").ok();
     assert_eq!([a.error("heartbeat"), a.error("done")], ["not-owner"; 2]);
     a.vine("release").ok();
-    assert_eq!(
-        (
-            a.read("work.txt"),
-            column(&one.json("claims")["claims"], "owner")
-        ),
-        ("kept".into(), vec!["two".into()])
-    );
+    assert_eq!(a.read("work.txt"), "kept");
+    assert_eq!(column(&one.json("claims")["claims"], "owner"), ["two"]);
 }
 
 fn a_diverged_trunk_is_named_as_such(vcs: Vcs) {

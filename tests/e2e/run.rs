@@ -30,18 +30,11 @@ fn a_plan_goes_from_nothing_to_complete(vcs: Vcs) {
         [vec!["a", "b", "c"], vec!["goal"]]
     );
     let report = repo.json("run --jobs 3 -- ../worker '$(x) y'");
-    assert_eq!(
-        (&report["complete"], &report["progress"]["percentage"]),
-        (&json!(true), &json!(100))
-    );
-    assert_eq!(
-        (
-            trunk(&repo).len(),
-            repo.read("goal.txt").starts_with("tester-"),
-            litter(&repo)
-        ),
-        (5, true, String::new())
-    );
+    assert_eq!(report["complete"], json!(true));
+    assert_eq!(report["progress"]["percentage"], json!(100));
+    assert_eq!(trunk(&repo).len(), 5);
+    assert!(repo.read("goal.txt").starts_with("tester-"));
+    assert_eq!(litter(&repo), String::new());
 }
 in_git_and_jj!(a_plan_goes_from_nothing_to_complete);
 
@@ -85,13 +78,8 @@ fn a_worker_may_finish_or_give_up_by_itself() {
         ],
         [["a"], ["b"]]
     );
-    assert_eq!(
-        (
-            repo.status_of("b", "--at main"),
-            repo.json("stats")["owners"][0]["cost"].as_f64()
-        ),
-        ("blocked".into(), Some(2.0))
-    );
+    assert_eq!(repo.status_of("b", "--at main"), "blocked");
+    assert_eq!(repo.json("stats")["owners"][0]["cost"].as_f64(), Some(2.0));
 }
 
 #[test]
@@ -104,13 +92,8 @@ fn a_task_that_its_worker_sets_blocked_does_not_land() {
         ),
         ["a"]
     );
-    assert_eq!(
-        (
-            repo.status_of("a", "--at main"),
-            repo.path("a.txt").exists()
-        ),
-        ("blocked".into(), false)
-    );
+    assert_eq!(repo.status_of("a", "--at main"), "blocked");
+    assert!(!repo.path("a.txt").exists());
 }
 
 #[test]
@@ -149,23 +132,13 @@ fn after_ctrl_c_or_a_kill_no_process_is_left_and_a_new_run_resumes() {
         eventually(|| repo.path("../pid.a").exists());
         assert_eq!(repo.error("run -- ../worker"), "already-running");
         run.signal(signal);
-        assert_eq!(
-            (run.exit_code(), is_alive(repo.read("../pid.a"))),
-            if signal == Signal::INT {
-                (Some(130), false)
-            } else {
-                (None, true)
-            }
-        );
+        let is_orderly = signal == Signal::INT;
+        assert_eq!(run.exit_code(), is_orderly.then_some(130));
+        assert_eq!(is_alive(repo.read("../pid.a")), !is_orderly);
         repo.vine("run -- ../worker").ok();
-        assert_eq!(
-            (
-                is_alive(repo.read("../pid.a")),
-                trunk(&repo).len(),
-                litter(&repo)
-            ),
-            (false, 3, String::new())
-        );
+        assert!(!is_alive(repo.read("../pid.a")));
+        assert_eq!(trunk(&repo).len(), 3);
+        assert_eq!(litter(&repo), String::new());
     }
 }
 
@@ -204,10 +177,10 @@ fn under_random_kills_each_of_fifty_tasks_lands_exactly_once() {
     let mut landed = trunk(&repo);
     landed.sort();
     landed.dedup();
-    assert_eq!(
-        (kills > 5, landed.len(), trunk(&repo).len(), litter(&repo)),
-        (true, 51, 51, String::new())
-    );
+    assert!(kills > 5);
+    assert_eq!(landed.len(), 51);
+    assert_eq!(trunk(&repo).len(), 51);
+    assert_eq!(litter(&repo), String::new());
     repo.sh("for commit in $(git rev-list main); do vine validate -r $commit; done");
 }
 

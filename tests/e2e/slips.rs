@@ -16,10 +16,8 @@ fn next_points_out_a_slip_and_fmt_mends_it_on_request() {
     assert_eq!(repo.ready(), ["a", "b"]);
     repo.vine("fmt --fix --check").fails();
     let left = repo.json("fmt --fix")["diagnostics"].take();
-    assert_eq!(
-        (column(&left, "fix"), repo.ready()),
-        (vec!["did you mean `high`?".into()], vec!["b".into()])
-    );
+    assert_eq!(column(&left, "fix"), ["did you mean `high`?"]);
+    assert_eq!(repo.ready(), ["b"]);
     assert!(repo.read("plan.vine").contains("(notstarted)\r\n-> b\r\n"));
 }
 

@@ -163,10 +163,8 @@ fn watch_goes_on_with_notifications() {
     );
     repo.vine("status first started").ok();
     let event = socket.receive();
-    assert_eq!(
-        (&event["method"], describe(&event["params"])),
-        (&json!("event"), "first notstarted>started".into())
-    );
+    assert_eq!(event["method"], json!("event"));
+    assert_eq!(describe(&event["params"]), "first notstarted>started");
 }
 
 #[test]
@@ -250,5 +248,6 @@ fn the_socket_is_in_a_private_folder_or_is_not_used() {
         0o700
     );
     repo.sh("vine daemon stop; chmod 777 ../run/vine");
-    assert_eq!((repo.ready(), repo.daemon()), (vec!["first".into()], None));
+    assert_eq!(repo.ready(), ["first"]);
+    assert_eq!(repo.daemon(), None);
 }

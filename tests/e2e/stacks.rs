@@ -46,10 +46,8 @@ fn a_stack_is_opened_once_and_peoples_text_is_left_alone(kind: Kind, vcs: Vcs) {
         .vine("submit --dry-run")
         .ok()
         .says("open a pull request for b → a: Add b");
-    assert_eq!(
-        (project.relay.writes(), project.remote_branches()),
-        (vec![], "main".into())
-    );
+    assert!(project.relay.writes().is_empty());
+    assert_eq!(project.remote_branches(), "main");
 
     assert_eq!(
         submit(&project, ""),
@@ -274,10 +272,9 @@ fn drafts_reviewers_and_templates_follow_the_settings(kind: Kind, vcs: Vcs) {
     project.repo.write("vine.toml", config);
     submit(&project, "b");
     let pull = project.pull(2);
-    assert_eq!(
-        (&*pull.title, pull.is_draft, pull.reviewers),
-        ("[2/2] Add b", true, vec!["reviewer".into()])
-    );
+    assert_eq!(pull.title, "[2/2] Add b");
+    assert!(pull.is_draft);
+    assert_eq!(pull.reviewers, ["reviewer"]);
     assert_eq!(
         pull.assignees,
         if kind == Kind::Azure {
@@ -295,10 +292,8 @@ fn drafts_reviewers_and_templates_follow_the_settings(kind: Kind, vcs: Vcs) {
         ("--draft", true),
     ] {
         submit(&project, &format!("b {flag}"));
-        assert_eq!(
-            (project.pull(2).title, project.pull(2).is_draft),
-            ("[2/2] Add b".into(), is_draft)
-        );
+        assert_eq!(project.pull(2).title, "[2/2] Add b");
+        assert_eq!(project.pull(2).is_draft, is_draft);
     }
 }
 
@@ -324,10 +319,8 @@ fn from_a_fork_every_pull_request_goes_to_the_upstreams_trunk(kind: Kind, vcs: V
 
     assert_eq!(submit(&project, "b"), ["a created", "b created"]);
     assert_eq!(submit(&project, "b"), ["a unchanged", "b unchanged"]);
-    assert_eq!(
-        (project.shape(), project.pull(1).title),
-        ("b>main a>main b>main".into(), "Another's".into())
-    );
+    assert_eq!(project.shape(), "b>main a>main b>main");
+    assert_eq!(project.pull(1).title, "Another's");
     assert_eq!(project.repo.json("pulls b")["pulls"][1]["ready"], false);
     project.people.merge(2, "squash");
     project.repo.vine("sync").ok();
@@ -390,10 +383,8 @@ fn a_child_stays_on_a_parent_that_has_moved_on_without_it(vcs: Vcs) {
     assert_eq!(submit(&project, "b"), ["a unchanged", "b unchanged"]);
     project.people.merge(1, "squash");
     project.repo.vine("sync").ok();
-    assert_eq!(
-        (commits_on(&project, "b", "main"), project.files_on("b")),
-        ("Add b".into(), "a b more".into())
-    );
+    assert_eq!(commits_on(&project, "b", "main"), "Add b");
+    assert_eq!(project.files_on("b"), "a b more");
 }
 
 fn a_branch_that_has_outgrown_its_pull_request_is_kept_and_gets_another(vcs: Vcs) {
@@ -408,10 +399,8 @@ fn a_branch_that_has_outgrown_its_pull_request_is_kept_and_gets_another(vcs: Vcs
         "echo >late.txt; jj commit -m Late; jj bookmark set a -r @-",
     );
     project.repo.vine("sync").ok();
-    assert_eq!(
-        (local_branches(&project), project.shape()),
-        ("a main".into(), "a:merged".into())
-    );
+    assert_eq!(local_branches(&project), "a main");
+    assert_eq!(project.shape(), "a:merged");
     assert_eq!(submit(&project, ""), ["a created"]);
     assert_eq!(commits_on(&project, "a", "main"), "Late");
 
@@ -481,10 +470,8 @@ fn conflict_in_sync(vcs: Vcs, method: &str) {
         .fails()
         .says("`b` cannot be brought up to date")
         .stderr;
-    assert_eq!(
-        (project.shape(), project.files_on("c")),
-        ("a:merged b>main c>b clash:merged".into(), "a b c".into())
-    );
+    assert_eq!(project.shape(), "a:merged b>main c>b clash:merged");
+    assert_eq!(project.files_on("c"), "a b c");
 
     let command = hint
         .split('`')
@@ -495,10 +482,8 @@ fn conflict_in_sync(vcs: Vcs, method: &str) {
     in_either(&project, "git add .; git rebase --continue", "jj new");
     project.repo.vine("sync").ok();
     assert_eq!(commits_on(&project, "c", "main"), "Add b,Add c");
-    assert_eq!(
-        (project.on("c").read("b.txt"), project.remote_branches()),
-        ("both\n".into(), "b c clash main".into())
-    );
+    assert_eq!(project.on("c").read("b.txt"), "both\n");
+    assert_eq!(project.remote_branches(), "b c clash main");
 }
 
 fn create_makes_branches_and_nothing_is_submitted_to_the_trunk_by_accident(vcs: Vcs) {

@@ -30,10 +30,8 @@ fn a_state_of_schema_1_opens_whole() {
         column(&receipts, "kind"),
         ["claimed", "done", "landed", "claimed", "done", "claimed"]
     );
-    assert_eq!(
-        (&receipts[1]["cost"], &receipts[2]["files"]),
-        (&json!(1.25), &json!(["a.txt", "plan.vine"]))
-    );
+    assert_eq!(receipts[1]["cost"], json!(1.25));
+    assert_eq!(receipts[2]["files"], json!(["a.txt", "plan.vine"]));
     assert!(
         repo.watch("--since 0")
             .events(4)
@@ -139,10 +137,8 @@ fn a_damaged_state_is_reported_and_never_deleted() {
     let repo = Repo::git()
         .plan(TWO_STEPS)
         .file(".git/vine/state.db", "precious, though it is no database");
-    assert_eq!(
-        (repo.ready(), repo.error("claim")),
-        (vec!["first".into()], "database".into())
-    );
+    assert_eq!(repo.ready(), ["first"]);
+    assert_eq!(repo.error("claim"), "database");
     repo.vine("doctor --fix").fails().says("restore");
     assert_eq!(
         repo.read(".git/vine/state.db"),

@@ -37,10 +37,8 @@ fn a_watching_run_outlasts_an_outage_and_takes_new_tasks(vcs: Vcs) {
     repo.vine("wait more --status complete --timeout 2m").ok();
     run.signal(Signal::INT);
     let report = run.json();
-    assert_eq!(
-        (run.exit_code(), &report["blocked"]),
-        (Some(130), &json!([]))
-    );
+    assert_eq!(run.exit_code(), Some(130));
+    assert_eq!(report["blocked"], json!([]));
     assert_eq!(column(&report["landed"], "id").len(), 5);
 }
 
@@ -56,10 +54,8 @@ fn a_worker_that_gets_somewhere_before_it_fails_is_no_sign_of_an_outage() {
         .vine("run --json --retries 1 -- ../worker")
         .fails()
         .json();
-    assert_eq!(
-        (column(&report["blocked"], "id"), &report["outage"]),
-        (vec!["a".into(), "b".into(), "c".into()], &json!(null))
-    );
+    assert_eq!(column(&report["blocked"], "id"), ["a", "b", "c"]);
+    assert_eq!(report["outage"], json!(null));
 }
 
 #[test]
@@ -96,7 +92,8 @@ fn a_trunk_that_fails_the_gates_of_done_blocks_no_task() {
         .vine("run --json --retries 0 -- ../worker")
         .fails()
         .json();
-    assert_eq!((&report["blocked"], trunk(&repo).len()), (&json!([]), 2));
+    assert_eq!(report["blocked"], json!([]));
+    assert_eq!(trunk(&repo).len(), 2);
     assert!(
         column(&report["left"], "reason")
             .iter()
@@ -121,8 +118,6 @@ fn a_service_that_goes_down_after_a_landing_blocks_no_task() {
         .vine("run --json --retries 0 -- ../worker")
         .fails()
         .json();
-    assert_eq!(
-        (column(&report["landed"], "id"), &report["blocked"]),
-        (vec!["a".into()], &json!([]))
-    );
+    assert_eq!(column(&report["landed"], "id"), ["a"]);
+    assert_eq!(report["blocked"], json!([]));
 }

@@ -41,7 +41,8 @@ fn any_clone_lands_what_any_has_queued(vcs: Vcs) {
     );
 
     assert_eq!(one.json("land a")["landed"][0], landing["landed"][0]);
-    assert_eq!((a.root.exists(), one.read("b.txt")), (false, "b".into()));
+    assert!(!a.root.exists());
+    assert_eq!(one.read("b.txt"), "b");
     assert_eq!(
         on_remote(&one, "log --format=%s main"),
         "Task b\nTask a\nStart"
@@ -107,14 +108,9 @@ fn runs_on_two_clones_wait_for_each_other(vcs: Vcs) {
         ],
         [true, true]
     );
-    assert_eq!(
-        (
-            refs(&one),
-            one.path("goal").exists(),
-            two.path("goal").exists()
-        ),
-        ("refs/heads/main".into(), true, true)
-    );
+    assert_eq!(refs(&one), "refs/heads/main");
+    assert!(one.path("goal").exists());
+    assert!(two.path("goal").exists());
 }
 
 in_git_and_jj!(
@@ -265,10 +261,8 @@ fn three_clones_complete_a_plan_though_they_are_killed_as_they_claim_gate_and_pu
         .collect();
     landed.sort();
     landed.dedup();
-    assert_eq!(
-        (landed.len(), on_remote(any, "rev-list --count main")),
-        (20, "20".into())
-    );
+    assert_eq!(landed.len(), 20);
+    assert_eq!(on_remote(any, "rev-list --count main"), "20");
     assert_eq!(
         on_remote(any, "ls-tree --name-only main | grep -c '^t'"),
         "18"

@@ -101,13 +101,8 @@ fn a_new_workspace_is_watched_from_its_commit(vcs: Vcs) {
     let other = repo.workspace("other");
     other.replace("plan.vine", "First (notstarted)", "First (started)");
     let event = watcher.event();
-    assert_eq!(
-        (describe(&event), text(&event["workspace"])),
-        (
-            "first notstarted>started".into(),
-            other.root.display().to_string()
-        )
-    );
+    assert_eq!(describe(&event), "first notstarted>started");
+    assert_eq!(text(&event["workspace"]), other.root.display().to_string());
 }
 in_git_and_jj!(a_new_workspace_is_watched_from_its_commit);
 

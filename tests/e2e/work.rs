@@ -40,13 +40,8 @@ fn a_claim_in_place_starts_the_task_and_ends_with_its_review() {
             "second ready"
         ]
     );
-    assert_eq!(
-        (
-            repo.json("claims")["claims"].take(),
-            repo.sh("git rev-list --count HEAD")
-        ),
-        (json!([]), "1".into())
-    );
+    assert_eq!(repo.json("claims")["claims"].take(), json!([]));
+    assert_eq!(repo.sh("git rev-list --count HEAD"), "1");
     assert_eq!(
         repo.json("stats")["owners"],
         json!([{"owner": "ada", "tasks": 1, "retries": 0, "failed_gates": 0, "cost": 0.5}])
@@ -144,15 +139,13 @@ fn of_thirty_on_one_task_one_wins_and_on_ten_tasks_ten() {
             .iter()
             .filter_map(|answer| answer["task"]["id"].as_str())
             .collect();
+        assert_eq!(won.len(), winners);
         assert_eq!(
-            (
-                won.len(),
-                answers
-                    .iter()
-                    .filter(|answer| answer["error"]["code"] == error)
-                    .count()
-            ),
-            (winners, 30 - winners)
+            answers
+                .iter()
+                .filter(|answer| answer["error"]["code"] == error)
+                .count(),
+            30 - winners
         );
     }
 }
@@ -163,13 +156,8 @@ fn a_reaped_owner_is_refused_and_loses_no_work(vcs: Vcs) {
         .file("vine.toml", "[claims]\nlease = '1ms'\n")
         .committed();
     let first = repo.claim("first --as ada").file("draft.txt", "Ada's");
-    assert_eq!(
-        (
-            column(&repo.json("claims")["claims"], "state"),
-            repo.error("claim first")
-        ),
-        (vec!["stale".into()], "already-claimed".into())
-    );
+    assert_eq!(column(&repo.json("claims")["claims"], "state"), ["stale"]);
+    assert_eq!(repo.error("claim first"), "already-claimed");
     assert_eq!(repo.json("claims --reap")["claims"], json!([]));
     let second = repo.claim("first --as ada");
     assert_eq!(
@@ -248,13 +236,11 @@ fn what_is_missing_is_named_and_leaves_nothing_half_made() {
     let repo = Repo::git().plan(TWO_STEPS);
     let refused = |arguments: &str, code: &str| {
         assert_eq!(repo.error(&format!("claim --workspace {arguments}")), code);
+        assert_eq!(repo.json("claims")["claims"].take(), json!([]));
         assert_eq!(
-            (
-                repo.json("claims")["claims"].take(),
-                repo.sh("git worktree list | wc -l; git branch --list 'vine/*'")
-                    .trim()
-            ),
-            (json!([]), "1")
+            repo.sh("git worktree list | wc -l; git branch --list 'vine/*'")
+                .trim(),
+            "1"
         );
     };
     refused("", "no-trunk");
@@ -290,13 +276,8 @@ fn a_batch_that_claims_takes_a_real_claim_or_does_nothing() {
         .vine_with_input("apply plan.vine", batch)
         .fails()
         .says("claimed by ada");
-    assert_eq!(
-        (
-            other.read("plan.vine"),
-            column(&repo.json("claims")["claims"], "id")
-        ),
-        (TWO_STEPS.into(), vec!["second".into()])
-    );
+    assert_eq!(other.read("plan.vine"), TWO_STEPS);
+    assert_eq!(column(&repo.json("claims")["claims"], "id"), ["second"]);
 }
 
 #[test]
@@ -305,10 +286,8 @@ fn a_claim_in_place_follows_a_renamed_plan_and_id() {
     repo.sh(
         "vine claim first; mv plan.vine road.vine; vine heartbeat first; vine edit first --id one; vine release one",
     );
-    assert_eq!(
-        (repo.ready(), repo.json("claims")["claims"].take()),
-        (vec!["one".into()], json!([]))
-    );
+    assert_eq!(repo.ready(), ["one"]);
+    assert_eq!(repo.json("claims")["claims"].take(), json!([]));
 }
 
 #[test]
@@ -341,16 +320,12 @@ fn kept_work_follows_a_renamed_plan(vcs: Vcs) {
     repo.commit("Rename");
     assert!(text(&repo.json("brief first")["brief"]).contains("work.txt"));
     let next = repo.claim("first");
-    assert_eq!(
-        (next.read("work.txt"), next.status_of("first", "")),
-        ("kept".into(), "started".into())
-    );
+    assert_eq!(next.read("work.txt"), "kept");
+    assert_eq!(next.status_of("first", ""), "started");
     assert_eq!(repo.error("claim first --workspace"), "already-claimed");
     next.sh("vine done; vine land first");
-    assert_eq!(
-        (repo.status_of("first", ""), crate::landing::litter(&repo)),
-        ("reviewing".into(), String::new())
-    );
+    assert_eq!(repo.status_of("first", ""), "reviewing");
+    assert_eq!(crate::landing::litter(&repo), String::new());
 }
 in_git_and_jj!(kept_work_follows_a_renamed_plan);
 

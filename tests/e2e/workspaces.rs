@@ -71,10 +71,8 @@ fn a_setup_that_fails_undoes_the_claim(vcs: Vcs) {
         .fails()
         .says("`setup` command exited with 3")
         .says("no network");
-    assert_eq!(
-        (repo.json("claims")["claims"].take(), litter(&repo)),
-        (json!([]), String::new())
-    );
+    assert_eq!(repo.json("claims")["claims"].take(), json!([]));
+    assert_eq!(litter(&repo), String::new());
     assert!(repo.path("../torn").exists());
 
     let report = repo.vine("run --json -- true").fails().json();

@@ -74,10 +74,7 @@ fn lines_that_are_cut_unknown_or_of_the_wrong_shape_change_nothing() {
         }
         let [(outcome, plain), (noisy_verdict, noisy)] =
             [stream, noisy].map(|stream| supervise(&stream, 4096));
-        assert_eq!(
-            (noisy_verdict, noisy.usage()),
-            (outcome, plain.usage()),
-            "{name}"
-        );
+        assert_eq!(noisy_verdict, outcome, "{name}");
+        assert_eq!(noisy.usage(), plain.usage(), "{name}");
     }
 }

@@ -162,10 +162,8 @@ mod tests {
             block("new").put_into(&new.replace("\r\n", "\n").replace('\n', "\r\n"), &azure()),
             None
         );
-        assert_eq!(
-            (stacked_on(&new), last_title(&new)),
-            (vec![3, 4], Some(&*digest("Pay")))
-        );
+        assert_eq!(stacked_on(&new), [3, 4]);
+        assert_eq!(last_title(&new), Some(&*digest("Pay")));
     }
 
     #[test]

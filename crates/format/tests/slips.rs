@@ -42,14 +42,9 @@ fn priorities_are_understood_in_every_usual_spelling() {
     ] {
         let plan = with_tail(&format!(" @{tail}"));
         let node = plan.get("a").unwrap();
-        assert_eq!(
-            (
-                node.priority(),
-                node.has_annotation("priority", word),
-                plan.diagnostics()
-            ),
-            (rank, true, &[][..])
-        );
+        assert_eq!(node.priority(), rank);
+        assert!(node.has_annotation("priority", word));
+        assert_eq!(plan.diagnostics(), &[][..]);
         assert!(!node.has_annotation("priority", "medium"));
     }
 }
@@ -176,8 +171,6 @@ fn no_edit_lifts_a_guard() {
     draft.expand("a", &child, "plan.vine", "a.vine").unwrap();
     let plan = draft.finish().unwrap();
     let node = plan.get("a").unwrap();
-    assert_eq!(
-        (node.needs_review(), node.touches().join(" ")),
-        (true, "src docs".into())
-    );
+    assert!(node.needs_review());
+    assert_eq!(node.touches().join(" "), "src docs");
 }

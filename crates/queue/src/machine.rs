@@ -342,7 +342,8 @@ mod tests {
     #[test]
     fn good_tasks_share_one_run_for_each_batch() {
         let night = land(250, 100, |_, _| true);
-        assert_eq!((night.landed, night.gate_runs), ((0..250).collect(), 3));
+        assert_eq!(night.landed, Vec::from_iter(0..250));
+        assert_eq!(night.gate_runs, 3);
         assert_eq!(land(5, 1, |_, _| true).gate_runs, 5);
     }
 
@@ -372,10 +373,9 @@ mod tests {
     #[test]
     fn a_red_trunk_blames_nobody() {
         let night = land(5, 100, |_, _| false);
-        assert_eq!(
-            (night.landed.len(), night.blamed.len(), night.waiting.len()),
-            (0, 0, 5)
-        );
+        assert_eq!(night.landed.len(), 0);
+        assert_eq!(night.blamed.len(), 0);
+        assert_eq!(night.waiting.len(), 5);
     }
 
     #[test]
@@ -385,11 +385,8 @@ mod tests {
                 let night = land(6, 100, |tree, _| {
                     tree.contains(&repair) && !tree.contains(&bad)
                 });
-                assert_eq!(
-                    (night.landed.len(), night.blamed),
-                    (5, vec![bad]),
-                    "repair {repair}"
-                );
+                assert_eq!(night.landed.len(), 5, "repair {repair}");
+                assert_eq!(night.blamed, [bad], "repair {repair}");
             }
         }
     }

@@ -89,17 +89,17 @@ fn three_tasks_that_fail_at_once_end_the_run_and_none_is_blocked() {
 #[test]
 fn fewer_are_blocked_once_another_succeeds_or_the_run_ends() {
     let story = run(5, false, |task, _| task == 2);
-    assert_eq!(
-        (story.landed, story.blocked, story.has_outage),
-        (vec![2], vec![0, 1, 3, 4], false)
-    );
+    assert_eq!(story.landed, [2]);
+    assert_eq!(story.blocked, [0, 1, 3, 4]);
+    assert!(!story.has_outage);
 }
 
 #[test]
 fn a_watching_run_probes_ever_more_rarely_and_goes_on_when_the_outage_ends() {
     for tasks in [1, 9] {
         let story = run(tasks, true, |_, now| now > Duration::from_secs(1000));
-        assert_eq!((story.landed.len() as u32, story.blocked), (tasks, vec![]));
+        assert_eq!(story.landed.len() as u32, tasks);
+        assert!(story.blocked.is_empty());
         assert!((5..20).contains(&story.tries), "{} tries", story.tries);
     }
 }
@@ -107,7 +107,8 @@ fn a_watching_run_probes_ever_more_rarely_and_goes_on_when_the_outage_ends() {
 #[test]
 fn tasks_that_keep_failing_while_others_succeed_are_blocked_in_the_end() {
     let story = run(9, true, |task, _| task >= 3);
-    assert_eq!((story.landed.len(), story.blocked), (6, vec![0, 1, 2]));
+    assert_eq!(story.landed.len(), 6);
+    assert_eq!(story.blocked, [0, 1, 2]);
 }
 
 #[test]

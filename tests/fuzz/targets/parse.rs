@@ -34,10 +34,9 @@ let Some((root, last)) = plan.root().zip(plan.nodes().last())
         .and_then(|_| draft.finish())
     {
         let node = edited.get(last.id()).unwrap();
-        assert_eq!(
-            (node.name(), node.description(), node.status()),
-            (root.name(), root.description(), Some(Status::Blocked))
-        );
+        assert_eq!(node.name(), root.name());
+assert_eq!(node.description(), root.description());
+assert_eq!(node.status(), Some(Status::Blocked));
         assert!(
             diff(&plan, &edited)
                 .iter()

@@ -15,12 +15,11 @@ fn a_name_is_the_shortest_text_that_fits() {
         "[a] Fix (started) bug @home(x) (blocked)  @k( 1,, 2 ) @k(3)\n-> b|ref [b] B (v2) (x(1).vine)",
     );
     let [a, b] = ["a", "b"].map(|id| plan.get(id).unwrap());
-    assert_eq!(
-        (a.name(), a.status()),
-        ("Fix (started) bug @home(x)", Some(Status::Blocked))
-    );
+    assert_eq!(a.name(), "Fix (started) bug @home(x)");
+    assert_eq!(a.status(), Some(Status::Blocked));
     assert_eq!(a.annotation("k").collect::<Vec<_>>(), ["3"]);
-    assert_eq!((b.name(), b.uri()), ("B (v2)", Some("x(1).vine")));
+    assert_eq!(b.name(), "B (v2)");
+    assert_eq!(b.uri(), Some("x(1).vine"));
 }
 
 #[test]
@@ -134,10 +133,8 @@ fn warnings_never_crowd_out_an_error() {
         "[a] A (started){}\n-> gone|[b] B (started)",
         "\n-> b".repeat(300)
     ));
-    assert_eq!(
-        (plan.diagnostics().len(), plan.omitted_diagnostics()),
-        (MAX_DIAGNOSTICS, 200)
-    );
+    assert_eq!(plan.diagnostics().len(), MAX_DIAGNOSTICS);
+    assert_eq!(plan.omitted_diagnostics(), 200);
     assert!(plan.diagnostics().last().unwrap().is_error());
 }
 

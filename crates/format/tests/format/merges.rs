@@ -18,12 +18,13 @@ fn merged(base: &str, ours: &str, theirs: &str) -> (String, MergeOutcome) {
 /// Both replacements, made on different sides, must end up in the result.
 fn assert_combines(ours: (&str, &str), theirs: (&str, &str)) {
     let both = BASE.replace(ours.0, ours.1).replace(theirs.0, theirs.1);
-    let result = merged(
+    let (result, outcome) = merged(
         BASE,
         &BASE.replace(ours.0, ours.1),
         &BASE.replace(theirs.0, theirs.1),
     );
-    assert_eq!(result, (both, MergeOutcome::Clean));
+    assert_eq!(result, both);
+    assert_eq!(outcome, MergeOutcome::Clean);
 }
 
 #[test]
@@ -58,10 +59,9 @@ fn markers_surround_only_the_lines_in_conflict() {
     let theirs = BASE.replace("one", "theirs").replace("Old", "New");
     let expected = BASE.replace("[b] B", "[b] Bee").replace("Old", "New");
     let expected = expected.replace("one", "<<<<<<< ours\nours\n=======\ntheirs\n>>>>>>> theirs");
-    assert_eq!(
-        merged(BASE, &ours, &theirs),
-        (expected, MergeOutcome::Conflicts(1))
-    );
+    let (result, outcome) = merged(BASE, &ours, &theirs);
+    assert_eq!(result, expected);
+    assert_eq!(outcome, MergeOutcome::Conflicts(1));
 }
 
 #[test]
@@ -86,16 +86,17 @@ fn plans_that_both_sides_created_merge_by_node() {
     let [ours, theirs] =
         ["one\n", "one\n"].map(|line| text(&format!("[a] A (started)\n{}", line.trim())));
     let theirs = theirs.replace("1.3.0\n", "1.3.0\ntitle: T\n");
-    assert_eq!(merged("", &ours, &theirs), (theirs, MergeOutcome::Clean));
+    let (result, outcome) = merged("", &ours, &theirs);
+    assert_eq!(result, theirs);
+    assert_eq!(outcome, MergeOutcome::Clean);
 }
 
 #[test]
 fn input_that_does_not_parse_merges_by_lines() {
     let base = BASE.replace("(started)", "(begun)");
-    assert_eq!(
-        merged(&base, BASE, &base.replace("two", "2")),
-        (BASE.replace("two", "2"), MergeOutcome::Clean)
-    );
+    let (result, outcome) = merged(&base, BASE, &base.replace("two", "2"));
+    assert_eq!(result, BASE.replace("two", "2"));
+    assert_eq!(outcome, MergeOutcome::Clean);
     let binary = merge(
         b"\0a\nb\n",
         b"\0x\nb\n",

@@ -158,7 +158,9 @@ proptest! {
         prop_assert_eq!(alone.nodes().len(), helped.nodes().len());
         for node in alone.nodes() {
             let other = helped.get(node.id()).unwrap();
-            prop_assert_eq!((node.source(), node.status(), node.annotations()), (other.source(), other.status(), other.annotations()));
+            prop_assert_eq!(node.source(), other.source());
+            prop_assert_eq!(node.status(), other.status());
+            prop_assert_eq!(node.annotations(), other.annotations());
             prop_assert!(node.dependency_ids().eq(other.dependency_ids()));
         }
     }

@@ -122,6 +122,7 @@ fn a_shared_claim_of_a_later_release_keeps_its_task_and_never_expires() {
         r#"{"id":"a","phase":"active","touches":{"new":1}}"#,
     ] {
         let claim = RemoteClaim::parse(json).unwrap();
-        assert_eq!((claim.id.as_str(), claim.lease_end()), ("a", None));
+        assert_eq!(claim.id.as_str(), "a");
+        assert_eq!(claim.lease_end(), None);
     }
 }
