@@ -135,3 +135,15 @@ fn no_text_is_lost_however_the_front_matter_ends() {
         assert!(description.contains("A remark."), "{ending}");
     }
 }
+
+#[test]
+fn a_comment_or_a_blank_line_does_not_end_the_front_matter() {
+    let text = "---\nid: task-1\n\n# Planning\npriority: high\n## Board\nstatus: Done\nlabels:\n\n- web\n---\n";
+    let repo = Repo::git().file("backlog/tasks/task-1 - Pay.md", text);
+    repo.vine("import backlog").ok();
+    let plan = repo.read("plan.vine");
+    assert!(
+        plan.contains("[task-1] Pay (complete) @labels(web) @priority(high)"),
+        "{plan}"
+    );
+}

@@ -6,9 +6,6 @@ use std::{cell::Cell, collections::BTreeMap};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-/// A line with one of these keys shows that the front matter has not ended yet.
-const CORE_KEYS: [&str; 4] = ["id", "title", "status", "dependencies"];
-
 #[derive(Default)]
 pub(super) struct FrontMatter {
     /// Each key in lower case, and all that follows its colon up to the next key.
@@ -25,34 +22,23 @@ impl FrontMatter {
             return (None, text);
         }
         let mut length = 0;
-        // Where the text starts, if the closing line has been left out.
-        let mut text_start = None;
-        let mut has_heading = false;
-        let mut follows_blank = false;
+        let mut closing = None;
         for line in inside.split_inclusive('\n') {
-            // Backlog.md takes any line that starts like this for the closing one, and the rest of it for text.
+            // The rest of a line that starts like this is text.
             if line.starts_with("---") || line.trim_end() == "..." {
-                if text_start.is_some() {
-                    break;
-                }
-                let rest = inside[length..].trim_start_matches(['-', '.']);
-                let rest = rest.trim_start_matches([' ', '\t']);
-                return (Some(FrontMatter::parse(&inside[..length])), rest);
+                closing = Some(length);
+                break;
             }
-            let is_blank = line.trim().is_empty();
-            let is_prose = !is_blank && !line.starts_with([' ', '\t']) && field(line).is_none();
-            if line.starts_with("## ") || (follows_blank && is_prose) {
-                text_start.get_or_insert(length);
-                has_heading |= line.starts_with("## ");
-            } else if !has_heading && field(line).is_some_and(|(key, _)| CORE_KEYS.contains(&key)) {
-                text_start = None;
-            }
-            follows_blank = is_blank;
             length += line.len();
         }
-        let (fields, rest) = match text_start {
-            Some(start) => inside.split_at(start),
-            None => inside.split_once("\n\n").unwrap_or((inside, "")),
+        let (fields, rest) = match (text_start(&inside[..length]), closing) {
+            (None, Some(end)) => {
+                let rest = inside[end..].trim_start_matches(['-', '.']);
+                let rest = rest.trim_start_matches([' ', '\t']);
+                return (Some(FrontMatter::parse(&inside[..end])), rest);
+            }
+            (Some(start), _) => inside.split_at(start),
+            (None, None) => inside.split_once("\n\n").unwrap_or((inside, "")),
         };
         let fields = FrontMatter::parse(fields);
         fields.has_guessed.set(true);
@@ -146,6 +132,29 @@ impl FrontMatter {
         let (_, raw) = self.fields.iter().rfind(|(other, _)| other == key)?;
         Some(raw)
     }
+}
+
+/// Where the text starts, if the closing line has been left out: at a heading, or at prose after a blank line.
+fn text_start(yaml: &str) -> Option<usize> {
+    let lines: Vec<_> = yaml.split_inclusive('\n').collect();
+    let is_blank = |line: &str| line.trim().is_empty();
+    let starts_field = |line: &&str| {
+        field(line).is_some_and(|(key, _)| key.starts_with(|first: char| first.is_lowercase()))
+    };
+    let mut start = 0;
+    for (number, &line) in lines.iter().enumerate() {
+        let follows_blank = number > 0 && is_blank(lines[number - 1]);
+        let is_prose =
+            !is_blank(line) && !line.starts_with([' ', '\t', '-']) && field(line).is_none();
+        // With a field right below it, it is a comment or a stray line.
+        if (line.starts_with("## ") || (follows_blank && is_prose))
+            && !lines.get(number + 1).is_some_and(starts_field)
+        {
+            return Some(start);
+        }
+        start += line.len();
+    }
+    None
 }
 
 /// The key and the start of the value, if the line starts a field.
