@@ -141,7 +141,39 @@ fn a_branch_that_vine_has_not_submitted_is_not_rewritten(vcs: Vcs) {
     assert_eq!(project.pull(3).body, "Mine.");
 }
 
+fn a_colleagues_branch_is_a_base_until_it_is_named(vcs: Vcs) {
+    let project = Project::plain(Kind::GitHub, vcs);
+    project.colleague.sh("echo >theirs.txt; git add .; git commit -qm Theirs --author='Bo <bo@example.com>'; git push -q origin HEAD:refs/heads/theirs");
+    in_either(
+        &project,
+        "git fetch -q; git branch theirs origin/theirs",
+        "jj git fetch; jj bookmark track theirs --remote origin",
+    );
+    project.branch("a", "theirs");
+    project
+        .repo
+        .vine("submit a")
+        .ok()
+        .says("`theirs` is left as it is");
+    assert_eq!(project.shape(), "a>theirs");
+    submit(&project, "theirs");
+    assert_eq!(project.shape(), "a>theirs theirs>main");
+}
+
+fn a_branch_that_was_never_pushed_is_rebased_with_its_stack(vcs: Vcs) {
+    let project = Project::plain(Kind::GitHub, vcs);
+    project.chain(&["a", "b"]);
+    submit(&project, "a");
+    project.people.merge(1, "squash");
+    project.repo.vine("sync").ok();
+    assert_eq!(project.remote_branches(), "main");
+    submit(&project, "b");
+    assert_eq!(commits_on(&project, "b", "main"), "Add b");
+}
+
 in_git_and_jj!(
+    a_colleagues_branch_is_a_base_until_it_is_named,
+    a_branch_that_was_never_pushed_is_rebased_with_its_stack,
     a_long_lived_branch_is_a_base_and_stays_even_if_it_is_submitted,
     a_stack_leaves_a_merged_base_once_that_is_deleted,
     a_branch_that_vine_has_not_submitted_is_not_rewritten,
