@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::{
     harness::*,
-    landing::{gated, litter, outcome, trunk},
+    landing::{crash, finish, gated, litter, outcome, trunk},
 };
 
 /// A queued task that changes `shared.txt` and adds `new/a.txt`. `mine.txt` is the user's.
@@ -170,4 +170,31 @@ fn a_file_and_a_folder_that_have_changed_places_are_put_back() {
     repo.vine("land").fails().says("aborted by hook");
     assert_eq!(repo.sh("git status --short"), "");
     assert_eq!(repo.read("folder/file"), "in");
+}
+
+#[test]
+fn after_a_kill_at_any_step_the_next_command_frees_a_whole_checkout() {
+    let ids: Vec<_> = (0..60).map(|n| format!("t{n}")).collect();
+    let plan = fan(&ids.iter().map(String::as_str).collect::<Vec<_>>());
+    // With fixed dates, the commit that lands is the very one that was made in the task's workspace.
+    let date = "2020-01-01T00:00:00Z";
+    let repo = Repo::git().plan(&plan).committed().in_process();
+    let repo = repo.env("GIT_AUTHOR_DATE", date);
+    let repo = repo.env("GIT_COMMITTER_DATE", date);
+    let mut has_left_a_lock = false;
+    for (step, id) in (1..).zip(&ids) {
+        finish(&repo, id);
+        let has_crashed = crash(&repo, "land", step);
+        has_left_a_lock |= repo.path(".git/index.lock").exists();
+        repo.vine("claims --reap").ok();
+        assert!(!repo.path(".git/index.lock").exists(), "step {step}");
+        assert_eq!(repo.sh("git status --short"), "", "step {step}");
+        let landing = repo.vine("land").ok();
+        assert!(!landing.stderr.contains("past the gates"), "step {step}");
+        assert_eq!(repo.read(&format!("{id}.txt")), *id);
+        if !has_crashed {
+            return assert!(has_left_a_lock);
+        }
+    }
+    panic!("the landing never got to its end");
 }

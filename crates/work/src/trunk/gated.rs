@@ -227,7 +227,8 @@ impl GatedTrunk {
             },
             Err(error) => return Err(error.clone().into()),
         };
-        self.move_check.check(&lock, &*backend, &position)?;
+        self.move_check
+            .check(&lock, &*backend, context.commits()?, &position)?;
         let trunk = found?;
         self.fill_in(trunk.tip)?;
         Ok(trunk)

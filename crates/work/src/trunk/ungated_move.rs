@@ -9,7 +9,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use vined_store::ClaimRecord;
+use vined_engine::Commits;
+use vined_store::{ClaimRecord, Step};
 use vined_sys::sharing;
 use vined_vcs::{
     BranchName, CommitId,
@@ -64,13 +65,18 @@ impl TrunkMoveCheck {
         &self,
         lock: &TrunkLock,
         backend: &dyn Backend,
+        commits: Commits<'_>,
         now: &Position<'_>,
     ) -> Result<()> {
-        let seen = self.last_seen(now.name);
+        let mut seen = self.last_seen(now.name);
         if seen == now.tip {
             return Ok(());
         }
+        if let Some((old, tip)) = seen.zip(now.tip) {
+            seen = Some(self.last_landed(commits, old, tip)?);
+        }
         if let Some(seen) = seen
+            && Some(seen) != now.tip
             && let Some((claim, ungated_move)) = self.find_ungated_move(backend, seen, now.tip)?
         {
             if self.locks.is_taken(LockName::Worker(claim.number()))? {
@@ -99,6 +105,22 @@ impl TrunkMoveCheck {
         let text = fs::read_to_string(&self.last_seen).ok()?;
         let (tip, noted_name) = text.lines().next()?.split_once(' ')?;
         CommitId::parse(tip).filter(|_| noted_name == name.as_str())
+    }
+
+    /// The newest commit from `seen` to `tip` that a landing has put there and has yet to note, or else `seen`.
+    /// The commit that lands can be the very one that was made in the task's workspace.
+    fn last_landed(&self, commits: Commits<'_>, seen: CommitId, tip: CommitId) -> Result<CommitId> {
+        let is_ancestor = |one, other| commits.is_ancestor(one, other).unwrap_or(false);
+        let mut last = seen;
+        for claim in self.store.live()? {
+            if let Some(Step::MovingTrunk(commit)) = claim.phase().step()
+                && is_ancestor(last, commit)
+                && is_ancestor(commit, tip)
+            {
+                last = commit;
+            }
+        }
+        Ok(last)
     }
 
     fn find_ungated_move(
