@@ -330,8 +330,8 @@ fn a_plan_renamed_under_a_claim_keeps_the_claim_and_its_edits(vcs: Vcs) {
 fn a_workspace_with_a_repository_of_its_own_stays(vcs: Vcs) {
     let repo = gated(vcs, "true");
     let a = repo.claim("a").file("lib/precious", "");
-    a.sh("cd lib; git init -q; git add .; git commit -qm Precious; cd ..; vine done");
-    repo.vine("land a").ok().says("the repository in lib");
+    a.sh("cd lib; git init -q; git add .; git commit -qm Precious; cd ..");
+    repo.vine("release a").ok();
     repo.vine("doctor --fix").ok();
     assert!(a.path("lib/precious").exists());
 }

@@ -593,6 +593,9 @@ fn rejections() {
         RawLfsContent {
             files: vec!["logo.psd".into()],
         },
+        BrokenSubmodule(vined_vcs::write::BrokenSubmodule::Unregistered {
+            folder: "app".into(),
+        }),
         LinkReplacesFiles {
             link: "vendor".into(),
         },

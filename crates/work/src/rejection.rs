@@ -7,7 +7,7 @@ use vined_store::Resume;
 use vined_sys::Exit;
 use vined_vcs::{
     BranchName,
-    write::{CheckoutBlocked, HookRefusal, LeftTip, PushRefusal},
+    write::{BrokenSubmodule, CheckoutBlocked, HookRefusal, LeftTip, PushRefusal},
 };
 
 use crate::{Error, Result, error::IF_PROTECTED};
@@ -37,6 +37,7 @@ pub enum Rejection {
     RawLfsContent {
         files: Vec<String>,
     },
+    BrokenSubmodule(BrokenSubmodule),
     LinkReplacesFiles {
         link: String,
     },
@@ -233,6 +234,7 @@ impl Explain for Rejection {
                 ),
                 "commit it with git and Git LFS, or take it out of the task's work; jj runs no filters",
             ),
+            Rejection::BrokenSubmodule(broken) => explain_submodule(broken),
             Rejection::LinkReplacesFiles { link } => Report::new(
                 Code::Refused,
                 format!(
@@ -376,6 +378,36 @@ impl Explain for Rejection {
             Rejection::Failed(error) => error.explain(),
         }
     }
+}
+
+fn explain_submodule(broken: &BrokenSubmodule) -> Report {
+    let (cause, way_out) = match broken {
+        BrokenSubmodule::Unregistered { folder } => (
+            format!(
+                "{folder} is a repository of its own, or a link to one, so its files would not land"
+            ),
+            "to land them, remove its `.git` or `.jj`, and `git rm --cached` the folder if git has added it; or else ignore it, or push it and make it a submodule",
+        ),
+        BrokenSubmodule::Unpushed { folder, commit } => (
+            format!(
+                "the submodule {folder} is at {}, which its remote lacks, so a new clone could not check it out",
+                commit.short()
+            ),
+            "push that commit from the submodule, or put the submodule back",
+        ),
+        BrokenSubmodule::NotCheckedOut { folder, commit } => (
+            format!(
+                "the submodule {folder} is not checked out, so nothing shows that its commit {} exists",
+                commit.short()
+            ),
+            "check it out with `git submodule update --init`",
+        ),
+    };
+    Report::new(
+        Code::Refused,
+        cause,
+        format!("{way_out}; then run `vine done` again"),
+    )
 }
 
 impl StepError {

@@ -14,6 +14,7 @@ mod merging;
 mod own_commit;
 mod pending;
 mod remote;
+mod submodules;
 
 use std::{
     path::{Path, PathBuf},
@@ -34,6 +35,7 @@ pub use self::{
     merging::{merge_aside, merge_by_line},
     own_commit::{commit_files, uncommitted_among},
     remote::{FetchedRef, PushRefusal, RefUpdate, Remote},
+    submodules::{BrokenSubmodule, broken_submodule, unregistered_repository},
 };
 use crate::{BranchName, CommitId, Objects, Program, Repository, Result, Vcs, Workspace};
 

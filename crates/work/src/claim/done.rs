@@ -7,7 +7,10 @@ use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Receipt, ReceiptKind, TaskBranch};
 use vined_symbols::Footprint;
 use vined_sys::Lock;
-use vined_vcs::{Blob, CommitId, write::Inspection};
+use vined_vcs::{
+    Blob, CommitId,
+    write::{Inspection, broken_submodule},
+};
 
 use super::{
     at_rest::lock_at_rest,
@@ -120,6 +123,7 @@ impl Finishing<'_> {
         if let Some(rejection) = work.left_behind(&self.claim, &earlier, &found, trunk.tip)? {
             return Err(rejection.into());
         }
+        work.refuse_nested_repositories()?;
         self.run_gates(&gates, Some(&found))?;
 
         let edited = self
@@ -136,6 +140,9 @@ impl Finishing<'_> {
             context.root(),
             &recorded.changes,
         )?;
+        if let Some(broken) = broken_submodule(&self.place.workspace, commit, &recorded.changes)? {
+            return Err(Rejection::BrokenSubmodule(broken).into());
+        }
         let receipt = Receipt {
             commit: Some(commit),
             clean: Some(true),

@@ -116,6 +116,10 @@ impl Gates {
         if !files.is_empty() {
             return Err(Rejection::ChangedSinceDone { files }.into());
         }
+        // jj does not show one that was made since `done` as a difference.
+        if let RunTarget::Claim(_) = target {
+            work.refuse_nested_repositories()?;
+        }
         let gates = TeamPolicy::at(work.commits, trunk)?.gates_on(Stage::Land);
         let context = GateContext {
             commit: Some(commit),

@@ -11,11 +11,11 @@ use vined_store::{ClaimRecord, SharedWork, TaskBranch};
 use vined_sys::file;
 use vined_vcs::{
     Blob, ChangedFile, Commit, CommitId, Layout,
-    write::{Backend, Inspection, lfs_paths},
+    write::{Backend, Inspection, lfs_paths, unregistered_repository},
 };
 
 use super::{copies::copied, folders::ClaimWorkspace};
-use crate::{Rejection, Result, remote::Team};
+use crate::{Rejection, Result, StepError, remote::Team};
 
 /// One claim's work, in its own workspace.
 #[derive(Clone, Copy)]
@@ -38,6 +38,16 @@ pub(crate) struct Recorded {
 impl Work<'_> {
     pub fn inspect(&self) -> Result<Inspection> {
         Ok(self.backend.inspect(&self.place.workspace)?)
+    }
+
+    /// Gates would see the files of a repository within the workspace, and no commit would have them.
+    pub(crate) fn refuse_nested_repositories(&self) -> Result<(), StepError> {
+        let context = self.place.client.context();
+        let nested = &context.snapshot()?.nested_repositories;
+        match unregistered_repository(&self.place.workspace, nested)? {
+            Some(broken) => Err(Rejection::BrokenSubmodule(broken).into()),
+            None => Ok(()),
+        }
     }
 
     /// The files that have changed since the work left the trunk, committed or not.
