@@ -7,6 +7,7 @@ mod agents;
 mod architecture;
 mod ask;
 mod checkout;
+mod commit_hooks;
 mod daemon;
 mod docs;
 mod edit;

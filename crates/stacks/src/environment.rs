@@ -7,7 +7,7 @@ use vined_forge::Connection;
 use vined_sys::Lock;
 use vined_vcs::{
     BranchName, CommitId,
-    write::{Branches, Remote, Tools},
+    write::{Branches, HookLimits, Remote, Tools},
 };
 use vined_work::{Project, remote::unreachable};
 
@@ -61,6 +61,7 @@ impl<'a> Environment<'a> {
             lock: &self.lock,
             timeout: self.project.settings().timeout,
             cancellation: self.project.cancellation(),
+            hook_limits: HookLimits::none(),
         };
         Ok(tools.into_branches(self.remote()?)?)
     }

@@ -66,6 +66,10 @@ impl Program {
         Program(self.0.env(key, value))
     }
 
+    pub fn env_remove(self, keys: &[&str]) -> Program {
+        Program(self.0.env_remove(keys))
+    }
+
     pub fn input(self, bytes: impl Into<Vec<u8>>) -> Program {
         Program(self.0.input(bytes))
     }

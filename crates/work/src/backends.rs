@@ -10,7 +10,7 @@ use vined_engine::{Trunk, Upstream};
 use vined_sys::{Cancellation, Lock};
 use vined_vcs::{
     BranchName, UserSettings, Workspace,
-    write::{Backend, Remote, Tools},
+    write::{Backend, HookLimits, Remote, Tools},
 };
 
 use crate::Result;
@@ -20,6 +20,7 @@ pub(crate) struct Backends {
     home: Client,
     upstream: Arc<Upstream>,
     timeout: Duration,
+    hook_limits: HookLimits,
     cancellation: Cancellation,
     trunk_name: Arc<OnceLock<BranchName>>,
 }
@@ -29,12 +30,14 @@ impl Backends {
         home: Client,
         upstream: Arc<Upstream>,
         timeout: Duration,
+        hook_limits: HookLimits,
         cancellation: Cancellation,
     ) -> Backends {
         Backends {
             home,
             upstream,
             timeout,
+            hook_limits,
             cancellation,
             trunk_name: Arc::default(),
         }
@@ -65,6 +68,7 @@ impl Backends {
             lock,
             timeout: self.timeout,
             cancellation: &self.cancellation,
+            hook_limits: &self.hook_limits,
         };
         Ok(tools.into_backend()?)
     }

@@ -6,7 +6,10 @@ use vined_client::{Client, Mode};
 use vined_engine::{ForgeConfig, Upstream};
 use vined_forge::{Connection, Settings, variables_to_withhold};
 use vined_sys::{Cancellation, Token};
-use vined_vcs::{BranchName, CommitId, Vcs, Workspace, write::Remote};
+use vined_vcs::{
+    BranchName, CommitId, Vcs, Workspace,
+    write::{HookLimits, Remote},
+};
 
 use crate::{
     LocalSettings, Result,
@@ -217,10 +220,15 @@ impl Project {
         let state_dir = home.workspace()?.state_dir();
         let store = ClaimStore::new(home.clone());
         let locks = Locks::new(&state_dir, cancellation.clone());
+        let hook_limits = HookLimits {
+            withheld: variables_to_withhold(&upstream),
+            is_unattended: run.is_some(),
+        };
         let backends = Backends::new(
             home.clone(),
             Arc::clone(&upstream),
             settings.timeout,
+            hook_limits,
             cancellation.clone(),
         );
         let is_run = run.is_some();

@@ -183,6 +183,10 @@ pub trait CommitWork {
         workspace: &Workspace,
         message: &mut String,
     ) -> Result<Option<HookRefusal>>;
+    /// Tells the post-checkout hook of a new workspace. jj has no hooks.
+    fn post_checkout(&self, _: &Workspace) -> Result<Option<HookRefusal>> {
+        Ok(None)
+    }
     /// Commits everything that is not ignored, never on the trunk, and returns the commit with the work.
     /// No hook judges it.
     fn commit_all(

@@ -52,6 +52,27 @@ pub struct Tools<'a> {
     pub timeout: Duration,
     /// Ends hooks. A checkout is never ended half way.
     pub cancellation: &'a Cancellation,
+    pub hook_limits: &'a HookLimits,
+}
+
+/// What the user's git hooks do not get. A hook may be a tracked file, or call one, and so run a worker's code.
+#[derive(Clone)]
+pub struct HookLimits {
+    /// The variables that are taken out of their environment.
+    pub withheld: Vec<&'static str>,
+    /// Whether nobody is there to answer a question, so that they get no terminal.
+    pub is_unattended: bool,
+}
+
+impl HookLimits {
+    /// For the user's own branches, which hold no worker's code.
+    pub fn none() -> &'static HookLimits {
+        static NONE: HookLimits = HookLimits {
+            withheld: Vec::new(),
+            is_unattended: false,
+        };
+        &NONE
+    }
 }
 
 impl<'a> Tools<'a> {

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use vined_engine::some_of;
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Cleanup, Outcome, Receipt, ReceiptKind, Submission};
-use vined_vcs::CommitId;
+use vined_vcs::{CommitId, write::HookRefusal};
 
 use super::{closing::undo, lookup::follow_renames};
 use crate::{
@@ -159,11 +159,25 @@ fn make_workspace(
         follow_renames(project, claim)?;
     }
     let setup = project.workspace_setup(trunk)?;
-    setup.copy_into(&project.workspaces.find(claim)?.workspace)?;
+    let workspace = project.workspaces.find(claim)?.workspace;
+    let backend = project.backends.open(lock)?;
+    setup.copy_into(&workspace)?;
+    // The hook may need what `setup` installs, and `setup` may need what the hook does.
+    let mut hook_failure = backend.post_checkout(&workspace)?;
     setup.set_up(RunTarget::Claim(claim))?;
     let has_setup = setup.setup_command().is_some();
     if has_setup {
+        if hook_failure.is_some() {
+            hook_failure = backend.post_checkout(&workspace)?;
+        }
         warn_of_unignored_files(project, claim, lock)?;
+    }
+    if let Some(HookRefusal { hook, output }) = hook_failure {
+        let last_line = output.lines().last().unwrap_or("it printed nothing");
+        let folder = workspace.root.display();
+        project.warn(&format!(
+            "your {hook} hook has failed in {folder}: {last_line}"
+        ));
     }
     Ok(Extras {
         has_kept_work,

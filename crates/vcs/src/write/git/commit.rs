@@ -4,7 +4,10 @@ use std::{fs, path::PathBuf};
 
 use vined_sys::sharing;
 
-use super::{run::Runner, status};
+use super::{
+    run::{NO_HOOKS, Runner},
+    status,
+};
 use crate::{
     Commit, CommitId, Program, Result, Workspace,
     write::{
@@ -23,8 +26,7 @@ enum Place {
 pub(super) fn all(git: &Runner<'_>, workspace: &Workspace, message: &str) -> Result<CommitId> {
     git.leave_trunk(workspace)?;
     status::stage_all(git, workspace)?;
-    let output = git
-        .committing(git.changing(workspace))
+    let output = git_for_commit(git, workspace)
         // Our messages are in UTF-8, whatever the user's own are.
         .args(["-c", "i18n.commitEncoding=UTF-8"])
         .args([
@@ -44,6 +46,20 @@ pub(super) fn all(git: &Runner<'_>, workspace: &Workspace, message: &str) -> Res
         }
     }
     git.head(workspace)
+}
+
+/// `--no-verify` still runs the prepare-commit-msg and post-commit hooks. With nobody there to answer, those must not
+/// get the terminal, which a signer may need to be unlocked.
+fn git_for_commit(git: &Runner<'_>, workspace: &Workspace) -> Program {
+    let program = git.changing(workspace);
+    if !git.tools.hook_limits.is_unattended {
+        git.committing(program)
+    } else if Place::Workspace(workspace.clone()).signs(git) {
+        git.committing(program).args(NO_HOOKS)
+    } else {
+        let limited = program.timeout(git.tools.timeout);
+        limited.cancelled_by(git.tools.cancellation)
+    }
 }
 
 pub(super) fn build(

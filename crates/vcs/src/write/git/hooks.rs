@@ -3,15 +3,15 @@
 //! A task lands as one commit that no hook sees, and its own commits may have been made without them. So the hooks
 //! are run here, apart from any commit, on all that would land.
 
-use std::fs;
+use std::{ffi::OsString, fs};
 
 use serde::{Deserialize, Serialize};
-use vined_sys::file;
+use vined_sys::{Lock, file};
 
 use super::{run::Runner, status};
 use crate::{
     CommitId, Program, Result, Workspace,
-    write::{HookRefusal, pending::Record},
+    write::{HookRefusal, path_from, pending::Record},
 };
 
 const SET_ASIDE: &str = "vine-head";
@@ -31,6 +31,9 @@ pub(super) fn judge_changes(
     if !git.may_have_hook(workspace, "pre-commit") {
         return Ok(None);
     }
+    // All worktrees share one stash. Two hooks that use it at once, as lint-staged does, would swap their tasks' work.
+    let turn = workspace.state_dir().join("pre-commit.lock");
+    let _turn = Lock::acquire(&turn, git.tools.cancellation)?;
     git.leave_trunk(workspace)?;
     let head = git.head(workspace)?;
     if head != base {
@@ -85,17 +88,20 @@ pub(super) fn post_merge(git: &Runner<'_>, workspace: &Workspace, from: CommitId
     }
 }
 
-/// Calls the post-checkout hook as `git worktree add` does, which fails if the hook does.
-pub(super) fn announce_new_worktree(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
+/// Tells the post-checkout hook that the head has come from a commit or, in a new worktree, from none.
+pub(super) fn post_checkout(
+    git: &Runner<'_>,
+    workspace: &Workspace,
+    from: Option<CommitId>,
+) -> Result<Option<HookRefusal>> {
     if !git.may_have_hook(workspace, "post-checkout") {
-        return Ok(());
+        return Ok(None);
     }
     let head = git.head(workspace)?.to_string();
-    let no_commit = "0".repeat(head.len());
+    let from = from.map_or("0".repeat(head.len()), |from| from.to_string());
     let is_of_a_branch = "1";
-    hook(git, workspace, "post-checkout")
-        .args([&no_commit, &head, is_of_a_branch])
-        .run()
+    let hook = hook(git, workspace, "post-checkout");
+    judge("post-checkout", hook.args([&from, &head, is_of_a_branch]))
 }
 
 /// A hook that fails after it has changed files is a formatter, and gets to see its own fixes once.
@@ -119,13 +125,39 @@ fn run_pre_commit(git: &Runner<'_>, workspace: &Workspace) -> Result<Option<Hook
 }
 
 fn hook(git: &Runner<'_>, workspace: &Workspace, name: &str) -> Program {
-    workspace
-        .git()
+    let limits = git.tools.hook_limits;
+    let mut program = workspace.git();
+    if let Some(setting) = untracked_hooks_path(git.tools.home, workspace, name) {
+        program = program.arg("-c").arg(setting);
+    }
+    if !limits.is_unattended {
+        program = program.may_prompt();
+    }
+    program
         .args(["hook", "run", "--ignore-missing", name, "--"])
         // This is how git tells a hook that no editor is involved.
         .env("GIT_EDITOR", ":")
-        .may_prompt()
+        .env_remove(&limits.withheld)
         .cancelled_by(git.tools.cancellation)
+}
+
+/// A relative `core.hooksPath` starts at each worktree's root, so a new worktree lacks a hook that is not tracked.
+/// Returns the setting that leads to the one in the user's own worktree.
+fn untracked_hooks_path(home: &Workspace, workspace: &Workspace, name: &str) -> Option<OsString> {
+    let setting = ["config", "--type=path", "-z", "core.hooksPath"];
+    let value = workspace.git().args(setting).bytes().ok()?;
+    let folder = path_from(value.strip_suffix(b"\0")?);
+    let hook = folder.join(name);
+    if workspace.root.join(&hook).exists() || !home.root.join(&hook).exists() {
+        return None;
+    }
+    let list = ["--literal-pathspecs", "ls-files", "--error-unmatch", "--"];
+    if home.git().args(list).arg(&hook).run().is_ok() {
+        return None;
+    }
+    let mut setting = OsString::from("core.hooksPath=");
+    setting.push(home.root.join(folder));
+    Some(setting)
 }
 
 fn judge(hook: &'static str, program: Program) -> Result<Option<HookRefusal>> {

@@ -92,7 +92,8 @@ impl<'a> IndexLock<'a> {
 
     /// `git`, on the copy of the index.
     pub(super) fn git(&self) -> Program {
-        self.git_for_refs()
+        self.git
+            .checking_out_under(self.workspace, &self.checkouts.0)
             .env("GIT_INDEX_FILE", copy_path(self.workspace))
     }
 

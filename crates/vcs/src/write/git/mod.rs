@@ -130,6 +130,10 @@ impl CommitWork for Git<'_> {
         hooks::judge_message(&self.0, workspace, message)
     }
 
+    fn post_checkout(&self, workspace: &Workspace) -> Result<Option<HookRefusal>> {
+        hooks::post_checkout(&self.0, workspace, None)
+    }
+
     fn commit_all(
         &self,
         workspace: &Workspace,

@@ -1,6 +1,6 @@
 //! The ways in which `git` is run, and the few steps that all the others need.
 
-use std::cell::OnceCell;
+use std::{cell::OnceCell, env};
 
 use vined_sys::Lock;
 
@@ -16,6 +16,8 @@ const OVERRIDES: [&str; 4] = [
     "-c",
     "core.ignoreStat=false",
 ];
+
+pub(super) const NO_HOOKS: [&str; 2] = ["-c", "core.hooksPath=/dev/null"];
 
 pub(super) struct Runner<'a> {
     pub(super) tools: Tools<'a>,
@@ -39,12 +41,31 @@ impl<'a> Runner<'a> {
 
     /// The same, for a command that is to hold another lock than the caller's.
     pub(super) fn changing_under(&self, workspace: &Workspace, lock: &Lock) -> Program {
-        workspace.git().args(OVERRIDES).uninterrupted(lock)
+        let git = workspace.git().args(OVERRIDES).uninterrupted(lock);
+        git.env_remove(&self.tools.hook_limits.withheld)
+    }
+
+    /// For a command that writes the files of `workspace`.
+    pub(super) fn checking_out(&self, workspace: &Workspace) -> Program {
+        self.checking_out_under(workspace, self.tools.lock)
+    }
+
+    /// Git LFS, a submodule or a partial clone may fetch meanwhile, with a credential helper that needs a withheld
+    /// variable. So while one is set, this keeps the variable and runs no hook.
+    pub(super) fn checking_out_under(&self, workspace: &Workspace, lock: &Lock) -> Program {
+        let git = workspace.git().args(OVERRIDES).uninterrupted(lock);
+        let mut withheld = self.tools.hook_limits.withheld.iter();
+        if withheld.any(|name| env::var_os(name).is_some()) {
+            git.args(NO_HOOKS)
+        } else {
+            git
+        }
     }
 
     /// For a command that changes the repository alone.
     pub(super) fn changing_refs(&self) -> Program {
-        bare_git(self.tools.home).uninterrupted(self.tools.lock)
+        let git = bare_git(self.tools.home).uninterrupted(self.tools.lock);
+        git.env_remove(&self.tools.hook_limits.withheld)
     }
 
     /// For a command that makes a commit, and so may wait for a signer.

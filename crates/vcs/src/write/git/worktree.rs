@@ -5,10 +5,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use vined_sys::file;
+use vined_sys::{file, platform};
 
 use super::{hooks, run::Runner};
-use crate::{BranchName, CommitId, Result, Workspace, workspace::pointed_path};
+use crate::{BranchName, CommitId, Error, Result, Workspace, workspace::pointed_path};
 
 /// All files, written by as many workers as there are cores.
 const WHOLE_CHECKOUT: [&str; 4] = [
@@ -39,22 +39,46 @@ pub(super) fn add(
         .run()
 }
 
-/// The two steps that `--no-checkout` has left out.
+/// The checkout that `--no-checkout` has left out.
 pub(super) fn fill(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
-    git.changing(workspace)
+    link_git_crypt(workspace)?;
+    git.checking_out(workspace)
         .args(WHOLE_CHECKOUT)
         .args(["reset", "--quiet", "--hard", "--no-recurse-submodules"])
-        .run()?;
-    hooks::announce_new_worktree(git, workspace)
+        .run()
 }
 
 pub(super) fn add_detached(git: &Runner<'_>, root: &Path, from: CommitId) -> Result<()> {
     git.changing(git.tools.home)
         .args(WHOLE_CHECKOUT)
-        .args(["worktree", "add", "--quiet", "--force", "--detach"])
+        .args([
+            "worktree",
+            "add",
+            "--quiet",
+            "--no-checkout",
+            "--force",
+            "--detach",
+        ])
         .arg(root)
         .arg(from.to_string())
-        .run()
+        .run()?;
+    let workspace = git.tools.repository.workspace_at(root);
+    let workspace = workspace.ok_or_else(|| Error::UnknownWorkspace(root.into()))?;
+    fill(git, &workspace)?;
+    // If it needs what `setup` installs, it gets another turn with the first batch.
+    hooks::post_checkout(git, &workspace, None).map(drop)
+}
+
+/// git-crypt looks for its keys in the worktree's own git directory, and keeps them in the main one. With a link
+/// there is still one copy, which `git-crypt lock` removes.
+pub(super) fn link_git_crypt(workspace: &Workspace) -> Result<()> {
+    const FOLDER: &str = "git-crypt";
+    let link = workspace.metadata_dir().join(FOLDER);
+    if !workspace.common_dir.join(FOLDER).is_dir() || link.symlink_metadata().is_ok() {
+        return Ok(());
+    }
+    let linked = platform::symlink(Path::new("../..").join(FOLDER), &link);
+    Ok(linked.map_err(vined_sys::Error::io("create", link))?)
 }
 
 /// `git worktree remove` would also delete the folder, and `git worktree prune` would forget others' worktrees too.
