@@ -112,11 +112,7 @@ pub fn files_in_the_way(
 
 /// Those of `paths` that the attributes in a workspace give to Git LFS.
 pub fn lfs_paths(workspace: &Workspace, paths: &[&Path]) -> Result<Vec<PathBuf>> {
-    let has_attributes = |path: &&Path| {
-        let mut folders = path.ancestors().skip(1);
-        folders.any(|folder| workspace.root.join(folder).join(".gitattributes").exists())
-    };
-    if !paths.iter().any(has_attributes) {
+    if !paths.iter().any(|path| has_attributes(workspace, path)) {
         return Ok(Vec::new());
     }
     let check = workspace
@@ -153,6 +149,12 @@ pub fn has_markers(bytes: &[u8]) -> bool {
     };
     let mut lines = bytes.split(|&byte| byte == b'\n');
     lines.any(|line| is_marker(line, b'<')) && lines.any(|line| is_marker(line, b'>'))
+}
+
+/// Whether a `.gitattributes` in the workspace may apply to `path`.
+fn has_attributes(workspace: &Workspace, path: &Path) -> bool {
+    let mut folders = path.ancestors().skip(1);
+    folders.any(|folder| workspace.root.join(folder).join(".gitattributes").exists())
 }
 
 fn write_plans(root: &Path, plans: &Plans) -> Result<()> {

@@ -1,11 +1,13 @@
 //! Changing the files of a worktree, and mending one whose checkout was cut short.
 
 use super::{
-    run::Runner,
+    hooks,
+    run::{NO_HOOKS, Runner},
     undo::{Move, Undo},
+    unnormalized,
 };
 use crate::{
-    CommitId, Result, Workspace,
+    CommitId, Output, Result, Workspace,
     write::{Plans, has_markers, pending::Record, write_plans},
 };
 
@@ -19,9 +21,21 @@ pub(super) fn move_task_workspace(
     git.leave_trunk(workspace)?;
     let from = git.head(workspace)?;
     let reset = |to: CommitId| {
-        git.changing(workspace)
-            .args(["reset", "--quiet", "--keep", &to.to_string()])
-            .run()
+        let program = || git.checking_out(workspace);
+        let reset = || {
+            program()
+                .args(["reset", "--quiet", "--keep", &to.to_string()])
+                .output()
+        };
+        let has_failed = |output: &Output| !output.succeeded();
+        let step = [git.head(workspace)?, to];
+        let output =
+            unnormalized::retry_without(git, &program, workspace, step, has_failed, reset)?;
+        if output.succeeded() {
+            Ok(())
+        } else {
+            Err(output.failure())
+        }
     };
     let record = Record::within(workspace, UNFINISHED);
     record.write(&Move { from, to })?;
@@ -35,7 +49,9 @@ pub(super) fn move_task_workspace(
 
 /// Only for the queue's workspace, which never holds anyone's work.
 pub(super) fn reset(git: &Runner<'_>, workspace: &Workspace, to: CommitId) -> Result<()> {
-    git.changing(workspace)
+    let from = git.tools.repository.git_head(workspace)?;
+    git.checking_out(workspace)
+        .args(NO_HOOKS)
         .args([
             "checkout",
             "--quiet",
@@ -48,6 +64,8 @@ pub(super) fn reset(git: &Runner<'_>, workspace: &Workspace, to: CommitId) -> Re
     git.changing(workspace)
         .args(["clean", "--quiet", "-ffd"])
         .run()?;
+    // The hook may need what `setup` has yet to install. If the gates need the hook, they say so.
+    hooks::post_checkout(git, workspace, from)?;
     follow_submodules(git, workspace)
 }
 
@@ -58,7 +76,7 @@ pub(super) fn undo_unfinished(git: &Runner<'_>, workspace: &Workspace) -> Result
         return Ok(());
     };
     if git.head(workspace)? == unfinished.from {
-        Undo::begin(git, workspace, unfinished, &[])?.finish(&|| git.changing(workspace))?;
+        Undo::begin(git, workspace, unfinished, &[])?.finish(&|| git.checking_out(workspace))?;
     }
     record.clear()
 }
@@ -74,25 +92,30 @@ pub(super) fn leave_conflict(
     let no_options = git
         .branch(workspace)?
         .map(|branch| ["-c".to_owned(), format!("branch.{branch}.mergeOptions=")]);
-    let output = git
-        .changing(workspace)
-        .args(no_options.into_iter().flatten())
-        .args([
-            "-c",
-            "rerere.enabled=false",
-            "merge",
-            "--no-commit",
-            "--no-ff",
-            "--strategy=ort",
-        ])
-        .args([
-            "--no-autostash",
-            "--no-verify-signatures",
-            "--no-gpg-sign",
-            &theirs.to_string(),
-        ])
-        .output()?;
-    if !workspace.is_mid_operation() {
+    let program = || git.checking_out(workspace);
+    let merge = || {
+        program()
+            .args(no_options.iter().flatten())
+            .args([
+                "-c",
+                "rerere.enabled=false",
+                "merge",
+                "--no-commit",
+                "--no-ff",
+                "--strategy=ort",
+            ])
+            .args([
+                "--no-autostash",
+                "--no-verify-signatures",
+                "--no-gpg-sign",
+                &theirs.to_string(),
+            ])
+            .output()
+    };
+    let has_failed = |_: &Output| !workspace.is_mid_operation();
+    let step = [git.head(workspace)?, theirs];
+    let output = unnormalized::retry_without(git, &program, workspace, step, has_failed, merge)?;
+    if has_failed(&output) {
         return Err(output.failure());
     }
     write_plans(&workspace.root, plans)?;
@@ -130,7 +153,7 @@ fn follow_submodules(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
         "--recursive",
         "--",
     ];
-    git.changing(workspace)
+    git.checking_out(workspace)
         .may_prompt()
         .args(update)
         .args(checked_out)

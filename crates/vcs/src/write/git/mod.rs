@@ -12,6 +12,7 @@ mod run;
 mod status;
 mod trunk;
 mod undo;
+mod unnormalized;
 mod user_checkout;
 mod worktree;
 

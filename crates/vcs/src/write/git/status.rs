@@ -1,14 +1,14 @@
 //! What a worktree holds.
 
-use std::{ffi::OsStr, path::PathBuf};
+use std::{collections::HashSet, ffi::OsStr, path::PathBuf};
 
 use gix::index::entry::Flags;
 use vined_sys::file;
 
-use super::run::Runner;
+use super::{run::Runner, unnormalized};
 use crate::{
     ChangedFile, Program, Result, Workspace,
-    write::{Inspection, has_markers, path_from},
+    write::{Inspection, has_attributes, has_markers, path_from},
 };
 
 /// A flag in the index by which git is told not to look at a file.
@@ -27,10 +27,11 @@ pub(super) struct Entry {
 
 pub(super) fn inspect(git: &Runner<'_>, workspace: &Workspace) -> Result<Inspection> {
     let quietly = workspace.git().arg("--no-optional-locks");
-    let entries = status(
+    let mut entries = status(
         quietly,
         ["--untracked-files=all", "--ignore-submodules=none"],
     )?;
+    drop_unnormalized(git, workspace.git(), workspace, &mut entries)?;
     let name = |entry: &Entry| entry.path.display().to_string();
     let dirty: Vec<_> = entries.iter().map(name).collect();
     let mut conflicts: Vec<_> = entries
@@ -128,7 +129,25 @@ pub(super) fn stage_all(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
         ]);
         unmark.input(crate::write::nul_separated(&assumed)).run()?;
     }
-    git.changing(workspace).args(["add", "--all"]).run()
+    let untouched = unnormalized::find(git, workspace.git(), workspace)?;
+    git.changing(workspace).args(["add", "--all"]).run()?;
+    unnormalized::unstage(git.changing(workspace), &untouched)
+}
+
+/// Takes out the files that only look modified. `program` is `git` in the worktree.
+pub(super) fn drop_unnormalized(
+    git: &Runner<'_>,
+    program: Program,
+    workspace: &Workspace,
+    entries: &mut Vec<Entry>,
+) -> Result<()> {
+    let may_be_one = |entry: &Entry| entry.code == " M" && has_attributes(workspace, &entry.path);
+    if entries.iter().any(may_be_one) {
+        let found = unnormalized::find(git, program, workspace)?;
+        let paths: HashSet<_> = found.into_iter().map(|file| file.path).collect();
+        entries.retain(|entry| entry.code != " M" || !paths.contains(&entry.path));
+    }
+    Ok(())
 }
 
 fn status(git: Program, options: impl IntoIterator<Item: AsRef<OsStr>>) -> Result<Vec<Entry>> {

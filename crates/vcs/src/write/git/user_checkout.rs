@@ -14,9 +14,10 @@ use super::{
     run::Runner,
     status,
     undo::{Move, Undo},
+    unnormalized,
 };
 use crate::{
-    Error, Result, Workspace,
+    Error, Output, Result, Workspace,
     write::{CheckoutBlocked, TrunkBlocked, in_the_way, paths_from, pending::Record},
 };
 
@@ -65,7 +66,9 @@ pub(super) fn prepare(
     let changed: HashSet<_> = changes.iter().map(|change| &change.path).collect();
     let merged = plans.edited_paths();
     let mut files = in_the_way::untracked(&workspace.root, &changes, &changes);
-    for entry in status::edited_files(index.git(), &changes)? {
+    let mut edited = status::edited_files(index.git(), &changes)?;
+    status::drop_unnormalized(git, index.git(), workspace, &mut edited)?;
+    for entry in edited {
         if changed.contains(&entry.path) && !merged.contains(&entry.path) {
             files.push(entry.path.display().to_string());
         }
@@ -93,7 +96,7 @@ pub(super) fn move_with_branch(
         backups: plans.back_up(git, &index)?,
     };
     index.begin_step(&unfinished)?;
-    let moved = match check_out(&index, plans, step) {
+    let moved = match check_out(git, &index, plans, step) {
         Ok(Checkout::Written) => move_branch(&index),
         Ok(Checkout::Refused(cause)) => {
             restore_plans(git, &unfinished)?;
@@ -122,7 +125,7 @@ pub(super) fn follow(git: &Runner<'_>, index: &IndexLock<'_>, step: Move) -> Res
     if in_the_way::untracked(&index.workspace().root, &changes, &changes).is_empty() {
         index.copy_index()?;
         status::edited_files(index.git(), &changes)?;
-        check_out(index, LockedPlans::default(), step)?;
+        check_out(git, index, LockedPlans::default(), step)?;
     }
     Ok(())
 }
@@ -151,15 +154,32 @@ pub(super) fn recover(git: &Runner<'_>, checkouts: &CheckoutsLock) -> Result<Opt
 }
 
 /// The plans are unlocked when this returns.
-fn check_out(index: &IndexLock<'_>, mut plans: LockedPlans, step: Move) -> Result<Checkout> {
+fn check_out(
+    git: &Runner<'_>,
+    index: &IndexLock<'_>,
+    mut plans: LockedPlans,
+    step: Move,
+) -> Result<Checkout> {
     if let Some(blocked) = plans.write(index, step.to)? {
         return Ok(Checkout::Refused(blocked));
     }
-    let output = index
-        .git()
-        .args(["read-tree", "-m", "-u", "--no-recurse-submodules"])
-        .args([step.from, step.to].map(|id| id.to_string()))
-        .output()?;
+    let program = || index.git();
+    let commits = [step.from, step.to];
+    let read_tree = || {
+        program()
+            .args(["read-tree", "-m", "-u", "--no-recurse-submodules"])
+            .args(commits.map(|id| id.to_string()))
+            .output()
+    };
+    let is_refused = |output: &Output| {
+        output
+            .stderr
+            .lines()
+            .any(|line| refused_file(line).is_some())
+    };
+    let workspace = index.workspace();
+    let output =
+        unnormalized::retry_without(git, &program, workspace, commits, is_refused, read_tree)?;
     if output.succeeded() {
         index.replace_index()?;
         return Ok(Checkout::Written);
