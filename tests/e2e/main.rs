@@ -35,6 +35,7 @@ mod properties;
 mod pull_requests;
 mod queue;
 mod remote;
+mod repositories;
 mod run;
 mod settings;
 mod slips;

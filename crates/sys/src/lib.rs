@@ -23,7 +23,7 @@ pub use error::{Error, Result};
 pub use lock::{Lock, ParkedLock, locks_held};
 pub use process::{
     Channel, Ending, Exit, Observer, Output, Process, Register, Signal, end_processes_with,
-    find_program, forbid_prompts, send_signal,
+    find_program, forbid_prompts, is_running_in, send_signal,
 };
 pub use stamp::{Cached, Stamp};
 pub use token::Token;

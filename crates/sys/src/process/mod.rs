@@ -28,7 +28,7 @@ use self::{
 pub use self::{
     observer::{Channel, Ending, Observer},
     register::Register,
-    search::{Signal, end_processes_with, find_program, send_signal},
+    search::{Signal, end_processes_with, find_program, is_running_in, send_signal},
     terminal::forbid_prompts,
 };
 use crate::{Cancellation, Error, Lock, Result, lock, sharing};

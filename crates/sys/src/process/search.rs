@@ -35,6 +35,26 @@ pub fn send_signal(process: u32, signal: Signal) -> io::Result<()> {
     )?)
 }
 
+/// Whether a process of `program` may be running in `folder` or below. One whose folder is hidden from this user counts.
+pub fn is_running_in(program: &str, folder: &Path) -> bool {
+    use sysinfo::{ProcessRefreshKind, ProcessStatus, ProcessesToUpdate, System, UpdateKind};
+    let Ok(mut system) = System::new() else {
+        return true;
+    };
+    let wanted = ProcessRefreshKind::nothing()
+        .without_tasks()
+        .with_cwd(UpdateKind::Always);
+    system.refresh_processes_specifics(ProcessesToUpdate::All, true, wanted);
+    system.processes().values().any(|process| {
+        let has_ended = matches!(
+            process.status(),
+            ProcessStatus::Zombie | ProcessStatus::Dead
+        );
+        let may_be_there = process.cwd().is_none_or(|cwd| cwd.starts_with(folder));
+        process.name() == program && !has_ended && may_be_there
+    })
+}
+
 /// Kills every process that has `variable` set to `token`, with the groups that they lead. A random token makes it
 /// certain that these are the processes meant, whatever their ids have been used for.
 pub fn end_processes_with(variable: &str, token: &str) {

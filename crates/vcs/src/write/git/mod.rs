@@ -9,6 +9,7 @@ mod index_lock;
 mod reflog;
 mod replay;
 mod run;
+mod stale_locks;
 mod status;
 mod trunk;
 mod undo;
@@ -53,6 +54,8 @@ impl ManageWorkspaces for Git<'_> {
     }
 
     fn reset_queue_workspace(&self, workspace: &Workspace, commit: CommitId) -> Result<()> {
+        stale_locks::remove(&self.0, workspace)?;
+        worktree::link_git_crypt(workspace)?;
         checkout::reset(&self.0, workspace, commit)
     }
 
@@ -68,6 +71,7 @@ impl ManageWorkspaces for Git<'_> {
 
 impl Inspect for Git<'_> {
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
+        stale_locks::remove(&self.0, workspace)?;
         hooks::restore_head(&self.0, workspace)?;
         checkout::undo_unfinished(&self.0, workspace)?;
         status::inspect(&self.0, workspace)
