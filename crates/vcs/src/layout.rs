@@ -9,27 +9,12 @@ use std::{
 use vined_sys::Stamp;
 
 use crate::{
-    BranchName, CommitId, Error, RefName, Repository, Result, Workspace,
+    BranchName, Checkout, CommitId, Error, RefName, Repository, Result, Workspace,
     jj::{Jj, Operation, View, workspace_name},
     refs::Refs,
     settings::Settings,
     workspace::{follow, pointed_path},
 };
-
-/// A workspace and the commit that it is at.
-#[derive(Clone, Debug)]
-pub struct Checkout {
-    pub name: String,
-    pub workspace: Workspace,
-    /// Git's `HEAD` or jj's `@`. There is none before the first commit.
-    pub head: Option<CommitId>,
-    /// What uncommitted work is measured from: git's `HEAD` or jj's `@-`.
-    pub bases: Vec<CommitId>,
-    /// The git branch that is checked out.
-    pub branch: Option<BranchName>,
-    /// Whether the repository was made here.
-    pub is_main: bool,
-}
 
 /// A commit that history is reachable from.
 #[derive(Clone, Debug, PartialEq, Eq)]

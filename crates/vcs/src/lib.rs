@@ -8,6 +8,8 @@
 //! - [`write`] is all that changes a repository. Nothing else here does.
 
 mod change_ids;
+mod checkout;
+mod commit_id;
 mod error;
 mod files;
 mod ids;
@@ -28,12 +30,14 @@ mod user_settings;
 mod workspace;
 pub mod write;
 
+pub use checkout::Checkout;
+pub use commit_id::CommitId;
 pub use error::{Error, Result};
 pub use files::{ChangedFile, FileEntry, FileKind};
 pub use gix::ObjectId;
-pub use ids::{BranchName, ChangeId, CommitId, Namespace, RefName};
+pub use ids::{BranchName, ChangeId, Namespace, RefName};
 pub use jj_version::supported_jj_version;
-pub use layout::{Checkout, Layout, Tip};
+pub use layout::{Layout, Tip};
 pub use message::{is_trailer_block, with_trailer};
 pub use objects::{Author, Commit, Objects, Tree};
 pub use program::{Output, Program};
