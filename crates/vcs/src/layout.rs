@@ -305,7 +305,7 @@ impl Layout {
                 }
             }
         }
-        self.view = Some(view).filter(|_| !git_is_ahead);
+        self.view = if git_is_ahead { None } else { Some(view) };
     }
 }
 

@@ -127,9 +127,9 @@ impl Repository {
         }) {
             return Ok(whole);
         }
-        match self.jj.get().filter(|_| workspace.vcs() == Vcs::Jj) {
-            Some(jj) => revision::in_jj(jj, workspace, revision),
-            None => revision::in_git(&self.objects()?, workspace, revision).map(Some),
+        match self.jj.get() {
+            Some(jj) if workspace.vcs() == Vcs::Jj => revision::in_jj(jj, workspace, revision),
+            _ => revision::in_git(&self.objects()?, workspace, revision).map(Some),
         }
     }
 

@@ -88,10 +88,8 @@ impl Settings {
         let main_worktree = match path("core.worktree") {
             Some(worktree) => common_dir.join(worktree).canonicalize().ok(),
             None if is_on("core.bare") => None,
-            None => common_dir
-                .parent()
-                .filter(|_| common_dir.ends_with(".git"))
-                .map(Path::to_owned),
+            None if common_dir.ends_with(".git") => common_dir.parent().map(Path::to_owned),
+            None => None,
         };
         let config_home = env::var_os("XDG_CONFIG_HOME")
             .filter(|dir| !dir.is_empty())

@@ -230,9 +230,9 @@ impl Remote<'_> {
             return Err(output.failure());
         }
         // Without any status, the pre-push hook has spoken, on either stream.
-        let said: Vec<_> = stdout
+        let of_hook = if statuses.is_empty() { &*stdout } else { "" };
+        let said: Vec<_> = of_hook
             .lines()
-            .filter(|_| statuses.is_empty())
             .chain(output.stderr.lines())
             .filter(|line| !line.starts_with("error: failed to push") && !line.starts_with("hint:"))
             .map(|line| line.trim_start_matches("remote:").trim())

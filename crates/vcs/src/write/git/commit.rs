@@ -173,7 +173,7 @@ fn places_of_trunk(git: &Runner<'_>) -> Result<Vec<Place>> {
         .find(|checkout| checkout.branch.as_ref() == Some(&git.tools.trunk));
     let first = match on_trunk {
         Some(checkout) => Some(Place::Workspace(checkout.workspace.clone())),
-        None => stand_in(git),
+        None => git_dir_on_trunk(git),
     };
     Ok(first
         .into_iter()
@@ -181,7 +181,7 @@ fn places_of_trunk(git: &Runner<'_>) -> Result<Vec<Place>> {
         .collect())
 }
 
-fn stand_in(git: &Runner<'_>) -> Option<Place> {
+fn git_dir_on_trunk(git: &Runner<'_>) -> Option<Place> {
     let folder = git.tools.home.state_dir().join("on-trunk");
     sharing::create_folder(&folder).ok()?;
     let head = format!("ref: {}\n", git.tools.trunk.to_ref());

@@ -14,11 +14,11 @@ use crate::{
     write::{HookRefusal, path_from, pending::Record},
 };
 
-const SET_ASIDE: &str = "vine-head";
+const SAVED_HEAD: &str = "vine-head";
 
 /// A pre-commit hook compares the index with the head, so the head is moved to the base while it runs.
 #[derive(Serialize, Deserialize)]
-struct SetAside {
+struct SavedHead {
     head: CommitId,
     base: CommitId,
 }
@@ -37,7 +37,7 @@ pub(super) fn judge_changes(
     git.leave_trunk(workspace)?;
     let head = git.head(workspace)?;
     if head != base {
-        Record::within(workspace, SET_ASIDE).write(&SetAside { head, base })?;
+        Record::within(workspace, SAVED_HEAD).write(&SavedHead { head, base })?;
         move_head(git, workspace, head, base).run()?;
     }
     let verdict = run_pre_commit(git, workspace);
@@ -47,8 +47,8 @@ pub(super) fn judge_changes(
 
 /// Puts back a head that was set aside, here or by a process that was killed.
 pub(super) fn restore_head(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
-    let record = Record::within(workspace, SET_ASIDE);
-    let Some(SetAside { head, base }) = record.read() else {
+    let record = Record::within(workspace, SAVED_HEAD);
+    let Some(SavedHead { head, base }) = record.read() else {
         return Ok(());
     };
     // If someone has committed since, that commit has all of the work, which was staged.

@@ -177,7 +177,10 @@ fn is_open_conflict(workspace: &Workspace, Entry { code, path }: &Entry) -> bool
         // Git leaves a version on disk for every other kind of conflict.
         return code == "DD";
     }
-    let Some(bytes) = file::read(&on_disk).ok().filter(|_| !on_disk.is_symlink()) else {
+    if on_disk.is_symlink() {
+        return is_unmerged;
+    }
+    let Ok(bytes) = file::read(&on_disk) else {
         return is_unmerged;
     };
     let is_as_in = |version: &str| {

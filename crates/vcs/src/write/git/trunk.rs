@@ -34,7 +34,7 @@ enum Mode {
 enum Outcome {
     Blocked(TrunkBlocked),
     /// With the worktree that has the trunk checked out.
-    Free(Option<Workspace>),
+    Clear(Option<Workspace>),
 }
 
 impl From<StillLocked> for TrunkBlocked {
@@ -49,7 +49,7 @@ pub(super) fn check_advance(
 ) -> Result<Option<TrunkBlocked>> {
     Ok(match run(git, advance, Mode::Check)? {
         Outcome::Blocked(blocked) => Some(blocked),
-        Outcome::Free(_) => None,
+        Outcome::Clear(_) => None,
     })
 }
 
@@ -59,7 +59,7 @@ pub(super) fn advance(git: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<
     }
     let checkout = match run(git, advance, Mode::Move)? {
         Outcome::Blocked(blocked) => return Ok(Some(blocked)),
-        Outcome::Free(checkout) => checkout,
+        Outcome::Clear(checkout) => checkout,
     };
     // Nothing is locked by now, so the hook is free to edit plans and to run git.
     if let Some((workspace, from)) = checkout.zip(advance.from) {
@@ -125,7 +125,7 @@ fn run(git: &Runner<'_>, advance: &Advance<'_>, mode: Mode) -> Result<Outcome> {
                 let _ = follow_if_on_trunk(git, &checkouts, workspace, Move { from, to });
             }
         }
-        return Ok(Outcome::Free(worktrees.on_trunk));
+        return Ok(Outcome::Clear(worktrees.on_trunk));
     }
     Ok(Outcome::Blocked(TrunkBlocked::TrunkMoved))
 }
