@@ -11,7 +11,7 @@ use self::imports::Imports;
 
 /// These have yet to be put in order. Take a crate off a list when it is.
 const CRATES_WITH_CYCLES: [&str; 6] = ["config", "queue", "swarm", "sys", "vcs", "work"];
-const CRATES_WITH_UNIX: [&str; 3] = ["swarm", "vcs", "work"];
+const CRATES_WITH_UNIX: [&str; 2] = ["swarm", "work"];
 
 fn crates() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("crates")

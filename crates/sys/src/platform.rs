@@ -30,6 +30,11 @@ pub fn file_id(metadata: &Metadata) -> u64 {
     metadata.ino()
 }
 
+/// How many names a file has.
+pub fn link_count(metadata: &Metadata) -> u64 {
+    metadata.nlink()
+}
+
 /// Fills `buffer` from `offset` on.
 pub fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
     file.read_exact_at(buffer, offset)

@@ -11,12 +11,12 @@
 use std::{
     cmp::Ordering,
     fs::{self, File},
-    os::unix::fs::FileExt,
     path::{Path, PathBuf},
 };
 
 use parking_lot::Mutex;
 use prost::Message;
+use vined_sys::platform;
 
 use crate::{ChangeId, CommitId};
 
@@ -160,7 +160,7 @@ fn bytes_at(file: &File, start: u64, length: u64) -> Option<Vec<u8>> {
         return None;
     }
     let mut bytes = vec![0; length as usize];
-    file.read_exact_at(&mut bytes, start).ok()?;
+    platform::read_exact_at(file, &mut bytes, start).ok()?;
     Some(bytes)
 }
 

@@ -1,8 +1,6 @@
 //! All the files of a commit, plans or not: those that differ between two, and a tree with some replaced.
 
 use std::{
-    ffi::OsString,
-    os::unix::ffi::OsStringExt,
     path::PathBuf,
     time::{SystemTime, UNIX_EPOCH},
 };
@@ -14,7 +12,7 @@ use gix::{
         tree::{Editor, EntryKind, EntryMode},
     },
 };
-use vined_sys::sharing;
+use vined_sys::{platform, sharing};
 
 use crate::{CommitId, Error, ObjectId, Objects, Result, Tree};
 
@@ -219,6 +217,6 @@ fn changed_file(change: Change) -> Option<ChangedFile> {
             FileEntry::of(entry_mode, oid),
         ),
     };
-    let path = OsString::from_vec(path.into()).into();
+    let path = platform::path_of(path);
     old.or(new).map(|_| ChangedFile { path, old, new })
 }

@@ -3,11 +3,11 @@
 use std::{
     ffi::OsStr,
     fs,
-    os::unix::ffi::OsStrExt,
     path::{Component, Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
+use vined_sys::platform;
 
 use crate::{Error, Program, Result};
 
@@ -182,5 +182,5 @@ fn written_path(pointer: &Path, prefix: &str) -> Result<PathBuf> {
         .map_or(0, |last| last + 1);
     Ok(pointer
         .with_file_name("")
-        .join(OsStr::from_bytes(&line[..end])))
+        .join(platform::path_of(&line[..end])))
 }

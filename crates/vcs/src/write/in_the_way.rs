@@ -5,6 +5,8 @@
 
 use std::{collections::HashSet, fs, path::Path};
 
+use vined_sys::platform;
+
 use crate::{ChangedFile, FileKind};
 
 /// `incoming` are the changes to be checked out. `against_tracked` compares what the workspace tracks with the same
@@ -52,9 +54,9 @@ fn obstruction(root: &Path, file: &ChangedFile, tracked: &HashSet<&Path>) -> Opt
 }
 
 fn is_same_file(path: &Path, other: &fs::Metadata) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    path.symlink_metadata()
-        .is_ok_and(|one| one.ino() == other.ino() && one.nlink() == 1)
+    path.symlink_metadata().is_ok_and(|one| {
+        platform::file_id(&one) == platform::file_id(other) && platform::link_count(&one) == 1
+    })
 }
 
 fn holds_untracked(root: &Path, folder: &Path, tracked: &HashSet<&Path>) -> bool {

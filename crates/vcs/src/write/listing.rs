@@ -16,5 +16,5 @@ pub(super) fn paths_from(listing: &[u8]) -> impl Iterator<Item = PathBuf> {
 }
 
 pub(super) fn path_from(bytes: &[u8]) -> PathBuf {
-    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
+    vined_sys::platform::path_of(bytes)
 }
