@@ -40,6 +40,11 @@ impl Sandbox {
         Ok(Sandbox { folder, path })
     }
 
+    /// Leaves the folder in place for someone to look at, and returns its path.
+    pub(crate) fn keep(self) -> PathBuf {
+        self.folder.keep()
+    }
+
     /// A folder of the sandbox, which is made if it is absent.
     pub(crate) fn place(&self, name: &str) -> Result<Place<'_>> {
         let root = self.folder.path().join(name);

@@ -28,7 +28,7 @@ pub(crate) fn print_path() -> Result<()> {
 }
 
 /// `PATH`, with the pinned jj added if it has none. That one is built once, into the user's cache folder.
-fn path_with_jj() -> Result<OsString> {
+pub(crate) fn path_with_jj() -> Result<OsString> {
     let path = env::var_os("PATH").unwrap_or_default();
     if find("jj").is_some() {
         return Ok(path);
