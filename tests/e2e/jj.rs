@@ -203,19 +203,6 @@ fn the_working_copy_as_a_revision_has_what_jj_has_not_snapshotted() {
 }
 
 #[test]
-fn a_stale_workspace_holds_its_landing_and_says_the_way_out() {
-    let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
-    let work = repo.claim("first");
-    work.vine("done").ok();
-    repo.sh("echo more >notes; jj squash -u");
-    repo.vine("land").ok().says("jj workspace update-stale");
-    work.sh("jj workspace update-stale");
-    repo.vine("land").ok().says("`vine done` there");
-    work.vine("done").ok();
-    assert_eq!(column(&repo.json("land")["landed"], "id"), ["first"]);
-}
-
-#[test]
 fn a_conflict_names_the_merge_tool_whose_result_is_kept_even_with_a_cycle() {
     let repo = Repo::new(Vcs::Jj).plan(&fan(&["a", "b"])).committed();
     repo.sh(

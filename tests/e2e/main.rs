@@ -22,6 +22,7 @@ mod history;
 mod hooks;
 mod import;
 mod jj;
+mod jj_beside;
 mod landing;
 mod losses;
 mod mcp;

@@ -94,9 +94,43 @@ impl Commits<'_> {
         Ok(self.fork_point(ancestor, of)? == Some(ancestor))
     }
 
+    /// Whether `commit` is an ancestor of `of`, or a version of it that jj has rewritten is.
+    pub fn includes_change(&self, commit: CommitId, of: CommitId) -> Result<bool> {
+        if self.is_ancestor(commit, of)? {
+            return Ok(true);
+        }
+        let change = self.objects.commit(commit)?.lasting_id();
+        let others = self.objects.commits_beyond(&[commit], of)?;
+        Ok(others.iter().any(|other| other.lasting_id() == change))
+    }
+
     /// The commit from which on `work` is a task's own. That is where it forks from the trunk, unless the trunk has
     /// since dropped one of `bases`, the commits that the work took from it, oldest first.
     pub fn base_of(&self, bases: &[CommitId], work: CommitId, trunk: CommitId) -> Result<CommitId> {
+        // Only jj rewrites the commits under a task's work, and puts stand-ins there that are not on record.
+        let is_of_jj = self.objects.commit(work)?.change_id.is_some();
+        let beyond_trunk = if is_of_jj {
+            self.objects.commits_since(&[trunk], work)?
+        } else {
+            Vec::new()
+        };
+        let mut base = self.recorded_base(bases, work, trunk, &beyond_trunk)?;
+        for stand_in in beyond_trunk.iter().filter(|commit| commit.is_stand_in()) {
+            if !self.is_ancestor(stand_in.id, base)? {
+                base = stand_in.id;
+            }
+        }
+        Ok(base)
+    }
+
+    /// A base that has been rewritten counts in its new version, if that is among `beyond_trunk`.
+    fn recorded_base(
+        &self,
+        bases: &[CommitId],
+        work: CommitId,
+        trunk: CommitId,
+        beyond_trunk: &[Commit],
+    ) -> Result<CommitId> {
         for &base in bases
             .iter()
             .rev()
@@ -107,6 +141,13 @@ impl Commits<'_> {
                     break;
                 }
                 return Ok(base);
+            }
+            let change = self.objects.commit(base)?.lasting_id();
+            if let Some(version) = beyond_trunk
+                .iter()
+                .find(|commit| commit.lasting_id() == change)
+            {
+                return Ok(version.id);
             }
         }
         Ok(self.fork_point(work, trunk)?.unwrap_or(trunk))

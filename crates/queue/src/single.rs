@@ -121,6 +121,9 @@ impl SingleLanding<'_> {
         trunk: &Trunk,
     ) -> Result<CommitId, StepError> {
         self.check_unchanged(claim, work, commit)?;
+        let commit = work
+            .current_version(commit)
+            .map_err(StepError::in_workspace)?;
         let theirs = self.trunk_to_merge(claim, work, commit, trunk)?;
         let result = self.bring_in(claim, work, commit, theirs, &trunk.name)?;
         if let Some(problem) = new_problem(work.commits, result, trunk.tip)? {

@@ -201,15 +201,25 @@ impl TreeState {
 /// Of `.jj/working_copy/checkout`.
 #[derive(Message)]
 struct CheckoutState {
+    #[prost(bytes = "vec", tag = "2")]
+    operation_id: Vec<u8>,
     #[prost(string, tag = "3")]
     workspace_name: String,
 }
 
+impl CheckoutState {
+    fn read(root: &Path) -> Option<CheckoutState> {
+        CheckoutState::decode(&fs::read(root.join(".jj/working_copy/checkout")).ok()?[..]).ok()
+    }
+}
+
 /// The name that the workspace at `root` has for itself, which holds even if jj has lost track of where it is.
 pub(crate) fn workspace_name(root: &Path) -> Option<String> {
-    Some(
-        CheckoutState::decode(&fs::read(root.join(".jj/working_copy/checkout")).ok()?[..])
-            .ok()?
-            .workspace_name,
-    )
+    Some(CheckoutState::read(root)?.workspace_name)
+}
+
+/// The id of the operation at which the files of the workspace at `root` were last checked out or recorded.
+pub(crate) fn last_operation(root: &Path) -> Option<String> {
+    let id = CheckoutState::read(root)?.operation_id;
+    Some(id.iter().map(|byte| format!("{byte:02x}")).collect())
 }

@@ -84,6 +84,14 @@ impl fmt::Display for Author {
 }
 
 impl Commit {
+    /// How the subject of a stand-in starts. That is a commit under a task's work with files that are the trunk's.
+    pub const STAND_IN: &str = "Stand in for the rewritten trunk under ";
+
+    /// The user's template for subjects may have put something before its own words.
+    pub fn is_stand_in(&self) -> bool {
+        self.subject().contains(Commit::STAND_IN)
+    }
+
     /// Its change id, or else its own, as text. This is the name that outlasts a rewrite, if any does.
     pub fn lasting_id(&self) -> String {
         self.change_id

@@ -14,7 +14,7 @@ const KEEPING: &str = "Keep unfinished work on ";
 const BRINGING_IN: &str = "Bring the trunk into ";
 const JOINING: &str = "Merge the work that a task stands on";
 const TAKING_IN: &str = "Take in what others have pushed for ";
-const STANDING_IN: &str = "Stand in for the rewritten trunk under ";
+const STANDING_IN: &str = Commit::STAND_IN;
 
 #[derive(Clone)]
 pub struct Messages {

@@ -51,6 +51,7 @@ impl Driver<'_> {
     pub(super) fn gate_batch(&mut self, count: usize) -> Result<Event<Task>> {
         match self.certify(count) {
             Ok(()) => Ok(Event::Passed),
+            Err(_) if self.is_trunk_rewritten() => Ok(Event::Blocked),
             Err(StepError::Rejected(Rejection::GateFailed { .. })) => Ok(Event::Failed),
             Err(cause) => {
                 let why = self.as_rejection(cause)?;

@@ -119,6 +119,20 @@ impl<'a> Driver<'a> {
         Ok(())
     }
 
+    /// Whether the trunk has dropped the commit that this step began with. In jj that changes every workspace which
+    /// stands on it, so a failure of the step says nothing about a task.
+    fn is_trunk_rewritten(&self) -> bool {
+        let has_dropped_tip = || -> Result<bool> {
+            let context = self.project.home().context();
+            let now = context.branches()?.branch(&self.trunk.name)?;
+            match self.trunk.local.zip(now) {
+                Some((before, now)) => Ok(!context.commits()?.is_ancestor(before, now)?),
+                None => Ok(false),
+            }
+        };
+        has_dropped_tip().unwrap_or(false)
+    }
+
     fn take_in_arrivals(&mut self, queue: &mut Queue<Task>) -> Result<()> {
         for entry in self.selection.due(self.synced.others.iter())?.entries {
             if !self

@@ -63,6 +63,10 @@ impl Driver<'_> {
             .settle(&mut claim, &self.trunk)
             .map_err(StepError::in_workspace)
             .and_then(|()| single.attempt(&mut claim, &entry, &self.trunk));
+        let attempt = match attempt {
+            Err(_) if self.is_trunk_rewritten() => Ok(Attempt::TrunkMoved),
+            attempt => attempt,
+        };
         match attempt {
             Ok(Attempt::TrunkMoved) => {
                 self.lander.settle(&mut claim, &self.trunk)?;

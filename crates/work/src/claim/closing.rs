@@ -253,7 +253,7 @@ pub(super) fn builds_on(project: &Project, later: &ClaimRecord, earlier: &ClaimR
     let context = project.home.context();
     context
         .commits()
-        .and_then(|commits| commits.is_ancestor(old, new))
+        .and_then(|commits| commits.includes_change(old, new))
         .unwrap_or(false)
 }
 

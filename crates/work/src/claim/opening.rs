@@ -275,7 +275,10 @@ fn kept_work(project: &Project, task: &ClaimedTask, trunk: CommitId) -> Result<O
         let has_it = |tip: Option<_>| {
             tip.is_some_and(|tip| commits.is_ancestor(recorded, tip).unwrap_or(false))
         };
-        let commit = if has_it(head) && !has_it(on_branch) {
+        // jj rebases the work with a trunk that is rewritten, and the backend undoes that in the new workspace.
+        let change = |commit| Some(commits.objects.commit(commit).ok()?.lasting_id());
+        let is_rebased = on_branch.is_some_and(|tip| change(tip) == change(recorded));
+        let commit = if is_rebased || (has_it(head) && !has_it(on_branch)) {
             Some(recorded)
         } else {
             on_branch

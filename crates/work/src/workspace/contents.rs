@@ -10,7 +10,7 @@ use vined_format::{ChangeKind, Plan, diff};
 use vined_store::{ClaimRecord, SharedWork, TaskBranch};
 use vined_sys::file;
 use vined_vcs::{
-    Blob, ChangedFile, Commit, CommitId, Layout,
+    Blob, ChangedFile, Commit, CommitId, Layout, Vcs,
     write::{Backend, Inspection, lfs_paths, unregistered_repository},
 };
 
@@ -80,6 +80,21 @@ impl Work<'_> {
             !copies.contains(Path::new(file)) || !matches!(objects.file(&tree, file), Ok(None))
         });
         Ok(files)
+    }
+
+    /// `commit`, whose files the workspace has, or the commit that has them since jj rebased it with the trunk.
+    pub fn current_version(&self, commit: CommitId) -> Result<CommitId> {
+        if self.place.workspace.vcs() == Vcs::Git {
+            return Ok(commit);
+        }
+        let head = self.inspect()?.commit;
+        let is_rebased = !self.commits.is_ancestor(commit, head)?;
+        let has_same_files = self.commits.objects.changed_files(commit, head)?.is_empty();
+        Ok(if is_rebased && has_same_files {
+            head
+        } else {
+            commit
+        })
     }
 
     pub(crate) fn record(

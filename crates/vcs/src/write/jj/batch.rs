@@ -7,7 +7,9 @@ use std::path::Path;
 
 use vined_sys::Token;
 
-use super::run::{Runner, bookmark};
+use super::{
+    run::{Runner, bookmark},
+};
 use crate::{
     BranchName, CommitId, Error, Program, Result,
     write::{
@@ -47,8 +49,14 @@ pub(super) fn seal(jj: &Runner<'_>, commits: &[CommitId]) -> Result<Vec<CommitId
         return Ok(Vec::new());
     };
     drop_unlanded(jj)?;
-    Record::of_batch(jj.tools.home).write(&jj.objects.commit(first)?.parents.first())?;
+    let parents = jj.objects.commit(first)?.parents;
+    Record::of_batch(jj.tools.home).write(&parents.first())?;
     import(jj, &batch_bookmark(), last)?;
+    let revset = format!(
+        "ancestors({}, {})",
+        bookmark(&batch_bookmark()),
+        commits.len()
+    );
     let force_signing = jj
         .settings()
         .signs
@@ -56,18 +64,8 @@ pub(super) fn seal(jj: &Runner<'_>, commits: &[CommitId]) -> Result<Vec<CommitId
     jj.aside()
         .args(force_signing)
         // They are our own, though a setting may protect the commits of other authors.
-        .args([
-            "--ignore-immutable",
-            "metaedit",
-            "--force-rewrite",
-            &format!("{first}::{last}"),
-        ])
+        .args(["--ignore-immutable", "metaedit", "--force-rewrite", &revset])
         .run()?;
-    let revset = format!(
-        "ancestors({}, {})",
-        bookmark(&batch_bookmark()),
-        commits.len()
-    );
     let listing = jj.log(&revset, r#"commit_id ++ "\n""#)?;
     let sealed: Vec<_> = listing.lines().rev().filter_map(CommitId::parse).collect();
     if sealed.len() != commits.len() {
@@ -75,6 +73,11 @@ pub(super) fn seal(jj: &Runner<'_>, commits: &[CommitId]) -> Result<Vec<CommitId
             "the bookmark {} was moved during a landing",
             batch_bookmark()
         )));
+    }
+    // The user has just rewritten the trunk, and jj has rebased the batch. As it was built, it loses the race for the
+    // trunk like any other that is out of date.
+    if jj.objects.commit(sealed[0])?.parents != parents {
+        return Ok(commits.to_vec());
     }
     Ok(sealed)
 }
@@ -96,7 +99,9 @@ pub(super) fn drop_unlanded(jj: &Runner<'_>) -> Result<()> {
             "::({} | remote_bookmarks() | tags())",
             bookmark(&jj.tools.trunk)
         );
-        let unlanded = format!("{base}..{batch} ~ {landed}");
+        // If the user had just rewritten the trunk, importing the batch has brought its old commits back.
+        let brought_back = format!("(::{base} & divergent()) ~ ::(visible_heads() ~ {batch}::)");
+        let unlanded = format!("({base}..{batch} | ({brought_back})) ~ {landed}");
         jj.aside()
             .args([
                 "--ignore-immutable",
@@ -132,9 +137,10 @@ pub(super) fn add_workspace(jj: &Runner<'_>, root: &Path, from: CommitId) -> Res
     jj.within(&jj.tools.home.root)
         .args(["workspace", "add", "--sparse-patterns=full", "--name"])
         .arg(name)
-        .arg(format!("--revision={from}"))
+        .arg(format!("--revision={}", jj.newest_version(from)?))
         .arg(root)
-        .run()
+        .run()?;
+    Ok(())
 }
 
 pub(super) fn reset_workspace(jj: &Runner<'_>, root: &Path, commit: CommitId) -> Result<()> {
@@ -143,5 +149,6 @@ pub(super) fn reset_workspace(jj: &Runner<'_>, root: &Path, commit: CommitId) ->
     within(&["workspace", "update-stale"]).run()?;
     // jj keeps the `@` that it leaves unless that is empty.
     within(&["restore"]).run()?;
-    within(&["new", &commit.to_string()]).run()
+    within(&["new", &jj.newest_version(commit)?]).run()?;
+    Ok(())
 }

@@ -3,6 +3,7 @@
 mod batch;
 mod bookmarks;
 mod operations;
+mod rewritten;
 mod run;
 mod scratch;
 mod trunk;
@@ -38,6 +39,36 @@ impl<'a> Jj<'a> {
     pub(super) fn new(tools: Tools<'a>, objects: Objects<'a>) -> Jj<'a> {
         Jj(Runner::new(tools, objects))
     }
+
+    fn commit_once(
+        &self,
+        root: &Path,
+        branch: &BranchName,
+        message: &str,
+        trailer: &str,
+    ) -> Result<CommitId> {
+        let current = self.0.objects.commit(self.0.snapshot(root)?)?;
+        if !(self.0.objects.is_blank(&current) && current.parents.len() == 1) {
+            let message = if current.message.trim().is_empty() {
+                message
+            } else {
+                &current.message
+            };
+            let message = format!("--message={}", with_trailer(message, trailer));
+            self.0.within(root).args(["commit", &message]).run()?;
+        }
+        self.0
+            .within(root)
+            .args([
+                "bookmark",
+                "set",
+                "--allow-backwards",
+                branch.as_str(),
+                "--revision=@-",
+            ])
+            .run()?;
+        self.0.commit_id(root, "@-")
+    }
 }
 
 /// A task's workspace is named like the end of its bookmark.
@@ -49,8 +80,13 @@ impl Backend for Jj<'_> {}
 
 impl ManageWorkspaces for Jj<'_> {
     fn add_workspace(&self, root: &Path, branch: &BranchName, from: CommitId) -> Result<()> {
+        let tools = &self.0.tools;
+        let trunk = tools
+            .repository
+            .layout_without_worktrees(None)?
+            .branch(&tools.trunk)?;
         self.0
-            .within(&self.0.tools.home.root)
+            .within(&tools.home.root)
             .args([
                 "workspace",
                 "add",
@@ -58,13 +94,19 @@ impl ManageWorkspaces for Jj<'_> {
                 "--name",
                 name_for(branch),
             ])
-            .arg(format!("--revision={from}"))
+            .arg(format!("--revision={}", self.0.newest_version(from)?))
             .arg(root)
             .run()?;
         self.0
             .within(root)
             .args(["bookmark", "create", branch.as_str(), "--revision=@"])
-            .run()
+            .run()?;
+        let workspace = Workspace::at(root)?.ok_or_else(|| Error::UnknownWorkspace(root.into()))?;
+        if trunk == Some(from) {
+            rewritten::note_base(&workspace, from)
+        } else {
+            rewritten::restore_kept_work(&self.0, &workspace, from)
+        }
     }
 
     /// jj has written the files as it added the workspace.
@@ -92,6 +134,7 @@ impl ManageWorkspaces for Jj<'_> {
         );
         let bases: String = bases
             .iter()
+            .filter_map(|&base| self.0.newest_version(base).ok())
             .map(|base| format!(" | present({base})"))
             .collect();
         let other_heads = format!("(working_copies() ~ {head})");
@@ -122,7 +165,8 @@ impl ManageWorkspaces for Jj<'_> {
 
 impl Inspect for Jj<'_> {
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
-        let commit = self.0.snapshot(&workspace.root)?;
+        let snapshot = || self.0.snapshot(&workspace.root);
+        let commit = rewritten::despite_rewrites(&self.0, workspace, snapshot)?;
         let parent = self.0.objects.commit(commit)?.parents.first().copied();
         let changes = parent
             .map(|parent| self.0.objects.changed_files(parent, commit))
@@ -154,7 +198,9 @@ impl Inspect for Jj<'_> {
         let repositories = nested_repositories()
             .into_iter()
             .map(|folder| format!("the repository in {folder}"));
-        Ok(repositories.chain(unrecorded::files(workspace)).collect())
+        Ok(repositories
+            .chain(unrecorded::files(workspace))
+            .collect())
     }
 
     fn left_tips(&self, _: &Workspace, branch: &BranchName) -> Result<Vec<LeftTip>> {
@@ -195,28 +241,8 @@ impl CommitWork for Jj<'_> {
         message: &str,
         trailer: &str,
     ) -> Result<CommitId> {
-        let root = &workspace.root;
-        let current = self.0.objects.commit(self.0.snapshot(root)?)?;
-        if !(self.0.objects.is_blank(&current) && current.parents.len() == 1) {
-            let message = if current.message.trim().is_empty() {
-                message
-            } else {
-                &current.message
-            };
-            let message = format!("--message={}", with_trailer(message, trailer));
-            self.0.within(root).args(["commit", &message]).run()?;
-        }
-        self.0
-            .within(root)
-            .args([
-                "bookmark",
-                "set",
-                "--allow-backwards",
-                branch.as_str(),
-                "--revision=@-",
-            ])
-            .run()?;
-        self.0.commit_id(root, "@-")
+        let commit = || self.commit_once(&workspace.root, branch, message, trailer);
+        rewritten::despite_rewrites(&self.0, workspace, commit)
     }
 }
 
@@ -254,8 +280,12 @@ impl BuildCommits for Jj<'_> {
     }
 
     fn discard(&self, commit: CommitId) {
+        // It has been rebased if the user has rewritten the trunk meanwhile.
+        let Ok(version) = self.0.newest_version(commit) else {
+            return;
+        };
         let unused = format!(
-            "{commit} & visible_heads() ~ working_copies() ~ bookmarks() ~ remote_bookmarks()"
+            "{version} & visible_heads() ~ working_copies() ~ bookmarks() ~ remote_bookmarks()"
         );
         // One that stays is litter, and no more.
         let _ = self.0.aside().args(["abandon", &unused]).run();
@@ -263,8 +293,17 @@ impl BuildCommits for Jj<'_> {
 
     /// By its change id: if a last-moment edit is snapshotted into its parent, it is rebased and keeps that edit.
     fn check_out(&self, workspace: &Workspace, commit: CommitId) -> Result<()> {
-        let change = self.0.objects.commit(commit)?.lasting_id();
-        self.0.within(&workspace.root).args(["edit", &change]).run()
+        let built = self.0.objects.commit(commit)?;
+        let mut revset = built.lasting_id();
+        // If the trunk has been rewritten, the merge is no longer the one that was built.
+        if let [_, theirs] = built.parents[..] {
+            revset = format!("{revset} & {theirs}::");
+        }
+        self.0
+            .within(&workspace.root)
+            .args(["edit", &revset])
+            .run()?;
+        Ok(())
     }
 
     fn leave_conflict(

@@ -86,6 +86,36 @@ impl<'a> Runner<'a> {
         self.changing(self.tools.home.jj().arg("--ignore-working-copy"))
     }
 
+    /// For a command on the commits of the workspace at `root`, which leaves its files alone even if they are stale.
+    pub(super) fn without_files(&self, root: &Path) -> Program {
+        self.within(root).arg("--ignore-working-copy")
+    }
+
+    /// The revset of the visible versions of a commit's change.
+    pub(super) fn versions(&self, commit: CommitId) -> Result<String> {
+        Ok(match self.objects.commit(commit)?.change_id {
+            Some(change) => format!("change_id({change})"),
+            None => commit.to_string(),
+        })
+    }
+
+    /// The revset of a commit, or of what the user has rewritten it to. Building on the old one would bring it back,
+    /// as a divergent change.
+    pub(super) fn newest_version(&self, commit: CommitId) -> Result<String> {
+        let versions = self.versions(commit)?;
+        Ok(format!(
+            "coalesce({commit} & ::visible_heads(), latest({versions}), {commit})"
+        ))
+    }
+
+    /// The revset of a commit for which no other version will do. It is an error once the commit has been rewritten.
+    pub(super) fn unless_rewritten(&self, commit: CommitId) -> Result<String> {
+        Ok(format!(
+            "exactly({commit} & {}, 1)",
+            self.newest_version(commit)?
+        ))
+    }
+
     /// Takes a snapshot, and returns the commit of `@`.
     pub(super) fn snapshot(&self, root: &Path) -> Result<CommitId> {
         self.commit_id(root, "@")

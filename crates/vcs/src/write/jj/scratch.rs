@@ -79,6 +79,10 @@ fn open(jj: &Runner<'_>, near: &Workspace, parents: &[CommitId], message: &str) 
             .run()?;
         close(jj)?;
     }
+    let mut revisions = Vec::new();
+    for &parent in parents {
+        revisions.push(format!("--revision={}", jj.unless_rewritten(parent)?));
+    }
     jj.within(&near.root)
         .args([
             "workspace",
@@ -88,7 +92,7 @@ fn open(jj: &Runner<'_>, near: &Workspace, parents: &[CommitId], message: &str) 
             NAME,
         ])
         .arg(format!("--message={message}"))
-        .args(parents.iter().map(|parent| format!("--revision={parent}")))
+        .args(revisions)
         .arg(&root)
         .run()?;
     Ok(root)

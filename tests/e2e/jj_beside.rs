@@ -1,0 +1,154 @@
+//! The user goes on working in jj while tasks are under way: they rewrite the trunk, and edit in `@`.
+
+use crate::{
+    harness::*,
+    landing::{finish, litter, trunk},
+    run::with_worker,
+};
+
+const AMEND: &str = "echo more >>mine; jj squash -u";
+const REWORD: &str = "jj describe main -m Reworded";
+
+/// A script that takes the user's step in their checkout, the first time that it runs.
+fn once(step: &str) -> String {
+    format!("if mkdir \"$BASE/once\" 2>/dev/null; then (cd \"$BASE/repo\"; {step}); fi")
+}
+
+fn revisions(repo: &Repo, revset: &str) -> String {
+    repo.sh(&format!(
+        "jj log --no-graph -r \"{revset}\" -T builtin_log_oneline"
+    ))
+}
+
+#[track_caller]
+fn assert_tidy(repo: &Repo) {
+    assert_eq!(revisions(repo, "divergent()"), "");
+    assert_eq!(litter(repo), "");
+}
+
+fn landed(repo: &Repo, arguments: &str) -> Vec<String> {
+    column(&repo.json(&format!("land {arguments}"))["landed"], "id")
+}
+
+#[test]
+fn amending_the_trunk_under_a_worker_costs_no_try() {
+    let worker = format!("test $id = goal || echo early >early; {}", once(AMEND));
+    let repo = with_worker(Vcs::JjColocated, &fan(&["a"]), &worker);
+    let report = repo.json("run --retries 0 -- ../worker");
+    assert_eq!(report["complete"], true);
+    assert_eq!(
+        repo.sh("jj file list -r main"),
+        "a.txt\nearly\ngoal.txt\nmine\nplan.vine"
+    );
+    assert_tidy(&repo);
+}
+
+#[test]
+fn work_outlasts_one_rewrite_after_another_and_undoes_none() {
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a", "b"])).committed();
+    let work = repo.claim("a").file("one", "");
+    work.sh("jj commit -m 'Add one'; touch two");
+    // By lines, this conflicts with the status that the task's workspace has.
+    repo.replace(
+        "plan.vine",
+        "Task a (notstarted)\n",
+        "Task a (notstarted)\nMy line.\n",
+    );
+    repo.sh(AMEND);
+    work.vine("done").ok();
+    repo.sh(REWORD);
+    work.file("three", "").vine("done").ok();
+    repo.sh(AMEND);
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_eq!(trunk(&repo), ["Add one", "Reworded"]);
+    assert_eq!(
+        repo.sh("jj diff --name-only -r main"),
+        "one\nplan.vine\nthree\ntwo"
+    );
+    assert_eq!(repo.read("mine"), "more\nmore\n");
+    assert!(
+        repo.read("plan.vine")
+            .contains("Task a (reviewing)\nMy line.\n")
+    );
+    assert_tidy(&repo);
+}
+
+#[test]
+fn rewording_the_trunk_while_a_task_awaits_approval_brings_no_commit_back() {
+    let repo = Repo::new(Vcs::JjColocated)
+        .plan(&fan(&["a @review(human)", "b"]))
+        .committed();
+    finish(&repo, "a");
+    assert_eq!(column(&repo.json("land")["awaiting_review"], "id"), ["a"]);
+    repo.sh("touch later; jj commit -m Later; jj bookmark set main -r @-; jj describe main- -m Reworded");
+    assert_eq!(landed(&repo, "a"), ["a"]);
+    assert_eq!(trunk(&repo), ["Task a", "Later", "Reworded"]);
+    assert_tidy(&repo);
+}
+
+fn a_rewrite_during_the_gates_only_starts_them_over(step: &str, stage: &str, tasks: &[&str]) {
+    let config = format!("[[gate]]\nrun = '{}'\non = ['{stage}']\n", once(step));
+    let repo = Repo::new(Vcs::JjColocated)
+        .plan(&fan(&["a", "b", "c"]))
+        .file("vine.toml", config)
+        .committed();
+    for task in tasks {
+        finish(&repo, task);
+    }
+    let landing = repo.vine("land --json").ok();
+    assert_eq!(column(&landing.json()["landed"], "id"), tasks);
+    assert_eq!(landing.stderr, "");
+    assert_eq!(repo.path("mine").exists(), step == AMEND);
+    assert_tidy(&repo);
+}
+
+#[test]
+fn amending_during_the_gates_of_done_fails_nothing() {
+    a_rewrite_during_the_gates_only_starts_them_over(AMEND, "done", &["a"]);
+}
+
+#[test]
+fn amending_during_a_landing_holds_no_task() {
+    a_rewrite_during_the_gates_only_starts_them_over(AMEND, "land", &["a"]);
+}
+
+#[test]
+fn rewording_during_a_landing_holds_no_task() {
+    a_rewrite_during_the_gates_only_starts_them_over(REWORD, "land", &["a"]);
+}
+
+#[test]
+#[ignore = "slow"]
+fn rewriting_during_a_batch_holds_no_task() {
+    for step in [AMEND, REWORD] {
+        a_rewrite_during_the_gates_only_starts_them_over(step, "land", &["a", "b"]);
+    }
+}
+
+#[test]
+fn a_release_after_a_rewrite_keeps_the_work() {
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a", "b"])).committed();
+    repo.claim("a").write("half", "");
+    repo.sh(AMEND);
+    repo.vine("release a").ok();
+    repo.sh(AMEND);
+    repo.claim("a").vine("done").ok();
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_eq!(repo.sh("jj diff --name-only -r main"), "half\nplan.vine");
+    assert_tidy(&repo);
+}
+
+#[test]
+fn a_change_to_a_tasks_own_commit_from_elsewhere_is_not_undone() {
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a", "b"])).committed();
+    let work = finish(&repo, "a");
+    repo.sh(&format!(
+        "touch fix; jj squash -u --into vine/plan-a; {AMEND}"
+    ));
+    repo.vine("land").ok().says("jj workspace update-stale");
+    work.sh("jj workspace update-stale");
+    repo.vine("land").ok().says("`vine done` there");
+    work.vine("done").ok();
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert!(repo.path("fix").exists());
+}
