@@ -2,7 +2,7 @@
 
 use crate::{
     harness::*,
-    landing::{finish, litter, trunk},
+    landing::{finish, gated, litter, trunk},
     run::with_worker,
 };
 
@@ -151,4 +151,59 @@ fn a_change_to_a_tasks_own_commit_from_elsewhere_is_not_undone() {
     work.vine("done").ok();
     assert_eq!(landed(&repo, ""), ["a"]);
     assert!(repo.path("fix").exists());
+}
+
+#[test]
+fn a_plan_edit_next_to_a_landing_is_merged_by_task() {
+    let repo = gated(Vcs::JjColocated, "true");
+    finish(&repo, "a");
+    repo.replace(
+        "plan.vine",
+        "Task a (notstarted)\n",
+        "Task a (notstarted)\nMy line.\n",
+    );
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_eq!(revisions(&repo, "conflicts()"), "");
+    assert!(
+        repo.read("plan.vine")
+            .contains("Task a (reviewing)\nMy line.\n")
+    );
+}
+
+#[test]
+fn edits_that_clash_with_a_landing_hold_it_and_get_no_conflict() {
+    let repo = gated(Vcs::JjColocated, "true");
+    repo.claim("a")
+        .file("shared.txt", "theirs\n")
+        .vine("done")
+        .ok();
+    for (edit, file) in [
+        ("vine status a blocked", "plan.vine"),
+        ("echo mine >shared.txt", "shared.txt"),
+        ("mv shared.txt moved.txt", "shared.txt"),
+    ] {
+        repo.sh(edit);
+        let before = revisions(&repo, "@");
+        repo.vine("land")
+            .ok()
+            .says(&format!("edits in the way: {file}"));
+        assert_eq!(revisions(&repo, "@"), before);
+        repo.sh("jj restore");
+    }
+    assert_eq!(landed(&repo, ""), ["a"]);
+}
+
+#[test]
+fn edits_elsewhere_in_a_file_that_lands_are_merged() {
+    let repo = Repo::new(Vcs::Jj)
+        .plan(&fan(&["a", "b"]))
+        .file("list", "1\n2\n3\n4\n5\n")
+        .committed();
+    repo.claim("a")
+        .file("list", "one\n2\n3\n4\n5\n")
+        .vine("done")
+        .ok();
+    repo.write("list", "1\n2\n3\n4\nfive\n");
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_eq!(repo.read("list"), "one\n2\n3\n4\nfive\n");
 }

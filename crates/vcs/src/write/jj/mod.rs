@@ -8,6 +8,7 @@ mod run;
 mod scratch;
 mod trunk;
 mod unrecorded;
+mod users_edits;
 
 pub(super) use self::run::quoted;
 

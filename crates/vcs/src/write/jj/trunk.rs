@@ -1,12 +1,13 @@
 //! Moving the trunk's bookmark, and the user's `@` with it.
 
 use serde::{Deserialize, Serialize};
-use vined_format::{Markers, MergeOutcome, Plan, merge};
-use vined_sys::file;
 
-use super::run::{Runner, bookmark};
+use super::{
+    run::{Runner, bookmark},
+    users_edits::{self, Sides},
+};
 use crate::{
-    Blob, ChangedFile, Commit, CommitId, Error, FileEntry, Result,
+    ChangedFile, Commit, CommitId, Error, FileEntry, Result,
     write::{Advance, CheckoutBlocked, TrunkBlocked, in_the_way, pending::Record},
 };
 
@@ -28,6 +29,7 @@ pub(super) fn check_advance(
 }
 
 pub(super) fn advance(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
+    let _plans = users_edits::lock_plans(jj, advance.from, advance.to)?;
     let follow = match find_way(jj, advance)? {
         Ok(follow) => follow,
         Err(blocked) => return Ok(Some(blocked)),
@@ -153,7 +155,8 @@ fn find_way(
     };
     let incoming = jj.objects.changed_files(base, advance.to)?;
     let against_tracked = jj.objects.changed_files(current.id, advance.to)?;
-    let files = in_the_way::untracked(&home.root, &incoming, &against_tracked);
+    let mut files = in_the_way::untracked(&home.root, &incoming, &against_tracked);
+    files.extend(users_edits::conflicts(jj, &current, base, advance.to)?);
     if !files.is_empty() {
         return Ok(Err(TrunkBlocked::Checkout {
             folder: home.root.clone(),
@@ -190,43 +193,27 @@ fn base_on_trunk(
 fn rebase_home(jj: &Runner<'_>, Follow { base, to }: Follow) -> Result<()> {
     let root = &jj.tools.home.root;
     let before = jj.objects.commit(jj.snapshot(root)?)?;
+    let destination = jj.newest_version(to)?;
     if before.id == base {
-        return jj.within(root).args(["new", &to.to_string()]).run();
+        return jj.within(root).args(["new", &destination]).run();
     }
-    if before.parents != [base] {
+    let [parent] = before.parents[..] else {
+        return Ok(());
+    };
+    // The user may have rewritten the base since the trunk moved.
+    let parent = jj.objects.commit(parent)?;
+    if parent.lasting_id() != jj.objects.commit(base)?.lasting_id() {
         return Ok(());
     }
     jj.within(root)
-        .args(["rebase", "--source=@", "--destination", &to.to_string()])
+        .args(["rebase", "--source=@", "--destination", &destination])
         .run()?;
-    let new_tree = jj.objects.tree_of(Some(to))?;
-    for change in jj
-        .objects
-        .changed_plans(&jj.objects.tree_of(Some(base))?, &before.tree)?
-    {
-        let sides = [
-            change.old,
-            change.new,
-            jj.objects.file(&new_tree, &change.path)?,
-        ];
-        let [
-            Some(Blob::Plain(base)),
-            Some(Blob::Plain(ours)),
-            Some(Blob::Plain(theirs)),
-        ] = sides
-        else {
-            continue;
-        };
-        let [base, ours, theirs] = [base, ours, theirs].map(|id| jj.objects.blob(id));
-        let merged = merge(&base?, &ours?, &theirs?, Markers::default());
-        let path = root.join(&change.path);
-        let is_broken = file::read(&path).is_ok_and(|bytes| !Plan::parse(bytes).is_valid());
-        if is_broken && merged.outcome == MergeOutcome::Clean {
-            file::write_atomically(&path, &merged.bytes)?;
-            jj.snapshot(root)?;
-        }
-    }
-    Ok(())
+    let sides = Sides {
+        base: parent.tree,
+        users: before.tree,
+        trunks: jj.objects.tree_of(Some(to))?,
+    };
+    users_edits::mend_plans(jj, sides)
 }
 
 /// The trunk is pushed by git, for its compare-and-swap, so the checks of `jj git push` are made here.
