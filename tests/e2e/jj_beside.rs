@@ -1,5 +1,7 @@
 //! The user goes on working in jj while tasks are under way: they rewrite the trunk, and edit in `@`.
 
+use serde_json::json;
+
 use crate::{
     harness::*,
     landing::{finish, gated, litter, trunk},
@@ -206,4 +208,60 @@ fn edits_elsewhere_in_a_file_that_lands_are_merged() {
     repo.write("list", "1\n2\n3\n4\nfive\n");
     assert_eq!(landed(&repo, ""), ["a"]);
     assert_eq!(repo.read("list"), "one\n2\n3\n4\nfive\n");
+}
+
+#[test]
+fn git_answers_in_a_workspace_as_in_the_colocated_checkout() {
+    let repo = gated(
+        Vcs::JjColocated,
+        "git ls-files --error-unmatch new shared.txt",
+    );
+    repo.sh("git tag v1; git remote add origin ../hub");
+    let work = repo.claim("a");
+    for question in [
+        "git rev-parse HEAD main",
+        "git describe --tags",
+        "git remote get-url origin",
+    ] {
+        assert_eq!(work.sh(question), repo.sh(question));
+    }
+    assert_eq!(
+        work.sh("git rev-parse --show-toplevel"),
+        work.root.to_str().unwrap()
+    );
+    work.write("new", "");
+    work.vine("done").ok();
+    repo.commit("Meanwhile");
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_tidy(&repo);
+}
+
+#[test]
+fn git_finds_nothing_uncommitted_in_what_is_about_to_land() {
+    let config = "[[gate]]\nrun = 'git diff --exit-code HEAD && git ls-files --error-unmatch plan.vine'\non = ['land']\n";
+    let repo = Repo::new(Vcs::JjColocated)
+        .plan(&fan(&["a", "b", "c", "d"]))
+        .file("vine.toml", config)
+        .committed();
+    for task in ["a", "b", "c"] {
+        finish(&repo, task);
+    }
+    repo.commit("Meanwhile");
+    assert_eq!(landed(&repo, "a"), ["a"]);
+    assert_eq!(landed(&repo, ""), ["b", "c"]);
+    repo.at("../repo-tasks/_queue")
+        .sh("git ls-files --error-unmatch plan.vine");
+}
+
+#[test]
+fn git_in_a_workspace_neither_moves_the_trunk_nor_loses_work() {
+    let repo = gated(Vcs::JjColocated, "true");
+    let work = repo.claim("a");
+    work.sh("git switch -q main; touch new; git add new; git commit -qm Direct; touch aside; git stash -qu");
+    assert_eq!(trunk(&repo), ["Start"]);
+    work.vine("done").ok();
+    let landing = repo.vine("land --json").ok().says("stashes");
+    assert_eq!(landing.json()["held"], json!([]));
+    assert!(repo.path("new").exists());
+    assert!(work.sh("git stash list").contains("stash@{0}"));
 }

@@ -33,6 +33,10 @@ impl Workspace {
     /// How the name of the queue's folder starts. That of a task's never has an underscore.
     pub const QUEUE_NAME: &str = "_queue";
 
+    /// Where vine's workspaces of a colocated jj repository keep a git repository for gates to ask. vine itself
+    /// takes such a workspace for one that has no `.git`.
+    pub(crate) const GIT_VIEW: &str = ".jj/vine-git";
+
     /// The innermost workspace that holds `folder`, which must be free of symlinks.
     pub fn discover(folder: &Path) -> Result<Option<Workspace>> {
         folder
@@ -44,7 +48,7 @@ impl Workspace {
     /// The workspace whose root is exactly `root`.
     pub fn at(root: &Path) -> Result<Option<Workspace>> {
         let git_dir = folder_or_pointer(&root.join(".git"), "gitdir: ")?
-            .filter(|dir| dir.join("HEAD").exists());
+            .filter(|dir| dir.join("HEAD").exists() && !dir.ends_with(Workspace::GIT_VIEW));
         let jj_repo = folder_or_pointer(&root.join(".jj/repo"), "")?;
         let home = match (&jj_repo, &git_dir) {
             (Some(repo), _) => follow(&repo.join("store/git_target"), "")?,

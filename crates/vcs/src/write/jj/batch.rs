@@ -8,6 +8,7 @@ use std::path::Path;
 use vined_sys::Token;
 
 use super::{
+    git_view,
     run::{Runner, bookmark},
 };
 use crate::{
@@ -140,7 +141,7 @@ pub(super) fn add_workspace(jj: &Runner<'_>, root: &Path, from: CommitId) -> Res
         .arg(format!("--revision={}", jj.newest_version(from)?))
         .arg(root)
         .run()?;
-    Ok(())
+    git_view::create(jj, root)
 }
 
 pub(super) fn reset_workspace(jj: &Runner<'_>, root: &Path, commit: CommitId) -> Result<()> {
@@ -150,5 +151,5 @@ pub(super) fn reset_workspace(jj: &Runner<'_>, root: &Path, commit: CommitId) ->
     // jj keeps the `@` that it leaves unless that is empty.
     within(&["restore"]).run()?;
     within(&["new", &jj.newest_version(commit)?]).run()?;
-    Ok(())
+    git_view::refresh(jj, root)
 }

@@ -2,6 +2,7 @@
 
 mod batch;
 mod bookmarks;
+mod git_view;
 mod operations;
 mod rewritten;
 mod run;
@@ -111,8 +112,8 @@ impl ManageWorkspaces for Jj<'_> {
     }
 
     /// jj has written the files as it added the workspace.
-    fn fill_workspace(&self, _: &Workspace) -> Result<()> {
-        Ok(())
+    fn fill_workspace(&self, workspace: &Workspace) -> Result<()> {
+        git_view::create(&self.0, &workspace.root)
     }
 
     fn add_queue_workspace(&self, root: &Path, from: CommitId) -> Result<()> {
@@ -168,6 +169,7 @@ impl Inspect for Jj<'_> {
     fn inspect(&self, workspace: &Workspace) -> Result<Inspection> {
         let snapshot = || self.0.snapshot(&workspace.root);
         let commit = rewritten::despite_rewrites(&self.0, workspace, snapshot)?;
+        git_view::follow(&self.0, &workspace.root, commit)?;
         let parent = self.0.objects.commit(commit)?.parents.first().copied();
         let changes = parent
             .map(|parent| self.0.objects.changed_files(parent, commit))
@@ -201,6 +203,7 @@ impl Inspect for Jj<'_> {
             .map(|folder| format!("the repository in {folder}"));
         Ok(repositories
             .chain(unrecorded::files(workspace))
+            .chain(git_view::hidden_work(&workspace.root))
             .collect())
     }
 
@@ -304,7 +307,7 @@ impl BuildCommits for Jj<'_> {
             .within(&workspace.root)
             .args(["edit", &revset])
             .run()?;
-        Ok(())
+        git_view::check_out(&self.0, &workspace.root, commit)
     }
 
     fn leave_conflict(
