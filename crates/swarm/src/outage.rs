@@ -5,18 +5,22 @@ use std::{
     time::Duration,
 };
 
+use vined_sys::Backoff;
+
 /// So many different tasks have to fail without a change, and with no success in between.
 const TASKS_FOR_AN_OUTAGE: usize = 3;
 /// A task that has failed like that before so many separate successes of others has only itself to blame.
 const STRIKES_TO_BLAME: u8 = 2;
-const FIRST_PAUSE: Duration = Duration::from_secs(1);
-const LONGEST_PAUSE: Duration = Duration::from_secs(10 * 60);
+const BETWEEN_PROBES: Backoff = Backoff {
+    first: Duration::from_secs(1),
+    longest: Duration::from_secs(10 * 60),
+};
 
 pub(crate) struct OutageWatch<T> {
     /// The tasks that have failed without a change since the last success.
     streak: BTreeSet<T>,
     strikes: BTreeMap<T, u8>,
-    pause: Duration,
+    probes: usize,
     probe_at: Duration,
 }
 
@@ -25,7 +29,7 @@ impl<T: Clone + Ord> OutageWatch<T> {
         OutageWatch {
             streak: BTreeSet::new(),
             strikes: BTreeMap::new(),
-            pause: FIRST_PAUSE,
+            probes: 0,
             probe_at: Duration::ZERO,
         }
     }
@@ -49,12 +53,12 @@ impl<T: Clone + Ord> OutageWatch<T> {
             return false;
         }
         self.streak.insert(task.clone());
-        self.probe_at = now + self.pause;
+        self.probe_at = now + BETWEEN_PROBES.after(self.probes);
         true
     }
 
     pub(crate) fn note_probe(&mut self) {
-        self.pause = (self.pause * 2).min(LONGEST_PAUSE);
+        self.probes += 1;
     }
 
     /// A worker has changed something, so its task is not one that can never begin.
@@ -67,6 +71,6 @@ impl<T: Clone + Ord> OutageWatch<T> {
             *self.strikes.entry(failed).or_default() += 1;
         }
         self.note_progress(task);
-        self.pause = FIRST_PAUSE;
+        self.probes = 0;
     }
 }

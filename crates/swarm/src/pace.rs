@@ -2,13 +2,18 @@
 
 use std::time::Duration;
 
+use vined_sys::Backoff;
+
 const SHORTEST_POLL: Duration = Duration::from_millis(500);
 /// The more claims others have, the more each fetch costs the remote, and the more clones there are to fetch.
 const POLL_FOR_EACH_CLAIM: Duration = Duration::from_millis(5);
 const LONGEST_POLL: Duration = Duration::from_secs(30);
 /// While work waits to land, or where a look costs no remote anything.
 const LONGEST_EAGER_POLL: Duration = Duration::from_secs(2);
-const FIRST_RETRY: Duration = Duration::from_secs(1);
+const BETWEEN_RETRIES: Backoff = Backoff {
+    first: Duration::from_secs(1),
+    longest: LONGEST_POLL,
+};
 const SHORTEST_RENEWAL: Duration = Duration::from_millis(100);
 
 /// All times count from the start of the run.
@@ -20,7 +25,7 @@ pub(crate) struct Pace {
     shortest_poll: Duration,
     /// Whether something has happened here that the next round has to tell of, or act on.
     is_called_for: bool,
-    pub(crate) failures: u32,
+    pub(crate) failures: usize,
 }
 
 /// What a run is waiting for, apart from its own workers.
@@ -78,7 +83,7 @@ impl Pace {
             return Duration::ZERO;
         };
         if self.failures > 0 {
-            return last + (FIRST_RETRY * (1 << (self.failures - 1).min(8))).min(LONGEST_POLL);
+            return last + BETWEEN_RETRIES.after(self.failures - 1);
         }
         // A poll backs off with the time for which nothing has happened.
         let poll = |longest: Duration| {

@@ -2,22 +2,27 @@
 
 use std::time::Duration;
 
+use vined_sys::Backoff;
+
 /// For a limit that does not say how long it lasts.
-const FIRST: Duration = Duration::from_secs(2);
-const LONGEST: Duration = Duration::from_secs(10 * 60);
+const LENGTH: Backoff = Backoff {
+    first: Duration::from_secs(2),
+    longest: Duration::from_secs(10 * 60),
+};
 /// Some limits hold for a week. A longer wait is a mistake.
 const LONGEST_BELIEVED: Duration = Duration::from_secs(8 * 24 * 3600);
 
 pub(crate) struct Pause {
     pub(crate) ends_at: Duration,
-    next_length: Duration,
+    /// How many there have been since the last success.
+    in_a_row: usize,
 }
 
 impl Pause {
     pub(crate) fn new() -> Pause {
         Pause {
             ends_at: Duration::ZERO,
-            next_length: FIRST,
+            in_a_row: 0,
         }
     }
 
@@ -28,8 +33,8 @@ impl Pause {
     pub(crate) fn note_limit(&mut self, wait: Option<Duration>, now: Duration) {
         // The workers that were at work when it began all meet the same limit.
         if !self.is_on(now) {
-            self.ends_at = now + self.next_length;
-            self.next_length = (self.next_length * 2).min(LONGEST);
+            self.ends_at = now + LENGTH.after(self.in_a_row);
+            self.in_a_row += 1;
         }
         if let Some(wait) = wait.filter(|&wait| wait <= LONGEST_BELIEVED) {
             self.ends_at = self.ends_at.max(now + wait);
@@ -42,6 +47,6 @@ impl Pause {
     }
 
     pub(crate) fn note_success(&mut self) {
-        self.next_length = FIRST;
+        self.in_a_row = 0;
     }
 }

@@ -3,6 +3,8 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use vined_sys::Backoff;
+
 use crate::{
     events::{Action, End, Event, Outlook},
     outage::OutageWatch,
@@ -10,12 +12,14 @@ use crate::{
     pause::Pause,
 };
 
-const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
+const BETWEEN_TRIES: Backoff = Backoff {
+    first: Duration::from_millis(250),
+    longest: Duration::from_secs(30),
+};
 /// With `--watch`, how long a task that was given back is left alone.
 const REST: Duration = Duration::from_secs(10 * 60);
 /// Without `--watch`, how many rounds in a row may fail once no worker is at work.
-const MOST_FAILED_ROUNDS: u32 = 5;
+const MOST_FAILED_ROUNDS: usize = 5;
 /// Between landing one task and claiming the next, another run holds nothing. This is how long that may take.
 const OTHERS_GAP: Duration = Duration::from_secs(8);
 
@@ -188,7 +192,7 @@ impl<T: Clone + Ord> Scheduler<T> {
         let times = due_times
             .chain([round_at, self.pause.ends_at])
             .filter(|&at| at > now);
-        Action::Wait(times.min().unwrap_or(now + LONGEST_BACK_OFF))
+        Action::Wait(times.min().unwrap_or(now + BETWEEN_TRIES.longest))
     }
 
     pub fn handle(&mut self, event: Event<T>, now: Duration) {
@@ -380,10 +384,10 @@ impl<T: Clone + Ord> Scheduler<T> {
             self.outage.note_progress(task);
         }
         let is_doubted = has_changed_nothing && self.outage.note_failure(task, now);
-        let back_off = FIRST_BACK_OFF.saturating_mul(1 << tries.saturating_sub(1).min(16));
+        let back_off = BETWEEN_TRIES.after(tries.saturating_sub(1));
         let state = match (tries <= self.settings.retries, is_doubted) {
             (true, _) => State::Due {
-                at: now + back_off.min(LONGEST_BACK_OFF),
+                at: now + back_off,
                 is_doubted,
             },
             (false, true) => State::Doubted,
@@ -406,7 +410,7 @@ impl<T: Clone + Ord> Scheduler<T> {
             }
             (_, End::NotSetUp) => Some(match self.outage.note_failure(&task, now) {
                 true if self.outage.is_on() || !self.settings.watch => Until::Success,
-                true => Until::Time(now + LONGEST_BACK_OFF),
+                true => Until::Time(now + BETWEEN_TRIES.longest),
                 false => rest,
             }),
             (_, End::Settled | End::Left) => Some(rest),

@@ -7,10 +7,12 @@ use std::{
 
 use vined_forge::Awaited;
 use vined_queue::{EntryId, LandOutcome};
-use vined_sys::Token;
+use vined_sys::{Backoff, Token};
 
-const FIRST_PAUSE: Duration = Duration::from_secs(5);
-const LONGEST_PAUSE: Duration = Duration::from_secs(10 * 60);
+const BETWEEN_RETRIES: Backoff = Backoff {
+    first: Duration::from_secs(5),
+    longest: Duration::from_secs(10 * 60),
+};
 
 const SHORTEST_POLL: Duration = Duration::from_secs(1);
 const LONGEST_POLL: Duration = Duration::from_secs(60);
@@ -22,7 +24,8 @@ pub(crate) struct Stalls {
     pub(crate) busy: HashSet<Token>,
     /// What each pull request was last found to wait for, and since when.
     waits: HashMap<EntryId, (Awaited, Duration)>,
-    pause: Duration,
+    /// How many there have been since a task last landed.
+    retries: usize,
     retry_at: Option<Duration>,
 }
 
@@ -54,7 +57,7 @@ impl Stalls {
     /// Another landing would do no more for a task that this one has not landed.
     pub(crate) fn note(&mut self, entry_id: EntryId, outcome: &LandOutcome, now: Duration) {
         let reason = match outcome {
-            LandOutcome::Landed(_) => return self.pause = Duration::ZERO,
+            LandOutcome::Landed(_) => return self.retries = 0,
             LandOutcome::AwaitsReview(claim) => {
                 format!("it waits for a person to run `vine land {}`", claim.task())
             }
@@ -93,7 +96,7 @@ impl Stalls {
         let shortest = if awaited.comes_by_itself() {
             SHORTEST_POLL
         } else {
-            FIRST_PAUSE
+            BETWEEN_RETRIES.first
         };
         let next = now + ((now - since) / 4).clamp(shortest, LONGEST_POLL);
         Poll {
@@ -140,8 +143,8 @@ impl Stalls {
                 self.retry_at = None;
             }
             None if !self.stalled.is_empty() => {
-                self.pause = (self.pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
-                self.retry_at = Some(now + self.pause);
+                self.retry_at = Some(now + BETWEEN_RETRIES.after(self.retries));
+                self.retries += 1;
             }
             _ => {}
         }

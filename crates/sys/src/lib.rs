@@ -6,6 +6,7 @@
 //!
 //! This is the only crate with `unsafe`, or with code for one system alone. It knows nothing of plans or repositories.
 
+mod backoff;
 mod cancellation;
 mod error;
 pub mod file;
@@ -18,6 +19,7 @@ pub mod socket;
 mod stamp;
 mod token;
 
+pub use backoff::Backoff;
 pub use cancellation::{Cancellation, catch_interrupts};
 pub use error::{Error, Result};
 pub use lock::{Lock, ParkedLock, locks_held};

@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
-use vined_sys::Cancellation;
+use vined_sys::{Backoff, Cancellation};
 
 use super::{leases::repeat_during, sync::RemoteSync, team::Team, turn::LanderLease};
 use crate::{Result, owner_name};
 
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_millis(1500);
+const BETWEEN_LOOKS: Backoff = Backoff {
+    first: Duration::from_millis(100),
+    longest: Duration::from_millis(1500),
+};
 
 /// What a caller does while it is another clone's turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,7 +54,7 @@ fn await_turn(
     when_busy: WhenBusy,
     mut is_needed: impl FnMut(Option<&RemoteSync<'_>>) -> Result<bool>,
 ) -> Result<bool> {
-    let mut pause = FIRST_PAUSE;
+    let mut looks = 0;
     let mut was_refused = false;
     let mut has_told = false;
     loop {
@@ -82,8 +84,8 @@ fn await_turn(
             ));
             has_told = true;
         }
-        cancellation.sleep(pause)?;
-        pause = (pause * 2).min(LONGEST_PAUSE);
+        cancellation.sleep(BETWEEN_LOOKS.after(looks))?;
+        looks += 1;
     }
 }
 
