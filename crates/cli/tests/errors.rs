@@ -24,7 +24,11 @@ fn catalogue<E: Debug + VariantNames>(samples: &[E], explain: impl Fn(&E) -> Rep
     };
     let sampled: Vec<_> = samples.iter().map(variant).collect();
     let mut missing = E::VARIANTS.to_vec();
-    missing.retain(|name| !sampled.iter().any(|other| other == name));
+    missing.retain(|name| {
+        !sampled
+            .iter()
+            .any(|other| other.eq_ignore_ascii_case(&name.replace('-', "")))
+    });
     assert!(missing.is_empty(), "add a sample of {missing:?}");
 
     let entries = sampled.iter().zip(samples).map(|(name, sample)| {
@@ -548,6 +552,11 @@ fn work() {
         },
         moved(Some(BranchName::new("vine/rescued/pay"))),
         moved(None),
+        OtherWorkQueued {
+            task: task(),
+            seen: "0a1b2c3d".into(),
+            queued: commit(),
+        },
         AlreadyRunning,
         Unapproved { commit: commit() },
     ];
@@ -599,9 +608,7 @@ fn rejections() {
         LinkReplacesFiles {
             link: "vendor".into(),
         },
-        NeedsOwnWorkspace {
-            why: "the trunk has renamed its task",
-        },
+        NeedsOwnWorkspace(vined_work::Unbatchable::Renamed),
         UnrelatedHistory {
             trunk: main_branch(),
         },
@@ -621,7 +628,10 @@ fn rejections() {
         },
         NeedsApproval {
             id: "pay".into(),
-            what: "changes or removes the gate `cargo test` in vine.toml".into(),
+            commit: commit(),
+            reasons: vec![vined_work::ApprovalReason::LoosensGate {
+                name: "cargo test".into(),
+            }],
         },
         CheckoutInTheWay {
             trunk: main_branch(),
@@ -650,10 +660,8 @@ fn rejections() {
             "refs/heads/vine/task/plan-pay-1f3a",
             "pre-receive hook declined",
         )),
-        Feedback {
-            url: pull_url(),
-            what: "has failed its checks",
-        },
+        ChecksFailed { url: pull_url() },
+        ChangesRequested { url: pull_url() },
         PullRequestClosed {
             id: "pay".into(),
             url: pull_url(),

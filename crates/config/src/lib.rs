@@ -1,5 +1,6 @@
 //! `vine.toml`: its keys, their defaults, and what is wrong with a file that cannot be read.
 
+mod changes;
 mod duration;
 mod error;
 mod forge;
@@ -48,6 +49,8 @@ pub struct Config {
     /// An unknown key that was meant to be `gate`.
     #[serde(skip)]
     misspelled_gate: Option<String>,
+    #[serde(skip)]
+    text: String,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -153,6 +156,22 @@ impl Gate {
     pub fn name(&self) -> &str {
         self.name.as_deref().unwrap_or(&self.run)
     }
+
+    /// Whether it turns down all that `other` does.
+    pub fn is_as_strict_as(&self, other: &Gate) -> bool {
+        // Every field is named, so that a new one has to be judged here.
+        let Gate {
+            run,
+            on,
+            retries,
+            name: _,
+            timeout: _,
+            exclusive: _,
+        } = other;
+        self.run == *run
+            && on.iter().all(|stage| self.on.contains(stage))
+            && self.retries <= *retries
+    }
 }
 
 impl Default for Config {
@@ -171,6 +190,7 @@ impl Default for Config {
             gates: Vec::new(),
             warnings: Vec::new(),
             misspelled_gate: None,
+            text: String::new(),
         }
     }
 }
@@ -255,6 +275,7 @@ impl Config {
         Ok(Config {
             warnings,
             misspelled_gate,
+            text,
             ..config
         })
     }
@@ -288,6 +309,11 @@ impl Config {
     pub fn gates_on(&self, stage: Stage) -> Vec<Gate> {
         let gates = self.gates.iter().filter(|gate| gate.on.contains(&stage));
         gates.cloned().collect()
+    }
+
+    /// The dotted keys that are written otherwise in `other`, known to this release or not. A list is one key.
+    pub fn changed_keys(&self, other: &Config) -> Vec<String> {
+        changes::changed_keys(&self.text, &other.text)
     }
 
     /// Whether `exclude` covers a path, which is relative to the workspace root.

@@ -144,6 +144,9 @@ pub struct Claim {
     pub expires_at: Option<Timestamp>,
     /// Why it is held or conflicted.
     pub reason: Option<String>,
+    /// A name for that, for programs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
     pub touches: Vec<String>,
     /// Whether it was made in another clone.
     pub remote: bool,

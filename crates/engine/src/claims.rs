@@ -186,6 +186,7 @@ impl From<RemoteClaim> for Claim {
             state,
             claimed_at: claim.claimed_at,
             reason: claim.reason,
+            cause: None,
             touches: claim.touches,
             remote: true,
             pull_request: claim.pull_request,
@@ -197,6 +198,7 @@ impl From<&ClaimRecord> for Claim {
     fn from(record: &ClaimRecord) -> Claim {
         Claim {
             reason: record.phase().reason().map(Into::into),
+            cause: record.phase().cause().map(Into::into),
             remote: false,
             ..RemoteClaim::from(record).into()
         }

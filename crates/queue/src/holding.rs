@@ -24,7 +24,11 @@ pub(crate) fn hold(
         .store()
         .change_with_receipt(claim, &receipt, |claim| match rejection {
             Rejection::Conflict { .. } => claim.conflict(rejection.reason()),
-            _ => claim.hold(rejection.reason(), rejection.resume()),
+            _ => claim.hold(
+                rejection.reason(),
+                Some(rejection.name()),
+                rejection.resume(),
+            ),
         })
 }
 
@@ -66,6 +70,7 @@ pub(crate) fn give_back(
             _ => ClaimState::Held,
         },
         reason: receipt.reason,
+        cause: Some(rejection.name().into()),
         ..entry.to_claim()
     })
 }

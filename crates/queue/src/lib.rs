@@ -31,12 +31,15 @@ use vined_work::{
     remote::{ClaimRef, WhenBusy},
 };
 
+use crate::approval::Approver;
 use crate::{
     driver::Driver,
     entry::{Entry, Source, Trigger},
 };
+use std::cell::OnceCell;
 
 pub use crate::{
+    approval::Approval,
     entry::EntryId,
     refresh::take_in_trunk,
     report::{LandOutcome, Landed, Landing, LandingReport},
@@ -45,6 +48,8 @@ pub use crate::{
 pub struct Request<'a> {
     /// With none, all that is queued.
     pub task: Option<&'a str>,
+    /// The start of the id of the commit that has to be the task's queued work.
+    pub commit: Option<&'a str>,
     pub when_busy: WhenBusy,
     pub passes_over: &'a dyn Fn(&EntryId) -> bool,
     pub on_activity: &'a dyn Fn(Activity),
@@ -87,6 +92,8 @@ struct Selection<'a> {
     project: &'a Project,
     request: &'a Request<'a>,
     trigger: Trigger,
+    /// Set when a person's task is first found in the queue.
+    approver: OnceCell<Approver>,
 }
 
 #[derive(Default)]
@@ -95,10 +102,11 @@ struct Due {
     awaiting_review: Vec<(EntryId, LandOutcome)>,
 }
 
-/// Lands TASK, or else all that is queued, oldest first.
-pub fn land(project: &Project, task: Option<&str>) -> Result<LandingReport> {
+/// Lands TASK, or else all that is queued, oldest first. With `commit`, TASK lands only if that is its work.
+pub fn land(project: &Project, task: Option<&str>, commit: Option<&str>) -> Result<LandingReport> {
     let request = Request {
         task,
+        commit,
         when_busy: WhenBusy::Wait,
         passes_over: &|_| false,
         on_activity: &|_| {},
@@ -117,6 +125,7 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
         project,
         request,
         trigger,
+        approver: OnceCell::new(),
     };
     let own = selection.meant([].iter())?;
     let mut landing = Landing::default();
@@ -166,6 +175,12 @@ impl Selection<'_> {
             if entries.len() > 1 {
                 check_exists(self.project.caller(), task)?;
             }
+            if let (Some(entry), None) = (entries.first(), self.approver.get()) {
+                let approver = Approver::of(self.project, entry, self.request.commit)?;
+                if self.trigger == Trigger::Approved {
+                    self.approver.get_or_init(|| approver);
+                }
+            }
         }
         Ok(entries)
     }
@@ -191,9 +206,7 @@ impl Selection<'_> {
     fn due<'r>(&self, others: impl Iterator<Item = &'r ClaimRef>) -> Result<Due> {
         let project = self.project;
         let context = project.home().context();
-        let trunk = context
-            .trunk(project.upstream())?
-            .filter(|_| self.trigger != Trigger::Approved);
+        let trunk = context.trunk(project.upstream())?;
         let mut due = Due::default();
         for entry in self
             .meant(others)?
@@ -204,13 +217,18 @@ impl Selection<'_> {
             // its own turn says so.
             let is_half_landed =
                 matches!(&entry.source, Source::Own(claim) if claim.phase().step().is_some());
-            let review = trunk
-                .as_ref()
-                .filter(|_| !is_half_landed)
-                .and_then(|trunk| {
-                    approval::awaited_review(context.commits().ok()?, &entry, entry.work, trunk)
-                        .ok()?
-                });
+            let is_approved = self
+                .approver
+                .get()
+                .is_some_and(|approver| approver.covers(&entry));
+            let awaited_review = |trunk| {
+                approval::awaited_review(context.commits().ok()?, &entry, entry.work, trunk).ok()?
+            };
+            let review = if is_half_landed || is_approved {
+                None
+            } else {
+                trunk.as_ref().and_then(awaited_review)
+            };
             match review {
                 Some(claim) => due
                     .awaiting_review

@@ -10,7 +10,7 @@ use vined_work::{
     workspace::{differ_only_in_statuses, is_plan},
 };
 
-use crate::EntryId;
+use crate::{approval::Approval, entry::EntryId};
 
 #[derive(Debug, Default, Serialize)]
 pub struct LandingReport {
@@ -18,6 +18,8 @@ pub struct LandingReport {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Report>,
     pub landed: Vec<Landed>,
+    /// What naming a task has approved.
+    pub approved: Vec<Approval>,
     /// Tasks whose pull requests are open.
     pub submitted: Vec<Claim>,
     pub conflicted: Vec<Claim>,
@@ -42,6 +44,7 @@ pub struct Landed {
 #[derive(Default)]
 pub struct Landing {
     pub outcomes: Vec<(EntryId, LandOutcome)>,
+    pub approvals: Vec<Approval>,
     pub error: Option<Error>,
 }
 
@@ -130,6 +133,7 @@ impl From<Landing> for LandingReport {
     fn from(landing: Landing) -> LandingReport {
         let mut report = LandingReport {
             error: landing.error.map(Report::from),
+            approved: landing.approvals,
             ..LandingReport::default()
         };
         for (_, outcome) in landing.outcomes {

@@ -18,22 +18,22 @@ use vined_work::{
 };
 
 use crate::{
-    approval,
+    approval::{self, Approval, Approver},
     description::describe,
-    entry::{Entry, Trigger},
+    entry::Entry,
 };
 
 pub(crate) struct SingleLanding<'a> {
     pub(crate) project: &'a Project,
     pub(crate) lander: &'a Lander<'a>,
-    pub(crate) trigger: Trigger,
+    pub(crate) approver: Option<&'a Approver>,
     pub(crate) synced: &'a Synced,
     pub(crate) started: Instant,
 }
 
 /// How far a task got that met no rejection.
 pub(crate) enum Reached {
-    Trunk,
+    Trunk(Option<Approval>),
     /// It has `@review(human)`.
     Review(Box<Claim>),
 }
@@ -49,8 +49,8 @@ impl SingleLanding<'_> {
         let project = self.project;
         let context = project.home().context();
         let commits = context.commits()?;
-        let awaited_review = |work| match self.trigger {
-            Trigger::Approved => Ok(None),
+        let awaited_review = |work| match self.approver {
+            Some(approver) if approver.covers(entry) => Ok(None),
             _ => approval::awaited_review(commits, entry, work, trunk),
         };
         if let Some(review) = awaited_review(entry.work)? {
@@ -71,15 +71,8 @@ impl SingleLanding<'_> {
         if let Some(review) = awaited_review(result)? {
             return Ok(Attempt::Over(Reached::Review(Box::new(review))));
         }
-        if self.trigger != Trigger::Approved {
-            approval::require_none(
-                commits,
-                entry,
-                &current_claims(&context)?,
-                trunk.tip,
-                result,
-            )?;
-        }
+        let reasons = approval::reasons(commits, entry, &current_claims(&context)?, trunk, result)?;
+        let approval = approval::require(project, entry, reasons, self.approver)?;
         let changes = commits.objects.changed_files(trunk.tip, result)?;
         let left_out = screen(commits.objects, &place.workspace, context.root(), &changes)?;
         let passed = self.lander.certify(claim, work, result, trunk.tip)?;
@@ -98,6 +91,9 @@ impl SingleLanding<'_> {
         };
         let commit = backend.squash(&place.workspace, &squash)?;
         let approved = Approved::gated(commits, passed, commit, &left_out)?;
+        if let Some(approval) = &approval {
+            approval.record(project.store(), entry)?;
+        }
         project
             .store()
             .change(claim, |claim| claim.begin_step(Step::MovingTrunk(commit)))?;
@@ -108,7 +104,7 @@ impl SingleLanding<'_> {
         warn_of_left_out(project, &place, &description.task, &left_out);
 
         self.lander.finish_landing(claim, Some(self.started))?;
-        Ok(Attempt::Over(Reached::Trunk))
+        Ok(Attempt::Over(Reached::Trunk(approval)))
     }
 
     /// Checks that the claim still holds and that its workspace is at `commit`, and brings the trunk in. Returns the

@@ -9,7 +9,7 @@ use vined_vcs::{
     write::{Backend, Layer},
 };
 use vined_work::{
-    LockedClaim, Project, Rejection, Result, StepError,
+    LockedClaim, Project, Rejection, Result, StepError, Unbatchable,
     gate::Passed,
     landing::Lander,
     landing_receipt,
@@ -18,16 +18,17 @@ use vined_work::{
 };
 
 use crate::{
-    approval,
+    approval::{self, Approval, Approver},
     description::{describe, task_at},
-    entry::{Entry, Source, Trigger},
+    entry::{Entry, Source},
 };
 
 pub(crate) struct Stack {
     pub(crate) trunk: Trunk,
     pub(crate) entries: Vec<Entry>,
-    /// One for each entry.
+    /// One for each entry, as are the approvals.
     pub(crate) commits: Vec<CommitId>,
+    pub(crate) approvals: Vec<Option<Approval>>,
     started: Instant,
 }
 
@@ -35,7 +36,7 @@ pub(crate) struct Builder<'a> {
     project: &'a Project,
     context: Context<'a>,
     backend: Box<dyn Backend + 'a>,
-    trigger: Trigger,
+    approver: Option<&'a Approver>,
     claims: Vec<Claim>,
     stack: Stack,
     is_closed: bool,
@@ -44,7 +45,7 @@ pub(crate) struct Builder<'a> {
 impl<'a> Builder<'a> {
     pub(crate) fn new(
         lander: &'a Lander<'a>,
-        trigger: Trigger,
+        approver: Option<&'a Approver>,
         trunk: &Trunk,
     ) -> Result<Builder<'a>> {
         let project = lander.project();
@@ -52,13 +53,14 @@ impl<'a> Builder<'a> {
         Ok(Builder {
             project,
             backend: lander.backend()?,
-            trigger,
+            approver,
             claims: current_claims(&context)?,
             context,
             stack: Stack {
                 trunk: trunk.clone(),
                 entries: Vec::new(),
                 commits: Vec::new(),
+                approvals: Vec::new(),
                 started: Instant::now(),
             },
             is_closed: false,
@@ -78,9 +80,7 @@ impl<'a> Builder<'a> {
         self.check_source(entry)?;
         let base = commits.base_of(&entry.bases, entry.work, trunk.tip)?;
         if !commits.is_ancestor(base, entry.work)? || !commits.is_ancestor(base, trunk.tip)? {
-            return Err(needs_own_workspace(
-                "it stands on commits that the trunk does not have",
-            ));
+            return Err(Rejection::NeedsOwnWorkspace(Unbatchable::ForeignBase).into());
         }
 
         let integration = integrate(&self.context, self.backend.markers(), entry.work, parent)?;
@@ -108,23 +108,17 @@ impl<'a> Builder<'a> {
         }
         let landed_task = task_at(commits, &description.task, built.commit)?;
         if landed_task.to_string() != description.task.to_string() {
-            return Err(needs_own_workspace("the trunk has renamed its task"));
+            return Err(Rejection::NeedsOwnWorkspace(Unbatchable::Renamed).into());
         }
-        if self.trigger != Trigger::Approved {
-            let below = Trunk {
-                tip: parent,
-                ..trunk.clone()
-            };
-            if approval::awaited_review(commits, entry, built.commit, &below)?.is_some() {
-                return Err(needs_own_workspace("it has `@review(human)`"));
-            }
-            approval::require_none(commits, entry, &self.claims, parent, built.commit)?;
-        }
+        let below = Trunk {
+            tip: parent,
+            ..trunk.clone()
+        };
+        let reasons = approval::reasons(commits, entry, &self.claims, &below, built.commit)?;
+        let approval = approval::require(self.project, entry, reasons, self.approver)?;
         let changes = commits.objects.changed_files(parent, built.commit)?;
         if self.has_local_files(commits, entry, &changes)? {
-            return Err(needs_own_workspace(
-                "it has files that stand for something local",
-            ));
+            return Err(Rejection::NeedsOwnWorkspace(Unbatchable::LocalFiles).into());
         }
 
         self.is_closed = changes
@@ -132,6 +126,7 @@ impl<'a> Builder<'a> {
             .any(|file| file.path == Path::new(Config::FILE));
         self.stack.entries.push(entry.clone());
         self.stack.commits.push(built.commit);
+        self.stack.approvals.push(approval);
         Ok(())
     }
 
@@ -146,7 +141,7 @@ impl<'a> Builder<'a> {
         };
         let lock = LockedClaim::try_take(self.project, claim.number())?;
         if lock.is_none() || !matches!(claim.phase(), Phase::Queued { .. }) {
-            return Err(needs_own_workspace("it is held, or is being worked on"));
+            return Err(Rejection::NeedsOwnWorkspace(Unbatchable::InUse).into());
         }
         let work = Work {
             backend: &*self.backend,
@@ -226,6 +221,11 @@ impl Stack {
                 .zip(self.commits.iter().copied())
                 .take(count)
         };
+        for ((entry, _), approval) in layers().zip(&self.approvals) {
+            if let Some(approval) = approval {
+                approval.record(project.store(), entry)?;
+            }
+        }
         let mut own = Vec::new();
         for (entry, _) in layers() {
             match &entry.source {
@@ -283,8 +283,4 @@ impl Stack {
         }
         Ok(Attempt::Over(()))
     }
-}
-
-fn needs_own_workspace(why: &'static str) -> StepError {
-    Rejection::NeedsOwnWorkspace { why }.into()
 }

@@ -87,6 +87,9 @@ pub struct Report(Box<Details>);
 #[derive(Clone, Debug, Serialize)]
 pub struct Details {
     pub code: Code,
+    /// Which of the causes that share the code it is, if work has been turned down.
+    #[serde(rename = "cause", skip_serializing_if = "Option::is_none")]
+    pub cause_name: Option<&'static str>,
     /// The cause, in one line. Further lines, which are indented, quote what another program said.
     pub message: String,
     /// The way out.
@@ -111,6 +114,7 @@ impl Report {
     pub fn new(code: Code, cause: impl ToString, way_out: impl ToString) -> Report {
         Report(Box::new(Details {
             code,
+            cause_name: None,
             message: cause.to_string(),
             hint: Some(way_out.to_string()),
             diagnostics: Vec::new(),
@@ -126,6 +130,11 @@ impl Report {
 
     pub fn with_diagnostics(mut self, diagnostics: &[Problem]) -> Report {
         self.0.diagnostics = diagnostics.to_vec();
+        self
+    }
+
+    pub fn named(mut self, cause: &'static str) -> Report {
+        self.0.cause_name = Some(cause);
         self
     }
 

@@ -33,6 +33,9 @@ pub struct Receipt {
     pub model: Option<String>,
     pub tokens: Option<Tokens>,
     pub reason: Option<String>,
+    /// Who has approved.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub by: Option<String>,
     /// The file with the output of a gate or worker.
     pub log: Option<String>,
 }
@@ -74,6 +77,8 @@ pub enum ReceiptKind {
     Submitted,
     Held,
     Conflicted,
+    /// A person has approved `commit`. The reason is what needed that.
+    Approved,
     Landed,
 }
 

@@ -123,7 +123,8 @@ pub(crate) fn answer(
             return Err(Error::RunningNotAllowed.into());
         }
         ReviewAction::Approve => {
-            let landing = vined_queue::land(project, Some(&claim.task().to_string()))?;
+            let task = claim.task().to_string();
+            let landing = vined_queue::land(project, Some(&task), Some(&commit.to_string()))?;
             landing.error.map_or(Ok(()), Err)?;
             let stopped = [
                 landing.submitted,

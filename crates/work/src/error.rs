@@ -49,6 +49,12 @@ pub enum Error {
     NotQueued {
         task: String,
     },
+    /// A person has approved the commit `seen`.
+    OtherWorkQueued {
+        task: String,
+        seen: String,
+        queued: CommitId,
+    },
     TaskGone {
         task: String,
     },
@@ -229,7 +235,8 @@ Error::NoReasonToBlock => Report::new(
                 format!("`{task}` is not queued to land"),
                 "`vine done`, in the task's own workspace, queues it",
             ),
-            Error::TaskGone { task } => Report::new(
+            Error::OtherWorkQueued { task, seen, queued } => Report::new(Code::Refused, format!("the work that is queued for {task} is {}, not {seen}", queued.short()), "look at that commit, and name it instead"),
+Error::TaskGone { task } => Report::new(
                 Code::UnknownTask,
                 format!("{task} is gone from its plan"),
                 "put it back, or end the claim with `vine release`",

@@ -19,6 +19,7 @@
 //! - The trunk moves only in `trunk`, and only to a commit for which there is an `Approved`.
 //! - A folder is deleted only in `workspace`, and only once it is proved to be the claim's own.
 
+mod approval_reason;
 mod backends;
 pub mod claim;
 mod error;
@@ -39,6 +40,7 @@ pub mod workspace;
 #[cfg(fuzzing)]
 pub use self::remote::check_remote_refs;
 pub use self::{
+    approval_reason::{ApprovalReason, GuardedTask},
     claim::{
         ClaimRequest, Claimed, Done, Finished, Heartbeat, Inbox, InboxRequest, Leftovers, Mine,
         Noted, Recipient, Release, Released, Waiting, apply, claim, done, heartbeat, inbox,
@@ -50,8 +52,8 @@ pub use self::{
     messages::Sources,
     names::owner_name,
     project::Project,
-    rejection::{Rejection, StepError},
+    rejection::{Rejection, StepError, Unbatchable},
     settings::{LocalSettings, TeamPolicy},
-    store::landing_receipt,
+    store::{ClaimStore, landing_receipt},
     workspace::{RUN_VARIABLE, register_of_runs},
 };

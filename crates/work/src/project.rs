@@ -12,14 +12,13 @@ use vined_vcs::{
 };
 
 use crate::{
-    LocalSettings, Result,
+    ClaimStore, LocalSettings, Result,
     backends::Backends,
     gate::{Gates, TrunkResult},
     locks::Locks,
     messages::Messages,
     remote::{Leases, TaskBranches, Team},
     settings::read_settings,
-    store::ClaimStore,
     trunk::{GatedTrunk, TrunkMoveCheck},
     workspace::{Commands, Logs, Slots, WorkspaceSetup, Workspaces, register_of_runs},
 };

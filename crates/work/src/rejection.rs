@@ -6,13 +6,15 @@ use vined_engine::{Code, Explain, Report, some_of};
 use vined_store::Resume;
 use vined_sys::Exit;
 use vined_vcs::{
-    BranchName,
+    BranchName, CommitId,
     write::{BrokenSubmodule, CheckoutBlocked, HookRefusal, LeftTip, PushRefusal},
 };
 
-use crate::{Error, Result, error::IF_PROTECTED};
+use crate::{ApprovalReason, Error, Result, error::IF_PROTECTED};
 
-#[derive(Debug, strum::VariantNames)]
+/// The names of the variants are the `cause` of `docs/json.md`, and never change.
+#[derive(Debug, strum::VariantNames, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Rejection {
     GateFailed {
         gate: String,
@@ -45,10 +47,8 @@ pub enum Rejection {
     UnrelatedHistory {
         trunk: BranchName,
     },
-    /// It cannot be part of a batch. `why` is a sentence.
-    NeedsOwnWorkspace {
-        why: &'static str,
-    },
+    /// It cannot be part of a batch.
+    NeedsOwnWorkspace(Unbatchable),
     Conflict {
         trunk: BranchName,
         files: Vec<String>,
@@ -71,10 +71,10 @@ pub enum Rejection {
     IgnoredInTheWay {
         files: Vec<String>,
     },
-    /// `what` completes "its work …".
     NeedsApproval {
         id: String,
-        what: String,
+        commit: CommitId,
+        reasons: Vec<ApprovalReason>,
     },
 
     CheckoutInTheWay {
@@ -96,10 +96,11 @@ pub enum Rejection {
     },
     /// The remote has not taken the branch of a pull request.
     BranchRefused(PushRefusal),
-    /// `what` completes "its pull request …".
-    Feedback {
+    ChecksFailed {
         url: String,
-        what: &'static str,
+    },
+    ChangesRequested {
+        url: String,
     },
     PullRequestClosed {
         id: String,
@@ -115,8 +116,21 @@ pub enum Rejection {
     Failed(Box<Error>),
 }
 
-/// Either way for a series of steps to end early, so that `?` serves both. It never leaves the crate: the function
-/// that began the series turns a rejection into its outcome.
+/// Why a task's work has to land from its own workspace.
+#[derive(Clone, Copy, Debug, strum::Display)]
+pub enum Unbatchable {
+    #[strum(to_string = "it stands on commits that the trunk does not have")]
+    ForeignBase,
+    #[strum(to_string = "the trunk has renamed its task")]
+    Renamed,
+    #[strum(to_string = "it is held, or is being worked on")]
+    InUse,
+    #[strum(to_string = "it has files that stand for something local")]
+    LocalFiles,
+}
+
+/// Either way for a series of steps to end early, so that `?` serves both. The function that began the series turns a
+/// rejection into its outcome.
 pub enum StepError {
     Rejected(Rejection),
     Failed(Error),
@@ -137,7 +151,7 @@ impl Rejection {
         use Rejection::*;
         match self {
             NeedsApproval { .. } | PullRequestClosed { .. } => Resume::Approval,
-            Feedback { .. } => Resume::Feedback,
+            ChecksFailed { .. } | ChangesRequested { .. } => Resume::Feedback,
             BranchRefused(_) | ParentNotSubmitted { .. } | ParentsConflict { .. } => {
                 Resume::NextLanding
             }
@@ -160,6 +174,10 @@ impl Rejection {
         }
     }
 
+    pub fn name(&self) -> &'static str {
+        self.into()
+    }
+
     /// The cause and the way out on one line, as a claim stores it.
     pub fn reason(&self) -> String {
         self.explain().on_one_line()
@@ -168,6 +186,12 @@ impl Rejection {
 
 impl Explain for Rejection {
     fn explain(&self) -> Report {
+        self.describe().named(self.name())
+    }
+}
+
+impl Rejection {
+    fn describe(&self) -> Report {
         const MEND: &str = "mend it in the task's workspace, and run `vine done` again";
         match self {
             Rejection::GateFailed {
@@ -248,7 +272,7 @@ impl Explain for Rejection {
                 format!("its work shares no history with `{trunk}`"),
                 format!("put the work on top of `{trunk}`, and run `vine done` again"),
             ),
-            Rejection::NeedsOwnWorkspace { why } => Report::new(
+            Rejection::NeedsOwnWorkspace(why) => Report::new(
                 Code::Refused,
                 why,
                 "run `vine land` in the clone that queued it",
@@ -302,10 +326,17 @@ impl Explain for Rejection {
                 ),
                 "move those away, and run `vine done` again",
             ),
-            Rejection::NeedsApproval { id, what } => Report::new(
+            Rejection::NeedsApproval {
+                id,
+                commit,
+                reasons,
+            } => Report::new(
                 Code::Refused,
-                format!("its work {what}"),
-                format!("a person has to look at it, and run `vine land {id}`"),
+                format!("its work {}", ApprovalReason::list(reasons)),
+                format!(
+                    "a person has to look at it, and run `vine land {id} --commit {}`",
+                    commit.short()
+                ),
             ),
 
             Rejection::CheckoutInTheWay {
@@ -350,9 +381,14 @@ impl Explain for Rejection {
                 format!("`{trunk}` keeps moving"),
                 "run `vine land` again",
             ),
-            Rejection::Feedback { url, what } => Report::new(
+            Rejection::ChecksFailed { url } => Report::new(
                 Code::Refused,
-                format!("its pull request {url} {what}"),
+                format!("its pull request {url} has failed its checks"),
+                format!("`vine brief` has the feedback; {MEND}"),
+            ),
+            Rejection::ChangesRequested { url } => Report::new(
+                Code::Refused,
+                format!("its pull request {url} has a request for changes"),
                 format!("`vine brief` has the feedback; {MEND}"),
             ),
             Rejection::PullRequestClosed { id, url } => Report::new(

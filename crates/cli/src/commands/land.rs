@@ -1,5 +1,5 @@
 use vined_client::Client;
-use vined_queue::{Landed, LandingReport};
+use vined_queue::{Approval, Landed, LandingReport};
 use vined_sys::catch_interrupts;
 use vined_work::Project;
 
@@ -17,13 +17,29 @@ Example:
   vine land"
 )]
 pub(crate) struct Args {
-    /// Only this task; the one way to land a task with `@review(human)`
+    /// Only this task; naming it approves its work
     task: Option<String>,
+    /// Land TASK only if its queued work is this commit, the one that you have looked at
+    #[arg(long, value_name = "ID", requires = "task", value_parser = commit_id)]
+    commit: Option<String>,
+}
+
+fn commit_id(text: &str) -> std::result::Result<String, &'static str> {
+    match text.len() >= 4 && text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        true => Ok(text.to_ascii_lowercase()),
+        false => Err(
+            "give at least 4 digits of the commit's id, as `vine done` and `vine receipts` show it",
+        ),
+    }
 }
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     catch_interrupts();
-    let landing = vined_queue::land(&Project::open(client)?, args.task.as_deref())?;
+    let landing = vined_queue::land(
+        &Project::open(client)?,
+        args.task.as_deref(),
+        args.commit.as_deref(),
+    )?;
     ui.fail_if(args.task.is_some() && landing.landed.is_empty() && landing.submitted.is_empty());
     ui.partial_result(&landing, landing.error.as_ref(), show)
 }
@@ -33,6 +49,7 @@ fn show(
     LandingReport {
         error,
         landed,
+        approved,
         submitted,
         conflicted,
         held,
@@ -40,6 +57,7 @@ fn show(
         waiting,
     }: &LandingReport,
 ) {
+    ui.section("Approved", approved_table(approved));
     ui.section("Landed", landed_table(landed));
     for (title, claims) in [
         ("Submitted", submitted),
@@ -67,4 +85,18 @@ fn landed_table(landed: &[Landed]) -> Table {
             ]
         })
         .collect()
+}
+
+fn approved_table(approved: &[Approval]) -> Table {
+    let mut table = Vec::new();
+    for one in approved {
+        for reason in &one.reasons {
+            table.push(vec![
+                cell(format!("{}#{}", one.file, one.id), ID),
+                rows::short_id(&one.commit, None),
+                cell(format!("its work {reason}"), PLAIN),
+            ]);
+        }
+    }
+    table.into_iter().collect()
 }

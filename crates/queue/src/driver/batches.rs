@@ -13,7 +13,7 @@ use crate::{
 impl Driver<'_> {
     pub(super) fn build(&mut self, tasks: Vec<Task>) -> Result<Event<Task>> {
         self.tell(Activity::Building(tasks.len()));
-        let mut builder = Builder::new(self.lander, self.selection.trigger, &self.trunk)?;
+        let mut builder = Builder::new(self.lander, self.selection.approver.get(), &self.trunk)?;
         let mut stacked = Vec::new();
         let mut set_aside = Vec::new();
         let mut put_off = Vec::new();
@@ -118,6 +118,8 @@ impl Driver<'_> {
         if stack.land(self.lander, count, &passed)? == Attempt::TrunkMoved {
             return Ok(Event::TrunkMoved);
         }
+        let approvals = stack.approvals.iter().take(count).flatten();
+        self.landing.approvals.extend(approvals.cloned());
         let context = self.project.home().context();
         for (entry, &commit) in stack.entries.iter().zip(&stack.commits).take(count) {
             let landed = Landed::new(

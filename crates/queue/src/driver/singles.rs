@@ -54,7 +54,7 @@ impl Driver<'_> {
         let single = SingleLanding {
             project,
             lander: self.lander,
-            trigger,
+            approver: self.selection.approver.get(),
             synced: &self.synced,
             started,
         };
@@ -72,7 +72,8 @@ impl Driver<'_> {
                 self.lander.settle(&mut claim, &self.trunk)?;
                 Ok(Event::TrunkMoved)
             }
-            Ok(Attempt::Over(Reached::Trunk)) => {
+            Ok(Attempt::Over(Reached::Trunk(approval))) => {
+                self.landing.approvals.extend(approval);
                 self.landing.outcomes.extend(
                     Landed::of(project, &claim)?
                         .map(|landed| (entry.entry_id, LandOutcome::Landed(landed))),
@@ -99,7 +100,7 @@ impl Driver<'_> {
     /// Another clone's work has no workspace here, so it is a batch of one.
     fn try_remote(&mut self, task: Task, entry: &Entry) -> Result<Event<Task>> {
         let started = Instant::now();
-        let mut builder = Builder::new(self.lander, self.selection.trigger, &self.trunk)?;
+        let mut builder = Builder::new(self.lander, self.selection.approver.get(), &self.trunk)?;
         if let Err(cause) = builder.add(entry) {
             let rejection = self.as_rejection(cause)?;
             return self.give_back(entry, &rejection, started);
@@ -125,6 +126,7 @@ impl Driver<'_> {
                     let claim = Claim {
                         state: ClaimState::Held,
                         reason: Some(rejection.reason()),
+                        cause: Some(rejection.name().into()),
                         ..entry.to_claim()
                     };
                     self.record(entry, LandOutcome::Stopped(claim));

@@ -14,7 +14,7 @@ use vined_vcs::{
     write::{Squash, merge_by_line},
 };
 use vined_work::{
-    Error, LockedClaim, Rejection, Result, StepError,
+    ApprovalReason, Error, LockedClaim, Rejection, Result, StepError,
     gate::Passed,
     landing::{StackBase, merge_all},
     remote::name_for_work,
@@ -25,7 +25,7 @@ use super::{layers::Layers, view::View};
 use crate::{
     approval,
     description::describe,
-    entry::{Entry, Trigger},
+    entry::Entry,
     single::{SingleLanding, warn_of_left_out},
 };
 
@@ -354,7 +354,7 @@ impl<'b, 'a> Branch<'b, 'a> {
         let single = SingleLanding {
             project,
             lander,
-            trigger: Trigger::InOrder,
+            approver: None,
             synced,
             started: Instant::now(),
         };
@@ -377,10 +377,6 @@ fn why_approval_is_needed(
         return Ok(Some("it has `@review(human)`".into()));
     }
     let claims = current_claims(&single.project.home().context())?;
-    match approval::require_none(work.commits, &entry, &claims, onto.tip, result) {
-        Err(StepError::Rejected(Rejection::NeedsApproval { what, .. })) => {
-            Ok(Some(format!("its work {what}")))
-        }
-        checked => checked.map(|()| None),
-    }
+    let reasons = approval::reasons(work.commits, &entry, &claims, onto, result)?;
+    Ok((!reasons.is_empty()).then(|| format!("its work {}", ApprovalReason::list(&reasons))))
 }

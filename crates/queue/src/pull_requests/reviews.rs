@@ -26,9 +26,10 @@ pub(super) fn heed(
         .change_requests
         .iter()
         .any(|key| !spent.contains(key));
-    let what = match (review.checks, has_new_request) {
-        (Checks::Failed, _) => "has failed its checks",
-        (_, true) => "has a request for changes",
+    let url = pull.url.clone();
+    let rejection = match (review.checks, has_new_request) {
+        (Checks::Failed, _) => Rejection::ChecksFailed { url },
+        (_, true) => Rejection::ChangesRequested { url },
         (Checks::Passed, false) => {
             return Ok(view.amend(claim, |submission| submission.failed_rounds = 0)?);
         }
@@ -55,11 +56,7 @@ pub(super) fn heed(
             .spent_verdicts
             .extend(review.change_requests.iter().cloned());
     })?;
-    Err(Rejection::Feedback {
-        url: pull.url.clone(),
-        what,
-    }
-    .into())
+    Err(rejection.into())
 }
 
 /// Before new work is pushed. What a person has approved is the work that they saw, though not every forge takes the

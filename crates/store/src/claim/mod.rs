@@ -342,13 +342,14 @@ impl ClaimRecord {
         })
     }
 
-    pub fn hold(self, reason: String, until: Resume) -> Transition {
+    pub fn hold(self, reason: String, cause: Option<&str>, until: Resume) -> Transition {
         let Some(work) = self.phase.queued_work() else {
             return self.refuse();
         };
         self.enter(Phase::Held {
             work,
             reason,
+            cause: cause.map(Into::into),
             until,
         })
     }

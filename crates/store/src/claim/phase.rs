@@ -22,6 +22,8 @@ pub enum Phase {
     Held {
         work: QueuedWork,
         reason: String,
+        #[serde(default)]
+        cause: Option<String>,
         until: Resume,
     },
     /// It conflicts with the trunk, and the conflict is in its workspace.
@@ -161,6 +163,15 @@ impl Phase {
         match self {
             Phase::Held { reason, .. } | Phase::Conflicted { reason, .. } => Some(reason),
             Phase::Blocking { block, .. } => Some(&block.reason),
+            _ => None,
+        }
+    }
+
+    /// The name of the rejection that `reason` tells of.
+    pub fn cause(&self) -> Option<&str> {
+        match self {
+            Phase::Held { cause, .. } => cause.as_deref(),
+            Phase::Conflicted { .. } => Some("conflict"),
             _ => None,
         }
     }

@@ -60,7 +60,7 @@ fn only_a_move_of_the_trunk_that_is_on_record_lands_a_claim() {
         commit: commit('3'),
     };
     assert_eq!(landed.phase().ending().unwrap().outcome, outcome);
-    assert!(landed.hold("late".into(), Resume::Done).is_err());
+    assert!(landed.hold("late".into(), None, Resume::Done).is_err());
 }
 
 #[test]

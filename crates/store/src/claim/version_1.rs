@@ -124,6 +124,7 @@ impl Record {
             (RemotePhase::Held, Some(work)) => Phase::Held {
                 work,
                 reason,
+                cause: None,
                 until,
             },
             (RemotePhase::Conflicted, Some(work)) => Phase::Conflicted { work, reason },

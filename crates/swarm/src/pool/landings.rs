@@ -23,6 +23,7 @@ impl Pool<'_, '_> {
         self.scope.spawn(move || {
             let request = Request {
                 task: None,
+                commit: None,
                 when_busy: WhenBusy::GiveUp,
                 passes_over: &|entry_id| run.stalls.lock().passes_over(entry_id),
                 on_activity: &|activity| {
@@ -42,9 +43,11 @@ impl Pool<'_, '_> {
     }
 
     pub(super) fn end_landing(&mut self, offered: Vec<EntryId>, landing: Result<Landing>) {
-        let Landing { outcomes, error } = landing.unwrap_or_else(|error| Landing {
-            outcomes: Vec::new(),
+        let Landing {
+            outcomes, error, ..
+        } = landing.unwrap_or_else(|error| Landing {
             error: Some(error),
+            ..Landing::default()
         });
         for (entry_id, outcome) in outcomes {
             self.run.stalls.lock().note(entry_id, &outcome, self.now());

@@ -239,7 +239,9 @@ impl Machine {
             .filter(|claim| claim.phase().recorded_work() == Some(work))
         {
             Some(_) => {
-                self.change(task, |claim| claim.hold("it failed".into(), Resume::Done));
+                self.change(task, |claim| {
+                    claim.hold("it failed".into(), None, Resume::Done)
+                });
                 RemoteClaim::from(&self.claims[&task])
             }
             None => RemoteClaim {

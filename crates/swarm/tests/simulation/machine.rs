@@ -347,7 +347,7 @@ impl Machine {
                 Decision::Free => changes.push((task, version, None)),
                 Decision::Landed(commit) => self.change(task, |claim| claim.land_elsewhere(commit)),
                 Decision::Returned(reason) => {
-                    self.change(task, |claim| claim.hold(reason, Resume::OwnLanding))
+                    self.change(task, |claim| claim.hold(reason, None, Resume::OwnLanding))
                 }
                 Decision::Lost => lost.push(task),
                 Decision::Nothing

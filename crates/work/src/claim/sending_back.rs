@@ -38,7 +38,7 @@ pub fn send_back(project: &Project, claim: &ClaimRecord, note: &str) -> Result<(
     project
         .store
         .change_with_receipt(&mut claim, &receipt, |claim| {
-            claim.hold(reason, Resume::Done)
+            claim.hold(reason, None, Resume::Done)
         })?;
     project.team.announce(&claim);
     Ok(())

@@ -9,9 +9,8 @@ use vined_sys::{Cancellation, Lock};
 use vined_vcs::CommitId;
 
 use crate::{
-    Rejection, Result, StepError, TeamPolicy,
+    ClaimStore, Rejection, Result, StepError, TeamPolicy,
     locks::{LockName, Locks},
-    store::ClaimStore,
     workspace::{Commands, RunTarget, Work},
 };
 

@@ -11,7 +11,7 @@ use vined_store::{ClaimNumber, ClaimRecord};
 use vined_sys::Cancellation;
 
 use super::team::Team;
-use crate::{Result, store::ClaimStore};
+use crate::{ClaimStore, Result};
 
 #[derive(Clone)]
 pub(crate) struct Leases {

@@ -504,7 +504,7 @@ impl<'t> RemoteSync<'t> {
                         ..Receipt::of(&claim, ReceiptKind::Held)
                     };
                     store.change_with_receipt(&mut claim, &receipt, |claim| {
-                        claim.hold(reason, Resume::OwnLanding)
+                        claim.hold(reason, None, Resume::OwnLanding)
                     })
                 }
                 _ => Ok(()),

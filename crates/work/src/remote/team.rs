@@ -11,10 +11,9 @@ use vined_vcs::{Namespace, write::Remote};
 
 use super::turn::TurnWatch;
 use crate::{
-    Error, LocalSettings, Result, TeamPolicy,
+    ClaimStore, Error, LocalSettings, Result, TeamPolicy,
     backends::Backends,
     locks::{LockName, Locks},
-    store::ClaimStore,
 };
 
 /// Where there is no remote, all of this does nothing.

@@ -15,11 +15,10 @@ use super::{
     ungated_move::{Position, TrunkMoveCheck},
 };
 use crate::{
-    Error, Rejection, Result, StepError, TeamPolicy,
+    ClaimStore, Error, Rejection, Result, StepError, TeamPolicy,
     backends::Backends,
     locks::{LockName, Locks},
     remote::{Team, fetch_beside_workspaces, unreachable},
-    store::ClaimStore,
 };
 
 #[derive(Clone)]

@@ -18,9 +18,8 @@ use vined_vcs::{
 };
 
 use crate::{
-    Error, Result,
+    ClaimStore, Error, Result,
     locks::{LockName, Locks, TrunkLock},
-    store::ClaimStore,
     workspace::Workspaces,
 };
 

@@ -19,11 +19,10 @@ use vined_sys::{file, sharing};
 use vined_vcs::{BranchName, CommitId, Workspace, write::Backend};
 
 use crate::{
-    Error, Result,
+    ClaimStore, Error, Result,
     backends::Backends,
     locks::{LockName, Locks, UpkeepLock},
     names::{branch_for, slug},
-    store::ClaimStore,
 };
 
 #[derive(Clone)]

@@ -12,7 +12,7 @@ use vined_store::ClaimRecord;
 use vined_sys::{file, sharing};
 
 use super::commands::RunTarget;
-use crate::{Result, names::slug, store::ClaimStore};
+use crate::{ClaimStore, Result, names::slug};
 
 const LONGEST_KEPT: Duration = Duration::from_secs(30 * 24 * 3600);
 const MOST_BYTES: u64 = 1 << 30;

@@ -27,4 +27,5 @@ pub use self::{
     contents::{Work, differ_only_in_statuses, is_plan},
     folders::ClaimWorkspace,
     screening::screen,
+    setup::INCLUDE_FILE,
 };

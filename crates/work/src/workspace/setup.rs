@@ -12,7 +12,7 @@ use super::{
 use crate::{Error, Result, TeamPolicy};
 
 /// A file of patterns like those of `workspace.copy`, which other tools for worktrees read too.
-const INCLUDE_FILE: &str = ".worktreeinclude";
+pub const INCLUDE_FILE: &str = ".worktreeinclude";
 
 /// What one commit of the trunk asks for.
 pub(crate) struct WorkspaceSetup<'a> {
