@@ -26,7 +26,7 @@ use vined_sys::Token;
 use vined_vcs::{BranchName, CommitId, Namespace};
 
 pub use self::{
-    phase::{Cleanup, Ending, Outcome, Phase, QueuedWork, Resume, Step},
+    phase::{Cleanup, Ending, Outcome, Phase, QueuedWork, Removal, Resume, Step},
     shared::{RemoteClaim, RemotePhase},
     submission::{Block, PullRequest, Pushed, Submission},
 };
@@ -450,11 +450,11 @@ impl ClaimRecord {
         }
     }
 
-    /// Settles whether a workspace that was to go if unchanged does go.
-    pub fn decide_cleanup(mut self, is_spent: bool) -> Transition {
+    /// Puts on record whether a workspace that was to go if clean has gone.
+    pub fn decide_cleanup(mut self, is_removed: bool) -> Transition {
         match &mut self.phase {
-            Phase::Closing { ending } if ending.cleanup == Cleanup::RemoveIfUnchanged => {
-                ending.cleanup = if is_spent {
+            Phase::Closing { ending } if ending.removal() == Removal::IfClean => {
+                ending.cleanup = if is_removed {
                     Cleanup::Remove
                 } else {
                     Cleanup::Keep

@@ -117,8 +117,28 @@ pub enum Cleanup {
     KeepUntilLanded,
     /// It goes, unless it holds something that has not landed.
     RemoveIfUnchanged,
-    /// It goes. Only undoing a claim, discarding it, or finding its workspace spent leads here.
+    /// It goes, or has gone.
     Remove,
+}
+
+/// When the workspace of an ended claim may be deleted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Removal {
+    Never,
+    /// Only right after a look has found nothing in it that has yet to land.
+    IfClean,
+    Always,
+}
+
+impl Ending {
+    pub fn removal(&self) -> Removal {
+        match (self.cleanup, self.outcome) {
+            (Cleanup::Keep | Cleanup::KeepUntilLanded, _) => Removal::Never,
+            (Cleanup::Remove, Outcome::Undone | Outcome::Discarded) => Removal::Always,
+            // That it was once found clean says nothing of what has been saved there since.
+            (Cleanup::Remove | Cleanup::RemoveIfUnchanged, _) => Removal::IfClean,
+        }
+    }
 }
 
 impl Phase {

@@ -126,3 +126,37 @@ fn a_shared_claim_of_a_later_release_keeps_its_task_and_never_expires() {
         assert_eq!(claim.lease_end(), None);
     }
 }
+
+#[test]
+fn only_a_discard_or_an_undone_claim_deletes_a_workspace_without_a_look() {
+    let released = Outcome::Released {
+        work: Some(commit('1')),
+    };
+    let landed = Outcome::Landed {
+        work: commit('1'),
+        commit: commit('2'),
+    };
+    for (outcome, cleanup, expected) in [
+        (Outcome::Discarded, Cleanup::Remove, Removal::Always),
+        (Outcome::Undone, Cleanup::Remove, Removal::Always),
+        (
+            Outcome::Discarded,
+            Cleanup::RemoveIfUnchanged,
+            Removal::IfClean,
+        ),
+        (landed, Cleanup::RemoveIfUnchanged, Removal::IfClean),
+        (landed, Cleanup::Remove, Removal::IfClean),
+        (released, Cleanup::RemoveIfUnchanged, Removal::IfClean),
+        (released, Cleanup::Remove, Removal::IfClean),
+        (released, Cleanup::KeepUntilLanded, Removal::Never),
+        (released, Cleanup::Keep, Removal::Never),
+        (landed, Cleanup::Keep, Removal::Never),
+    ] {
+        let ending = Ending {
+            outcome,
+            cleanup,
+            blocked: None,
+        };
+        assert_eq!(ending.removal(), expected, "{ending:?}");
+    }
+}

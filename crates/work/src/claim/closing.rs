@@ -1,13 +1,12 @@
 //! The end of a claim: removing its workspace and its ref on the remote.
 
 use vined_format::{EditError, Status};
-use vined_store::{ClaimRecord, Cleanup, Outcome, Phase, TaskBranch};
-use vined_vcs::write::Backend;
+use vined_store::{ClaimRecord, Cleanup, Outcome, Phase};
 
+use super::removal::clear_workspace;
 use crate::{
     Error, Project, Result,
     locks::{LockName, UpkeepLock},
-    workspace::{RunTarget, Work, has_stray_commits},
 };
 
 /// Undoes the claims that are opening and closes those that are closing, unless someone is seeing to them.
@@ -150,97 +149,6 @@ pub(super) fn has_landed(claim: &ClaimRecord) -> bool {
     matches!(outcome, Some(Outcome::Landed { .. }))
 }
 
-fn clear_workspace(project: &Project, claim: &mut ClaimRecord, lock: &UpkeepLock) -> Result<()> {
-    let cleanup = |claim: &ClaimRecord| claim.phase().ending().map(|ending| ending.cleanup);
-    let Some(branch) = claim.branch().cloned() else {
-        return Ok(());
-    };
-    let backend = project.backends.open(lock)?;
-    if cleanup(claim) == Some(Cleanup::RemoveIfUnchanged) {
-        if project.workspaces.is_lost(claim) {
-            follow_move(project, claim)?;
-        }
-        let unlanded = match unlanded(project, &*backend, claim, &branch) {
-            Err(error) if error.is_about_one_task() => {
-                vec![format!("whatever it holds, since {error}")]
-            }
-            unlanded => unlanded?,
-        };
-        // This goes on record, since a removal that is cut short leaves a workspace that no longer looks unchanged.
-        project
-            .store
-            .change(claim, |claim| claim.decide_cleanup(unlanded.is_empty()))?;
-        if let Some(first) = unlanded.first() {
-            project.warn(&format!(
-                "{} stays, for what has not landed: {first}",
-                claim.workspace.display()
-            ));
-        }
-    }
-    if cleanup(claim) == Some(Cleanup::Remove) {
-        let context = project.home.context();
-        let objects = context.objects()?;
-        let is_stand_in = |&base: &_| {
-            objects
-                .commit(base)
-                .is_ok_and(|base| project.messages.is_stand_in(&base))
-        };
-        let (stand_ins, mut bases): (Vec<_>, Vec<_>) =
-            branch.bases.iter().rev().copied().partition(is_stand_in);
-        // The pull requests that it stood on are spared for as long as their branches are on the remote.
-        if !branch.stacked_on.is_empty() || branch.submission.is_some() {
-            bases.clear();
-        }
-        if let Some(trunk) = context
-            .trunk(&project.upstream)?
-            .filter(|_| !project.workspaces.is_lost(claim))
-        {
-            project
-                .workspace_setup(trunk.tip)?
-                .tear_down(RunTarget::Claim(claim))?;
-        }
-        project
-            .workspaces
-            .remove(&project.backends, claim, &bases)?;
-        for unused in stand_ins {
-            backend.discard(unused);
-        }
-    }
-    Ok(())
-}
-
-/// Describes what would be lost with a claim's workspace and branch, besides the work on record.
-pub(super) fn unlanded(
-    project: &Project,
-    backend: &dyn Backend,
-    claim: &ClaimRecord,
-    branch: &TaskBranch,
-) -> Result<Vec<String>> {
-    let context = project.home.context();
-    let commits = context.commits()?;
-    let place = match project.workspaces.find(claim) {
-        Err(Error::WorkspaceGone { .. }) => None,
-        found => Some(found?),
-    };
-    let mut unlanded = match &place {
-        Some(place) => Work {
-            backend,
-            commits,
-            place,
-        }
-        .unlanded(claim, branch)?,
-        None => Vec::new(),
-    };
-    let there = place
-        .as_ref()
-        .map_or(&project.home, |place| &place.client)
-        .context();
-    if has_stray_commits(commits, there.branches()?, claim, branch)? {
-        unlanded.push(format!("the commits on {}", branch.name));
-    }
-    Ok(unlanded)
-}
-
 /// Whether one claim's work includes another's.
 pub(super) fn builds_on(project: &Project, later: &ClaimRecord, earlier: &ClaimRecord) -> bool {
     let Some((old, new)) = earlier
@@ -255,11 +163,4 @@ pub(super) fn builds_on(project: &Project, later: &ClaimRecord, earlier: &ClaimR
         .commits()
         .and_then(|commits| commits.includes_change(old, new))
         .unwrap_or(false)
-}
-
-pub(super) fn follow_move(project: &Project, claim: &mut ClaimRecord) -> Result<()> {
-    let lock = project.locks.take(LockName::Workspaces)?;
-    project
-        .workspaces
-        .follow_move(&*project.backends.open(&lock)?, claim)
 }

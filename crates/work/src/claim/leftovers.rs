@@ -5,7 +5,10 @@ use std::path::PathBuf;
 use vined_store::{ClaimRecord, Phase};
 use vined_vcs::write::Backend;
 
-use super::closing::{builds_on, finish_all, has_landed, unlanded};
+use super::{
+    closing::{builds_on, finish_all, has_landed},
+    removal::findings,
+};
 use crate::{Project, Result, locks::LockName, names::branch_for, workspace::Work};
 
 /// The workspaces of ended claims that still exist.
@@ -91,5 +94,7 @@ fn holds_only_landed_work(
             return Ok(false);
         }
     }
-    Ok(unlanded(project, backend, claim, branch)?.is_empty())
+    Ok(findings(project, backend, claim, branch)?
+        .unlanded()
+        .is_none())
 }

@@ -1,8 +1,8 @@
 //! A claim from its start to its end, with one file for each command or step.
 //!
 //! `take` and `batch` choose tasks, `claiming` wins them, and `opening` sets them up. `done` queues the work, and
-//! `release` gives the task back. `closing` clears up after either, and `recovery` after a crash. `lookup` finds the
-//! claim that a caller means.
+//! `release` gives the task back. `closing` and `removal` clear up after either, and `recovery` after a crash.
+//! `lookup` finds the claim that a caller means.
 
 mod at_rest;
 mod batch;
@@ -18,6 +18,7 @@ mod notes;
 mod opening;
 mod recovery;
 mod release;
+mod removal;
 mod sending_back;
 mod take;
 

@@ -3,7 +3,7 @@
 use vined_store::{ClaimRecord, Phase};
 use vined_vcs::write::has_unfinished_checkout;
 
-use super::closing::{finish_all, follow_move};
+use super::{closing::finish_all, removal::follow_move};
 use crate::{Error, Project, Result, landing::Lander};
 
 /// Every command that works on claims begins with this.

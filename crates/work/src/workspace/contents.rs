@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use vined_engine::{Commits, Trunk, some_of};
+use vined_engine::{Commits, Trunk};
 use vined_format::{ChangeKind, Plan, diff};
 use vined_store::{ClaimRecord, SharedWork, TaskBranch};
 use vined_sys::file;
@@ -14,7 +14,7 @@ use vined_vcs::{
     write::{Backend, Inspection, lfs_paths, unregistered_repository},
 };
 
-use super::{copies::copied, folders::ClaimWorkspace};
+use super::{clean::Findings, copies::copied, folders::ClaimWorkspace};
 use crate::{Rejection, Result, StepError, remote::Team};
 
 /// One claim's work, in its own workspace.
@@ -230,31 +230,27 @@ impl Work<'_> {
         Ok(None)
     }
 
-    /// Describes what would be lost with the workspace, besides the work on record. The commits of a submodule or
-    /// nested repository are in no commit of this one.
-    pub fn unlanded(&self, claim: &ClaimRecord, branch: &TaskBranch) -> Result<Vec<String>> {
-        let mut unlanded = Vec::new();
-        let changes = match claim.phase().recorded_work() {
-            Some(work) => self.differences_from(work)?,
-            None => vec!["all of it, since nothing is on record".into()],
-        };
-        unlanded.extend((!changes.is_empty()).then(|| some_of(&changes)));
-        unlanded.extend(
-            branch
-                .nested_repositories
-                .iter()
-                .map(|folder| format!("the repository in {folder}")),
-        );
+    /// What the workspace holds besides the work on record.
+    pub(crate) fn findings(&self, claim: &ClaimRecord, branch: &TaskBranch) -> Result<Findings> {
         let context = self.place.client.context();
-        let find_nested = || {
-            context
-                .snapshot()
-                .map(|snapshot| snapshot.nested_repositories.clone())
+        // Where even that cannot be told, the workspace is not known to be clean.
+        let nested = || match context.snapshot() {
+            Ok(snapshot) => snapshot.nested_repositories.clone(),
+            Err(_) => vec![".".into()],
         };
-        // Where even that cannot be told, the workspace is not known to be spent.
-        let nested = || find_nested().unwrap_or_else(|_| vec![".".into()]);
-        unlanded.extend(self.backend.hidden_work(&self.place.workspace, &nested)?);
-        Ok(unlanded)
+        let hidden_work = self.backend.hidden_work(&self.place.workspace, &nested)?;
+        // The files are looked at last, since they are what is most likely to change.
+        let recorded = claim.phase().recorded_work();
+        let changed_files = recorded
+            .map(|work| self.differences_from(work))
+            .transpose()?;
+        Ok(Findings {
+            has_no_record: recorded.is_none(),
+            changed_files: changed_files.unwrap_or_default(),
+            nested_repositories: branch.nested_repositories.clone(),
+            hidden_work,
+            ..Findings::default()
+        })
     }
 
     fn own_files(

@@ -14,10 +14,11 @@ use vined_client::Client;
 use vined_edit::Target;
 use vined_engine::{Explain, TaskRef, moved_workspace};
 use vined_format::Status;
-use vined_store::{ClaimRecord, ClaimedTask, Cleanup, TaskBranch};
-use vined_sys::{file, sharing};
+use vined_store::{ClaimRecord, ClaimedTask, Ending, Removal, TaskBranch};
+use vined_sys::{Lock, file, sharing};
 use vined_vcs::{BranchName, CommitId, Workspace, write::Backend};
 
+use super::clean::Clean;
 use crate::{
     ClaimStore, Error, Result,
     backends::Backends,
@@ -137,26 +138,42 @@ impl Workspaces {
         Ok(())
     }
 
-    /// Deletes the workspace and the branch of a claim whose cleanup has been settled as that. A folder that cannot be
-    /// proved to be the claim's stays. `bases` are commits that the branch stands on, and that stay too.
-    pub(crate) fn remove(
+    /// Deletes the workspace and the branch of a claim that was discarded or undone.
+    /// `bases` are commits that the branch stands on, and that stay.
+    pub(crate) fn discard(
         &self,
         backends: &Backends,
         claim: &ClaimRecord,
         bases: &[CommitId],
     ) -> Result<()> {
-        let is_to_go = claim
-            .phase()
-            .ending()
-            .is_some_and(|ending| ending.cleanup == Cleanup::Remove);
-        let Some(branch) = claim.branch().filter(|_| is_to_go) else {
+        if claim.phase().ending().map(Ending::removal) != Some(Removal::Always) {
             return Ok(());
-        };
+        }
+        // This waits for a program that a killed command has left adding this very workspace.
+        let lock = self.locks.take(LockName::Workspaces)?;
+        let doomed = self.move_aside(claim)?;
+        forget_and_delete(backends, lock, claim, bases, &doomed)
+    }
+
+    /// The same, for a workspace with nothing unlanded. It is moved aside before any wait, so that nothing is saved
+    /// there between the look and the deletion.
+    pub(crate) fn remove(
+        &self,
+        backends: &Backends,
+        claim: &ClaimRecord,
+        bases: &[CommitId],
+        _proof: Clean<'_>,
+    ) -> Result<()> {
+        let doomed = self.move_aside(claim)?;
+        let lock = self.locks.take(LockName::Workspaces)?;
+        forget_and_delete(backends, lock, claim, bases, &doomed)
+    }
+
+    /// Half a workspace can no longer be proved to be ours, so it first gets a name that can. A folder that cannot be
+    /// proved to be the claim's stays.
+    fn move_aside(&self, claim: &ClaimRecord) -> Result<PathBuf> {
         let root = &claim.workspace;
-        // Half a workspace can no longer be proved to be ours, so it first gets a name that can.
         let doomed = root.with_file_name(format!(".removing-{}", claim.terms.token));
-        // This also waits for a program that a killed command has left adding this very workspace.
-        let forgetting = self.locks.take(LockName::Workspaces)?;
         match self.prove(claim, root) {
             Ok(_) => fs::rename(root, &doomed).map_err(vined_sys::Error::io("remove", root))?,
             Err(Error::WorkspaceGone { .. }) => {}
@@ -167,14 +184,7 @@ impl Workspaces {
                 error.explain().cause()
             )),
         }
-        // Without a base, it never got further than its empty folder.
-        if !branch.bases.is_empty() {
-            backends
-                .open(&forgetting)?
-                .forget_workspace(root, &branch.name, bases)?;
-        }
-        drop(forgetting);
-        Ok(file::remove_large_folder(&doomed)?)
+        Ok(doomed)
     }
 
     /// Whether the folder on record is this very claim's workspace in another repository, of which this is a copy.
@@ -320,6 +330,24 @@ pub(crate) fn moved_task(client: &Client, task: &ClaimedTask) -> Option<TaskRef>
     }
     let plans = &context.snapshot().ok()?.set;
     Some(TaskRef::of(plans, task.locate(plans)?))
+}
+
+/// `lock` is that for adding and forgetting workspaces.
+fn forget_and_delete(
+    backends: &Backends,
+    lock: Lock,
+    claim: &ClaimRecord,
+    bases: &[CommitId],
+    doomed: &Path,
+) -> Result<()> {
+    // Without a base, it never got further than its empty folder.
+    if let Some(branch) = claim.branch().filter(|branch| !branch.bases.is_empty()) {
+        backends
+            .open(&lock)?
+            .forget_workspace(&claim.workspace, &branch.name, bases)?;
+    }
+    drop(lock);
+    Ok(file::remove_large_folder(doomed)?)
 }
 
 /// `None` if it has no mark at all.

@@ -1,8 +1,10 @@
 //! Tasks' workspaces, and the commands that run in them.
 //!
 //! `folders` makes, finds and deletes them, and `setup` gives a new one its `copies` and runs its commands. `contents`,
-//! `conflicts` and `screening` only read what one holds. `commands` runs what users configure, with `slots` and `logs`.
+//! `conflicts` and `screening` only read what one holds, and `clean` decides whether it may go. `commands` runs what
+//! users configure, with `slots` and `logs`.
 
+mod clean;
 mod commands;
 mod conflicts;
 mod contents;
@@ -14,6 +16,7 @@ mod setup;
 mod slots;
 
 pub(crate) use self::{
+    clean::Findings,
     commands::Commands,
     conflicts::{committed_markers, plan_has_markers},
     contents::{Recorded, has_stray_commits},

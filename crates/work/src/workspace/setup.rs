@@ -53,15 +53,16 @@ impl<'a> WorkspaceSetup<'a> {
         self.run(target, "setup", self.settings.setup.as_deref())
     }
 
-    /// That it fails is no reason to keep the workspace.
-    pub(crate) fn tear_down(&self, target: RunTarget<'_>) -> Result<()> {
-        match self.run(target, "teardown", self.settings.teardown.as_deref()) {
+    /// Returns whether there is such a command. That it fails is no reason to keep the workspace.
+    pub(crate) fn tear_down(&self, target: RunTarget<'_>) -> Result<bool> {
+        let script = self.settings.teardown.as_deref();
+        match self.run(target, "teardown", script) {
             Err(failure @ Error::WorkspaceCommandFailed { .. }) => {
-                self.workspaces.store.warn(&failure.explain().to_string());
-                Ok(())
+                self.workspaces.store.warn(&failure.explain().to_string())
             }
-            ended => ended,
+            ended => ended?,
         }
+        Ok(script.is_some())
     }
 
     fn run(&self, target: RunTarget<'_>, key: &'static str, script: Option<&str>) -> Result<()> {
