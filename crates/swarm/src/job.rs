@@ -1,7 +1,7 @@
 //! The steps of one task that take long, each of which runs on a thread of its own. A step goes by the claim as it is
 //! stored, so it can begin wherever a dead run, or the worker itself, has left that.
 
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use jiff::Timestamp;
 use vined_agents::{Worker, WorkerOutcome};
@@ -9,12 +9,12 @@ use vined_engine::{Explain, Stage};
 use vined_format::Status;
 use vined_queue::{Landed, take_in_trunk};
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
-use vined_vcs::{CommitId, write::Inspection};
+use vined_vcs::write::Inspection;
 use vined_work::{
     Done, Error, LockedClaim, Project, Rejection, Release, Result,
     claim::{Opening, close, finish, follow_renames, lock_at_rest, release_claim},
     landing::Lander,
-    workspace::Work,
+    workspace::{Fingerprint, Work},
 };
 
 use crate::{
@@ -74,10 +74,6 @@ pub(crate) enum Cause {
     Gate,
     Other,
 }
-
-/// Enough of a workspace to tell whether a worker has changed anything.
-#[derive(PartialEq, Eq)]
-struct Fingerprint(CommitId, Vec<(String, Option<(u64, SystemTime)>)>);
 
 impl Job<'_> {
     pub(crate) fn run(mut self, order: Order) -> Outcome {
@@ -347,19 +343,7 @@ impl Job<'_> {
     }
 
     fn fingerprint(&self) -> Result<Fingerprint> {
-        self.look(|work, found| {
-            let stamp = |file: String| {
-                let metadata = work.place.root().join(&file).symlink_metadata().ok();
-                (
-                    file,
-                    metadata.and_then(|found| Some((found.len(), found.modified().ok()?))),
-                )
-            };
-            Ok(Fingerprint(
-                found.commit,
-                found.dirty.into_iter().map(stamp).collect(),
-            ))
-        })
+        self.look(|work, found| Ok(work.fingerprint(&found)))
     }
 
     fn look<R>(&self, read: impl FnOnce(Work<'_>, Inspection) -> Result<R>) -> Result<R> {

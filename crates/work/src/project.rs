@@ -252,7 +252,6 @@ impl Project {
         let commands = Commands::new(
             logs.clone(),
             slots,
-            leases.clone(),
             run.clone().zip(Some(register_of_runs(home.workspace()?))),
             variables_to_withhold(&upstream),
             cancellation.clone(),

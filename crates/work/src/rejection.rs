@@ -308,7 +308,10 @@ impl Rejection {
                     "the workspace has changed while the gates ran: {}",
                     some_of(files)
                 ),
-                "put what gates write in .gitignore; `vine done` there queues it again",
+                format!(
+                    "if a gate writes that, {}; then run `vine done` there",
+                    how_to_ignore(files)
+                ),
             ),
             Rejection::Unwatched { paths } => Report::new(
                 Code::Refused,
@@ -463,4 +466,21 @@ impl<E: Into<Error>> From<E> for StepError {
     fn from(error: E) -> StepError {
         StepError::Failed(error.into())
     }
+}
+
+/// Says what to add to `.gitignore`, so that it ignores the first of `files`.
+pub(crate) fn how_to_ignore(files: &[String]) -> String {
+    let mut line = String::from("/");
+    for character in files.first().into_iter().flat_map(|file| file.chars()) {
+        if r"*?[\ ".contains(character) {
+            line.push('\\');
+        }
+        line.push(character);
+    }
+    let more = if files.len() > 1 {
+        ", and the like for the others,"
+    } else {
+        ""
+    };
+    format!("add the line `{line}`{more} to .gitignore")
 }

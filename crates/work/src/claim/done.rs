@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
-use vined_engine::{Claim, ClaimState, Config, Gate, Stage, Task, Trunk};
+use vined_edit::Edited;
+use vined_engine::{Claim, ClaimState, Config, Gate, Stage, Task, Trunk, some_of};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Receipt, ReceiptKind, TaskBranch};
 use vined_symbols::Footprint;
@@ -15,11 +16,13 @@ use vined_vcs::{
 use super::{
     at_rest::lock_at_rest,
     closing::close,
+    commit::commit_work,
     lookup::{Mine, own_claim},
 };
 use crate::{
-    Error, LockedClaim, Project, Rejection, Result, Sources, StepError,
+    Error, LockedClaim, Project, Rejection, Result, StepError,
     gate::GateContext,
+    rejection::how_to_ignore,
     workspace::{
         ClaimWorkspace, RunTarget, Work, committed_markers, is_plan, plan_has_markers, screen,
     },
@@ -27,6 +30,8 @@ use crate::{
 
 /// In US dollars. No sum of costs below this overflows.
 const MAX_COST: f64 = 1e12;
+/// How often the gates run on a workspace that keeps changing. A formatter needs two runs, and a hook's one more.
+const MOST_GATE_RUNS: usize = 3;
 
 #[derive(Debug)]
 pub enum Done {
@@ -59,6 +64,14 @@ struct Finishing<'a> {
     cost: Option<f64>,
 }
 
+/// What is committed along with the work.
+struct FinishedTask<'a> {
+    task: &'a ClaimedTask,
+    status: Status,
+    branch: &'a TaskBranch,
+    trunk: CommitId,
+}
+
 /// `cost` is that of this try, in US dollars.
 pub fn done(project: &Project, mine: Mine<'_>, cost: Option<f64>) -> Result<Done> {
     if cost.is_some_and(|cost| !(0.0..MAX_COST).contains(&cost)) {
@@ -73,6 +86,7 @@ pub fn finish(project: &Project, claim: &ClaimRecord, cost: Option<f64>) -> Resu
         record: claim,
     } = lock_at_rest(project, claim.number())?;
     claim.check_at_rest()?;
+    let number = claim.number();
     let place = project.workspaces.find(&claim)?;
     let branch = claim.branch().cloned();
     let finishing = Finishing {
@@ -82,10 +96,10 @@ pub fn finish(project: &Project, claim: &ClaimRecord, cost: Option<f64>) -> Resu
         claim,
         cost,
     };
-    let finished = match branch {
+    let finished = project.leases.keep(number, || match branch {
         Some(branch) => finishing.queue(&branch),
         None => finishing.review_in_place(),
-    };
+    });
     match finished {
         Ok(finished) => Ok(Done::Finished(Box::new(finished))),
         Err(StepError::Rejected(rejection)) => Ok(Done::Stopped(rejection)),
@@ -124,15 +138,13 @@ impl Finishing<'_> {
             return Err(rejection.into());
         }
         work.refuse_nested_repositories()?;
-        self.run_gates(&gates, Some(&found))?;
-
-        let edited = self
-            .place
-            .plan(&task)
-            .edit(|session| session.draft.set_status(&task.id, status).map(drop))?;
-        let commit = project.leases.keep(self.claim.number(), || {
-            self.commit(work, branch, &task, trunk.tip)
-        })?;
+        let finished = FinishedTask {
+            task: &task,
+            status,
+            branch,
+            trunk: trunk.tip,
+        };
+        let (commit, edited) = self.commit_gated(work, &gates, found, &finished)?;
         let recorded = work.record(&project.team, &self.claim, commit, &trunk)?;
         screen(
             work.commits.objects,
@@ -169,6 +181,70 @@ impl Finishing<'_> {
             commit: Some(commit),
             ..self.finished(&gates, receipt.files, Some(recorded.base))
         })
+    }
+
+    /// Commits the files that the gates have seen. If a gate, a hook or a person changes any meanwhile, the gates run again.
+    fn commit_gated(
+        &self,
+        work: Work<'_>,
+        gates: &[Gate],
+        mut found: Inspection,
+        finished: &FinishedTask<'_>,
+    ) -> Result<(CommitId, Edited), StepError> {
+        let FinishedTask {
+            task,
+            status,
+            branch,
+            trunk,
+        } = *finished;
+        let commit_finished = || -> Result<_, StepError> {
+            let plan = self.place.plan(task);
+            let edited =
+                plan.edit(|session| session.draft.set_status(&task.id, status).map(drop))?;
+            Ok((
+                commit_work(
+                    &self.project.messages,
+                    work,
+                    &self.claim,
+                    branch,
+                    task,
+                    trunk,
+                )?,
+                edited,
+            ))
+        };
+        if gates.is_empty() {
+            self.run_gates(gates, Some(&found))?;
+            return commit_finished();
+        }
+
+        let mut new_files = Vec::new();
+        let mut files = Vec::new();
+        for _ in 0..MOST_GATE_RUNS {
+            let gated = work.fingerprint(&found);
+            self.run_gates(gates, Some(&found))?;
+            found = work.inspect()?;
+            files = work.changes_since(&gated, &found)?;
+            if !files.is_empty() {
+                new_files.extend(work.new_among(&files, &gated)?);
+                continue;
+            }
+            let committed = commit_finished()?;
+            found = work.inspect()?;
+            files = work.changes_since(&gated, &found)?;
+            files.retain(|file| *file != task.file);
+            if files.is_empty() {
+                self.warn_of_new_files(&new_files);
+                return Ok(committed);
+            }
+        }
+        Err(Rejection::ChangedByGates { files }.into())
+    }
+
+    fn warn_of_new_files(&self, files: &[String]) {
+        if !files.is_empty() {
+            self.project.warn(&format!("what has appeared while the gates ran lands with {}: {}; if a gate writes that, {}", self.claim.task(), some_of(files), how_to_ignore(files)));
+        }
     }
 
     fn review_in_place(self) -> Result<Finished, StepError> {
@@ -287,10 +363,8 @@ impl Finishing<'_> {
     }
 
     fn run_gates(&self, gates: &[Gate], found: Option<&Inspection>) -> Result<(), StepError> {
-        // With a remote, this is the proof that the claim is still ours.
-        self.project
-            .team
-            .confirm(std::slice::from_ref(&self.claim))?;
+        // With a remote, this is also the proof that the claim is still ours.
+        self.project.leases.renew(self.claim.number())?;
         let context = GateContext {
             commit: found.map(|found| found.commit),
             is_clean: found.map(|found| found.dirty.is_empty()),
@@ -300,83 +374,6 @@ impl Finishing<'_> {
             .gates
             .run(RunTarget::Claim(&self.claim), gates, context)
             .map(drop)
-    }
-
-    /// Commits the work, once the user's hooks have accepted all of it.
-    fn commit(
-        &self,
-        work: Work<'_>,
-        branch: &TaskBranch,
-        task: &ClaimedTask,
-        trunk: CommitId,
-    ) -> Result<CommitId, StepError> {
-        let messages = &self.project.messages;
-        let workspace = &self.place.workspace;
-        let mut message = messages.finishing(task);
-        let commit_all = |message: &str| {
-            work.backend
-                .commit_all(workspace, &branch.name, message, &messages.trailer(task))
-        };
-        if work.backend.has_hooks(workspace) {
-            // Until a merge is committed, what it brings in from the trunk would be judged as the task's.
-            if work.inspect()?.is_merging {
-                commit_all(&message)?;
-            }
-            self.ask_hooks(work, task, trunk, &mut message)?;
-        }
-        Ok(commit_all(&message)?)
-    }
-
-    /// `message` is that of the commit to come, which a hook may change.
-    fn ask_hooks(
-        &self,
-        work: Work<'_>,
-        task: &ClaimedTask,
-        trunk: CommitId,
-        message: &mut String,
-    ) -> Result<(), StepError> {
-        let workspace = &self.place.workspace;
-        let refused = |refusal: Option<_>| {
-            refusal.map_or(Ok(()), |refusal| Err(Rejection::HookRefused(refusal)))
-        };
-        let found = work.inspect()?;
-        let base = work
-            .commits
-            .base_of(self.claim.bases(), found.commit, trunk)?;
-        // A change of status alone is ours, and need not meet the team's rules.
-        let is_work = |file: &String| *file != task.file;
-        if work.is_empty(&self.claim, &found, trunk)? {
-            return Ok(());
-        }
-        refused(work.backend.judge_changes(workspace, base)?)?;
-
-        let has_uncommitted_work = found.dirty.iter().any(is_work);
-        if has_uncommitted_work {
-            refused(work.backend.judge_message(workspace, message)?)?;
-        }
-        let commits = work
-            .commits
-            .own_commits(self.claim.bases(), found.commit, trunk)?;
-        let written = commits
-            .iter()
-            .rev()
-            .filter(|commit| commit.parents.len() < 2);
-        let messages: Vec<_> = written
-            .map(|commit| commit.message.as_str())
-            .chain([message.as_str()])
-            .collect();
-        let sources = Sources {
-            messages: &messages,
-            task,
-            former_task: task,
-            co_authors: &[],
-            shared_work: None,
-        };
-        let mut landing = self.project.messages.landing(&sources);
-        if !has_uncommitted_work || landing != *message {
-            refused(work.backend.judge_message(workspace, &mut landing)?)?;
-        }
-        Ok(())
     }
 
     fn receipt(&self) -> Receipt {

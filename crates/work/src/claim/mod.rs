@@ -9,6 +9,7 @@ mod batch;
 mod brief;
 mod claiming;
 mod closing;
+mod commit;
 mod done;
 mod heartbeat;
 mod inbox;

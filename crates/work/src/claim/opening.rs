@@ -59,7 +59,8 @@ impl Opening {
             lock,
         } = self;
         let lock = lock.resume();
-        let mut set_up = || {
+        let number = claim.number();
+        let set_up = || {
             let extras = match trunk {
                 Some(trunk) => make_workspace(
                     project,
@@ -74,7 +75,7 @@ impl Opening {
             set_started(project, &claim, extras.has_kept_work)?;
             activate(project, &mut claim).map(|()| extras)
         };
-        match set_up() {
+        match project.leases.keep(number, set_up) {
             Ok(extras) => Ok(Opened {
                 claim,
                 is_pristine: !extras.has_kept_work && !extras.has_setup,

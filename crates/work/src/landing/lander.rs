@@ -69,9 +69,10 @@ impl<'p> Lander<'p> {
         commit: CommitId,
         trunk: CommitId,
     ) -> Result<Passed, StepError> {
-        self.project
-            .gates
-            .certify(RunTarget::Claim(claim), work, commit, trunk)
+        let Project { gates, leases, .. } = self.project;
+        leases.keep(claim.number(), || {
+            gates.certify(RunTarget::Claim(claim), work, commit, trunk)
+        })
     }
 
     /// Moves the trunk to an approved commit: on the remote if there is one, and here.

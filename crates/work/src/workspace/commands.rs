@@ -7,7 +7,7 @@ use vined_store::{ClaimRecord, ClaimedTask};
 use vined_sys::{Cancellation, Exit, Process, Register, Token};
 
 use super::{logs::Logs, slots::Slots};
-use crate::{Result, owner_name, remote::Leases};
+use crate::{Result, owner_name};
 
 /// Set for every process that a run starts, to a token of that run.
 pub const RUN_VARIABLE: &str = "VINE_RUN";
@@ -18,7 +18,6 @@ const LINES_SHOWN: usize = 20;
 pub struct Commands {
     logs: Logs,
     slots: Slots,
-    leases: Leases,
     run: Option<(Token, Register)>,
     /// The variables that may hold a forge's token.
     withheld: Vec<&'static str>,
@@ -28,7 +27,7 @@ pub struct Commands {
 /// Where a command runs, and for whom.
 #[derive(Clone, Copy)]
 pub enum RunTarget<'a> {
-    /// In its workspace. Its lease is kept meanwhile.
+    /// In its workspace.
     Claim(&'a ClaimRecord),
     /// In the queue's workspace.
     Batch {
@@ -48,7 +47,6 @@ impl Commands {
     pub(crate) fn new(
         logs: Logs,
         slots: Slots,
-        leases: Leases,
         run: Option<(Token, Register)>,
         withheld: Vec<&'static str>,
         cancellation: Cancellation,
@@ -56,7 +54,6 @@ impl Commands {
         Commands {
             logs,
             slots,
-            leases,
             run,
             withheld,
             cancellation,
@@ -67,12 +64,7 @@ impl Commands {
     pub fn run(&self, target: RunTarget<'_>, process: Process, kind: &str) -> Result<Ended> {
         let process = self.prepare(target, process)?;
         let log = self.logs.next(target, kind)?;
-        let exit = match target {
-            RunTarget::Claim(claim) => self
-                .leases
-                .keep(claim.number(), || process.supervise(&log))?,
-            RunTarget::Batch { .. } => process.supervise(&log)?,
-        };
+        let exit = process.supervise(&log)?;
         // A process may catch the signal that ends it, and exit as if it had finished.
         self.cancellation.check()?;
         Ok(Ended { exit, log })

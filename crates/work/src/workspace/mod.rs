@@ -9,6 +9,7 @@ mod commands;
 mod conflicts;
 mod contents;
 mod copies;
+mod fingerprint;
 mod folders;
 mod logs;
 mod screening;
@@ -28,6 +29,7 @@ pub(crate) use self::{
 pub use self::{
     commands::{RUN_VARIABLE, RunTarget, register_of_runs},
     contents::{Work, differ_only_in_statuses, is_plan},
+    fingerprint::Fingerprint,
     folders::ClaimWorkspace,
     screening::screen,
     setup::INCLUDE_FILE,
