@@ -81,6 +81,13 @@ impl<'e> Context<'e> {
 
     /// The caller's plans as they are on disk.
     pub fn snapshot(&self) -> Result<&Arc<Snapshot>> {
+        let snapshot = self.snapshot_despite_config()?;
+        snapshot.config_error.clone().map_or(Ok(snapshot), Err)
+    }
+
+    /// The same, with the default settings while `vine.toml` is broken. It is for answers that go by the trunk or by the
+    /// claims, which a file that is being typed in must not hold up.
+    pub(crate) fn snapshot_despite_config(&self) -> Result<&Arc<Snapshot>> {
         let (engine, workspace) = self.home()?;
         let snapshot = self.snapshot.get_or_init(|| {
             let asked = Instant::now();
@@ -95,7 +102,7 @@ impl<'e> Context<'e> {
             warnings.for_each(|warning| self.listener.warn(warning));
             snapshot
         });
-        snapshot.config_error.clone().map_or(Ok(snapshot), Err)
+        Ok(snapshot)
     }
 
     pub fn layout(&self) -> Result<&Layout> {
@@ -180,7 +187,7 @@ impl<'e> Context<'e> {
 
     pub fn claim_reader(&self) -> Result<ClaimReader<'e>> {
         // Taking the snapshot catches up with the watcher.
-        self.snapshot()?;
+        self.snapshot_despite_config()?;
         Ok(ClaimReader::caught_up(self.engine()?))
     }
 

@@ -6,7 +6,7 @@ use crate::{Claim, Context, Result, TaskRef, moved_workspace};
 
 /// The claims that hold here, and in other clones as last fetched, with their tasks named as the caller has them.
 pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
-    let plans = &context.snapshot()?.set;
+    let plans = &context.snapshot_despite_config()?.set;
     let reader = context.claim_reader()?;
     let mut claims = Vec::new();
     let live_claims = reader.live_claims()?;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use vined_client::Client;
-use vined_engine::{Config, Task, TaskRef, query::hand_out_order};
+use vined_engine::{Task, TaskRef, query::hand_out_order};
 use vined_format::{PlanSet, Scope, Status};
 use vined_work::{
-    Result,
+    Project, Result,
     trunk::{plans_by_path, with_status},
 };
 
@@ -23,7 +23,7 @@ pub struct DryRun {
 
 pub fn dry_run(client: &Client, conditions: &[String]) -> Result<DryRun> {
     let context = client.context();
-    let trunk = context.required_trunk(&Config::read(context.root())?.upstream())?;
+    let trunk = context.required_trunk(Project::open(client)?.upstream())?;
     let snapshot = context.commits()?.snapshot_at(Some(trunk.tip))?;
     let claims = vined_engine::current_claims(&context)?;
     let mut plans = plans_by_path(&snapshot.set);

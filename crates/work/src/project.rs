@@ -54,7 +54,7 @@ impl Project {
     pub fn open(client: &Client) -> Result<Project> {
         let caller = client.with_mode(Mode::IfRunning);
         let home = find_home(&caller)?;
-        let (settings, upstream) = read_settings(&home)?;
+        let (settings, upstream) = read_settings(&home, home.workspace()? == caller.workspace()?)?;
         Project::assemble(
             caller,
             home,

@@ -1,12 +1,15 @@
 //! `vine.toml` as work reads it. Each key has one source, and a type of its own for that source.
 //!
 //! [`TeamPolicy`] says how work is judged, and comes from the trunk, so that a task cannot loosen it. [`LocalSettings`]
-//! come from the user's own workspace. The [`Upstream`] says where work goes.
+//! come from the user's own workspace. The [`Upstream`] says where work goes, and is the trunk's wherever the
+//! trunk has a say.
 
 use std::{num::NonZeroUsize, time::Duration};
 
 use vined_client::Client;
-use vined_engine::{Commits, Config, Gate, Stage, SubjectTemplate, Trunk, Upstream, Workers};
+use vined_engine::{
+    Commits, Config, Context, Gate, Stage, SubjectTemplate, Trunk, Upstream, Workers,
+};
 use vined_vcs::{CommitId, Namespace};
 
 use crate::Result;
@@ -88,9 +91,50 @@ impl LocalSettings {
     }
 }
 
-/// `home` is the user's own workspace.
-pub(crate) fn read_settings(home: &Client) -> Result<(LocalSettings, Upstream)> {
-    let config = Config::read(&home.workspace()?.root)?;
-    let upstream = config.upstream();
+/// `home` is the user's own workspace, and `is_callers` says whether the caller is in it.
+pub(crate) fn read_settings(home: &Client, is_callers: bool) -> Result<(LocalSettings, Upstream)> {
+    let context = home.context();
+    let config = match Config::read(&home.workspace()?.root) {
+        Ok(config) => config,
+        Err(error) if is_callers => return Err(error.into()),
+        // The user may be typing in it just now, which is nothing that a task's owner could mend.
+        Err(error) => committed_config(&context).ok_or(error)?,
+    };
+
+    let own = config.upstream();
+    let mut upstream = under_trunk(&context, &own, &own).unwrap_or_else(|| own.clone());
+    // The trunk may have named a remote whose trunk is further ahead.
+    if upstream != own
+        && let Some(newer) = under_trunk(&context, &own, &upstream)
+    {
+        upstream = Upstream {
+            trunk: upstream.trunk.or(newer.trunk.clone()),
+            ..newer
+        };
+    }
     Ok((LocalSettings::of(config), upstream))
+}
+
+/// `None` if `found_by` leads to no trunk whose `vine.toml` can be read. Whatever needs the trunk then says so.
+fn under_trunk(context: &Context<'_>, own: &Upstream, found_by: &Upstream) -> Option<Upstream> {
+    let commits = context.commits().ok()?;
+    let trunk = context.trunk(found_by).ok()??;
+    let on_trunk = commits.config_at(trunk.tip).ok()?.upstream();
+    if on_trunk == *own {
+        return Some(on_trunk);
+    }
+    let at_fork = || {
+        let fork = commits.fork_point(head_of(context)?, trunk.tip).ok()??;
+        Some(commits.config_at(fork).ok()?.upstream())
+    };
+    Some(own.under(&on_trunk, &at_fork().unwrap_or_default()))
+}
+
+fn committed_config(context: &Context<'_>) -> Option<Config> {
+    context.commits().ok()?.config_at(head_of(context)?).ok()
+}
+
+/// In jj, that is the parent of `@`.
+fn head_of(context: &Context<'_>) -> Option<CommitId> {
+    context.checkout().ok()?.bases.first().copied()
 }

@@ -64,7 +64,7 @@ pub fn brief(context: &Context<'_>, set: &PlanSet, id: NodeId) -> Result<String>
     section("Files to keep to", bullets(node.touches().iter()));
     section("What it builds on", dependencies(set, id));
     if context.is_in_repository() {
-        let config = &context.snapshot()?.config;
+        let config = &context.snapshot_despite_config()?.config;
         let trunk = context.trunk(&config.upstream())?;
         if let Some(name) = config.trunk.as_ref()
             && trunk.is_none()

@@ -180,20 +180,21 @@ impl Pick {
 
     /// What other workspaces have begun.
     fn other_work(&self, context: &Context<'_>, head: Option<CommitId>) -> Result<Vec<Side>> {
-        let config = &context.snapshot()?.config;
+        let config = &context.snapshot_despite_config()?.config;
         Ok(Sides::find(context, head, self.trunk.is_some(), config)?.sides)
     }
 
     fn plans(&self, context: &Context<'_>) -> Result<(Selection, Option<CommitId>)> {
-        let disk = context.select(None, None)?;
         let Some(tip) = self.trunk else {
+            let disk = context.select(None, None)?;
             return Ok((disk.usable()?, context.checkout()?.head));
         };
 
         let snapshot = context.commits()?.snapshot_at(Some(tip))?;
-        if snapshot.set.indices().is_empty() && !disk.set().indices().is_empty() {
+        let disk = &context.snapshot_despite_config()?.set;
+        if snapshot.set.indices().is_empty() && !disk.indices().is_empty() {
             return Err(not_on_trunk(
-                disk.set().path(0),
+                disk.path(0),
                 &context
                     .required_trunk(&context.snapshot()?.config.upstream())?
                     .name,
