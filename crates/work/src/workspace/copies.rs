@@ -6,6 +6,7 @@ use std::{
     fs, io,
     os::unix::{ffi::OsStrExt, fs::symlink},
     path::{Path, PathBuf},
+    time::{Duration, SystemTime},
 };
 
 use ignore::{WalkBuilder, gitignore::Gitignore};
@@ -13,6 +14,10 @@ use vined_sys::file;
 use vined_vcs::{Workspace, write::ignored_paths};
 
 use crate::Result;
+
+/// Every copy gets this time, which is in 2001, since zip files can hold none before 1980. A build output may have
+/// been made from other sources than the workspace has, so tools that go by time must find it older than all of them.
+const TIME_OF_COPIES: Duration = Duration::from_secs(1_000_000_000);
 
 /// Copies the files of `main` that match `patterns` and are ignored there. Of the files in `to`, only
 /// earlier copies that are out of date are replaced.
@@ -29,22 +34,20 @@ pub(super) fn copy_ignored_files(
         return Ok(());
     }
     let files = ignored_paths(main, &matching)?;
+    let list = list_of(to);
+    let last_copied = modified(&list);
     let earlier = copied(to);
+    for path in files.iter().filter(|path| earlier.contains(*path)) {
+        if modified(&main.root.join(path)) >= last_copied {
+            file::remove(&to.root.join(path))?;
+        }
+    }
+
     // The list comes first, so that no copy is ever there without being on it.
     let names = files.iter().map(|path| path.as_os_str().as_bytes());
-    let list = list_of(to);
     fs::write(&list, names.collect::<Vec<_>>().join(&0))
         .map_err(vined_sys::Error::io("write", list))?;
     for path in &files {
-        let modified = |root: &Path| {
-            root.join(path)
-                .symlink_metadata()
-                .and_then(|found| found.modified())
-                .ok()
-        };
-        if earlier.contains(path) && modified(&main.root) > modified(&to.root) {
-            file::remove(&to.root.join(path))?;
-        }
         let failed = vined_sys::Error::io("copy", main.root.join(path));
         copy_one(&main.root, &to.root, path).map_err(failed)?;
     }
@@ -58,6 +61,10 @@ pub(crate) fn copied(workspace: &Workspace) -> BTreeSet<PathBuf> {
         .split(|&byte| byte == 0)
         .filter(|name| !name.is_empty());
     names.map(|name| OsStr::from_bytes(name).into()).collect()
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    path.symlink_metadata().ok()?.modified().ok()
 }
 
 fn list_of(workspace: &Workspace) -> PathBuf {
@@ -149,7 +156,8 @@ fn copy_one(from: &Path, to: &Path, path: &Path) -> io::Result<()> {
     }
     fs::create_dir_all(target.parent().unwrap_or(to))?;
     if !source.is_symlink() {
-        return fs::copy(source, target).map(drop);
+        fs::copy(source, &target)?;
+        return fs::File::open(target)?.set_modified(SystemTime::UNIX_EPOCH + TIME_OF_COPIES);
     }
     // A relative link that leaves the checkout would lead elsewhere from the copy.
     let outside = source
