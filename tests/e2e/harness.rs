@@ -102,6 +102,7 @@ impl Drop for Sandbox {
 impl Repo {
     /// A folder that is in no repository.
     pub(crate) fn none() -> Repo {
+        vined_sys::stop_ignoring_interrupts();
         let folder = tempfile::Builder::new()
             .prefix("vine")
             .tempdir_in("/tmp")

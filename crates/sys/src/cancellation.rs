@@ -9,7 +9,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::{
+    consts::{SIGHUP, SIGINT, SIGTERM},
+    flag,
+};
 
 use crate::{Error, Result};
 
@@ -70,11 +73,40 @@ impl Cancellation {
 }
 
 /// From now on Ctrl-C sets [`Cancellation::interrupt`], which lets the command wind up. A second one exits at once.
+/// A signal that is ignored, as under `nohup`, stays so.
 pub fn catch_interrupts() {
     for signal in [SIGINT, SIGTERM, SIGHUP] {
-        let flag = &INTERRUPT.flag;
+        if is_ignored(signal) {
+            continue;
+        }
         // Where a handler cannot be set, the signal ends the process, which every step is made to survive.
-        let _ = signal_hook::flag::register_conditional_shutdown(signal, 130, Arc::clone(flag));
-        let _ = signal_hook::flag::register(signal, Arc::clone(flag));
+        let _ = flag::register(signal, Arc::clone(&INTERRUPT.flag));
+        // A terminal that closes sends one hangup, and its shell another.
+        if signal != SIGHUP {
+            let has_come = Arc::new(AtomicBool::new(false));
+            let _ = flag::register_conditional_shutdown(signal, 130, Arc::clone(&has_come));
+            let _ = flag::register(signal, has_come);
+        }
+    }
+}
+
+/// For a program that interrupts its own children. They would inherit that a shell's `&` has it ignore Ctrl-C.
+pub fn stop_ignoring_interrupts() {
+    for signal in [SIGINT, SIGHUP]
+        .into_iter()
+        .filter(|&signal| is_ignored(signal))
+    {
+        // A child gets the default action for a signal that has a handler, even one that does nothing.
+        let _ = flag::register(signal, Arc::default());
+    }
+}
+
+#[expect(unsafe_code, reason = "no safe interface reads the action of a signal")]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only writes the present one to it.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     }
 }

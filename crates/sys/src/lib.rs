@@ -20,7 +20,7 @@ mod stamp;
 mod token;
 
 pub use backoff::Backoff;
-pub use cancellation::{Cancellation, catch_interrupts};
+pub use cancellation::{Cancellation, catch_interrupts, stop_ignoring_interrupts};
 pub use error::{Error, Result};
 pub use lock::{Lock, ParkedLock, locks_held};
 pub use process::{

@@ -27,6 +27,7 @@ const USAGE: &str = "usage: cargo xtask TASK
   dist                                            build the release archive and the VS Code extension";
 
 fn main() -> ExitCode {
+    vined_sys::stop_ignoring_interrupts();
     let arguments: Vec<_> = env::args().skip(1).collect();
     let result = match arguments.split_first() {
         Some((task, rest)) if task == "test" => test(rest),
