@@ -557,6 +557,7 @@ fn work() {
             seen: "0a1b2c3d".into(),
             queued: commit(),
         },
+        NotClearedUp { task: task() },
         AlreadyRunning,
         Unapproved { commit: commit() },
     ];

@@ -322,7 +322,7 @@ impl Doctor<'_> {
             self.fixable(
                 CheckStatus::Warning,
                 format!("{} cut short", count(unfinished, "step")),
-                || Ok(vined_work::recover(&project)?),
+                || Ok(vined_work::finish_steps(&project)?),
             )
         } else if !homeless.is_empty() {
             Ok((

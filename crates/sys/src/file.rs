@@ -176,7 +176,28 @@ pub fn remove(path: &Path) -> Result<()> {
 
 /// Removes a folder with all that is in it, unless it is gone already. It follows no symlink.
 pub fn remove_folder(path: &Path) -> Result<()> {
-    unless_absent(fs::remove_dir_all(path)).map_err(Error::io("remove", path))
+    let mut removed = fs::remove_dir_all(path);
+    if removed
+        .as_ref()
+        .is_err_and(|cause| cause.kind() == io::ErrorKind::PermissionDenied)
+    {
+        open_up_folders(path);
+        removed = fs::remove_dir_all(path);
+    }
+    unless_absent(removed).map_err(Error::io("remove", path))
+}
+
+/// Nothing can be removed from a folder that is read-only, as those of Go's module cache are.
+fn open_up_folders(root: &Path) {
+    let mut pending = vec![root.to_owned()];
+    while let Some(path) = pending.pop() {
+        if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+            // The removal that follows tells of a folder that stays closed.
+            let _ = fs::set_permissions(&path, Permissions::from_mode(0o700));
+            let entries = fs::read_dir(&path).into_iter().flatten().flatten();
+            pending.extend(entries.map(|entry| entry.path()));
+        }
+    }
 }
 
 /// As [`remove_folder`], on several threads, for a folder with as many files as a checkout.

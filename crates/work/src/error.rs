@@ -80,6 +80,10 @@ pub enum Error {
         folder: PathBuf,
     },
 
+    /// A warning has told why.
+    NotClearedUp {
+        task: String,
+    },
     /// `key` is `setup` or `teardown`.
     WorkspaceCommandFailed {
         key: &'static str,
@@ -278,7 +282,8 @@ Error::TaskGone { task } => Report::new(
                 "if this repository is a copy, go on in the original; `vine release` ends the claim here",
             ),
 
-            Error::WorkspaceCommandFailed { key, exit, log, last_lines } => Report::new(
+            Error::NotClearedUp { task } => Report::new(Code::Io, format!("the workspace or the ref of {task} cannot be removed"), "mend what the warning names, and run `vine doctor --fix` again"),
+Error::WorkspaceCommandFailed { key, exit, log, last_lines } => Report::new(
                 Code::SetupFailed,
                 format!("the workspace's `{key}` command {exit}"),
                 format!("mend its cause, or `workspace.{key}` in the trunk's vine.toml; the whole output is in {}", log.display()),

@@ -43,9 +43,9 @@ pub use self::{
     approval_reason::{ApprovalReason, GuardedTask},
     claim::{
         ClaimRequest, Claimed, Done, Finished, Heartbeat, Inbox, InboxRequest, Leftovers, Mine,
-        Noted, Recipient, Release, Released, Waiting, apply, claim, done, heartbeat, inbox,
-        leave_note, leftovers, own_brief, reap, recover, release, remove_leftovers, send_back,
-        unfinished_steps, unread,
+        Noted, Recipient, Release, Released, Waiting, apply, claim, done, finish_steps, heartbeat,
+        inbox, leave_note, leftovers, own_brief, reap, recover, release, remove_leftovers,
+        send_back, unfinished_steps, unread,
     },
     error::{Error, Result},
     locked_claim::LockedClaim,

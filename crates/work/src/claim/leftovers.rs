@@ -6,7 +6,8 @@ use vined_store::{ClaimRecord, Phase};
 use vined_vcs::write::Backend;
 
 use super::{
-    closing::{builds_on, finish_all, has_landed},
+    closing::{builds_on, has_landed},
+    recovery::finish_steps,
     removal::findings,
 };
 use crate::{Project, Result, locks::LockName, names::branch_for, workspace::Work};
@@ -63,7 +64,7 @@ pub fn remove_leftovers(project: &Project, leftovers: &Leftovers) -> Result<()> 
             .store
             .change(&mut claim, ClaimRecord::reconsider_workspace)?;
     }
-    finish_all(project)
+    finish_steps(project)
 }
 
 /// Whether the workspace of an ended claim holds nothing but work that has landed.

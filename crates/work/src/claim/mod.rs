@@ -36,7 +36,7 @@ pub use self::{
     lookup::{Mine, check_exists, follow_renames, names},
     notes::{Noted, Recipient, leave_note, unread},
     opening::Opening,
-    recovery::{recover, unfinished_steps},
+    recovery::{finish_steps, recover, unfinished_steps},
     release::{Release, Released, reap, release, release_claim},
     sending_back::send_back,
     take::{ClaimRequest, Claimed, claim},

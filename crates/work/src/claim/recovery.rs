@@ -36,3 +36,21 @@ pub fn unfinished_steps(project: &Project) -> Result<usize> {
     let checkouts = usize::from(has_unfinished_checkout(project.home.workspace()?));
     Ok(project.store.unfinished()?.len() + checkouts)
 }
+
+/// As [`recover`], but it fails if a claim cannot be cleared up after.
+pub fn finish_steps(project: &Project) -> Result<()> {
+    recover(project)?;
+    match project
+        .store
+        .unfinished()?
+        .iter()
+        .find(|claim| !claim.phase().is_live())
+    {
+        Some(claim) if project.locks.try_upkeep(&claim.terms.token)?.is_some() => {
+            Err(Error::NotClearedUp {
+                task: claim.task().to_string(),
+            })
+        }
+        _ => Ok(()),
+    }
+}
