@@ -8,7 +8,7 @@
 
 mod account;
 mod lines;
-mod log;
+
 mod presets;
 mod prompts;
 mod renderer;

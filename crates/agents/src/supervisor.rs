@@ -7,13 +7,12 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 use vined_config::{Agent, WorkerConfig};
-use vined_sys::{Channel, Ending, Exit, Observer, Result};
+use vined_sys::{Channel, Ending, Exit, Log, Observer, Result};
 
 use crate::{
     Usage,
     account::{Account, on_one_line},
     lines::Lines,
-    log::Log,
     stream::{Event, Stream},
 };
 

@@ -14,7 +14,7 @@ use vined_work::{
     Done, Error, LockedClaim, Project, Rejection, Release, Result,
     claim::{Opening, close, finish, follow_renames, lock_at_rest, release_claim},
     landing::Lander,
-    workspace::{Fingerprint, Work},
+    workspace::{Fingerprint, RunTarget, Work},
 };
 
 use crate::{
@@ -235,6 +235,8 @@ impl Job<'_> {
             return Ok(Outcome::Queued);
         };
         close(self.project, &self.claim)?;
+        // A worker that has ended the claim itself could not end these.
+        RunTarget::Claim(&self.claim).end_jobs();
         Ok(
             match (Landed::of(self.project, &self.claim)?, &ending.blocked) {
                 (Some(landed), _) => Outcome::Landed(landed),

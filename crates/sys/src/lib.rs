@@ -12,6 +12,7 @@ mod error;
 pub mod file;
 pub mod host;
 mod lock;
+mod log;
 pub mod platform;
 mod process;
 pub mod sharing;
@@ -23,9 +24,10 @@ pub use backoff::Backoff;
 pub use cancellation::{Cancellation, catch_interrupts, stop_ignoring_interrupts};
 pub use error::{Error, Result};
 pub use lock::{Lock, ParkedLock, locks_held};
+pub use log::Log;
 pub use process::{
-    Channel, Ending, Exit, Observer, Output, Process, Register, Signal, end_processes_with,
-    find_program, forbid_prompts, is_running_in, send_signal,
+    Channel, Ending, Exit, Observer, Output, Process, Register, SetUp, Signal, end_processes_of,
+    end_processes_with, find_program, forbid_prompts, is_running_in, send_signal,
 };
 pub use stamp::{Cached, Stamp};
 pub use token::Token;

@@ -215,6 +215,11 @@ impl ClaimRecord {
         }
     }
 
+    /// What its workspace is marked with.
+    pub fn mark(&self) -> &Token {
+        &self.terms.token
+    }
+
     pub fn shared_work(&self) -> Option<SharedWork> {
         self.branch()?.shared_work
     }

@@ -45,10 +45,11 @@ impl Placement {
 }
 
 /// What becomes of the processes that a child has started, when it ends by itself.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Leftovers {
+pub(super) enum Leftovers<'a> {
     Spared,
     Ended,
+    /// They are ended once this has been called with the id of their group.
+    EndedAfter(&'a mut dyn FnMut(u32)),
 }
 
 pub(super) struct Child {
@@ -92,7 +93,7 @@ impl Child {
         mut self,
         timeout: Option<Duration>,
         cancellation: &Cancellation,
-        mut leftovers: Leftovers,
+        mut leftovers: Leftovers<'_>,
         mut tap: Tap<'_>,
     ) -> io::Result<Exit> {
         let started = Instant::now();
@@ -114,7 +115,10 @@ impl Child {
                 break;
             }
         }
-        if leftovers == Leftovers::Ended {
+        if let Leftovers::EndedAfter(look) = &mut leftovers {
+            look(self.id());
+        }
+        if !matches!(leftovers, Leftovers::Spared) {
             self.signal(Signal::KILL);
             if let Placement::Foreground { family } = &self.placement {
                 end_processes_with(FAMILY_VARIABLE, family.as_str());

@@ -6,6 +6,7 @@ mod register;
 mod search;
 mod streams;
 mod terminal;
+mod watchdog;
 
 use std::{
     ffi::OsStr,
@@ -24,22 +25,29 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use self::{
     child::{Child, Leftovers, Placement},
     observer::Tap,
+    search::{PURPOSE_VARIABLE, is_any_in_group},
+    watchdog::Watchdog,
 };
 pub use self::{
     observer::{Channel, Ending, Observer},
     register::Register,
-    search::{Signal, end_processes_with, find_program, is_running_in, send_signal},
+    search::{
+        Signal, end_processes_of, end_processes_with, find_program, is_running_in, send_signal,
+    },
     terminal::forbid_prompts,
 };
-use crate::{Cancellation, Error, Lock, Result, lock, sharing};
+use crate::{Cancellation, Error, Lock, Log, Result, cancellation::TICK, lock, sharing};
 
 /// For a process that is given no other. It is meant for one that hangs, and spares the checkout of a huge repository.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60 * 60);
 
+/// How long a job that was started last of all has for leaving its group.
+const TIME_TO_DETACH: Duration = Duration::from_millis(500);
+
 /// One run of a program. Its arguments never pass through a shell.
 ///
 /// It gets a session of its own, so Ctrl-C does not reach it and it cannot ask anything at the terminal, unless it
-/// [may prompt](Process::may_prompt). Unless it is [observed](Process::observe), its output goes to files and not to
+/// [may prompt](Process::may_prompt). The output that is [captured](Process::capture) goes to files and not to
 /// pipes, so a job that it leaves in the background is neither waited for nor ended by a broken pipe.
 #[derive(Debug)]
 #[must_use]
@@ -51,6 +59,8 @@ pub struct Process {
     may_prompt: bool,
     is_uninterrupted: bool,
     register: Option<Register>,
+    purpose: Option<String>,
+    is_watched: bool,
 }
 
 #[derive(Debug)]
@@ -74,6 +84,14 @@ pub struct Output {
     pub stdout: Vec<u8>,
     /// Without the blanks around it.
     pub stderr: String,
+}
+
+/// How a process has ended that may have started services.
+#[derive(Debug)]
+pub struct SetUp {
+    pub exit: Exit,
+    /// Whether it had left jobs in its process group, which were ended with it.
+    pub has_lost_jobs: bool,
 }
 
 impl Exit {
@@ -108,6 +126,8 @@ impl Process {
             may_prompt: false,
             is_uninterrupted: false,
             register: None,
+            purpose: None,
+            is_watched: false,
         }
     }
 
@@ -179,6 +199,15 @@ impl Process {
         }
     }
 
+    /// Lets [`end_processes_of`] find all that it leaves running. Nothing else on this machine may have that `purpose`.
+    pub fn started_for(self, purpose: String) -> Process {
+        let process = self.env(PURPOSE_VARIABLE, &purpose);
+        Process {
+            purpose: Some(purpose),
+            ..process
+        }
+    }
+
     pub fn program(&self) -> &OsStr {
         self.command.get_program()
     }
@@ -212,11 +241,44 @@ impl Process {
         })
     }
 
-    /// Runs it with its output added to `log`. Nothing of its process group outlives it.
-    pub fn supervise(self, log: &Path) -> Result<Exit> {
+    /// Runs it with its output in `log`. Nothing of its process group outlives it, or this process.
+    pub fn supervise(mut self, log: &Path) -> Result<Exit> {
+        self.is_watched = true;
+        let (output, its_output) =
+            io::pipe().map_err(Error::io("read the output of", self.program()))?;
+        let tap = Tap {
+            observer: Some(&mut Log::create(log)?),
+            pipes: vec![(Channel::Stdout, output)],
+        };
+        self.run([its_output.as_fd(); 2], Leftovers::Ended, tap)
+    }
+
+    /// The same, for a command whose purpose may be to start services. Those that leave its group go on, and since a
+    /// pipe would break under them, they write to `log` themselves.
+    pub fn set_up(mut self, log: &Path) -> Result<SetUp> {
+        self.is_watched = true;
         let file = sharing::open_or_create(log, File::options().append(true))
             .map_err(Error::io("write", log))?;
-        self.run([file.as_fd(); 2], Leftovers::Ended, Tap::default())
+        let purpose = self.purpose.clone().unwrap_or_default();
+        let mut has_lost_jobs = false;
+        let mut wait_for_jobs = |group| {
+            let started = Instant::now();
+            while !has_lost_jobs && is_any_in_group(&purpose, group) {
+                thread::sleep(TICK);
+                has_lost_jobs = started.elapsed() > TIME_TO_DETACH;
+            }
+        };
+        let exit = self.run(
+            [file.as_fd(); 2],
+            Leftovers::EndedAfter(&mut wait_for_jobs),
+            Tap::default(),
+        )?;
+        // A log that stays long only costs space.
+        let _ = Log::shorten(log);
+        Ok(SetUp {
+            exit,
+            has_lost_jobs,
+        })
     }
 
     /// Runs it with its output passed to `observer`, which may end it. Nothing of its process group outlives it.
@@ -238,6 +300,7 @@ impl Process {
     /// Starts a server, and returns once that has closed its stdout, has ended, or has used up `patience`.
     pub fn start_in_background(mut self, patience: Duration) -> Result<()> {
         self.command.env_remove(lock::HELD_VARIABLE);
+        self.command.env_remove(PURPOSE_VARIABLE);
         self.command
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
@@ -262,7 +325,7 @@ impl Process {
     fn run(
         mut self,
         outputs: [BorrowedFd<'_>; 2],
-        leftovers: Leftovers,
+        leftovers: Leftovers<'_>,
         tap: Tap<'_>,
     ) -> Result<Exit> {
         self.cancellation.check()?;
@@ -288,6 +351,7 @@ impl Process {
             }
             Err(cause) => return Err(Error::io("start", program)(cause)),
         };
+        let _watchdog = self.is_watched.then(|| Watchdog::over(child.id()));
         let _entry = self.register.map(|register| register.enter(child.id()));
         let exit = child.wait(self.timeout, &self.cancellation, leftovers, tap);
         let exit = exit.map_err(Error::io("wait for", program))?;

@@ -8,7 +8,7 @@ use std::{
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use crate::cancellation::TICK;
+use crate::{cancellation::TICK, log::Log};
 
 const CHUNK: usize = 64 << 10;
 /// More than the pipes can hold. A job that has left the child's group could otherwise keep the reader for ever.
@@ -38,6 +38,20 @@ pub enum Ending {
     /// SIGTERM and a moment, and then as `Kill`.
     Terminate,
     Kill,
+}
+
+impl Observer for Log {
+    fn take_in(&mut self, _: Channel, bytes: &[u8]) {
+        self.add(bytes);
+    }
+
+    fn wants_it_ended(&mut self) -> bool {
+        false
+    }
+
+    fn how_to_end_it(&self) -> Ending {
+        Ending::Terminate
+    }
 }
 
 /// With no observer, it has no pipes, and only waits.

@@ -14,6 +14,8 @@ use rustix::process::{Pid, getpgid, getpid, kill_process, kill_process_group};
 
 use crate::{Error, Result};
 
+/// Names what a process was started for. All that it starts inherits this, even what leaves its group.
+pub(super) const PURPOSE_VARIABLE: &str = "VINE_STARTED_FOR";
 /// How long killed processes may take to go.
 const PATIENCE: Duration = Duration::from_secs(5);
 
@@ -53,6 +55,22 @@ pub fn is_running_in(program: &str, folder: &Path) -> bool {
         let may_be_there = process.cwd().is_none_or(|cwd| cwd.starts_with(folder));
         process.name() == program && !has_ended && may_be_there
     })
+}
+
+/// Kills all that was [started for](super::Process::started_for) `purpose`, unless this process is among that.
+pub fn end_processes_of(purpose: &str) {
+    if env::var_os(PURPOSE_VARIABLE).is_none_or(|own| own != purpose) {
+        end_processes_with(PURPOSE_VARIABLE, purpose);
+    }
+}
+
+/// Whether anything that was started for `purpose` is alive in the process group `group`.
+pub(super) fn is_any_in_group(purpose: &str, group: u32) -> bool {
+    let group = Pid::from_raw(group.cast_signed());
+    let found = processes_with(&format!("{PURPOSE_VARIABLE}={purpose}"));
+    found
+        .into_iter()
+        .any(|pid| getpgid(Some(pid)).ok() == group)
 }
 
 /// Kills every process that has `variable` set to `token`, with the groups that they lead. A random token makes it

@@ -17,6 +17,7 @@ pub(super) fn clear_workspace(
     let Some(branch) = claim.branch().cloned() else {
         return Ok(());
     };
+    end_jobs(project, claim)?;
     let backend = project.backends.open(lock)?;
     let (stand_ins, bases) = stand_ins_and_bases(project, &branch)?;
 
@@ -62,6 +63,9 @@ pub(super) fn clear_workspace(
                 .change(claim, |claim| claim.decide_cleanup(true))?;
         }
     }
+    // Its slot is free from here on.
+    end_jobs(project, claim)?;
+    RunTarget::Claim(claim).end_services();
     for unused in stand_ins {
         backend.discard(unused);
     }
@@ -111,6 +115,14 @@ pub(super) fn follow_move(project: &Project, claim: &mut ClaimRecord) -> Result<
     project
         .workspaces
         .follow_move(&*project.backends.open(&lock)?, claim)
+}
+
+/// A worker that is still at work may be the one that is ending the claim. Its run ends the rest after it.
+fn end_jobs(project: &Project, claim: &ClaimRecord) -> Result<()> {
+    if !project.locks.is_taken(LockName::Worker(claim.number()))? {
+        RunTarget::Claim(claim).end_jobs();
+    }
+    Ok(())
 }
 
 /// Returns whether there was a command to run.

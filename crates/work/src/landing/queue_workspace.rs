@@ -182,6 +182,7 @@ impl<'a> QueueWorkspace<'a> {
         if let Some(command) = setup.setup_command().filter(|command| !has_run(command)) {
             backend.reset_queue_workspace(&self.place.workspace, trunk.tip)?;
             setup.copy_into(&self.place.workspace)?;
+            self.target(&[]).end_services();
             setup.set_up(self.target(&[]))?;
             self.note(|notes| notes.set_up = Some((command.into(), trunk.tip)))?;
         }

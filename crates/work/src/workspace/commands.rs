@@ -1,12 +1,11 @@
 //! Running the commands that users configure: workers, gates, `setup` and `teardown`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use vined_engine::query::log_tail;
-use vined_store::{ClaimRecord, ClaimedTask};
-use vined_sys::{Cancellation, Exit, Process, Register, Token};
+use vined_sys::{Cancellation, Exit, Process, Register, SetUp, Token};
 
-use super::{logs::Logs, slots::Slots};
+use super::{logs::Logs, slots::Slots, target::RunTarget};
 use crate::{Result, owner_name};
 
 /// Set for every process that a run starts, to a token of that run.
@@ -22,18 +21,6 @@ pub struct Commands {
     /// The variables that may hold a forge's token.
     withheld: Vec<&'static str>,
     cancellation: Cancellation,
-}
-
-/// Where a command runs, and for whom.
-#[derive(Clone, Copy)]
-pub enum RunTarget<'a> {
-    /// In its workspace.
-    Claim(&'a ClaimRecord),
-    /// In the queue's workspace.
-    Batch {
-        root: &'a Path,
-        tasks: &'a [ClaimedTask],
-    },
 }
 
 /// How a command has ended.
@@ -70,6 +57,20 @@ impl Commands {
         Ok(Ended { exit, log })
     }
 
+    /// Runs `setup`. What it leaves running is ended only with the workspace. Also returns whether jobs were ended with it.
+    pub(crate) fn set_up(&self, target: RunTarget<'_>, process: Process) -> Result<(Ended, bool)> {
+        let process = self
+            .prepare(target, process)?
+            .started_for(target.services());
+        let log = self.logs.next(target, "setup")?;
+        let SetUp {
+            exit,
+            has_lost_jobs,
+        } = process.set_up(&log)?;
+        self.cancellation.check()?;
+        Ok((Ended { exit, log }, has_lost_jobs))
+    }
+
     /// Tells a process what it runs for.
     pub fn prepare(&self, target: RunTarget<'_>, process: Process) -> Result<Process> {
         let (tasks, owner) = match target {
@@ -85,7 +86,7 @@ impl Commands {
             .env("VINE_TASKS", tasks.join("\n"))
             .env("VINE_AGENT", owner)
             .env("VINE_SLOT", self.slots.of(target.root())?.to_string());
-        Ok(self.confine(process))
+        Ok(self.confine(process.started_for(target.jobs())))
     }
 
     /// What holds for every command that users configure, even one that runs for no task.
@@ -101,19 +102,6 @@ impl Commands {
                 .entered_in(register),
             None => process,
         }
-    }
-}
-
-impl RunTarget<'_> {
-    pub fn root(&self) -> &Path {
-        match self {
-            RunTarget::Claim(claim) => &claim.workspace,
-            RunTarget::Batch { root, .. } => root,
-        }
-    }
-
-    pub(crate) fn shell(&self, script: &str) -> Process {
-        Process::new("sh", self.root()).args(["-c", script])
     }
 }
 

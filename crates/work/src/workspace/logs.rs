@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use vined_store::ClaimRecord;
 use vined_sys::{file, sharing};
 
-use super::commands::RunTarget;
+use super::target::RunTarget;
 use crate::{ClaimStore, Result, names::slug};
 
 const LONGEST_KEPT: Duration = Duration::from_secs(30 * 24 * 3600);

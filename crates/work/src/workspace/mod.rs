@@ -15,6 +15,7 @@ mod logs;
 mod screening;
 mod setup;
 mod slots;
+mod target;
 
 pub(crate) use self::{
     clean::Findings,
@@ -27,10 +28,11 @@ pub(crate) use self::{
     slots::Slots,
 };
 pub use self::{
-    commands::{RUN_VARIABLE, RunTarget, register_of_runs},
+    commands::{RUN_VARIABLE, register_of_runs},
     contents::{Work, differ_only_in_statuses, is_plan},
     fingerprint::Fingerprint,
     folders::ClaimWorkspace,
     screening::screen,
     setup::INCLUDE_FILE,
+    target::RunTarget,
 };

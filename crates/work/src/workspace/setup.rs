@@ -5,9 +5,10 @@ use vined_sys::file;
 use vined_vcs::{Blob, CommitId, Workspace};
 
 use super::{
-    commands::{Commands, RunTarget},
+    commands::{Commands, Ended},
     copies::copy_ignored_files,
     folders::Workspaces,
+    target::RunTarget,
 };
 use crate::{Error, Result, TeamPolicy};
 
@@ -50,33 +51,28 @@ impl<'a> WorkspaceSetup<'a> {
     }
 
     pub(crate) fn set_up(&self, target: RunTarget<'_>) -> Result<()> {
-        self.run(target, "setup", self.settings.setup.as_deref())
+        let Some(script) = self.setup_command() else {
+            return Ok(());
+        };
+        let (ended, has_lost_jobs) = self.commands.set_up(target, target.shell(script))?;
+        if has_lost_jobs {
+            self.workspaces.store.warn("`setup` has left a job in the background, which was ended with it; to keep a server running, start it as `setsid SERVER &`");
+        }
+        check_exit("setup", ended)
     }
 
     /// Returns whether there is such a command. That it fails is no reason to keep the workspace.
     pub(crate) fn tear_down(&self, target: RunTarget<'_>) -> Result<bool> {
-        let script = self.settings.teardown.as_deref();
-        match self.run(target, "teardown", script) {
-            Err(failure @ Error::WorkspaceCommandFailed { .. }) => {
-                self.workspaces.store.warn(&failure.explain().to_string())
-            }
-            ended => ended?,
+        let Some(script) = &self.settings.teardown else {
+            return Ok(false);
+        };
+        let ended = self
+            .commands
+            .run(target, target.shell(script), "teardown")?;
+        if let Err(failure) = check_exit("teardown", ended) {
+            self.workspaces.store.warn(&failure.explain().to_string());
         }
-        Ok(script.is_some())
-    }
-
-    fn run(&self, target: RunTarget<'_>, key: &'static str, script: Option<&str>) -> Result<()> {
-        let Some(script) = script else { return Ok(()) };
-        let ended = self.commands.run(target, target.shell(script), key)?;
-        if ended.exit.is_success() {
-            return Ok(());
-        }
-        Err(Error::WorkspaceCommandFailed {
-            key,
-            exit: ended.exit,
-            last_lines: ended.last_lines(),
-            log: ended.log,
-        })
+        Ok(true)
     }
 
     /// People also keep the file to themselves, out of the trunk.
@@ -111,4 +107,16 @@ impl<'a> WorkspaceSetup<'a> {
         });
         Ok(patterns)
     }
+}
+
+fn check_exit(key: &'static str, ended: Ended) -> Result<()> {
+    if ended.exit.is_success() {
+        return Ok(());
+    }
+    Err(Error::WorkspaceCommandFailed {
+        key,
+        exit: ended.exit,
+        last_lines: ended.last_lines(),
+        log: ended.log,
+    })
 }

@@ -1,24 +1,24 @@
-//! A worker's log, which keeps only the newest of a long output.
+//! The log of a worker or a gate, which keeps only the newest of a long output.
 
 use std::{
     fs::{self, File},
-    io::{self, Write},
+    io::{self, Read, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
 };
 
-use vined_sys::{Error, Result, sharing};
+use crate::{Error, Result, sharing};
 
 /// A log that has grown to this is moved aside, in place of the last that was.
 const LARGEST_PART: usize = 8 << 20;
 
-pub(crate) struct Log {
+pub struct Log {
     path: PathBuf,
     file: File,
     length: usize,
 }
 
 impl Log {
-    pub(crate) fn create(path: &Path) -> Result<Log> {
+    pub fn create(path: &Path) -> Result<Log> {
         Ok(Log {
             path: path.into(),
             file: open(path).map_err(Error::io("write", path))?,
@@ -26,9 +26,21 @@ impl Log {
         })
     }
 
-    /// A full disk costs the log, and is for the worker itself to run into.
-    pub(crate) fn add(&mut self, bytes: &[u8]) {
+    /// A full disk costs the log, and is for the process itself to run into.
+    pub fn add(&mut self, bytes: &[u8]) {
         let _ = self.try_to_add(bytes);
+    }
+
+    /// Cuts a log that was written by other means down to its end.
+    pub(crate) fn shorten(path: &Path) -> io::Result<()> {
+        let mut file = File::open(path)?;
+        if file.metadata()?.len() <= LARGEST_PART as u64 {
+            return Ok(());
+        }
+        let mut end = Vec::new();
+        file.seek(SeekFrom::End(-(LARGEST_PART as i64)))?;
+        file.take(LARGEST_PART as u64).read_to_end(&mut end)?;
+        fs::write(path, end)
     }
 
     fn try_to_add(&mut self, bytes: &[u8]) -> io::Result<()> {
