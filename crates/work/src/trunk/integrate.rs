@@ -6,6 +6,7 @@ use vined_engine::{Commits, Config, Context, Explain, Problem};
 use vined_format::{Draft, Markers, MergeOutcome, NodeId, Plan, PlanSet, Scope, Status, merge};
 use vined_vcs::{Blob, CommitId, write::Plans};
 
+use super::moves::merge_after_moves;
 use crate::Result;
 
 #[derive(Default)]
@@ -30,6 +31,7 @@ pub fn integrate(
     let mut result = plans_by_path(&on_trunk.set);
     let mut written = BTreeMap::new();
     let mut conflicts = Vec::new();
+    let mut moved = Vec::new();
     let read = |blob: Option<Blob>| {
         if let Some(Blob::Plain(id)) = blob {
             objects.blob(id)
@@ -69,7 +71,16 @@ pub fn integrate(
         if theirs == base && on_their_side == origin {
             result.insert(path.clone(), Arc::new(Plan::parse(read(change.new)?)));
         } else if theirs.is_some() {
-            let merged = merge(&read(base)?, &read(change.new)?, &read(theirs)?, markers);
+            let sides = [&read(base)?[..], &read(change.new)?, &read(theirs)?];
+            let mut merged = merge(sides[0], sides[1], sides[2], markers);
+            if !matches!(merged.outcome, MergeOutcome::Clean)
+                && let Some((again, statuses)) =
+                    merge_after_moves(sides, on_their_side, &on_trunk.set, markers)
+                && matches!(again.outcome, MergeOutcome::Clean)
+            {
+                merged = again;
+                moved.extend(statuses);
+            }
             match &merged.outcome {
                 MergeOutcome::Clean => {}
                 MergeOutcome::Conflicts(_) => conflicts.push(path.clone()),
@@ -90,6 +101,13 @@ pub fn integrate(
             written.insert(path.clone(), Some(merged.bytes));
         }
         // Otherwise the trunk has removed the plan, which git or jj reports as a conflict.
+    }
+    for (task, status) in moved {
+        let set = PlanSet::new(result.clone());
+        for (path, plan) in with_status(&set, task.locate(&set).as_slice(), status)? {
+            written.insert(path.clone(), Some(plan.to_bytes().into_owned()));
+            result.insert(path, Arc::new(plan));
+        }
     }
     if conflicts.is_empty() {
         let set = PlanSet::new(result);

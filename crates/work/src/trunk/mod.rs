@@ -1,11 +1,13 @@
 //! The branch that work lands on.
 //!
-//! `integrate` works out the plans of a landing, and `approved` lists the ways in which a commit may go on the trunk.
+//! `integrate` and `moves` work out the plans of a landing, and `objections` says when the trunk's plan does not want
+//! one. `approved` lists the ways in which a commit may go on the trunk.
 //! `gated` is the one place that moves it. `ungated_move` notices when a worker has moved it without that.
 
 mod approved;
 mod gated;
 mod integrate;
+mod moves;
 mod ungated_move;
 
 pub use self::{
