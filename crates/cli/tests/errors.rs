@@ -667,6 +667,28 @@ fn rejections() {
             id: "pay".into(),
             url: pull_url(),
         },
+        RedTrunk {
+            trunk: main_branch(),
+            why: "the gate `cargo test` exited with 101".into(),
+        },
+        GatesWriteFiles {
+            trunk: main_branch(),
+            files: vec!["coverage [new].xml".into()],
+        },
+        InvalidTrunk {
+            trunk: main_branch(),
+            problem: format!("plan.vine:4: {}", diagnostics()[0].cause()),
+        },
+        OpenDependencies {
+            trunk: main_branch(),
+            tasks: vec!["plan.vine#cart".into()],
+        },
+        BlockedOnTrunk {
+            trunk: main_branch(),
+        },
+        RemovedFromTrunk {
+            trunk: main_branch(),
+        },
         ParentNotSubmitted {
             parent: "plan.vine#cart".into(),
         },

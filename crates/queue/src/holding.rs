@@ -4,9 +4,12 @@ use std::time::Instant;
 
 use vined_engine::{Claim, ClaimState, Explain, Trunk};
 use vined_store::{Receipt, ReceiptKind, RemoteClaim, Resume};
-use vined_work::{LockedClaim, Project, Rejection, Result, landing::Lander};
+use vined_work::{LockedClaim, Project, Rejection, Result, claim::withdraw, landing::Lander};
 
-use crate::entry::Entry;
+use crate::{
+    entry::Entry,
+    report::{LandOutcome, with_reason},
+};
 
 pub(crate) fn hold(
     lander: &Lander<'_>,
@@ -94,4 +97,15 @@ fn receipt_for(entry: &Entry, rejection: &Rejection, reason: String, started: In
         },
         ..entry.receipt(kind)
     }
+}
+
+/// Ends a claim whose task the trunk no longer wants.
+pub(crate) fn release_unwanted(
+    project: &Project,
+    claim: &mut LockedClaim,
+    why: &Rejection,
+) -> Result<LandOutcome> {
+    let before = with_reason(Claim::from(&**claim), why);
+    withdraw(project, claim, why.explain().cause())?;
+    Ok(LandOutcome::Released(before))
 }

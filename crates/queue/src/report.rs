@@ -1,12 +1,12 @@
 //! What a landing has done.
 
 use serde::Serialize;
-use vined_engine::{Claim, ClaimState, Report, Trunk};
+use vined_engine::{Claim, ClaimState, Report};
 use vined_forge::Awaited;
 use vined_store::{ClaimRecord, ClaimedTask, Outcome};
 use vined_vcs::{Blob, CommitId, Objects};
 use vined_work::{
-    Error, Project, Result,
+    Error, Project, Rejection, Result,
     workspace::{differ_only_in_statuses, is_plan},
 };
 
@@ -26,8 +26,10 @@ pub struct LandingReport {
     pub held: Vec<Claim>,
     /// Queued tasks with `@review(human)`, which land only when they are named.
     pub awaiting_review: Vec<Claim>,
-    /// Tasks that stay queued, because the trunk fails the gates without them.
+    /// Tasks that stay queued until the trunk has changed, as when it fails the gates without them.
     pub waiting: Vec<Claim>,
+    /// Tasks that the trunk has blocked or removed. Their claims have ended, and their work is kept.
+    pub released: Vec<Claim>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -53,21 +55,23 @@ pub enum LandOutcome {
     /// It is held or conflicted.
     Stopped(Claim),
     AwaitsReview(Claim),
-    WaitsForGreen(Claim),
+    WaitsForTrunk(Claim),
+    Released(Claim),
     /// Its pull request is open, and waits for this.
     Submitted(Claim, Awaited),
 }
 
 impl LandOutcome {
-    pub(crate) fn on_red_trunk(claim: Claim, trunk: &Trunk, why: &str) -> LandOutcome {
-        let reason = format!(
-            "the trunk is red: {why}; repair `{}`, and run `vine land` again",
-            trunk.name
-        );
-        LandOutcome::WaitsForGreen(Claim {
-            reason: Some(reason),
-            ..claim
-        })
+    pub(crate) fn waiting(claim: Claim, why: &Rejection) -> LandOutcome {
+        LandOutcome::WaitsForTrunk(with_reason(claim, why))
+    }
+}
+
+pub(crate) fn with_reason(claim: Claim, why: &Rejection) -> Claim {
+    Claim {
+        reason: Some(why.reason()),
+        cause: Some(why.name().into()),
+        ..claim
     }
 }
 
@@ -145,7 +149,8 @@ impl From<Landing> for LandingReport {
                 LandOutcome::Stopped(claim) => report.held.push(claim),
                 LandOutcome::AwaitsReview(claim) => report.awaiting_review.push(claim),
                 LandOutcome::Submitted(claim, _) => report.submitted.push(claim),
-                LandOutcome::WaitsForGreen(claim) => report.waiting.push(claim),
+                LandOutcome::WaitsForTrunk(claim) => report.waiting.push(claim),
+                LandOutcome::Released(claim) => report.released.push(claim),
             }
         }
         report

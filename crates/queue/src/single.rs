@@ -13,7 +13,7 @@ use vined_work::{
     claim::follow_renames,
     landing::Lander,
     remote::Synced,
-    trunk::{Approved, Attempt, integrate, new_problem},
+    trunk::{Approved, Attempt, check_dependencies, check_still_planned, integrate, new_problem},
     workspace::{ClaimWorkspace, Work, screen},
 };
 
@@ -116,6 +116,8 @@ impl SingleLanding<'_> {
         commit: CommitId,
         trunk: &Trunk,
     ) -> Result<CommitId, StepError> {
+        check_still_planned(work.commits, claim.task(), claim.bases(), trunk)?;
+        check_dependencies(work.commits, claim.task(), claim.bases(), commit, trunk)?;
         self.check_unchanged(claim, work, commit)?;
         let commit = work
             .current_version(commit)

@@ -13,7 +13,7 @@ use vined_work::{
     gate::Passed,
     landing::Lander,
     landing_receipt,
-    trunk::{Approved, Attempt, integrate, new_problem},
+    trunk::{Approved, Attempt, check_dependencies, check_still_planned, integrate, new_problem},
     workspace::{Work, screen},
 };
 
@@ -78,6 +78,12 @@ impl<'a> Builder<'a> {
         let trunk = &self.stack.trunk;
         let parent = self.stack.commits.last().copied().unwrap_or(trunk.tip);
         self.check_source(entry)?;
+        let below = Trunk {
+            tip: parent,
+            ..trunk.clone()
+        };
+        check_still_planned(commits, &entry.task, &entry.bases, &below)?;
+        check_dependencies(commits, &entry.task, &entry.bases, entry.work, &below)?;
         let base = commits.base_of(&entry.bases, entry.work, trunk.tip)?;
         if !commits.is_ancestor(base, entry.work)? || !commits.is_ancestor(base, trunk.tip)? {
             return Err(Rejection::NeedsOwnWorkspace(Unbatchable::ForeignBase).into());
@@ -110,10 +116,7 @@ impl<'a> Builder<'a> {
         if landed_task.to_string() != description.task.to_string() {
             return Err(Rejection::NeedsOwnWorkspace(Unbatchable::Renamed).into());
         }
-        let below = Trunk {
-            tip: parent,
-            ..trunk.clone()
-        };
+
         let reasons = approval::reasons(commits, entry, &self.claims, &below, built.commit)?;
         let approval = approval::require(self.project, entry, reasons, self.approver)?;
         let changes = commits.objects.changed_files(parent, built.commit)?;

@@ -87,8 +87,10 @@ pub enum End {
     Settled,
     /// It was given back, or could not be taken further.
     Left,
-    /// It was given back, since the trunk fails the gates without it.
-    WaitsForGreen,
+    /// It was given back for a fault of the trunk, such as that it fails the gates without it.
+    WaitsForTrunk,
+    /// It was given back, and may be claimed again whenever the trunk offers it.
+    Withdrawn,
     /// Its workspace could not be made.
     NotSetUp,
 }

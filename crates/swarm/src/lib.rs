@@ -118,7 +118,10 @@ pub fn run(
     let _running = project.locks().running()?;
     // A missing token would otherwise show only when the first work is done.
     if project.upstream().lands_by_pull_request() {
-        project.forge()?.account()?;
+        match project.forge()?.account().map_err(Error::from) {
+            Err(error) if options.watch && error.is_about_the_connection() => {}
+            account => drop(account?),
+        }
     }
     await_orphans(project)?;
     recover(project)?;

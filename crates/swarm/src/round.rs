@@ -38,6 +38,8 @@ pub(crate) struct Survey {
     pub(crate) reaped: Vec<ClaimNumber>,
     pub(crate) trunk: Option<CommitId>,
     pub(crate) is_plan_complete: bool,
+    /// Why no task could be chosen, if the trunk's plans are invalid just now.
+    pub(crate) invalid_plans: Option<Error>,
     pub(crate) others: Vec<(Token, RemotePhase)>,
     /// The tasks that other runs are seeing to.
     pub(crate) awaited: Vec<TaskRef>,
@@ -83,7 +85,13 @@ impl<'a> Rounds<'a> {
                     .get(task)
                     .is_none_or(|&count| count < MOST_REFUSALS)
         };
-        let mut ready = self.choose(&pick, slots.len(), may_claim)?.into_iter();
+        let (ready, invalid_plans) = match self.choose(&pick, slots.len(), may_claim) {
+            Err(Error::Engine(error)) if error.is_invalid_plan() => {
+                (Vec::new(), Some(error.into()))
+            }
+            chosen => (chosen?, None),
+        };
+        let mut ready = ready.into_iter();
         for &slot in slots {
             let owner = format!("{}-{slot}", owner_name(self.options.owner.as_deref()));
             let task = match ready.next() {
@@ -128,6 +136,7 @@ impl<'a> Rounds<'a> {
                 .collect(),
             entry_ids,
             may_land,
+            invalid_plans,
         })
     }
 

@@ -404,8 +404,9 @@ impl<T: Clone + Ord> Scheduler<T> {
         };
         let until = match (self.in_hand.remove(&task).map(|held| held.state), end) {
             (Some(State::Ending(Some(until))), _) => Some(until),
+            (_, End::Withdrawn) => None,
             (_, End::Settled) if self.settings.watch => None,
-            (_, End::WaitsForGreen) => {
+            (_, End::WaitsForTrunk) => {
                 Some(Until::NewTrunk(self.settings.watch.then_some(now + REST)))
             }
             (_, End::NotSetUp) => Some(match self.outage.note_failure(&task, now) {

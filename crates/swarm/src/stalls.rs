@@ -65,7 +65,8 @@ impl Stalls {
                 let url = claim.pull_request.as_ref().map_or("it", |pull| &pull.url);
                 format!("{url} waits for {awaited}")
             }
-            LandOutcome::Stopped(claim) | LandOutcome::WaitsForGreen(claim) => {
+            LandOutcome::Released(_) => return,
+            LandOutcome::Stopped(claim) | LandOutcome::WaitsForTrunk(claim) => {
                 claim.reason.clone().unwrap_or_default()
             }
         };
@@ -74,7 +75,7 @@ impl Stalls {
             _ => None,
         };
         let waits_for_trunk = match outcome {
-            LandOutcome::WaitsForGreen(_) | LandOutcome::Submitted(_, Awaited::Stack) => true,
+            LandOutcome::WaitsForTrunk(_) | LandOutcome::Submitted(_, Awaited::Stack) => true,
             LandOutcome::Stopped(claim) => claim.pull_request.is_some(),
             _ => false,
         };

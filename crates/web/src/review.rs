@@ -131,6 +131,7 @@ pub(crate) fn answer(
                 landing.conflicted,
                 landing.held,
                 landing.waiting,
+                landing.released,
                 landing.awaiting_review,
             ]
             .concat();

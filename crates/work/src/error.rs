@@ -137,6 +137,11 @@ impl Error {
         }
     }
 
+    /// Whether the trunk's `vine.toml` is broken, which a person may well be about to mend.
+    pub fn is_about_the_trunk(&self) -> bool {
+        matches!(self, Error::Engine(vined_engine::Error::TrunkConfig { .. }))
+    }
+
     /// Whether the forge has refused a request for a reason that may hold for just one pull request.
     pub fn is_about_one_pull_request(&self) -> bool {
         matches!(self, Error::Forge(vined_forge::Error::Refused { .. }))

@@ -14,7 +14,7 @@ use vined_vcs::{
 use crate::{
     ClaimStore, LocalSettings, Result,
     backends::Backends,
-    gate::{Gates, TrunkResult},
+    gate::{Gates, TrunkResults},
     locks::Locks,
     messages::Messages,
     remote::{Leases, TaskBranches, Team},
@@ -47,7 +47,7 @@ pub struct Project {
     pub(crate) trunk: GatedTrunk,
     pub(crate) workspaces: Workspaces,
     /// Shared with every project that is made from this one.
-    pub(crate) last_trunk_result: Arc<Mutex<Option<TrunkResult>>>,
+    pub(crate) trunk_results: Arc<Mutex<TrunkResults>>,
 }
 
 impl Project {
@@ -92,7 +92,7 @@ impl Project {
             ..
         } = self.clone();
         Ok(Project {
-            last_trunk_result: Arc::clone(&self.last_trunk_result),
+            trunk_results: Arc::clone(&self.trunk_results),
             ..Project::assemble(caller, home, settings, upstream, cancellation, run)?
         })
     }
@@ -300,7 +300,7 @@ impl Project {
             logs,
             team,
             workspaces,
-            last_trunk_result: Arc::default(),
+            trunk_results: Arc::default(),
         })
     }
 }

@@ -112,6 +112,31 @@ pub enum Rejection {
     ParentsConflict {
         parents: Vec<String>,
     },
+    /// `why` tells how the trunk alone fails the gates.
+    RedTrunk {
+        trunk: BranchName,
+        why: String,
+    },
+    /// The gates change these files on the trunk alone.
+    GatesWriteFiles {
+        trunk: BranchName,
+        files: Vec<String>,
+    },
+    /// `problem` is as for `InvalidResult`.
+    InvalidTrunk {
+        trunk: BranchName,
+        problem: String,
+    },
+    OpenDependencies {
+        trunk: BranchName,
+        tasks: Vec<String>,
+    },
+    BlockedOnTrunk {
+        trunk: BranchName,
+    },
+    RemovedFromTrunk {
+        trunk: BranchName,
+    },
     /// A step in the task's own workspace has failed.
     Failed(Box<Error>),
 }
@@ -144,6 +169,26 @@ impl Rejection {
         } else {
             Err(error)
         }
+    }
+
+    /// Whether the work stays in the queue as it is, until the trunk has changed.
+    pub fn waits_for_trunk(&self) -> bool {
+        use Rejection::*;
+        matches!(
+            self,
+            RedTrunk { .. }
+                | GatesWriteFiles { .. }
+                | InvalidTrunk { .. }
+                | OpenDependencies { .. }
+        )
+    }
+
+    /// Whether the claim is to be released, with its work kept.
+    pub fn ends_the_claim(&self) -> bool {
+        matches!(
+            self,
+            Rejection::BlockedOnTrunk { .. } | Rejection::RemovedFromTrunk { .. }
+        )
     }
 
     /// What a claim that is held for this waits for.
@@ -413,6 +458,42 @@ impl Rejection {
                     some_of(parents)
                 ),
                 "run `vine land` again once that has landed",
+            ),
+            Rejection::RedTrunk { trunk, why } => Report::new(
+                Code::GateFailed,
+                format!("the trunk is red: {why}"),
+                format!("repair `{trunk}`, and run `vine land` again"),
+            ),
+            Rejection::GatesWriteFiles { trunk, files } => Report::new(
+                Code::Refused,
+                format!(
+                    "the gates write {}, even without any task's work",
+                    some_of(files)
+                ),
+                format!(
+                    "{} on `{trunk}`, and stop tracking it if it is committed",
+                    how_to_ignore(files)
+                ),
+            ),
+            Rejection::InvalidTrunk { trunk, problem } => Report::new(
+                Code::InvalidPlan,
+                format!("its plan on `{trunk}` has an error in {problem}"),
+                format!("repair `{trunk}`, and run `vine land` again"),
+            ),
+            Rejection::OpenDependencies { trunk, tasks } => Report::new(
+                Code::NotReady,
+                format!("on `{trunk}` it now waits on {}", some_of(tasks)),
+                "land that first, or take the dependency off",
+            ),
+            Rejection::BlockedOnTrunk { trunk } => Report::new(
+                Code::NotReady,
+                format!("its task has been blocked on `{trunk}`"),
+                "the work is kept, and the next claim starts from it once the task is unblocked",
+            ),
+            Rejection::RemovedFromTrunk { trunk } => Report::new(
+                Code::NotOnTrunk,
+                format!("its task has been removed from `{trunk}`"),
+                "the work is kept, until the task is back or `vine release TASK --discard` deletes it",
             ),
             Rejection::Failed(error) => error.explain(),
         }

@@ -55,6 +55,7 @@ fn show(
         held,
         awaiting_review,
         waiting,
+        released,
     }: &LandingReport,
 ) {
     ui.section("Approved", approved_table(approved));
@@ -64,11 +65,19 @@ fn show(
         ("Conflicted", conflicted),
         ("Held", held),
         ("Waiting for `vine land TASK`", awaiting_review),
-        ("Waiting for a green trunk", waiting),
+        ("Waiting for the trunk", waiting),
+        ("Released, with the work kept", released),
     ] {
         ui.section(title, claims.iter().map(rows::claim).collect());
     }
-    let stopped = [submitted, conflicted, held, awaiting_review, waiting];
+    let stopped = [
+        submitted,
+        conflicted,
+        held,
+        awaiting_review,
+        waiting,
+        released,
+    ];
     if landed.is_empty() && stopped.iter().all(|list| list.is_empty()) && error.is_none() {
         ui.hint("nothing is queued; `vine done`, in a task's own workspace, queues it");
     }

@@ -3,7 +3,7 @@
 mod batches;
 mod singles;
 
-use std::time::Instant;
+use std::{collections::BTreeMap, time::Instant};
 
 use vined_engine::{Stage, Trunk};
 use vined_work::{
@@ -35,7 +35,9 @@ pub(crate) struct Driver<'a> {
     batch: Option<Batch>,
     /// The gate that the last task to be tried alone has failed, and when that try began.
     failure: Option<(Rejection, Instant)>,
-    why_red: String,
+    why_red: Option<Rejection>,
+    /// The tasks that are tried again once the trunk has changed.
+    waiting: Vec<(Task, Rejection)>,
 }
 
 struct Batch {
@@ -65,7 +67,8 @@ impl<'a> Driver<'a> {
             synced,
             batch: None,
             failure: None,
-            why_red: String::new(),
+            why_red: None,
+            waiting: Vec::new(),
         };
         driver.take_in_arrivals(&mut queue)?;
         let driven = driver.drive(&mut queue);
@@ -96,6 +99,9 @@ impl<'a> Driver<'a> {
                     return Ok(());
                 }
             };
+            if event == Event::Landed {
+                self.waiting.drain(..).for_each(|(task, _)| queue.add(task));
+            }
             queue.handle(event);
             if queue.is_between_tasks() {
                 self.look_again(queue)?;
@@ -174,26 +180,29 @@ impl<'a> Driver<'a> {
 
     fn gate_trunk(&mut self) -> Result<Event<Task>> {
         self.tell(Activity::GatingTrunk);
-        let failure = self
+        self.why_red = self
             .lander
-            .why_trunk_is_red(&self.trunk, Stage::Land, Instant::now())?;
-        let event = if failure.is_some() {
+            .red_trunk(&self.trunk, Stage::Land, Instant::now())?;
+        Ok(if self.why_red.is_some() {
             Event::Failed
         } else {
             Event::Passed
-        };
-        self.why_red = failure.unwrap_or_default();
-        Ok(event)
+        })
     }
 
-    fn leave_waiting(&mut self, mut tasks: Vec<Task>) {
-        tasks.sort_unstable();
-        for task in tasks {
-            let entry = self.entries[task].clone();
-            self.record(
-                &entry,
-                LandOutcome::on_red_trunk(entry.to_claim(), &self.trunk, &self.why_red),
-            );
+    fn leave_waiting(&mut self, on_red_trunk: Vec<Task>) {
+        let red = self
+            .why_red
+            .iter()
+            .flat_map(|why| on_red_trunk.iter().map(move |&task| (task, why)));
+        let others = self.waiting.iter().map(|(task, why)| (*task, why));
+        let waiting: BTreeMap<_, _> = red.chain(others).collect();
+        for (task, why) in waiting {
+            let entry = &self.entries[task];
+            let outcome = LandOutcome::waiting(entry.to_claim(), why);
+            self.landing
+                .outcomes
+                .push((entry.entry_id.clone(), outcome));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use vined_engine::{Claim, ClaimState};
+use vined_engine::{Claim, ClaimState, Stage};
 use vined_store::{ClaimNumber, Resume};
 use vined_work::{Error, LockedClaim, Rejection, Result, StepError, trunk::Attempt};
 
@@ -10,8 +10,9 @@ use super::{Batch, Driver, Task};
 use crate::{
     Activity, LandOutcome, Landed,
     entry::{Entry, Source},
-    holding::{give_back, hold},
+    holding::{give_back, hold, release_unwanted},
     machine::Event,
+    report::with_reason,
     single::{Reached, SingleLanding},
     stack::Builder,
 };
@@ -91,8 +92,16 @@ impl Driver<'_> {
                 self.failure = Some((failure, started));
                 Ok(Event::Failed)
             }
+            Err(StepError::Rejected(rejection)) if rejection.ends_the_claim() => {
+                let outcome = release_unwanted(project, &mut claim, &rejection)?;
+                self.record(&entry, outcome);
+                Ok(Event::Settled)
+            }
             Err(StepError::Rejected(rejection)) => {
-                self.hold_own(&entry, &mut claim, &rejection, started)
+                match self.true_cause(rejection, Some(&claim))? {
+                    cause if cause.waits_for_trunk() => Ok(self.wait_for_trunk(task, cause)),
+                    cause => self.hold_own(&entry, &mut claim, &cause, started),
+                }
             }
         }
     }
@@ -102,8 +111,10 @@ impl Driver<'_> {
         let started = Instant::now();
         let mut builder = Builder::new(self.lander, self.selection.approver.get(), &self.trunk)?;
         if let Err(cause) = builder.add(entry) {
-            let rejection = self.as_rejection(cause)?;
-            return self.give_back(entry, &rejection, started);
+            return match self.as_rejection(cause)? {
+                cause if cause.waits_for_trunk() => Ok(self.wait_for_trunk(task, cause)),
+                cause => self.give_back(entry, &cause, started),
+            };
         }
         self.batch = Some(Batch {
             tasks: vec![task],
@@ -117,7 +128,8 @@ impl Driver<'_> {
                 self.failure = Some((failure, started));
                 Ok(Event::Failed)
             }
-            Err(cause) => match self.as_rejection(cause)? {
+            Err(cause) => match self.true_cause(self.as_rejection(cause)?, None)? {
+                cause if cause.waits_for_trunk() => Ok(self.wait_for_trunk(task, cause)),
                 // That lies in this clone, so the work stays queued for any other.
                 rejection
                     if rejection.resume() == Resume::NextLanding
@@ -125,9 +137,7 @@ impl Driver<'_> {
                 {
                     let claim = Claim {
                         state: ClaimState::Held,
-                        reason: Some(rejection.reason()),
-                        cause: Some(rejection.name().into()),
-                        ..entry.to_claim()
+                        ..with_reason(entry.to_claim(), &rejection)
                     };
                     self.record(entry, LandOutcome::Stopped(claim));
                     Ok(Event::Settled)
@@ -135,6 +145,23 @@ impl Driver<'_> {
                 rejection => self.give_back(entry, &rejection, started),
             },
         }
+    }
+
+    /// That a workspace has changed while the gates ran may be the doing of the gates.
+    fn true_cause(&self, rejection: Rejection, claim: Option<&LockedClaim>) -> Result<Rejection> {
+        let Rejection::ChangedByGates { .. } = rejection else {
+            return Ok(rejection);
+        };
+        self.tell(Activity::GatingTrunk);
+        let written = self
+            .lander
+            .gates_write_files(claim, &self.trunk, Stage::Land)?;
+        Ok(written.unwrap_or(rejection))
+    }
+
+    fn wait_for_trunk(&mut self, task: Task, why: Rejection) -> Event<Task> {
+        self.waiting.push((task, why));
+        Event::Settled
     }
 
     pub(super) fn blame(&mut self, task: Task) -> Result<Event<Task>> {

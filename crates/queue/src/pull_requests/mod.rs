@@ -21,7 +21,10 @@ use vined_work::{
 };
 
 use self::{turn::Turn, view::View};
-use crate::{Activity, EntryId, LandOutcome, Landed, Landing, Selection, holding::hold};
+use crate::{
+    Activity, EntryId, LandOutcome, Landed, Landing, Selection,
+    holding::{hold, release_unwanted},
+};
 
 struct Turns<'a> {
     view: View<'a>,
@@ -113,20 +116,40 @@ impl Turns<'_> {
         Ok(outcome.map(|outcome| (entry_id, outcome)))
     }
 
+    /// Whether the trunk alone has the same trouble with the gates.
+    fn trunks_fault(
+        &self,
+        claim: &LockedClaim,
+        rejection: &Rejection,
+    ) -> Result<Option<Rejection>> {
+        let View { lander, trunk, .. } = &self.view;
+        let announce = || (self.selection.request.on_activity)(Activity::GatingTrunk);
+        match rejection {
+            Rejection::GateFailed { .. } => {
+                announce();
+                lander.red_trunk(trunk, Stage::Land, Instant::now())
+            }
+            Rejection::ChangedByGates { .. } => {
+                announce();
+                lander.gates_write_files(Some(claim), trunk, Stage::Land)
+            }
+            _ => Ok(None),
+        }
+    }
+
     fn stop(
         &mut self,
         claim: &mut LockedClaim,
         rejection: &Rejection,
         started: Instant,
     ) -> Result<LandOutcome> {
-        if let Rejection::GateFailed { .. } = rejection
-            && let Some(why) = self.why_trunk_is_red()?
-        {
-            return Ok(LandOutcome::on_red_trunk(
-                Claim::from(&**claim),
-                &self.view.trunk,
-                &why,
-            ));
+        if rejection.ends_the_claim() {
+            return release_unwanted(self.view.project, claim, rejection);
+        }
+        let trunks_fault = self.trunks_fault(claim, rejection)?;
+        let cause = trunks_fault.as_ref().unwrap_or(rejection);
+        if cause.waits_for_trunk() {
+            return Ok(LandOutcome::waiting(Claim::from(&**claim), cause));
         }
         // A landing that only finds it as it was adds no receipt.
         if claim.phase().reason() != Some(&rejection.reason())
@@ -135,11 +158,5 @@ impl Turns<'_> {
             hold(self.view.lander, claim, rejection, started)?;
         }
         Ok(LandOutcome::Stopped(Claim::from(&**claim)))
-    }
-
-    fn why_trunk_is_red(&self) -> Result<Option<String>> {
-        (self.selection.request.on_activity)(Activity::GatingTrunk);
-        let View { lander, trunk, .. } = &self.view;
-        lander.why_trunk_is_red(trunk, Stage::Land, Instant::now())
     }
 }

@@ -125,6 +125,9 @@ pub struct TaskBranch {
     /// Whether it was released with work that its workspace had moved away from.
     #[serde(default)]
     pub has_left_work: bool,
+    /// Whether it was released for a cause outside its work, such as a block on the trunk.
+    #[serde(default)]
+    pub is_withdrawn: bool,
     /// Its work as last queued or kept, if that goes to the remote.
     #[serde(default)]
     pub shared_work: Option<SharedWork>,
@@ -529,6 +532,7 @@ impl TaskBranch {
             nested_repositories: Vec::new(),
             is_marked: false,
             has_left_work: false,
+            is_withdrawn: false,
             shared_work: None,
             stacked_on: Vec::new(),
             submission: None,

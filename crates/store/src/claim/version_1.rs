@@ -66,6 +66,7 @@ impl Record {
                 nested_repositories: self.nested,
                 is_marked: false,
                 has_left_work: false,
+                is_withdrawn: false,
                 shared_work: None,
                 stacked_on: Vec::new(),
                 submission: None,

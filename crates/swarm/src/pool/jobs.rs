@@ -156,7 +156,8 @@ impl Pool<'_, '_> {
                     End::Left,
                 )
             }
-            Outcome::WaitsForGreen(reason) => (Step::Left(reason), End::WaitsForGreen),
+            Outcome::WaitsForTrunk(reason) => (Step::Left(reason), End::WaitsForTrunk),
+            Outcome::Withdrawn(reason) => (Step::Left(reason), End::Withdrawn),
             Outcome::NotSetUp(reason) => {
                 self.last_idle_failure.clone_from(&reason);
                 (Step::Left(reason), End::NotSetUp)

@@ -59,8 +59,8 @@ impl Pool<'_, '_> {
         match error {
             // The next landing simply tries again.
             None | Some(Error::TrunkKeepsMoving { .. }) => {}
-            Some(error) if error.is_about_the_connection() => {
-                self.note_remote_failure(error);
+            Some(error) if error.is_about_the_connection() || error.is_about_the_trunk() => {
+                self.note_passing_failure(error);
                 self.handle(Event::RoundFailed);
             }
             Some(error) => {

@@ -53,7 +53,7 @@ struct Pool<'scope, 'env> {
     report: &'env mut RunReport,
     failure: Option<Error>,
     /// Why the last round failed, unless one has gone through since.
-    remote_failure: Option<Error>,
+    passing_failure: Option<Error>,
     /// What the last worker to fail without a change had to say.
     last_idle_failure: String,
 }
@@ -96,7 +96,7 @@ impl Run<'_> {
                 started: Instant::now(),
                 report,
                 failure: None,
-                remote_failure: None,
+                passing_failure: None,
                 last_idle_failure: String::new(),
             };
             pool.adopt()?;
@@ -191,7 +191,7 @@ impl Pool<'_, '_> {
             .scheduler
             .has_outage()
             .then_some(self.last_idle_failure);
-        self.failure.or(self.remote_failure).map_or(Ok(()), Err)
+        self.failure.or(self.passing_failure).map_or(Ok(()), Err)
     }
 
     fn receive(&mut self, message: Message) {
@@ -221,13 +221,13 @@ impl Pool<'_, '_> {
         self.handle(Event::Stop);
     }
 
-    fn note_remote_failure(&mut self, error: Error) {
-        if self.remote_failure.is_none() {
+    fn note_passing_failure(&mut self, error: Error) {
+        if self.passing_failure.is_none() {
             self.run
                 .project
                 .warn(&format!("{}; the run tries again", error.explain().cause()));
         }
-        self.remote_failure = Some(error);
+        self.passing_failure = Some(error);
     }
 
     fn take_in_hand(&mut self, claim: ClaimRecord, opening: Option<Opening>) {

@@ -23,9 +23,10 @@ impl Pool<'_, '_> {
         match surveyed {
             Ok(survey) => self.end_round(survey),
             Err(error) => {
-                // A remote that was never reached is most likely set wrong.
-                match error.is_about_the_connection() && self.last_survey.is_some() {
-                    true => self.note_remote_failure(error),
+                // Without `--watch`, someone is there to hear that a remote which was never reached is set wrong.
+                let may_pass = error.is_about_the_connection() || error.is_about_the_trunk();
+                match may_pass && (self.last_survey.is_some() || self.run.options.watch) {
+                    true => self.note_passing_failure(error),
                     false => self.fail(error),
                 }
                 self.handle(Event::RoundFailed);
@@ -34,7 +35,10 @@ impl Pool<'_, '_> {
     }
 
     fn end_round(&mut self, mut survey: Survey) {
-        self.remote_failure = None;
+        match survey.invalid_plans.take() {
+            Some(error) => self.note_passing_failure(error),
+            None => self.passing_failure = None,
+        }
         let last = self.last_survey.take();
         let has_trunk_moved = last.as_ref().is_some_and(|last| last.trunk != survey.trunk);
         let mut stalls = self.run.stalls.lock();

@@ -37,7 +37,7 @@ pub use self::{
     notes::{Noted, Recipient, leave_note, unread},
     opening::Opening,
     recovery::{finish_steps, recover, unfinished_steps},
-    release::{Release, Released, reap, release, release_claim},
+    release::{Release, Released, reap, release, release_claim, withdraw},
     sending_back::send_back,
     take::{ClaimRequest, Claimed, claim},
 };

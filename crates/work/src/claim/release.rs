@@ -39,6 +39,8 @@ pub struct Released {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Manner<'a> {
     Reaped,
+    /// It cannot go on, for this reason, which is no fault of its work.
+    Withdrawn(&'a str),
     Released {
         blocked: Option<&'a str>,
         discard: bool,
@@ -120,6 +122,12 @@ pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> R
             ..released
         },
     })
+}
+
+/// Releases a claim that cannot go on for a cause outside its work, and keeps the work.
+pub fn withdraw(project: &Project, claim: &mut LockedClaim, why: &str) -> Result<()> {
+    claim.check_at_rest()?;
+    end(project, claim, Manner::Withdrawn(why)).map(drop)
 }
 
 fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
@@ -211,7 +219,7 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
     }
     let before = Claim::from(&**claim);
     let (blocked, discard) = match manner {
-        Manner::Reaped => (None, false),
+        Manner::Reaped | Manner::Withdrawn(_) => (None, false),
         Manner::Released { blocked, discard } => (blocked.map(String::from), discard),
     };
     match claim.pull_request().filter(|pull| !pull.closed) {
@@ -251,15 +259,15 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
         .is_some_and(|kept: &Recorded| kept.changes.is_empty());
     let leaving = match manner {
         Manner::Reaped => Leaving::Reaped { work },
-        Manner::Released { .. } if discard => Leaving::Discarded,
-        Manner::Released { .. } if has_changed_nothing => Leaving::Nothing { work },
-        Manner::Released { .. } => Leaving::Kept { work },
+        _ if discard => Leaving::Discarded,
+        _ if has_changed_nothing => Leaving::Nothing { work },
+        _ => Leaving::Kept { work },
     };
     let receipt = Receipt {
-        reason: if manner == Manner::Reaped {
-            Some("the lease ran out".into())
-        } else {
-            blocked.clone()
+        reason: match manner {
+            Manner::Reaped => Some("the lease ran out".into()),
+            Manner::Withdrawn(why) => Some(why.into()),
+            Manner::Released { .. } => blocked.clone(),
         },
         duration: Some(
             Timestamp::now()
@@ -275,6 +283,9 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
         .change_with_receipt(claim, &receipt, |mut claim| {
             if let Some(recorded) = &recorded {
                 recorded.note_in(&mut claim);
+            }
+            if let Some(branch) = claim.branch_mut() {
+                branch.is_withdrawn = matches!(manner, Manner::Withdrawn(_));
             }
             let released = claim.release(leaving, blocked)?;
             match block_branch {

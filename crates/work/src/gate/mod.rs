@@ -5,4 +5,4 @@
 mod run;
 
 pub use self::run::Passed;
-pub(crate) use self::run::{GateContext, Gates, TrunkResult};
+pub(crate) use self::run::{GateContext, Gates, TrunkResult, TrunkResults};

@@ -40,13 +40,18 @@ pub struct Passed {
     pub receipts: Vec<Receipt>,
 }
 
-/// What the gates have made of the trunk alone.
-#[derive(Clone)]
-pub(crate) struct TrunkResult {
+/// What the gates have last made of the trunk alone.
+#[derive(Default)]
+pub(crate) struct TrunkResults {
+    pub(crate) failure: Option<TrunkResult<String>>,
+    pub(crate) written: Option<TrunkResult<Vec<String>>>,
+}
+
+pub(crate) struct TrunkResult<T> {
     pub(crate) trunk: CommitId,
     pub(crate) stage: Stage,
     pub(crate) reached_at: Instant,
-    pub(crate) failure: Option<String>,
+    pub(crate) fault: Option<T>,
 }
 
 impl Passed {

@@ -7,7 +7,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use vined_engine::{Explain, Stage, Trunk};
-use vined_store::ClaimedTask;
+use vined_store::{ClaimedTask, Receipt};
 use vined_sys::{file, sharing};
 use vined_vcs::{CommitId, Workspace};
 
@@ -110,13 +110,7 @@ impl<'a> QueueWorkspace<'a> {
 
     /// Why the trunk alone fails the gates of `stage`, if it does.
     pub(super) fn trunk_failure(&mut self, trunk: &Trunk, stage: Stage) -> Result<Option<String>> {
-        // A gate may go by the task's name, so the trunk is gated as it was when its last task landed.
-        let last = self.project.store.last_landing()?;
-        let tasks = Vec::from_iter(last.as_ref().map(|last| ClaimedTask {
-            file: last.file.clone(),
-            id: last.id.clone(),
-            name: String::new(),
-        }));
+        let tasks = self.last_landed()?;
         let mut failure = self.gate_trunk(&tasks, trunk, stage)?;
         let is_setup_old = self
             .notes
@@ -130,6 +124,55 @@ impl<'a> QueueWorkspace<'a> {
         // The gates then need something that only tasks' workspaces have, and a failure here says nothing of the trunk.
         let is_unfit = self.notes.has_raised_false_alarm && !self.notes.has_passed;
         Ok(failure.filter(|_| !is_unfit))
+    }
+
+    /// The files that the gates of `stage` add to the trunk alone, or change each time. A formatter does neither.
+    pub(super) fn files_written_by_gates(
+        &mut self,
+        trunk: &Trunk,
+        stage: Stage,
+    ) -> Result<Option<Vec<String>>> {
+        self.prepare(trunk.tip, trunk)?;
+        let gates = self.project.trunk.policy_at(trunk)?.gates_on(stage);
+        let tasks = self.last_landed()?;
+        let context = self.project.home.context();
+        let work = Work {
+            backend: &*self.lander.backend()?,
+            commits: context.commits()?,
+            place: &self.place,
+        };
+        let run_gates = || -> Result<_> {
+            let before = work.fingerprint(&work.inspect()?);
+            if let Err(StepError::Failed(error)) =
+                self.project
+                    .gates
+                    .run(self.target(&tasks), &gates, GateContext::default())
+            {
+                return Err(error);
+            }
+            let changed = work.changes_since(&before, &work.inspect()?)?;
+            Ok((work.new_among(&changed, &before)?, changed))
+        };
+
+        let (mut files, changed) = run_gates()?;
+        if changed.len() > files.len() {
+            files.extend(run_gates()?.1);
+            files.sort_unstable();
+            files.dedup();
+        }
+        work.backend
+            .reset_queue_workspace(&self.place.workspace, trunk.tip)?;
+        Ok((!files.is_empty()).then_some(files))
+    }
+
+    /// A gate may go by the task's name, so the trunk is gated as it was when its last task landed.
+    fn last_landed(&self) -> Result<Vec<ClaimedTask>> {
+        let task = |last: Receipt| ClaimedTask {
+            file: last.file,
+            id: last.id,
+            name: String::new(),
+        };
+        Ok(Vec::from_iter(self.project.store.last_landing()?.map(task)))
     }
 
     /// `setup` then runs again before the next gates, since the trunk may need more than it did.

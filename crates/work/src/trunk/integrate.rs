@@ -178,13 +178,13 @@ pub fn new_problem(
         })
     };
     let problems = Problem::errors(new, new.indices().filter(|&plan| !was_as_broken(plan)));
-    let describe = |problem: &Problem| {
-        format!(
-            "{}:{}: {}",
-            problem.file,
-            problem.diagnostic.line,
-            problem.diagnostic.cause()
-        )
-    };
-    Ok(problems.first().map(describe))
+    Ok(problems.first().map(place_and_cause))
+}
+
+pub(super) fn place_and_cause(
+    Problem {
+        file, diagnostic, ..
+    }: &Problem,
+) -> String {
+    format!("{file}:{}: {}", diagnostic.line, diagnostic.cause())
 }

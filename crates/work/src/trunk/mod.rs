@@ -8,11 +8,13 @@ mod approved;
 mod gated;
 mod integrate;
 mod moves;
+mod objections;
 mod ungated_move;
 
 pub use self::{
     approved::Approved,
     gated::Attempt,
     integrate::{integrate, new_problem, plans_by_path, with_status},
+    objections::{check_dependencies, check_still_planned},
 };
 pub(crate) use self::{approved::mark_blocked, gated::GatedTrunk, ungated_move::TrunkMoveCheck};

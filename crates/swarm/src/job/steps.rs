@@ -1,22 +1,18 @@
-//! The steps of one task that take long, each of which runs on a thread of its own. A step goes by the claim as it is
-//! stored, so it can begin wherever a dead run, or the worker itself, has left that.
+//! Setting a task up, running its worker, and finishing it.
 
-use std::time::Instant;
-
-use jiff::Timestamp;
 use vined_agents::{Worker, WorkerOutcome};
-use vined_engine::{Explain, Stage};
+use vined_engine::Explain;
 use vined_format::Status;
 use vined_queue::{Landed, take_in_trunk};
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::write::Inspection;
 use vined_work::{
     Done, Error, LockedClaim, Project, Rejection, Release, Result,
-    claim::{Opening, close, finish, follow_renames, lock_at_rest, release_claim},
-    landing::Lander,
+    claim::{close, finish, follow_renames, lock_at_rest, release_claim},
     workspace::{Fingerprint, RunTarget, Work},
 };
 
+use super::order::{Cause, Failure, Order, Outcome};
 use crate::{
     Options, Step,
     spending::{Spending, cost_of, is_spent},
@@ -29,50 +25,6 @@ pub(crate) struct Job<'a> {
     pub(crate) spending: &'a Spending,
     pub(crate) tell: &'a dyn Fn(Step),
     pub(crate) claim: ClaimRecord,
-}
-
-pub(crate) enum Order {
-    /// Set the workspace up, and make the first try.
-    Begin(Box<Opening>),
-    /// Make the try of this number, after the failure of the last.
-    Try(usize, Option<Failure>),
-    Block(String, Cause),
-    Release(String),
-    /// Clear up after a claim that has ended.
-    Close,
-}
-
-pub(crate) enum Outcome {
-    Queued,
-    Failed(Failure),
-    /// The try has yet to be made, with a fresh worker. This one's context was full.
-    HandedOver,
-    /// The same, once the limit has ended.
-    RateLimited {
-        message: String,
-        resets_at: Option<Timestamp>,
-    },
-    Landed(Landed),
-    Blocked(String),
-    /// With the error, if it is one that ends the whole run.
-    Left(String, Option<Error>),
-    WaitsForGreen(String),
-    NotSetUp(String),
-}
-
-#[derive(Clone)]
-pub(crate) struct Failure {
-    pub(crate) reason: String,
-    pub(crate) cause: Cause,
-}
-
-#[derive(Clone)]
-pub(crate) enum Cause {
-    /// The worker has changed nothing. This is the last line that it printed.
-    Idle(String),
-    /// A gate of `vine done`.
-    Gate,
-    Other,
 }
 
 impl Job<'_> {
@@ -103,7 +55,7 @@ impl Job<'_> {
                 failure.map_or(Ok(()), |failure| self.take_up_again(failure.reason))?;
                 self.try_once(number, false)
             }
-            Order::Block(reason, cause) => self.block_unless_trunk_is_red(reason, &cause),
+            Order::Block(reason, cause) => self.block_if_at_fault(reason, &cause),
             Order::Release(reason) => {
                 release_claim(
                     &self.project.winding_up()?,
@@ -121,9 +73,13 @@ impl Job<'_> {
         if !matches!(self.claim.phase(), Phase::Active { .. }) {
             return self.outcome_on_record();
         }
+        if let Some(outcome) = self.withdraw_if_unwanted()? {
+            return Ok(outcome);
+        }
         match self.work(number, is_pristine) {
             Err(error) if error.is_about_one_task() => {
-                Ok(failed(error.explain().cause().into(), Cause::Other))
+                let failure = || failed(error.explain().cause().into(), Cause::Other);
+                Ok(self.withdraw_if_unwanted()?.unwrap_or_else(failure))
             }
             outcome => outcome,
         }
@@ -135,6 +91,7 @@ impl Job<'_> {
         let worker = match self.worker() {
             Ok(worker) => worker,
             // The trunk has changed its settings since the run began, or has none for this role.
+            Err(error) if error.is_about_the_trunk() => return Err(error),
             Err(error) => return self.carry_out(Order::Release(error.explain().on_one_line())),
         };
         let receipts = project.store().receipts_since_landing(self.claim.task())?;
@@ -167,6 +124,9 @@ impl Job<'_> {
             return self.outcome_on_record();
         }
         follow_renames(project, &mut self.claim)?;
+        if let Some(outcome) = self.withdraw_if_unwanted()? {
+            return Ok(outcome);
+        }
         let is_active = matches!(self.claim.phase(), Phase::Active { .. });
         let place = project.workspaces().find(&self.claim)?;
         if is_active && place.status_of(self.claim.task()) == Some(Status::Blocked) {
@@ -203,6 +163,12 @@ impl Job<'_> {
             Done::Stopped(gate @ Rejection::GateFailed { .. }) => {
                 failed(gate.explain().cause().into(), Cause::Gate)
             }
+            Done::Stopped(changed @ Rejection::ChangedByGates { .. }) => {
+                match self.gates_write_files()? {
+                    Some(why) => self.wait_for_trunk(&why)?,
+                    None => failed(changed.reason(), Cause::Other),
+                }
+            }
             Done::Stopped(rejection) => failed(rejection.reason(), Cause::Other),
         })
     }
@@ -229,7 +195,7 @@ impl Job<'_> {
     }
 
     /// For a claim that someone else has queued or ended.
-    fn outcome_on_record(&mut self) -> Result<Outcome> {
+    pub(super) fn outcome_on_record(&mut self) -> Result<Outcome> {
         self.reload()?;
         let Some(ending) = self.claim.phase().ending() else {
             return Ok(Outcome::Queued);
@@ -241,6 +207,19 @@ impl Job<'_> {
             match (Landed::of(self.project, &self.claim)?, &ending.blocked) {
                 (Some(landed), _) => Outcome::Landed(landed),
                 (None, Some(reason)) => Outcome::Blocked(reason.clone()),
+                (None, None)
+                    if self
+                        .claim
+                        .branch()
+                        .is_some_and(|branch| branch.is_withdrawn) =>
+                {
+                    let receipts = self.project.store().receipts(&self.claim)?;
+                    let why = receipts
+                        .into_iter()
+                        .rev()
+                        .find_map(|receipt| receipt.reason);
+                    Outcome::Withdrawn(why.unwrap_or_default() + "; the work is kept")
+                }
                 (None, None) => Outcome::Left("the claim was released".into(), None),
             },
         )
@@ -261,32 +240,7 @@ impl Job<'_> {
             .change_with_receipt(&mut claim, &receipt, |claim| claim.retry(lease_end))
     }
 
-    fn block_unless_trunk_is_red(&mut self, reason: String, cause: &Cause) -> Result<Outcome> {
-        if !matches!(cause, Cause::Gate) {
-            return self.block(reason);
-        }
-        if let Some(why) = self.why_trunk_is_red()? {
-            release_claim(self.project, &self.claim, &Release::default())?;
-            return Ok(Outcome::WaitsForGreen(format!(
-                "the trunk is red: {why}; the work is kept"
-            )));
-        }
-        // It may have been red when the work began.
-        if self.take_in_trunk()?
-            && matches!(finish(self.project, &self.claim, None)?, Done::Finished(_))
-        {
-            return Ok(Outcome::Queued);
-        }
-        self.block(reason)
-    }
-
-    fn why_trunk_is_red(&self) -> Result<Option<String>> {
-        let failed_at = Instant::now();
-        let lander = Lander::wait_for(self.project)?;
-        lander.why_trunk_is_red(&self.project.trunk().current()?, Stage::Done, failed_at)
-    }
-
-    fn take_in_trunk(&self) -> Result<bool> {
+    pub(super) fn take_in_trunk(&self) -> Result<bool> {
         match take_in_trunk(self.project, &self.claim) {
             // The task's landing meets the same trouble, and tells of it.
             Err(error) if error.is_about_one_task() => Ok(false),
@@ -294,7 +248,7 @@ impl Job<'_> {
         }
     }
 
-    fn block(&mut self, reason: String) -> Result<Outcome> {
+    pub(super) fn block(&mut self, reason: String) -> Result<Outcome> {
         let how = Release {
             blocked: Some(reason),
             discard: false,
@@ -308,13 +262,17 @@ impl Job<'_> {
         let has_moved_trunk = matches!(error, Error::WorkerMovedTrunk { .. });
         let is_in_hand =
             self.reload().is_ok() && matches!(self.claim.phase(), Phase::Active { .. });
-        if is_in_hand && (has_moved_trunk || self.project.cancellation().is_cancelled()) {
+        let is_trunk_broken = is_in_hand && error.is_about_the_trunk();
+        if is_trunk_broken
+            || is_in_hand && (has_moved_trunk || self.project.cancellation().is_cancelled())
+        {
             // If this fails too, the next run adopts the claim.
             let release = |project| release_claim(&project, &self.claim, &Release::default());
             let _ = self.project.winding_up().and_then(release);
         }
         match has_moved_trunk {
             true => Outcome::Left(error.explain().cause().into(), Some(error)),
+            false if is_trunk_broken => Outcome::WaitsForTrunk(error.to_string()),
             false => Outcome::Left(error.to_string(), None),
         }
     }
@@ -353,7 +311,7 @@ impl Job<'_> {
         claim.look(self.project, |work| read(work, work.inspect()?))
     }
 
-    fn reload(&mut self) -> Result<()> {
+    pub(super) fn reload(&mut self) -> Result<()> {
         self.claim = self.project.store().get(self.claim.number())?;
         Ok(())
     }
