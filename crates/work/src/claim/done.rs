@@ -18,6 +18,7 @@ use super::{
     closing::close,
     commit::commit_work,
     lookup::{Mine, own_claim},
+    statuses::put_back_other_statuses,
 };
 use crate::{
     Error, LockedClaim, Project, Rejection, Result, StepError,
@@ -144,6 +145,10 @@ impl Finishing<'_> {
             branch,
             trunk: trunk.tip,
         };
+        let found = match self.claim.terms.by_run {
+            true => self.keep_to_own_status(work, found, &finished)?,
+            false => found,
+        };
         let (commit, edited) = self.commit_gated(work, &gates, found, &finished)?;
         let recorded = work.record(&project.team, &self.claim, commit, &trunk)?;
         screen(
@@ -181,6 +186,42 @@ impl Finishing<'_> {
             commit: Some(commit),
             ..self.finished(&gates, receipt.files, Some(recorded.base))
         })
+    }
+
+    /// Otherwise one worker could finish the whole plan. Returns what the workspace holds afterwards.
+    fn keep_to_own_status(
+        &self,
+        work: Work<'_>,
+        mut found: Inspection,
+        finished: &FinishedTask<'_>,
+    ) -> Result<Inspection> {
+        let FinishedTask {
+            task,
+            branch,
+            trunk,
+            ..
+        } = *finished;
+        let messages = &self.project.messages;
+        // Until a merge is committed, the statuses that it brings in from the trunk would be taken for the worker's.
+        if found.is_merging {
+            work.backend.commit_all(
+                &self.place.workspace,
+                &branch.name,
+                &messages.bringing_in(task),
+                &messages.trailer(task),
+            )?;
+            found = work.inspect()?;
+        }
+        let base = work
+            .commits
+            .base_of(self.claim.bases(), found.commit, trunk)?;
+        let Some(others) = put_back_other_statuses(work, task, base)? else {
+            return Ok(found);
+        };
+        if !others.is_empty() {
+            self.project.warn(&format!("the worker of {task} has set the status of {}, which is left out; a run lands only a task's own status", some_of(&others)));
+        }
+        work.inspect()
     }
 
     /// Commits the files that the gates have seen. If a gate, a hook or a person changes any meanwhile, the gates run again.

@@ -21,6 +21,7 @@ mod recovery;
 mod release;
 mod removal;
 mod sending_back;
+mod statuses;
 mod take;
 
 pub use self::{

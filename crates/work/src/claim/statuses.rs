@@ -1,0 +1,56 @@
+//! Keeping a run's worker to its own task's status.
+
+use vined_format::Status;
+use vined_store::ClaimedTask;
+use vined_vcs::CommitId;
+
+use crate::{Result, workspace::Work};
+
+/// Puts back each status in the workspace that another task did not have in `base`, and returns those tasks.
+/// `None` if no file has been changed.
+pub(super) fn put_back_other_statuses(
+    work: Work<'_>,
+    own: &ClaimedTask,
+    base: CommitId,
+) -> Result<Option<Vec<String>>> {
+    let before = &work.commits.snapshot_at(Some(base))?.set;
+    let context = work.place.client.context();
+    let now = &context.snapshot()?.set;
+    let own = own.locate(now);
+
+    let mut named = Vec::new();
+    let mut has_edited = false;
+    for plan in now.indices().filter(|&plan| now.is_valid(plan)) {
+        let old_plan = before.find(now.path(plan));
+        if old_plan.is_some_and(|old| before.plan(old).text() == now.plan(plan).text()) {
+            continue;
+        }
+        let mut wrong = Vec::new();
+        for id in now.node_ids(plan).filter(|&id| Some(id) != own) {
+            let Some(status) = now.node(id).status() else {
+                continue;
+            };
+            let task = ClaimedTask::of(now, id);
+            let right = match task.locate(before).and_then(|old| before.status(old)) {
+                Some(old) => old,
+                None if status.is_pending() => status,
+                None => Status::NotStarted,
+            };
+            if status != right {
+                // A landing that was held has done that itself, and the next does it again.
+                let is_derived = right == Status::Reviewing && status == Status::Complete;
+                named.extend((!is_derived).then(|| task.to_string()));
+                wrong.push((task, right));
+            }
+        }
+        if let Some((first, _)) = wrong.first() {
+            has_edited = true;
+            work.place.plan(first).edit(|session| {
+                wrong.iter().try_for_each(|(task, status)| {
+                    session.draft.set_status(&task.id, *status).map(drop)
+                })
+            })?;
+        }
+    }
+    Ok(has_edited.then_some(named))
+}
