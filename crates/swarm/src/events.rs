@@ -40,6 +40,8 @@ pub enum Event<T> {
         task: T,
         has_changed_nothing: bool,
     },
+    /// It conflicts with what has landed meanwhile. Resolving that is part of the same try.
+    Conflicted(T),
     /// Its worker's context was full. The same try goes on with a fresh one.
     HandedOver(T),
     /// The same try is made again after a pause, which holds for all workers. `wait` is how long the limit lasts, if that is known.

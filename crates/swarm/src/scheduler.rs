@@ -146,6 +146,12 @@ impl<T: Clone + Ord> Scheduler<T> {
         )
     }
 
+    pub fn has_slot(&self, task: &T) -> bool {
+        self.in_hand
+            .get(task)
+            .is_some_and(|held| held.slot.is_some())
+    }
+
     pub fn has_outage(&self) -> bool {
         self.outage.is_on()
     }
@@ -216,7 +222,7 @@ impl<T: Clone + Ord> Scheduler<T> {
                 task,
                 has_changed_nothing,
             } => self.fail(&task, has_changed_nothing, now),
-            Event::HandedOver(task) => self.repeat_try(&task, now),
+            Event::HandedOver(task) | Event::Conflicted(task) => self.repeat_try(&task, now),
             Event::RateLimited { task, wait } => {
                 self.pause.note_limit(wait, now);
                 self.repeat_try(&task, now);

@@ -5,6 +5,7 @@ use std::{
     time::Duration,
 };
 
+use vined_engine::ClaimState;
 use vined_forge::Awaited;
 use vined_queue::{EntryId, LandOutcome};
 use vined_sys::{Backoff, Token};
@@ -22,6 +23,8 @@ pub(crate) struct Stalls {
     stalled: HashMap<EntryId, Stall>,
     /// The claims that a job is at work on. A worker may have queued its task, and still be in its workspace.
     pub(crate) busy: HashSet<Token>,
+    /// The claim that all others wait for, since they keep landing before it and causing it new conflicts.
+    pub(crate) goes_first: Option<Token>,
     /// What each pull request was last found to wait for, and since when.
     waits: HashMap<EntryId, (Awaited, Duration)>,
     /// How many there have been since a task last landed.
@@ -45,7 +48,13 @@ struct Poll {
 
 impl Stalls {
     pub(crate) fn passes_over(&self, entry_id: &EntryId) -> bool {
-        self.stalled.contains_key(entry_id) || self.busy.contains(entry_id.token())
+        let token = entry_id.token();
+        let must_yield = self.goes_first.as_ref().is_some_and(|first| first != token);
+        must_yield || self.stalled.contains_key(entry_id) || self.busy.contains(token)
+    }
+
+    pub(crate) fn stop_waiting_for(&mut self, claim: &Token) {
+        self.goes_first.take_if(|first| first == claim);
     }
 
     pub(crate) fn reason(&self, entry_id: &EntryId) -> Option<&str> {
@@ -56,6 +65,10 @@ impl Stalls {
 
     /// Another landing would do no more for a task that this one has not landed.
     pub(crate) fn note(&mut self, entry_id: EntryId, outcome: &LandOutcome, now: Duration) {
+        if !matches!(outcome, LandOutcome::Stopped(claim) if claim.state == ClaimState::Conflicted)
+        {
+            self.stop_waiting_for(entry_id.token());
+        }
         let reason = match outcome {
             LandOutcome::Landed(_) => return self.retries = 0,
             LandOutcome::AwaitsReview(claim) => {
@@ -118,6 +131,7 @@ impl Stalls {
     }
 
     pub(crate) fn stall(&mut self, entry_id: EntryId, reason: String) {
+        self.stop_waiting_for(entry_id.token());
         self.stalled.entry(entry_id).or_insert(Stall {
             reason,
             waits_for_trunk: false,

@@ -104,6 +104,12 @@ impl Pool<'_, '_> {
         ) {
             self.run.stalls.lock().busy.remove(&held.claim.terms.token);
         }
+        if !matches!(outcome, Outcome::Queued | Outcome::HandedOver) {
+            self.run
+                .stalls
+                .lock()
+                .stop_waiting_for(&held.claim.terms.token);
+        }
         let (step, end) = match outcome {
             Outcome::Queued => {
                 self.tell(&task, Step::Queued);

@@ -3,7 +3,7 @@
 use vined_engine::TaskRef;
 use vined_queue::{EntryId, LandOutcome, Landing, Request, land_with};
 use vined_store::{ClaimRecord, Phase, Resume};
-use vined_vcs::write::collect_garbage_if_due;
+use vined_vcs::{CommitId, write::collect_garbage_if_due};
 use vined_work::{Error, Result, remote::WhenBusy};
 
 use super::{Message, Pool, surviving_bugs};
@@ -11,6 +11,9 @@ use crate::{
     Event, Progress, Step,
     job::{Cause, Failure, Order, Outcome},
 };
+
+/// After so many conflicts, no other task of the run lands before the one that has had them.
+const CONFLICTS_TO_GO_FIRST: usize = 3;
 
 impl Pool<'_, '_> {
     pub(super) fn start_landing(&mut self) {
@@ -117,6 +120,11 @@ impl Pool<'_, '_> {
                     self.handle(Event::Closing(task.clone()));
                     self.start_job(task, Order::Close);
                 }
+                (Phase::Conflicted { reason, work }, _)
+                    if self.has_resolved_last_conflict(&task, &claim, work.commit) =>
+                {
+                    self.take_conflict(task, &claim, reason)
+                }
                 (phase, _) => {
                     let reason = phase.reason().unwrap_or("it has left the queue").into();
                     self.end_job(
@@ -129,6 +137,45 @@ impl Pool<'_, '_> {
                 }
             }
         }
+    }
+
+    /// A worker that only gives up the merge would otherwise be started for ever.
+    fn has_resolved_last_conflict(
+        &self,
+        task: &TaskRef,
+        claim: &ClaimRecord,
+        work: CommitId,
+    ) -> bool {
+        let Some(&theirs) = self.tasks.get(task).and_then(|held| held.conflicts.last()) else {
+            return true;
+        };
+        let context = self.run.project.home().context();
+        let is_merged = context
+            .commits()
+            .and_then(|commits| commits.is_ancestor(theirs, work));
+        claim.bases().last() != Some(&theirs) && is_merged.unwrap_or(false)
+    }
+
+    fn take_conflict(&mut self, task: TaskRef, claim: &ClaimRecord, reason: String) {
+        let Some(held) = self.tasks.get_mut(&task) else {
+            return;
+        };
+        held.conflicts.extend(claim.bases().last());
+        held.failure = Some(Failure {
+            reason: reason.clone(),
+            cause: Cause::Other,
+        });
+        let mut stalls = self.run.stalls.lock();
+        stalls.busy.insert(claim.terms.token.clone());
+        // Without a slot it could not start, while the tasks that wait for it kept theirs.
+        if held.conflicts.len() >= CONFLICTS_TO_GO_FIRST && self.scheduler.has_slot(&task) {
+            stalls
+                .goes_first
+                .get_or_insert_with(|| claim.terms.token.clone());
+        }
+        drop(stalls);
+        self.tell(&task, Step::Failed(reason));
+        self.handle(Event::Conflicted(task));
     }
 
     /// Reviewers may ask as often as they like. Checks that keep failing end in a block, as a gate does.

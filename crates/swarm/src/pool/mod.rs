@@ -16,8 +16,9 @@ use std::{
 use parking_lot::Mutex;
 use vined_engine::{Explain, TaskRef};
 use vined_queue::{EntryId, Landing};
-use vined_store::{ClaimRecord, Phase, ReceiptKind};
+use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_sys::Cancellation;
+use vined_vcs::CommitId;
 use vined_work::{Error, Project, Result, claim::Opening};
 
 use crate::{
@@ -63,6 +64,8 @@ struct InHand {
     /// Until its first job.
     opening: Option<Opening>,
     failure: Option<Failure>,
+    /// The commits of the trunk that it has conflicted with, oldest first.
+    conflicts: Vec<CommitId>,
     cancellation: Cancellation,
 }
 
@@ -116,11 +119,15 @@ impl Pool<'_, '_> {
                 continue;
             }
             let receipts = store.receipts(&claim)?;
-            let since_submission = receipts
+            let submission = receipts
                 .iter()
-                .rev()
-                .take_while(|receipt| receipt.kind != ReceiptKind::Submitted);
-            let retries = since_submission.filter(|receipt| receipt.kind == ReceiptKind::Retried);
+                .rposition(|receipt| receipt.kind == ReceiptKind::Submitted);
+            let is_retry = |pair: &&[Receipt]| {
+                pair[1].kind == ReceiptKind::Retried && pair[0].kind != ReceiptKind::Conflicted
+            };
+            let retries = receipts[submission.unwrap_or(0)..]
+                .windows(2)
+                .filter(is_retry);
             let is_queued = claim.phase().queued_work().is_some();
             self.scheduler
                 .adopt(claim.task().into(), retries.count(), is_queued);
@@ -236,6 +243,7 @@ impl Pool<'_, '_> {
             claim,
             opening,
             failure: None,
+            conflicts: Vec::new(),
         };
         self.tasks.insert(held.claim.task().into(), held);
     }
