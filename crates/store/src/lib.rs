@@ -16,9 +16,9 @@ mod receipts;
 mod state;
 
 pub use claim::{
-    Block, ClaimNumber, ClaimRecord, ClaimedTask, Cleanup, Ending, Leaving, Outcome, Phase,
-    PullRequest, Pushed, QueuedWork, RemoteClaim, RemotePhase, Removal, Resume, SharedWork, Site,
-    Step, Submission, TaskBranch, Terms, TransitionError,
+    Block, ClaimNumber, ClaimRecord, ClaimedTask, Cleanup, Ending, Inherited, Leaving, Outcome,
+    Phase, PullRequest, Pushed, QueuedWork, RemoteClaim, RemotePhase, Removal, Resume, SharedWork,
+    Site, Step, Submission, TaskBranch, Terms, TransitionError,
 };
 pub use commits::{CommitDetail, CommitRecord, FileChange, Gap, Rename, Trailer};
 pub use error::{Error, Result};

@@ -136,6 +136,16 @@ pub struct TaskBranch {
     pub stacked_on: Vec<ClaimedTask>,
     #[serde(default)]
     pub submission: Option<Box<Submission>>,
+    #[serde(default)]
+    pub inherited: Option<Inherited>,
+}
+
+/// A workspace that an earlier claim on the task has left, and that this one goes on in.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Inherited {
+    /// The token that it is marked with.
+    pub mark: Token,
+    pub work: CommitId,
 }
 
 /// Work that any clone can land or go on with.
@@ -220,7 +230,8 @@ impl ClaimRecord {
 
     /// What its workspace is marked with.
     pub fn mark(&self) -> &Token {
-        &self.terms.token
+        let inherited = self.branch().and_then(|branch| branch.inherited.as_ref());
+        inherited.map_or(&self.terms.token, |inherited| &inherited.mark)
     }
 
     pub fn shared_work(&self) -> Option<SharedWork> {
@@ -282,9 +293,14 @@ impl ClaimRecord {
         }
     }
 
-    /// Takes back a claim that was never handed to its owner.
+    /// Takes back a claim that was never handed to its owner. A workspace that it has inherited stays.
     pub fn undo(self) -> Transition {
+        let inherited = self.branch().and_then(|branch| branch.inherited.as_ref());
+        let work = inherited.map(|inherited| inherited.work);
         match self.phase {
+            Phase::Opening { .. } if work.is_some() => {
+                self.close(Outcome::Released { work }, Cleanup::KeepUntilLanded, None)
+            }
             Phase::Opening { .. } => self.close(Outcome::Undone, Cleanup::Remove, None),
             _ => self.refuse(),
         }
@@ -490,6 +506,25 @@ impl ClaimRecord {
         self.close(ending.outcome, Cleanup::RemoveIfUnchanged, ending.blocked)
     }
 
+    /// Whether it was released, and its workspace has been kept.
+    pub fn has_kept_work(&self) -> bool {
+        let Phase::Ended { ending } = &self.phase else {
+            return false;
+        };
+        self.branch().is_some()
+            && matches!(ending.outcome, Outcome::Released { .. })
+            && ending.removal() == Removal::Never
+    }
+
+    pub fn discard_kept_work(mut self) -> Transition {
+        if !self.has_kept_work() {
+            return self.refuse();
+        }
+        // Its ref is long gone.
+        self.terms.remote = None;
+        self.close(Outcome::Discarded, Cleanup::Remove, None)
+    }
+
     fn change_work(mut self, change: impl FnOnce(&mut QueuedWork)) -> Transition {
         match &mut self.phase {
             Phase::Queued { work } | Phase::Held { work, .. } | Phase::Conflicted { work, .. } => {
@@ -536,6 +571,7 @@ impl TaskBranch {
             shared_work: None,
             stacked_on: Vec::new(),
             submission: None,
+            inherited: None,
         }
     }
 

@@ -70,6 +70,7 @@ impl Record {
                 shared_work: None,
                 stacked_on: Vec::new(),
                 submission: None,
+                inherited: None,
             }),
             None => Site::InPlace {
                 is_main_workspace: false,

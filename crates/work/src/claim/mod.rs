@@ -13,6 +13,7 @@ mod commit;
 mod done;
 mod heartbeat;
 mod inbox;
+mod kept_work;
 mod leftovers;
 mod lookup;
 mod notes;

@@ -1,15 +1,18 @@
 //! Setting up a claim that has been won, and handing it to its owner.
 
-use jiff::Timestamp;
 use vined_engine::some_of;
 use vined_format::Status;
-use vined_store::{ClaimRecord, ClaimedTask, Cleanup, Outcome, Receipt, ReceiptKind, Submission};
+use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_vcs::{CommitId, write::HookRefusal};
 
-use super::{closing::undo, lookup::follow_renames};
+use super::{
+    closing::undo,
+    kept_work::{import_commit, inherit_workspace, kept_work, newer_work},
+    lookup::follow_renames,
+};
 use crate::{
     Project, Result,
-    locks::{LockName, ParkedUpkeepLock, UpkeepLock},
+    locks::{ParkedUpkeepLock, UpkeepLock},
     remote::ClaimRef,
     workspace::RunTarget,
 };
@@ -36,16 +39,6 @@ pub struct Opened {
 struct Extras {
     has_kept_work: bool,
     has_setup: bool,
-}
-
-/// What an earlier claim on a task left.
-struct KeptWork {
-    commit: CommitId,
-    bases: Vec<CommitId>,
-    stacked_on: Vec<ClaimedTask>,
-    /// A pull request stays open when its claim is released, and the next claim goes on with it.
-    submission: Option<Box<Submission>>,
-    claimed_at: Timestamp,
 }
 
 impl Opening {
@@ -134,10 +127,14 @@ fn make_workspace(
     }
     let has_kept_work = kept.is_some();
     if let Some(start) = start.filter(|_| !has_kept_work) {
-        import(project, start)?;
+        import_commit(project, start)?;
     }
     let start = start.unwrap_or(trunk);
     let commit = kept.as_ref().map_or(start, |kept| kept.commit);
+    let is_inherited = match &kept {
+        Some(kept) => inherit_workspace(project, claim, kept, lock)?,
+        None => false,
+    };
     project.store.amend(claim, |claim| {
         let Some(branch) = claim.branch_mut() else {
             return;
@@ -153,9 +150,11 @@ fn make_workspace(
             .filter(|task| !branch.stacked_on.contains(task));
         branch.stacked_on.extend(inherited.collect::<Vec<_>>());
     })?;
-    project
-        .workspaces
-        .fill(&project.backends, claim, commit, lock)?;
+    if !is_inherited {
+        project
+            .workspaces
+            .fill(&project.backends, claim, commit, lock)?;
+    }
     if has_kept_work {
         follow_renames(project, claim)?;
     }
@@ -163,6 +162,12 @@ fn make_workspace(
     let workspace = project.workspaces.find(claim)?.workspace;
     let backend = project.backends.open(lock)?;
     setup.copy_into(&workspace)?;
+    if is_inherited {
+        return Ok(Extras {
+            has_kept_work,
+            has_setup: false,
+        });
+    }
     // The hook may need what `setup` installs, and `setup` may need what the hook does.
     let mut hook_failure = backend.post_checkout(&workspace)?;
     setup.set_up(RunTarget::Claim(claim))?;
@@ -206,91 +211,4 @@ fn warn_of_unignored_files(
         ));
     }
     Ok(())
-}
-
-/// The work that another clone has shared, unless this one has kept some that is newer.
-fn newer_work(
-    project: &Project,
-    here: Option<KeptWork>,
-    on_remote: &ClaimRef,
-) -> Result<Option<KeptWork>> {
-    let context = project.home.context();
-    let commits = context.commits()?;
-    let theirs = &on_remote.claim;
-    let Some(work) = theirs
-        .work
-        .filter(|work| commits.objects.has_commit(work.commit))
-    else {
-        return Ok(here);
-    };
-    if let Some(ours) = &here {
-        let is_built_on =
-            ours.commit != work.commit && commits.is_ancestor(ours.commit, work.commit)?;
-        if !is_built_on && ours.claimed_at >= theirs.claimed_at {
-            return Ok(here);
-        }
-    }
-    project
-        .store
-        .import_receipts(on_remote.receipts(commits.objects))?;
-    import(project, work.commit)?;
-    Ok(Some(KeptWork {
-        commit: work.commit,
-        bases: vec![work.base],
-        stacked_on: Vec::new(),
-        submission: None,
-        claimed_at: theirs.claimed_at,
-    }))
-}
-
-fn import(project: &Project, commit: CommitId) -> Result<()> {
-    let lock = project.locks.take(LockName::Workspaces)?;
-    Ok(project.backends.open(&lock)?.import_work(commit)?)
-}
-
-/// The work of the last claim on this task that did any, unless that has landed or is gone.
-fn kept_work(project: &Project, task: &ClaimedTask, trunk: CommitId) -> Result<Option<KeptWork>> {
-    let context = project.home.context();
-    let commits = context.commits()?;
-    let plans = &commits.snapshot_at(Some(trunk))?.set;
-    let Some(id) = plans.lookup(&task.file, &task.id) else {
-        return Ok(None);
-    };
-    for last in context.claim_reader()?.on_task(plans, id)?.iter().rev() {
-        let Some((branch, ending)) = last.branch().zip(last.phase().ending()) else {
-            continue;
-        };
-        let recorded = match (ending.outcome, ending.cleanup) {
-            (Outcome::Undone | Outcome::Finished | Outcome::Released { work: None }, _) => continue,
-            (Outcome::Released { work: Some(work) }, Cleanup::Keep | Cleanup::KeepUntilLanded) => {
-                work
-            }
-            _ => return Ok(None),
-        };
-        let layout = context.layout()?;
-        let on_branch = layout.branch(&branch.name)?;
-        let head = layout
-            .checkout(&last.workspace)
-            .and_then(|checkout| checkout.head);
-        // Its owner may have gone on with another branch, or with none.
-        let has_it = |tip: Option<_>| {
-            tip.is_some_and(|tip| commits.is_ancestor(recorded, tip).unwrap_or(false))
-        };
-        // jj rebases the work with a trunk that is rewritten, and the backend undoes that in the new workspace.
-        let change = |commit| Some(commits.objects.commit(commit).ok()?.lasting_id());
-        let is_rebased = on_branch.is_some_and(|tip| change(tip) == change(recorded));
-        let commit = if is_rebased || (has_it(head) && !has_it(on_branch)) {
-            Some(recorded)
-        } else {
-            on_branch
-        };
-        return Ok(commit.map(|commit| KeptWork {
-            commit,
-            bases: branch.bases.clone(),
-            stacked_on: branch.stacked_on.clone(),
-            submission: branch.submission.clone(),
-            claimed_at: last.terms.claimed_at,
-        }));
-    }
-    Ok(None)
 }

@@ -17,6 +17,9 @@ pub(super) fn clear_workspace(
     let Some(branch) = claim.branch().cloned() else {
         return Ok(());
     };
+    if project.workspaces.is_passed_on(claim)? {
+        return Ok(());
+    }
     end_jobs(project, claim)?;
     let backend = project.backends.open(lock)?;
     let (stand_ins, bases) = stand_ins_and_bases(project, &branch)?;

@@ -217,6 +217,30 @@ impl Workspaces {
         Ok(())
     }
 
+    /// The ended claims whose workspaces are kept, oldest first.
+    pub(crate) fn with_kept_work(&self) -> Result<Vec<ClaimRecord>> {
+        let mut claims = Vec::new();
+        for entry in fs::read_dir(self.folder()?).into_iter().flatten().flatten() {
+            let branch = branch_for(&entry.file_name().to_string_lossy());
+            claims.extend(
+                self.store
+                    .of_branch(&branch)?
+                    .filter(ClaimRecord::has_kept_work),
+            );
+        }
+        claims.sort_by_key(ClaimRecord::number);
+        Ok(claims)
+    }
+
+    /// Whether a later claim has taken its workspace over.
+    pub(crate) fn is_passed_on(&self, claim: &ClaimRecord) -> Result<bool> {
+        let Some(branch) = claim.branch() else {
+            return Ok(false);
+        };
+        let last = self.store.of_branch(&branch.name)?;
+        Ok(last.is_some_and(|last| last.number() != claim.number()))
+    }
+
     /// The names of the folders in which tasks' workspaces may be.
     pub(crate) fn folder_names(&self) -> Result<Vec<String>> {
         let entries = fs::read_dir(self.folder()?).into_iter().flatten().flatten();
@@ -355,5 +379,5 @@ fn has_mark(workspace: &Workspace, claim: &ClaimRecord) -> Option<bool> {
     let mark = fs::read(workspace.claim_mark())
         .ok()
         .filter(|mark| !mark.is_empty())?;
-    Some(mark == claim.terms.token.as_str().as_bytes())
+    Some(mark == claim.mark().as_str().as_bytes())
 }
