@@ -142,6 +142,15 @@ impl Error {
         matches!(self, Error::Engine(vined_engine::Error::TrunkConfig { .. }))
     }
 
+    /// Whether a caller has named no claim that holds.
+    pub(crate) fn is_for_lack_of_a_claim(&self) -> bool {
+        match self {
+            Error::NoClaim { .. } | Error::WorkspaceOfEndedClaim { .. } => true,
+            Error::Engine(cause) => cause.is_unknown_name(),
+            _ => false,
+        }
+    }
+
     /// Whether the forge has refused a request for a reason that may hold for just one pull request.
     pub fn is_about_one_pull_request(&self) -> bool {
         matches!(self, Error::Forge(vined_forge::Error::Refused { .. }))

@@ -2,13 +2,15 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
-use vined_engine::{Claim, ClaimState, Explain};
-use vined_store::{ClaimNumber, ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, TaskBranch};
+use vined_engine::{Claim, ClaimState, Explain, TaskName};
+use vined_store::{
+    ClaimNumber, ClaimRecord, ClaimedTask, Leaving, Phase, Receipt, ReceiptKind, TaskBranch,
+};
 
 use super::{
     at_rest::lock_at_rest,
     closing::{close, put_status_back},
-    lookup::{Mine, own_claim},
+    lookup::{Mine, names, names_task, own_claim},
     recovery::recover,
 };
 use crate::{
@@ -48,7 +50,58 @@ enum Manner<'a> {
 }
 
 pub fn release(project: &Project, mine: Mine<'_>, how: &Release) -> Result<Released> {
-    release_claim(project, &own_claim(project, mine)?, how)
+    match own_claim(project, mine) {
+        Err(error) if how.discard && how.blocked.is_none() && error.is_for_lack_of_a_claim() => {
+            discard_kept_work(project, mine)?.ok_or(error)
+        }
+        claim => release_claim(project, &claim?, how),
+    }
+}
+
+/// For a task that nobody has claimed. Returns `None` if no work is kept for it, here or on the remote.
+fn discard_kept_work(project: &Project, mine: Mine<'_>) -> Result<Option<Released>> {
+    let here = project
+        .store
+        .of_workspace(&project.caller.workspace()?.root)?;
+    let mut claims = match (mine.task, here) {
+        (Some(task), _) => {
+            let mut claims = project.store.on_id(TaskName::parse(task).id)?;
+            claims.extend(project.workspaces.with_kept_work()?);
+            claims.retain(|claim| names(&project.caller, task, claim));
+            claims
+        }
+        (None, Some(claim)) => vec![claim],
+        (None, None) => return Ok(None),
+    };
+    claims.sort_by_key(ClaimRecord::number);
+    claims.dedup_by_key(|claim| claim.number());
+    claims.retain(ClaimRecord::has_kept_work);
+
+    // The remote comes first, so that a second try still finds the work here if that cannot be reached.
+    let is_meant = |task: &ClaimedTask| match mine.task {
+        Some(name) => names_task(&project.caller, name, &task.into()),
+        None => claims.iter().any(|claim| claim.task() == task),
+    };
+    let mut discarded = project.team.discard_kept_work(is_meant)?;
+    for mut claim in claims {
+        discarded = Some(Claim::from(&claim));
+        if !project.workspaces.is_passed_on(&claim)? {
+            close_pull_request(project, &claim);
+        }
+        let receipt = Receipt {
+            reason: Some("its kept work was discarded".into()),
+            ..Receipt::of(&claim, ReceiptKind::Released)
+        };
+        project
+            .store
+            .change_with_receipt(&mut claim, &receipt, ClaimRecord::discard_kept_work)?;
+        close(project, &claim)?;
+    }
+    Ok(discarded.map(|claim| Released {
+        claim,
+        kept: false,
+        pending: false,
+    }))
 }
 
 /// Releases the claims whose leases have run out, here and on the remote.

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use jiff::{SignedDuration, Timestamp};
 use vined_engine::{Claim, Trunk};
 use vined_store::{
-    ClaimNumber, ClaimRecord, Note, Outcome, Phase, Receipt, ReceiptKind, RemoteClaim, RemotePhase,
-    Resume,
+    ClaimNumber, ClaimRecord, ClaimedTask, Note, Outcome, Phase, Receipt, ReceiptKind, RemoteClaim,
+    RemotePhase, Resume,
 };
 use vined_sys::Lock;
 use vined_vcs::{
@@ -106,6 +106,25 @@ impl Team {
                 "other clones do not see the state of {task}: {error}"
             ));
         }
+    }
+
+    /// Removes the work that the remote keeps for the tasks that `is_meant` picks. Returns a claim that had left some.
+    pub(crate) fn discard_kept_work(
+        &self,
+        is_meant: impl Fn(&ClaimedTask) -> bool,
+    ) -> Result<Option<Claim>> {
+        let Some(mut sync) = self.begin()? else {
+            return Ok(None);
+        };
+        let mut discarded = None;
+        for kept in sync.view.refs.kept.values() {
+            if is_meant(&kept.claim.task()) {
+                sync.changes.insert(kept.name.clone(), None);
+                discarded = Some(kept.claim.clone().into());
+            }
+        }
+        sync.push()?;
+        Ok(discarded)
     }
 
     /// Frees the stale claims of other clones. One that is renewed just then stays.
