@@ -19,6 +19,7 @@ mod worker;
 
 pub use self::{
     account::Usage,
+    prompts::shipped_roles,
     renderer::{Line, LineKind, LogRenderer},
     supervisor::{Supervisor, WorkerOutcome},
     worker::Worker,

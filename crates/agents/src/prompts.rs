@@ -49,6 +49,11 @@ const ROLES: [(&str, &str); 9] = [
     ),
 ];
 
+/// The roles that need no table in `vine.toml`.
+pub fn shipped_roles<'a>() -> impl Iterator<Item = &'a str> {
+    ROLES.iter().map(|&(name, _)| name)
+}
+
 pub(crate) fn of_role(role: &str) -> Option<&'static str> {
     ROLES
         .iter()

@@ -11,6 +11,8 @@ use vined_work::{
     trunk::{plans_by_path, with_status},
 };
 
+use crate::preflight::warn_of_unknown_roles;
+
 /// Each round reads every plan, so a very long chain is cut off.
 const MAX_ROUNDS: usize = 200;
 
@@ -21,9 +23,12 @@ pub struct DryRun {
     pub truncated: bool,
 }
 
-pub fn dry_run(client: &Client, conditions: &[String]) -> Result<DryRun> {
+/// With `jobs`, no round has more tasks than that.
+pub fn dry_run(client: &Client, conditions: &[String], jobs: Option<usize>) -> Result<DryRun> {
+    let project = Project::open(client)?;
     let context = client.context();
-    let trunk = context.required_trunk(Project::open(client)?.upstream())?;
+    let trunk = context.required_trunk(project.upstream())?;
+    warn_of_unknown_roles(&project)?;
     let snapshot = context.commits()?.snapshot_at(Some(trunk.tip))?;
     let claims = vined_engine::current_claims(&context)?;
     let mut plans = plans_by_path(&snapshot.set);
@@ -40,6 +45,7 @@ pub fn dry_run(client: &Client, conditions: &[String]) -> Result<DryRun> {
                 .iter()
                 .all(|claim| claim.task() != TaskRef::of(&set, id))
         });
+        ready.truncate(jobs.unwrap_or(usize::MAX));
         if ready.is_empty() {
             return Ok(DryRun {
                 rounds,

@@ -13,6 +13,7 @@ mod pause;
 pub mod planning;
 mod pool;
 
+mod preflight;
 mod report;
 mod round;
 mod scheduler;
@@ -29,8 +30,8 @@ use std::{
 };
 
 use vined_client::{Client, Mode};
-use vined_engine::{Claim, Report, TaskRef, count, current_claims};
-use vined_format::{Scope, Status};
+use vined_engine::{Claim, Report, TaskRef, current_claims};
+use vined_format::Scope;
 use vined_queue::{Activity, follow_remote};
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
@@ -113,7 +114,7 @@ pub fn run(
     let token = Token::random()?;
     // One engine for the whole run stays warm, and needs no daemon.
     let project = &Project::open(&client.with_mode(Mode::InProcess))?.for_run(token.clone())?;
-    check_workers(project, options)?;
+    preflight::check_workers(project, &options.command)?;
     let _lock = take_over(project, &token)?;
     let _running = project.locks().running()?;
     // A missing token would otherwise show only when the first work is done.
@@ -125,7 +126,8 @@ pub fn run(
     }
     await_orphans(project)?;
     recover(project)?;
-    warn_of_tasks_left_out(project)?;
+    preflight::warn_of_tasks_left_out(project)?;
+    preflight::warn_of_unknown_roles(project)?;
 
     let tally = totals::Tally::begin(project, options.budget)?;
     let on_progress = &|progress| {
@@ -158,62 +160,6 @@ pub fn run(
     let summed_up = sum_up(project, &mut report);
     report.error = error.or(summed_up.err()).map(Report::from);
     Ok(report)
-}
-
-/// A program that does not exist would otherwise fail every task in turn.
-fn check_workers(project: &Project, options: &Options) -> Result<()> {
-    let workers = project
-        .trunk()
-        .policy_at(&project.trunk().current()?)?
-        .workers;
-    let mut has_any = false;
-    for role in workers
-        .roles
-        .keys()
-        .map(|name| Some(name.as_str()))
-        .chain([None])
-    {
-        // A run has no use for the planner.
-        if role != Some(planning::ROLE) {
-            has_any |= worker_run::worker_for(project, &workers, role, &options.command)?.is_some();
-        }
-    }
-    if has_any {
-        Ok(())
-    } else {
-        Err(Error::NoWorker)
-    }
-}
-
-/// Whoever forgets to commit the plan would otherwise find that out in the morning.
-fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
-    let trunk = project.trunk().current()?;
-    let context = project.caller().context();
-    let on_trunk = context.commits()?.snapshot_at(Some(trunk.tip))?;
-    let is_on_trunk = |file, id| {
-        let plan = on_trunk.set.find(file);
-        plan.is_some_and(|plan| on_trunk.set.plan(plan).get(id).is_some())
-    };
-    let here = &context.snapshot()?.set;
-    let left_out: Vec<_> = here
-        .indices()
-        .flat_map(|plan| {
-            here.plan(plan)
-                .nodes()
-                .map(move |node| (here.path(plan), node))
-        })
-        .filter(|(_, node)| node.status().is_some_and(Status::is_pending))
-        .filter(|(file, node)| !is_on_trunk(file, node.id()))
-        .collect();
-    if let Some((file, node)) = left_out.first() {
-        project.warn(&format!(
-            "the run leaves out {} that you have not committed to `{}`, starting with {file}#{}",
-            count(left_out.len(), "task"),
-            trunk.name,
-            node.id()
-        ));
-    }
-    Ok(())
 }
 
 /// A run that was killed may have left git filling or removing a workspace, and its claim can only then be undone.

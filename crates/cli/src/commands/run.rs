@@ -21,9 +21,9 @@ Example:
   vine run --jobs 3 --timeout 30m -- my-agent --headless"
 )]
 pub(crate) struct Args {
-    /// How many workers run at once
-    #[arg(long, short, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
-    jobs: u16,
+    /// How many workers run at once [default: 1]
+    #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
     /// How often a task is tried again before it is blocked
     #[arg(long, value_name = "N", default_value_t = 2)]
     retries: usize,
@@ -66,13 +66,13 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     } = args;
     if dry_run {
         return ui.result(
-            &vined_swarm::dry_run(client, &filter.conditions)?,
-            show_rehearsal,
+            &vined_swarm::dry_run(client, &filter.conditions, jobs.map(Into::into))?,
+            show_dry_run,
         );
     }
     catch_interrupts();
     let options = Options {
-        jobs: jobs.into(),
+        jobs: jobs.map_or(1, Into::into),
         retries,
         timeout,
         watch,
@@ -149,7 +149,7 @@ fn show_report(ui: &mut Ui, report: &RunReport) {
     }
 }
 
-fn show_rehearsal(ui: &mut Ui, dry_run: &DryRun) {
+fn show_dry_run(ui: &mut Ui, dry_run: &DryRun) {
     for (number, round) in dry_run.rounds.iter().enumerate() {
         ui.section(&format!("Round {}", number + 1), rows::tasks(round));
     }

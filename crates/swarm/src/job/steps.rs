@@ -1,7 +1,7 @@
 //! Setting a task up, running its worker, and finishing it.
 
 use vined_agents::{Worker, WorkerOutcome};
-use vined_engine::Explain;
+use vined_engine::{Explain, some_of};
 use vined_format::Status;
 use vined_queue::{Landed, take_in_trunk};
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
@@ -158,7 +158,16 @@ impl Job<'_> {
             return Ok(Outcome::Queued);
         }
         Ok(match finish(project, &self.claim, None)? {
-            Done::Finished(_) => Outcome::Queued,
+            Done::Finished(finished) => {
+                if !finished.outside_footprint.is_empty() {
+                    project.warn(&format!(
+                        "{} has changed what its `@touches` does not cover: {}",
+                        self.claim.task(),
+                        some_of(&finished.outside_footprint)
+                    ));
+                }
+                Outcome::Queued
+            }
             // The next brief has a failed gate's output, and needs no way out.
             Done::Stopped(gate @ Rejection::GateFailed { .. }) => {
                 failed(gate.explain().cause().into(), Cause::Gate)

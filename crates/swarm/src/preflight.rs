@@ -1,0 +1,106 @@
+//! What is better found out before a run begins than in the morning.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ffi::OsString,
+};
+
+use vined_agents::shipped_roles;
+use vined_engine::{TaskRef, count};
+use vined_format::Status;
+use vined_work::{Error, Project, Result};
+
+use crate::{planning, worker_run};
+
+/// A program that does not exist would otherwise fail every task in turn.
+pub(crate) fn check_workers(project: &Project, command: &[OsString]) -> Result<()> {
+    let workers = project
+        .trunk()
+        .policy_at(&project.trunk().current()?)?
+        .workers;
+    let mut has_any = false;
+    for role in workers
+        .roles
+        .keys()
+        .map(|name| Some(name.as_str()))
+        .chain([None])
+    {
+        // A run has no use for the planner.
+        if role != Some(planning::ROLE) {
+            has_any |= worker_run::worker_for(project, &workers, role, command)?.is_some();
+        }
+    }
+    if has_any {
+        Ok(())
+    } else {
+        Err(Error::NoWorker)
+    }
+}
+
+/// Whoever forgets to commit the plan would otherwise find that out in the morning.
+pub(crate) fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
+    let trunk = project.trunk().current()?;
+    let context = project.caller().context();
+    let on_trunk = context.commits()?.snapshot_at(Some(trunk.tip))?;
+    let is_on_trunk = |file, id| {
+        let plan = on_trunk.set.find(file);
+        plan.is_some_and(|plan| on_trunk.set.plan(plan).get(id).is_some())
+    };
+    let here = &context.snapshot()?.set;
+    let left_out: Vec<_> = here
+        .indices()
+        .flat_map(|plan| {
+            here.plan(plan)
+                .nodes()
+                .map(move |node| (here.path(plan), node))
+        })
+        .filter(|(_, node)| node.status().is_some_and(Status::is_pending))
+        .filter(|(file, node)| !is_on_trunk(file, node.id()))
+        .collect();
+    if let Some((file, node)) = left_out.first() {
+        project.warn(&format!(
+            "the run leaves out {} that you have not committed to `{}`, starting with {file}#{}",
+            count(left_out.len(), "task"),
+            trunk.name,
+            node.id()
+        ));
+    }
+    Ok(())
+}
+
+/// A mistyped role would otherwise get the general worker in silence.
+pub(crate) fn warn_of_unknown_roles(project: &Project) -> Result<()> {
+    let trunk = project
+        .home()
+        .context()
+        .required_trunk(project.upstream())?;
+    let configured = project.trunk().policy_at(&trunk)?.workers.roles;
+    let plans = &project
+        .home()
+        .context()
+        .commits()?
+        .snapshot_at(Some(trunk.tip))?
+        .set;
+    let known: BTreeSet<_> = configured
+        .keys()
+        .map(String::as_str)
+        .chain(shipped_roles())
+        .collect();
+
+    let mut unknown = BTreeMap::new();
+    for id in plans.indices().flat_map(|plan| plans.node_ids(plan)) {
+        let node = plans.node(id);
+        if let Some(role) = node.role().filter(|role| !known.contains(role))
+            && node.status().is_some_and(Status::is_pending)
+        {
+            unknown
+                .entry(role)
+                .or_insert_with(|| TaskRef::of(plans, id));
+        }
+    }
+    let roles = Vec::from_iter(known).join(", ");
+    for (role, task) in unknown {
+        project.warn(&format!("{task} has `@role({role})`, which `{}` does not define, so it gets the general worker; the roles are {roles}", trunk.name));
+    }
+    Ok(())
+}
