@@ -59,7 +59,7 @@ pub struct Process {
     may_prompt: bool,
     is_uninterrupted: bool,
     register: Option<Register>,
-    purpose: Option<String>,
+
     is_watched: bool,
 }
 
@@ -126,7 +126,7 @@ impl Process {
             may_prompt: false,
             is_uninterrupted: false,
             register: None,
-            purpose: None,
+
             is_watched: false,
         }
     }
@@ -200,12 +200,8 @@ impl Process {
     }
 
     /// Lets [`end_processes_of`] find all that it leaves running. Nothing else on this machine may have that `purpose`.
-    pub fn started_for(self, purpose: String) -> Process {
-        let process = self.env(PURPOSE_VARIABLE, &purpose);
-        Process {
-            purpose: Some(purpose),
-            ..process
-        }
+    pub fn started_for(self, purpose: &str) -> Process {
+        self.env(PURPOSE_VARIABLE, purpose)
     }
 
     pub fn program(&self) -> &OsStr {
@@ -259,11 +255,11 @@ impl Process {
         self.is_watched = true;
         let file = sharing::open_or_create(log, File::options().append(true))
             .map_err(Error::io("write", log))?;
-        let purpose = self.purpose.clone().unwrap_or_default();
+
         let mut has_lost_jobs = false;
         let mut wait_for_jobs = |group| {
             let started = Instant::now();
-            while !has_lost_jobs && is_any_in_group(&purpose, group) {
+            while !has_lost_jobs && is_any_in_group(group) {
                 thread::sleep(TICK);
                 has_lost_jobs = started.elapsed() > TIME_TO_DETACH;
             }

@@ -64,13 +64,23 @@ pub fn end_processes_of(purpose: &str) {
     }
 }
 
-/// Whether anything that was started for `purpose` is alive in the process group `group`.
-pub(super) fn is_any_in_group(purpose: &str, group: u32) -> bool {
+/// Whether any process of the group `group` has yet to end.
+pub(super) fn is_any_in_group(group: u32) -> bool {
+    use sysinfo::{ProcessRefreshKind, ProcessStatus, ProcessesToUpdate, System};
+    let Ok(mut system) = System::new() else {
+        return false;
+    };
+    let wanted = ProcessRefreshKind::nothing().without_tasks();
+    system.refresh_processes_specifics(ProcessesToUpdate::All, true, wanted);
     let group = Pid::from_raw(group.cast_signed());
-    let found = processes_with(&format!("{PURPOSE_VARIABLE}={purpose}"));
-    found
-        .into_iter()
-        .any(|pid| getpgid(Some(pid)).ok() == group)
+    system.processes().values().any(|process| {
+        let has_ended = matches!(
+            process.status(),
+            ProcessStatus::Zombie | ProcessStatus::Dead
+        );
+        let pid = Pid::from_raw(process.pid().as_u32().cast_signed());
+        !has_ended && pid.is_some() && getpgid(pid).ok() == group
+    })
 }
 
 /// Kills every process that has `variable` set to `token`, with the groups that they lead. A random token makes it

@@ -40,7 +40,7 @@ pub(super) fn kept_work(
         return Ok(None);
     };
     let mut earlier = context.claim_reader()?.on_task(plans, id)?;
-    if earlier.is_empty() {
+    if earlier.iter().all(|claim| claim.phase().is_live()) {
         // Its id may have been renamed since.
         earlier = project.workspaces.with_kept_work()?;
         earlier.retain(|claim| claim.task().locate(plans) == Some(id));

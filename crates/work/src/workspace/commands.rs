@@ -61,7 +61,7 @@ impl Commands {
     pub(crate) fn set_up(&self, target: RunTarget<'_>, process: Process) -> Result<(Ended, bool)> {
         let process = self
             .prepare(target, process)?
-            .started_for(target.services());
+            .started_for(&target.services());
         let log = self.logs.next(target, "setup")?;
         let SetUp {
             exit,
@@ -86,7 +86,7 @@ impl Commands {
             .env("VINE_TASKS", tasks.join("\n"))
             .env("VINE_AGENT", owner)
             .env("VINE_SLOT", self.slots.of(target.root())?.to_string());
-        Ok(self.confine(process.started_for(target.jobs())))
+        Ok(self.confine(process.started_for(&target.jobs())))
     }
 
     /// What holds for every command that users configure, even one that runs for no task.
