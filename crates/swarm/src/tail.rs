@@ -1,11 +1,12 @@
 //! `vine tail`: following the logs of workers.
 
-use std::{collections::BTreeMap, fs::File, io::Read, os::unix::fs::MetadataExt, time::Duration};
+use std::{collections::BTreeMap, fs::File, io::Read, time::Duration};
 
 use serde::Serialize;
 use vined_agents::{Line, LogRenderer};
 use vined_engine::{TaskName, TaskRef};
 use vined_store::ClaimRecord;
+use vined_sys::platform::file_id;
 use vined_work::{
     Project, Result,
     claim::{check_exists, names},
@@ -136,7 +137,7 @@ impl Followed {
                 .metadata()
                 .ok()
                 .zip(file.metadata().ok())
-                .is_some_and(|(named, open)| named.ino() != open.ino());
+                .is_some_and(|(named, open)| file_id(&named) != file_id(&open));
             match file.read(&mut chunk).unwrap_or(0) {
                 0 if is_moved => self.file = None,
                 0 if has_successor => {

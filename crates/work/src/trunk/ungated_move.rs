@@ -5,13 +5,12 @@
 
 use std::{
     fs::{self, File},
-    os::unix::fs::FileExt,
     path::{Path, PathBuf},
 };
 
 use vined_engine::Commits;
 use vined_store::{ClaimRecord, Step};
-use vined_sys::sharing;
+use vined_sys::{platform, sharing};
 use vined_vcs::{
     BranchName, CommitId,
     write::{Advance, Backend, UngatedTrunkMove},
@@ -96,7 +95,7 @@ impl TrunkMoveCheck {
         // The line is written over the last in one piece, so the file is never empty and needs no new space.
         let line = format!("{tip} {name}\n");
         let file = sharing::open_or_create(&self.last_seen, File::options().write(true));
-        let written = file.and_then(|file| file.write_all_at(line.as_bytes(), 0));
+        let written = file.and_then(|file| platform::write_all_at(&file, line.as_bytes(), 0));
         Ok(written.map_err(vined_sys::Error::io("write", &self.last_seen))?)
     }
 

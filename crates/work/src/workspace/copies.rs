@@ -4,13 +4,15 @@ use std::{
     collections::BTreeSet,
     ffi::OsStr,
     fs, io,
-    os::unix::{ffi::OsStrExt, fs::symlink},
     path::{Path, PathBuf},
     time::{Duration, SystemTime},
 };
 
 use ignore::{WalkBuilder, gitignore::Gitignore};
-use vined_sys::file;
+use vined_sys::{
+    file,
+    platform::{bytes_of, path_of, symlink},
+};
 use vined_vcs::{Workspace, write::ignored_paths};
 
 use crate::Result;
@@ -44,7 +46,7 @@ pub(super) fn copy_ignored_files(
     }
 
     // The list comes first, so that no copy is ever there without being on it.
-    let names = files.iter().map(|path| path.as_os_str().as_bytes());
+    let names = files.iter().map(bytes_of);
     fs::write(&list, names.collect::<Vec<_>>().join(&0))
         .map_err(vined_sys::Error::io("write", list))?;
     for path in &files {
@@ -60,7 +62,7 @@ pub(crate) fn copied(workspace: &Workspace) -> BTreeSet<PathBuf> {
     let names = list
         .split(|&byte| byte == 0)
         .filter(|name| !name.is_empty());
-    names.map(|name| OsStr::from_bytes(name).into()).collect()
+    names.map(path_of).collect()
 }
 
 fn modified(path: &Path) -> Option<SystemTime> {

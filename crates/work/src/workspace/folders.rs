@@ -6,7 +6,6 @@
 
 use std::{
     fs, io,
-    os::unix::fs::symlink,
     path::{Path, PathBuf},
 };
 
@@ -15,7 +14,7 @@ use vined_edit::Target;
 use vined_engine::{Explain, TaskRef, moved_workspace};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Ending, Removal, TaskBranch};
-use vined_sys::{Lock, file, sharing};
+use vined_sys::{Lock, file, platform::symlink, sharing};
 use vined_vcs::{BranchName, CommitId, Workspace, write::Backend};
 
 use super::clean::Clean;

@@ -1,11 +1,8 @@
 //! Files that must not reach the trunk as they are, whatever the gates say.
 
-use std::{
-    ffi::OsString,
-    os::unix::ffi::OsStringExt,
-    path::{Component, Path, PathBuf},
-};
+use std::path::{Component, Path, PathBuf};
 
+use vined_sys::platform::path_of;
 use vined_vcs::{ChangedFile, FileKind, Objects, Workspace, write::lfs_paths};
 
 use super::copies::copied;
@@ -34,7 +31,7 @@ pub fn screen(
         let Some(link) = change.new.filter(|new| new.kind == FileKind::Symlink) else {
             continue;
         };
-        let target = PathBuf::from(OsString::from_vec(objects.blob(link.id)?));
+        let target = path_of(objects.blob(link.id)?);
         let replaces_files = changes
             .iter()
             .any(|other| other.old.is_some() && other.path.starts_with(&change.path));

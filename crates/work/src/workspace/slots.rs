@@ -6,11 +6,10 @@
 use std::{
     collections::HashMap,
     fs,
-    os::unix::fs::symlink,
     path::{Path, PathBuf},
 };
 
-use vined_sys::{file, sharing};
+use vined_sys::{file, platform::symlink, sharing};
 
 use crate::{
     Result,
