@@ -82,23 +82,26 @@ self.$($name).+.to_owned()
     }
 }
 
-#[test]
-fn the_trunks_keys_hold_on_any_branch() {
-    let team = "claims.remote = 'origin'\n";
-    let other = "claims.remote = 'mirror'\n";
-    let pulls = "land.via = 'pull-request'\nforge.depth = 1\n";
-    let both = &format!("{team}{pulls}");
-    for (checkout, trunk, at_fork, expected) in [
-        ("", team, "", team),
-        ("", team, team, team),
-        (other, team, team, team),
-        (team, "", team, ""),
-        (team, "", "", team),
-        (team, pulls, "", both),
-        ("", "trunk = 'develop'", "", "trunk = 'develop'"),
-    ] {
-        let parse = |text: &str| crate::Config::parse(text.into()).unwrap().upstream();
-        let found = parse(checkout).under(&parse(trunk), &parse(at_fork));
-        assert_eq!(found, parse(expected), "{checkout:?} under {trunk:?}");
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_trunks_keys_hold_on_any_branch() {
+        let team = "claims.remote = 'origin'\n";
+        let other = "claims.remote = 'mirror'\n";
+        let pulls = "land.via = 'pull-request'\nforge.depth = 1\n";
+        let both = &format!("{team}{pulls}");
+        for (checkout, trunk, at_fork, expected) in [
+            ("", team, "", team),
+            ("", team, team, team),
+            (other, team, team, team),
+            (team, "", team, ""),
+            (team, "", "", team),
+            (team, pulls, "", both),
+            ("", "trunk = 'develop'", "", "trunk = 'develop'"),
+        ] {
+            let parse = |text: &str| crate::Config::parse(text.into()).unwrap().upstream();
+            let found = parse(checkout).under(&parse(trunk), &parse(at_fork));
+            assert_eq!(found, parse(expected), "{checkout:?} under {trunk:?}");
+        }
     }
 }
