@@ -14,10 +14,11 @@ use vined_work::{
 };
 
 use crate::{
-    Activity, LandOutcome, Landing, Selection,
+    Activity, LandOutcome, Landing,
     entry::{Entry, Source},
     holding::settle_if_possible,
     machine::{Action, Event, Queue},
+    selection::Selection,
     stack::Stack,
 };
 

@@ -22,8 +22,9 @@ use vined_work::{
 
 use self::{turn::Turn, view::View};
 use crate::{
-    Activity, EntryId, LandOutcome, Landed, Landing, Selection,
+    Activity, EntryId, LandOutcome, Landed, Landing,
     holding::{hold, release_unwanted},
+    selection::Selection,
 };
 
 struct Turns<'a> {
