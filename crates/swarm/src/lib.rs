@@ -7,15 +7,17 @@ mod choice;
 mod dry_run;
 mod events;
 mod job;
+mod options;
 mod outage;
 mod pace;
 mod pause;
 pub mod planning;
 mod pool;
-
 mod preflight;
+mod progress;
 mod report;
 mod round;
+mod run;
 mod scheduler;
 mod spending;
 mod stalls;
@@ -23,213 +25,15 @@ mod tail;
 mod totals;
 mod worker_run;
 
-use std::{
-    ffi::OsString,
-    io::{Read, Seek, Write},
-    time::Duration,
-};
-
-use vined_client::{Client, Mode};
-use vined_engine::{Claim, Report, TaskRef, current_claims};
-use vined_format::Scope;
-use vined_queue::{Activity, follow_remote};
-use vined_store::ClaimRecord;
-use vined_sys::{Cancellation, Lock, Token, end_processes_with};
-use vined_work::{Error, Project, RUN_VARIABLE, Result, recover, register_of_runs};
-
-use crate::pool::Run;
-
 pub use crate::{
     choice::{Candidate, choose},
     dry_run::{DryRun, dry_run},
     events::{Action, End, Event, Outlook},
+    options::Options,
+    progress::{Progress, Step},
     report::{RunReport, Stopped},
+    run::run,
     scheduler::{Scheduler, Settings},
     tail::{WorkerLine, tail},
     totals::{RunTotals, last_lines, run_totals},
 };
-
-#[derive(Clone, Debug)]
-pub struct Options {
-    pub jobs: usize,
-    /// How often a task is tried again before it is blocked.
-    pub retries: usize,
-    /// For one try of one worker.
-    pub timeout: Option<Duration>,
-    /// Goes on when there is no work, and waits for more.
-    pub watch: bool,
-    /// Takes it for a failure if a worker changes nothing.
-    pub require_changes: bool,
-    /// In US dollars. No worker is started once the workers have cost this much.
-    pub budget: Option<f64>,
-    pub conditions: Vec<String>,
-    pub owner: Option<String>,
-    /// The program and its arguments. With none, the trunk's settings name them.
-    pub command: Vec<OsString>,
-}
-
-/// What a run is at, for a display.
-#[derive(Clone, Debug)]
-pub enum Progress {
-    Task(TaskRef, Step),
-    /// `None` when a landing has ended.
-    Queue(Option<Activity>),
-    /// The tasks of other runs, while this one has nothing to do but wait for them.
-    Awaiting(Vec<TaskRef>),
-    /// With the last error, or with none once it is over.
-    Outage(Option<String>),
-    /// No worker starts for this long.
-    Paused(Duration),
-    /// What the workers have cost so far, in US dollars.
-    Cost(f64),
-}
-
-#[derive(Clone, Debug)]
-pub enum Step {
-    SettingUp,
-    /// With the number of the try, from 1.
-    Working(usize),
-    /// Its worker has succeeded, and the gates are next.
-    Checking,
-    Queued,
-    /// It stays queued, for this reason.
-    Stalled(String),
-    /// A try has failed.
-    Failed(String),
-    /// Its worker's context is full, and a fresh one is next.
-    HandedOver,
-    RateLimited(String),
-    Landed,
-    Blocked(String),
-    /// Left as it is, for this reason.
-    Left(String),
-}
-
-pub fn run(
-    client: &Client,
-    options: &Options,
-    on_progress: &(dyn Fn(Progress) + Sync),
-) -> Result<RunReport> {
-    vined_sys::host::raise_descriptor_limit();
-    let token = Token::random()?;
-    // One engine for the whole run stays warm, and needs no daemon.
-    let project = &Project::open(&client.with_mode(Mode::InProcess))?.for_run(token.clone())?;
-    preflight::check_workers(project, &options.command)?;
-    let _lock = take_over(project, &token)?;
-    let _running = project.locks().running()?;
-    // A missing token would otherwise show only when the first work is done.
-    if project.upstream().lands_by_pull_request() {
-        match project.forge()?.account().map_err(Error::from) {
-            Err(error) if options.watch && error.is_about_the_connection() => {}
-            account => drop(account?),
-        }
-    }
-    await_orphans(project)?;
-    recover(project)?;
-    preflight::warn_of_tasks_left_out(project)?;
-    preflight::warn_of_unknown_roles(project)?;
-
-    let tally = totals::Tally::begin(project, options.budget)?;
-    let on_progress = &|progress| {
-        tally.take_in(&progress);
-        on_progress(progress)
-    };
-    let mut report = RunReport::default();
-    let run = Run {
-        project,
-        options,
-        on_progress,
-        spending: Default::default(),
-
-        stalls: Default::default(),
-    };
-    let worked = run.work_through_plan(&mut report);
-    end_processes_with(RUN_VARIABLE, token.as_str());
-    report.cost = run.spending.total();
-    report.interrupted = Cancellation::interrupt().is_cancelled();
-    let error = worked
-        .err()
-        .filter(|error| !report.interrupted || matches!(error, Error::WorkerMovedTrunk { .. }));
-    let project = &project.winding_up()?;
-    let is_remote_gone = error.as_ref().is_some_and(Error::is_about_the_connection);
-    if let Err(error) = sign_off(project, is_remote_gone) {
-        project.warn(&format!(
-            "other clones do not see that this run has ended: {error}"
-        ));
-    }
-    let summed_up = sum_up(project, &mut report);
-    report.error = error.or(summed_up.err()).map(Report::from);
-    Ok(report)
-}
-
-/// A run that was killed may have left git filling or removing a workspace, and its claim can only then be undone.
-fn await_orphans(project: &Project) -> Result<()> {
-    for claim in project
-        .store()
-        .unfinished()?
-        .iter()
-        .filter(|claim| claim.terms.by_run)
-    {
-        project.locks().upkeep(&claim.terms.token)?;
-    }
-    Ok(())
-}
-
-/// Frees the last refs, tells other runs not to wait for what is left, and takes in what they have landed.
-fn sign_off(project: &Project, is_remote_gone: bool) -> Result<()> {
-    let attended = project
-        .store()
-        .live()?
-        .into_iter()
-        .filter(|claim| claim.is_attended);
-    let numbers: Vec<_> = attended.map(|claim| claim.number()).collect();
-    project
-        .store()
-        .change_all(&numbers, |mut claim: ClaimRecord| {
-            claim.is_attended = false;
-            Ok(claim)
-        })?;
-    if project.upstream().trunk_remote().is_none() || is_remote_gone {
-        return Ok(());
-    }
-    project.team().sync()?;
-    match follow_remote(project) {
-        // The user's own commits are theirs to bring together with the remote's.
-        Err(Error::Diverged { .. }) => Ok(()),
-        followed => followed,
-    }
-}
-
-/// Takes the lock, and ends the workers of a run that died holding it.
-fn take_over(project: &Project, token: &Token) -> Result<Lock> {
-    let lock = project.locks().try_run()?.ok_or(Error::AlreadyRunning)?;
-    register_of_runs(project.home().workspace()?).end_all();
-    let mut file = lock.file();
-    let mut exchange = || {
-        let mut last_token = String::new();
-        file.read_to_string(&mut last_token)?;
-        if !last_token.is_empty() {
-            end_processes_with(RUN_VARIABLE, &last_token);
-        }
-        file.rewind()?;
-        file.write_all(token.as_str().as_bytes())
-    };
-    exchange().map_err(vined_sys::Error::io(
-        "write",
-        project.home().workspace()?.state_dir(),
-    ))?;
-    Ok(lock)
-}
-
-fn sum_up(project: &Project, report: &mut RunReport) -> Result<()> {
-    let tip = project.trunk().current()?.tip;
-    let context = project.caller().context();
-    let plans = context.commits()?.snapshot_at(Some(tip))?;
-    report.complete = round::is_complete(&plans.set);
-    report.progress = plans.frontier(Scope::default()).progress.clone();
-    report.claims = current_claims(&context)?;
-    let is_submitted =
-        |claim: &&Claim| claim.pull_request.as_ref().is_some_and(|pull| !pull.closed);
-    report.submitted = report.claims.iter().filter(is_submitted).cloned().collect();
-    Ok(())
-}

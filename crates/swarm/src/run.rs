@@ -1,0 +1,142 @@
+//! One run, from taking its lock to its report.
+
+use std::io::{Read, Seek, Write};
+
+use vined_client::{Client, Mode};
+use vined_engine::{Claim, Report, current_claims};
+use vined_format::Scope;
+use vined_queue::follow_remote;
+use vined_store::ClaimRecord;
+use vined_sys::{Cancellation, Lock, Token, end_processes_with};
+use vined_work::{Error, Project, RUN_VARIABLE, Result, recover, register_of_runs};
+
+use crate::{Options, Progress, RunReport, pool::Run, preflight, round, totals};
+
+pub fn run(
+    client: &Client,
+    options: &Options,
+    on_progress: &(dyn Fn(Progress) + Sync),
+) -> Result<RunReport> {
+    vined_sys::host::raise_descriptor_limit();
+    let token = Token::random()?;
+    // One engine for the whole run stays warm, and needs no daemon.
+    let project = &Project::open(&client.with_mode(Mode::InProcess))?.for_run(token.clone())?;
+    preflight::check_workers(project, &options.command)?;
+    let _lock = take_over(project, &token)?;
+    let _running = project.locks().running()?;
+    // A missing token would otherwise show only when the first work is done.
+    if project.upstream().lands_by_pull_request() {
+        match project.forge()?.account().map_err(Error::from) {
+            Err(error) if options.watch && error.is_about_the_connection() => {}
+            account => drop(account?),
+        }
+    }
+    await_orphans(project)?;
+    recover(project)?;
+    preflight::warn_of_tasks_left_out(project)?;
+    preflight::warn_of_unknown_roles(project)?;
+
+    let tally = totals::Tally::begin(project, options.budget)?;
+    let on_progress = &|progress| {
+        tally.take_in(&progress);
+        on_progress(progress)
+    };
+    let mut report = RunReport::default();
+    let run = Run {
+        project,
+        options,
+        on_progress,
+        spending: Default::default(),
+
+        stalls: Default::default(),
+    };
+    let worked = run.work_through_plan(&mut report);
+    end_processes_with(RUN_VARIABLE, token.as_str());
+    report.cost = run.spending.total();
+    report.interrupted = Cancellation::interrupt().is_cancelled();
+    let error = worked
+        .err()
+        .filter(|error| !report.interrupted || matches!(error, Error::WorkerMovedTrunk { .. }));
+    let project = &project.winding_up()?;
+    let is_remote_gone = error.as_ref().is_some_and(Error::is_about_the_connection);
+    if let Err(error) = sign_off(project, is_remote_gone) {
+        project.warn(&format!(
+            "other clones do not see that this run has ended: {error}"
+        ));
+    }
+    let summed_up = sum_up(project, &mut report);
+    report.error = error.or(summed_up.err()).map(Report::from);
+    Ok(report)
+}
+
+/// A run that was killed may have left git filling or removing a workspace, and its claim can only then be undone.
+fn await_orphans(project: &Project) -> Result<()> {
+    for claim in project
+        .store()
+        .unfinished()?
+        .iter()
+        .filter(|claim| claim.terms.by_run)
+    {
+        project.locks().upkeep(&claim.terms.token)?;
+    }
+    Ok(())
+}
+
+/// Frees the last refs, tells other runs not to wait for what is left, and takes in what they have landed.
+fn sign_off(project: &Project, is_remote_gone: bool) -> Result<()> {
+    let attended = project
+        .store()
+        .live()?
+        .into_iter()
+        .filter(|claim| claim.is_attended);
+    let numbers: Vec<_> = attended.map(|claim| claim.number()).collect();
+    project
+        .store()
+        .change_all(&numbers, |mut claim: ClaimRecord| {
+            claim.is_attended = false;
+            Ok(claim)
+        })?;
+    if project.upstream().trunk_remote().is_none() || is_remote_gone {
+        return Ok(());
+    }
+    project.team().sync()?;
+    match follow_remote(project) {
+        // The user's own commits are theirs to bring together with the remote's.
+        Err(Error::Diverged { .. }) => Ok(()),
+        followed => followed,
+    }
+}
+
+/// Takes the lock, and ends the workers of a run that died holding it.
+fn take_over(project: &Project, token: &Token) -> Result<Lock> {
+    let lock = project.locks().try_run()?.ok_or(Error::AlreadyRunning)?;
+    register_of_runs(project.home().workspace()?).end_all();
+    let mut file = lock.file();
+    let mut exchange = || {
+        let mut last_token = String::new();
+        file.read_to_string(&mut last_token)?;
+        if !last_token.is_empty() {
+            end_processes_with(RUN_VARIABLE, &last_token);
+        }
+        file.rewind()?;
+        file.write_all(token.as_str().as_bytes())
+    };
+    exchange().map_err(vined_sys::Error::io(
+        "write",
+        project.home().workspace()?.state_dir(),
+    ))?;
+    Ok(lock)
+}
+
+fn sum_up(project: &Project, report: &mut RunReport) -> Result<()> {
+    let tip = project.trunk().current()?.tip;
+    let context = project.caller().context();
+    let plans = context.commits()?.snapshot_at(Some(tip))?;
+    report.complete = round::is_complete(&plans.set);
+    report.progress = plans.frontier(Scope::default()).progress.clone();
+    report.claims = current_claims(&context)?;
+    let is_submitted =
+        |claim: &&Claim| claim.pull_request.as_ref().is_some_and(|pull| !pull.closed);
+    report.submitted = report.claims.iter().filter(is_submitted).cloned().collect();
+    Ok(())
+}
