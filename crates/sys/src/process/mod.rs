@@ -1,6 +1,7 @@
 //! Running a child process.
 
 mod child;
+mod exit;
 mod observer;
 mod register;
 mod search;
@@ -29,6 +30,7 @@ use self::{
     watchdog::Watchdog,
 };
 pub use self::{
+    exit::Exit,
     observer::{Channel, Ending, Observer},
     register::Register,
     search::{
@@ -70,14 +72,6 @@ enum Input {
     Lock(File),
 }
 
-/// How a process ended. It prints as the end of a sentence: "exited with 1".
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Exit {
-    Code(i32),
-    Signal(i32),
-    TimedOut(Duration),
-}
-
 #[derive(Debug)]
 pub struct Output {
     pub exit: Exit,
@@ -92,26 +86,6 @@ pub struct SetUp {
     pub exit: Exit,
     /// Whether it had left jobs in its process group, which were ended with it.
     pub has_lost_jobs: bool,
-}
-
-impl Exit {
-    pub fn is_success(self) -> bool {
-        self == Exit::Code(0)
-    }
-}
-
-impl fmt::Display for Exit {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Exit::Code(127) => write!(f, "exited with 127: a command was not found"),
-            Exit::Code(code) => write!(f, "exited with {code}"),
-            Exit::Signal(signal) => write!(f, "was ended by signal {signal}"),
-            Exit::TimedOut(limit) => {
-                let limit = jiff::SignedDuration::try_from(limit).unwrap_or_default();
-                write!(f, "timed out after {limit:#}")
-            }
-        }
-    }
 }
 
 impl Process {
