@@ -14,7 +14,7 @@ use vined_sys::sharing;
 
 use crate::{
     CommitId, Error, Program, Result, change_ids::ChangeIds, ids::parse_commit,
-    jj_version::blame_old_jj,
+    program::blame_old_jj,
 };
 
 /// Prints one [`Entry`] a line.

@@ -8,7 +8,7 @@ use std::{
 
 use vined_sys::{Cancellation, Exit, Lock, Process};
 
-use crate::{CommitId, Error, Result, ids::parse_commit, jj_version::blame_old_jj};
+use crate::{CommitId, Error, Result, ids::parse_commit, jj_version::check_jj_version};
 
 /// Set inside git's hooks, where they would aim a command at the wrong worktree or index.
 const LOCATING_VARIABLES: [&str; 6] = [
@@ -233,5 +233,21 @@ impl Output {
         } else {
             complaint
         }
+    }
+}
+
+/// What `jj --version` prints, unless that version is too old.
+pub fn supported_jj_version(folder: &Path) -> Result<String> {
+    let printed = Program::jj(folder).arg("--version").text()?;
+    check_jj_version(&printed)?;
+    Ok(printed)
+}
+
+/// `failure`, unless jj is too old, which is then the thing to mend first.
+/// Asking takes a process, so it is done only once something has gone wrong.
+pub(crate) fn blame_old_jj(folder: &Path, failure: Error) -> Error {
+    match supported_jj_version(folder) {
+        Err(too_old @ Error::JjTooOld { .. }) => too_old,
+        _ => failure,
     }
 }
