@@ -9,10 +9,6 @@ use std::{
 
 use self::imports::Imports;
 
-/// These have yet to be put in order. Take a crate off a list when it is.
-const CRATES_WITH_CYCLES: [&str; 6] = ["config", "queue", "swarm", "sys", "vcs", "work"];
-const CRATES_WITH_UNIX: [&str; 2] = ["swarm", "work"];
-
 fn crates() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("crates")
 }
@@ -67,11 +63,8 @@ fn only_sys_knows_the_operating_system() {
 fn only_sys_names_the_unix_part_of_the_standard_library() {
     let mut files = files_outside("sys");
     files.retain(|path| {
-        let is_exempt = CRATES_WITH_UNIX
-            .iter()
-            .any(|name| path.starts_with(crates().join(name)));
         let text = fs::read_to_string(path).unwrap();
-        !is_exempt && (text.contains("os::unix") || text.contains("os::{"))
+        text.contains("os::unix") || text.contains("os::{")
     });
     assert!(
         files.is_empty(),
@@ -84,7 +77,7 @@ fn no_files_of_a_crate_import_each_other() {
     let mut cycles = Vec::new();
     for entry in fs::read_dir(crates()).unwrap() {
         let folder = entry.unwrap().path();
-        if folder.is_dir() && !CRATES_WITH_CYCLES.iter().any(|name| folder.ends_with(name)) {
+        if folder.is_dir() {
             let found = Imports::of_crate(&folder).cycles();
             cycles.extend(found.into_iter().map(|cycle| (folder.clone(), cycle)));
         }
