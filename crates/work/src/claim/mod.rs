@@ -1,15 +1,17 @@
 //! A claim from its start to its end, with one file for each command or step.
 //!
 //! `take` and `batch` choose tasks, `claiming` wins them, and `opening` sets them up. `done` queues the work, and
-//! `release` gives the task back. `closing` and `removal` clear up after either, and `recovery` after a crash.
-//! `lookup` finds the claim that a caller means.
+//! `release` gives the task back, with the help of `blocking` and `discarding`. `closing` and `removal` clear up after
+//! either, and `recovery` after a crash. `lookup` finds the claim that a caller means.
 
 mod at_rest;
 mod batch;
+mod blocking;
 mod brief;
 mod claiming;
 mod closing;
 mod commit;
+mod discarding;
 mod done;
 mod heartbeat;
 mod inbox;

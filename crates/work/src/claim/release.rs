@@ -2,22 +2,22 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
-use vined_engine::{Claim, ClaimState, Explain, TaskName};
-use vined_store::{
-    ClaimNumber, ClaimRecord, ClaimedTask, Leaving, Phase, Receipt, ReceiptKind, TaskBranch,
-};
+use vined_engine::{Claim, ClaimState, Explain};
+use vined_store::{ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, TaskBranch};
 
 use super::{
     at_rest::lock_at_rest,
+    blocking::{block_on_trunk, blocks_by_pull_request, submit_block},
     closing::{close, put_status_back},
-    lookup::{Mine, names, names_task, own_claim},
+    discarding::{close_pull_request, discard_kept_work, warn_of_stacked_claims},
+    lookup::{Mine, own_claim},
     recovery::recover,
 };
 use crate::{
-    Error, LockedClaim, Project, Result, StepError,
-    landing::{Lander, pursue_block},
+    Error, LockedClaim, Project, Result,
+    landing::Lander,
     remote::{WhenBusy, name_for_block},
-    trunk::{Approved, Attempt, mark_blocked},
+    trunk::mark_blocked,
     workspace::{Recorded, Work},
 };
 
@@ -52,56 +52,15 @@ enum Manner<'a> {
 pub fn release(project: &Project, mine: Mine<'_>, how: &Release) -> Result<Released> {
     match own_claim(project, mine) {
         Err(error) if how.discard && how.blocked.is_none() && error.is_for_lack_of_a_claim() => {
-            discard_kept_work(project, mine)?.ok_or(error)
+            let claim = discard_kept_work(project, mine)?.ok_or(error)?;
+            Ok(Released {
+                claim,
+                kept: false,
+                pending: false,
+            })
         }
         claim => release_claim(project, &claim?, how),
     }
-}
-
-/// For a task that nobody has claimed. Returns `None` if no work is kept for it, here or on the remote.
-fn discard_kept_work(project: &Project, mine: Mine<'_>) -> Result<Option<Released>> {
-    let here = project
-        .store
-        .of_workspace(&project.caller.workspace()?.root)?;
-    let mut claims = match (mine.task, here) {
-        (Some(task), _) => {
-            let mut claims = project.store.on_id(TaskName::parse(task).id)?;
-            claims.extend(project.workspaces.with_kept_work()?);
-            claims.retain(|claim| names(&project.caller, task, claim));
-            claims
-        }
-        (None, Some(claim)) => vec![claim],
-        (None, None) => return Ok(None),
-    };
-    claims.sort_by_key(ClaimRecord::number);
-    claims.dedup_by_key(|claim| claim.number());
-    claims.retain(ClaimRecord::has_kept_work);
-
-    // The remote comes first, so that a second try still finds the work here if that cannot be reached.
-    let is_meant = |task: &ClaimedTask| match mine.task {
-        Some(name) => names_task(&project.caller, name, &task.into()),
-        None => claims.iter().any(|claim| claim.task() == task),
-    };
-    let mut discarded = project.team.discard_kept_work(is_meant)?;
-    for mut claim in claims {
-        discarded = Some(Claim::from(&claim));
-        if !project.workspaces.is_passed_on(&claim)? {
-            close_pull_request(project, &claim);
-        }
-        let receipt = Receipt {
-            reason: Some("its kept work was discarded".into()),
-            ..Receipt::of(&claim, ReceiptKind::Released)
-        };
-        project
-            .store
-            .change_with_receipt(&mut claim, &receipt, ClaimRecord::discard_kept_work)?;
-        close(project, &claim)?;
-    }
-    Ok(discarded.map(|claim| Released {
-        claim,
-        kept: false,
-        pending: false,
-    }))
 }
 
 /// Releases the claims whose leases have run out, here and on the remote.
@@ -183,34 +142,6 @@ pub fn withdraw(project: &Project, claim: &mut LockedClaim, why: &str) -> Result
     end(project, claim, Manner::Withdrawn(why)).map(drop)
 }
 
-fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
-    claim.branch().is_some() && project.upstream.lands_by_pull_request()
-}
-
-/// Returns the claim if it still holds. The block is on record, so any landing makes up for what fails here.
-fn submit_block(project: &Project, number: ClaimNumber) -> Result<Option<Claim>> {
-    let pursue = |lander: &Lander<'_>| -> Result<_, StepError> {
-        let mut claim = LockedClaim::wait_for(project, number)?;
-        pursue_block(lander, &project.forge()?, &mut claim)
-    };
-    let failure = match Lander::in_turn(project, WhenBusy::Wait, |_| Ok(true), pursue) {
-        Ok(None | Some(Ok(_))) => None,
-        Ok(Some(Err(StepError::Rejected(rejection)))) => Some(rejection.explain()),
-        Ok(Some(Err(StepError::Failed(error)))) | Err(error) => Some(error.explain()),
-    };
-    if let Some(failure) = failure {
-        project.warn(&format!(
-            "the block has yet to be submitted, which `vine land` does: {failure}"
-        ));
-    }
-    let claim = project.store.get(number)?;
-    if claim.phase().is_live() {
-        project.team.announce(&claim);
-        return Ok(Some(Claim::from(&claim)));
-    }
-    close(project, &claim).map(|()| None)
-}
-
 /// A second release frees the task without waiting for the block.
 fn give_up_block(project: &Project, mut claim: LockedClaim) -> Result<Released> {
     let before = Claim::from(&*claim);
@@ -224,43 +155,6 @@ fn give_up_block(project: &Project, mut claim: LockedClaim) -> Result<Released> 
         kept: project.workspaces.find(&claim).is_ok(),
         pending: false,
     })
-}
-
-/// A forge that cannot be reached must not keep a claim from being released.
-fn close_pull_request(project: &Project, claim: &ClaimRecord) {
-    let Some(known) = claim.pull_request().filter(|pull| !pull.closed) else {
-        return;
-    };
-    let close_if_open = || -> Result<()> {
-        let forge = project.forge()?;
-        let pull = forge.pull(known.number)?;
-        if pull.is_open() {
-            forge.close(&pull)?;
-        }
-        Ok(())
-    };
-    project.warn(&match close_if_open() {
-        Ok(()) => format!(
-            "{} is closed, and its branch stays on the remote",
-            known.url
-        ),
-        Err(error) => format!("{} stays open: {error}", known.url),
-    });
-}
-
-/// They have the discarded work, and keep its task from being claimed again.
-fn warn_of_stacked_claims(project: &Project, discarded: &ClaimRecord) -> Result<()> {
-    let own = discarded.task();
-    for claim in project.store.live()? {
-        let mut below = claim.stacked_on().iter();
-        if below.any(|task| task.id == own.id && task.file == own.file) {
-            project.warn(&format!(
-                "`{id}` is stacked on the discarded work, and cannot land; `vine release {id} --discard` gives it up too",
-                id = claim.task().id
-            ));
-        }
-    }
-    Ok(())
 }
 
 fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result<Released> {
@@ -413,35 +307,4 @@ fn keep_work(project: &Project, claim: &mut LockedClaim, branch: &TaskBranch) ->
         &project.messages.trailer(claim.task()),
     )?;
     work.record(&project.team, claim, commit, &trunk)
-}
-
-fn block_on_trunk(lander: &Lander<'_>, claim: &LockedClaim, reason: &str) -> Result<()> {
-    let project = lander.project();
-    let message = project.messages.blocking(claim.task(), reason);
-    let blocked = lander.until_settled(|trunk| {
-        let context = project.home.context();
-        let backend = lander.backend()?;
-        let Some(approved) = Approved::blocking(
-            &*backend,
-            context.commits()?,
-            trunk,
-            claim.task(),
-            reason,
-            &message,
-        )?
-        else {
-            return Ok(Attempt::Over(()));
-        };
-        backend.adopt()?;
-        let commit = approved.commit();
-        let attempt = lander.advance(trunk, approved);
-        if !matches!(attempt, Ok(Attempt::Over(()))) {
-            backend.discard(commit);
-        }
-        attempt
-    });
-    blocked.map_err(|cause| match cause {
-        StepError::Failed(error) => error,
-        StepError::Rejected(rejection) => Error::CannotBlock(rejection.explain()),
-    })
 }

@@ -1,21 +1,22 @@
 //! Finishing a task: gates, review status, and the queue.
 
+mod footprint;
+mod in_place;
+
 use jiff::Timestamp;
 use serde::Serialize;
 use vined_edit::Edited;
-use vined_engine::{Claim, ClaimState, Config, Gate, Stage, Task, Trunk, some_of};
+use vined_engine::{Claim, ClaimState, Gate, Stage, Task, Trunk, some_of};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Receipt, ReceiptKind, TaskBranch};
-use vined_symbols::Footprint;
 use vined_sys::Lock;
 use vined_vcs::{
-    Blob, CommitId,
+    CommitId,
     write::{Inspection, broken_submodule},
 };
 
 use super::{
     at_rest::lock_at_rest,
-    closing::close,
     commit::commit_work,
     lookup::{Mine, own_claim},
     statuses::put_back_other_statuses,
@@ -288,49 +289,6 @@ impl Finishing<'_> {
         }
     }
 
-    fn review_in_place(self) -> Result<Finished, StepError> {
-        let project = self.project;
-        let gates = self.gates_in_place()?;
-        // Before the first commit there is nothing to inspect, and nothing can be in conflict.
-        let found = project
-            .backends
-            .open_at(&self.place.workspace, self.lock)?
-            .inspect(&self.place.workspace)
-            .ok();
-        self.require_resolved(
-            found
-                .as_ref()
-                .map_or(Vec::new(), |found| found.conflicts.clone()),
-        )?;
-        let (task, status) = self.read_task()?;
-        self.run_gates(&gates, found.as_ref())?;
-
-        let receipt = Receipt {
-            commit: found.as_ref().map(|found| found.commit),
-            clean: found.as_ref().map(|found| found.dirty.is_empty()),
-            files: found.map_or(Vec::new(), |found| found.uncommitted),
-            ..self.receipt()
-        };
-        let base = self
-            .place
-            .client
-            .context()
-            .checkout()?
-            .bases
-            .first()
-            .copied();
-        project.store.add_receipt(&receipt)?;
-        // The new status alone ends such a claim.
-        let edited = vined_edit::set_status(&self.place.plan(&task), &task.id, status)?;
-        project.home.announce(false);
-        close(project, &self.claim)?;
-        Ok(Finished {
-            task: edited.task,
-            ready: edited.ready,
-            ..self.finished(&gates, receipt.files, base)
-        })
-    }
-
     fn gates_of(&self, trunk: &Trunk) -> Result<Vec<Gate>> {
         let policy = self.project.trunk.policy_at(trunk)?;
         if policy.gates.is_empty() && !self.project.settings.without_trunk.gates.is_empty() {
@@ -338,25 +296,6 @@ impl Finishing<'_> {
                 .warn("the gates in vine.toml are not on the trunk yet, so none was run");
         }
         Ok(policy.gates_on(Stage::Done))
-    }
-
-    /// A claim in place needs no trunk, unless one is named. Without one, it meets the gates of its own workspace,
-    /// both as they are committed and as they are on disk.
-    fn gates_in_place(&self) -> Result<Vec<Gate>> {
-        let context = self.place.client.context();
-        let committed = match context.checkout()?.bases.first() {
-            Some(&head) => context.commits()?.config_at(head).unwrap_or_default(),
-            None => Config::default(),
-        };
-        match self.project.trunk.current() {
-            Err(Error::Engine(vined_engine::Error::NoTrunk { name: None, .. })) => {}
-            trunk => return self.gates_of(&trunk?),
-        }
-        let mut gates = committed.gates_on(Stage::Done);
-        let mut on_disk = self.project.settings.without_trunk.gates_on(Stage::Done);
-        on_disk.retain(|gate| !gates.contains(gate));
-        gates.extend(on_disk);
-        Ok(gates)
     }
 
     fn require_resolved(&self, mut files: Vec<String>) -> Result<(), StepError> {
@@ -439,29 +378,5 @@ impl Finishing<'_> {
             files,
             ready: Vec::new(),
         }
-    }
-
-    /// `base` is the commit that `files` have changed from. Plans are never outside: every task changes its own.
-    fn outside_footprint(&self, files: &[String], base: Option<CommitId>) -> Vec<String> {
-        let context = self.place.client.context();
-        let before = |file: &str| {
-            let objects = context.objects().ok()?;
-            match objects.file(&objects.tree_of(base).ok()?, file).ok()?? {
-                Blob::Plain(id) => objects.blob(id).ok(),
-                Blob::Conflicted => None,
-            }
-        };
-        let now = |file: &str| vined_sys::file::read(&self.place.root().join(file)).ok();
-        let footprint = Footprint::new(&self.claim.terms.touches);
-        let outside = |file: &String| {
-            footprint.outside(file, || {
-                [before(file), now(file)].map(Option::unwrap_or_default)
-            })
-        };
-        files
-            .iter()
-            .filter(|file| !is_plan(file))
-            .flat_map(outside)
-            .collect()
     }
 }

@@ -1,0 +1,71 @@
+//! Finishing a claim that has no workspace of its own.
+
+use vined_engine::{Config, Gate, Stage};
+use vined_store::Receipt;
+
+use super::{Finished, Finishing};
+use crate::{Error, Result, StepError, claim::closing::close};
+
+impl Finishing<'_> {
+    pub(super) fn review_in_place(self) -> Result<Finished, StepError> {
+        let project = self.project;
+        let gates = self.gates_in_place()?;
+        // Before the first commit there is nothing to inspect, and nothing can be in conflict.
+        let found = project
+            .backends
+            .open_at(&self.place.workspace, self.lock)?
+            .inspect(&self.place.workspace)
+            .ok();
+        self.require_resolved(
+            found
+                .as_ref()
+                .map_or(Vec::new(), |found| found.conflicts.clone()),
+        )?;
+        let (task, status) = self.read_task()?;
+        self.run_gates(&gates, found.as_ref())?;
+
+        let receipt = Receipt {
+            commit: found.as_ref().map(|found| found.commit),
+            clean: found.as_ref().map(|found| found.dirty.is_empty()),
+            files: found.map_or(Vec::new(), |found| found.uncommitted),
+            ..self.receipt()
+        };
+        let base = self
+            .place
+            .client
+            .context()
+            .checkout()?
+            .bases
+            .first()
+            .copied();
+        project.store.add_receipt(&receipt)?;
+        // The new status alone ends such a claim.
+        let edited = vined_edit::set_status(&self.place.plan(&task), &task.id, status)?;
+        project.home.announce(false);
+        close(project, &self.claim)?;
+        Ok(Finished {
+            task: edited.task,
+            ready: edited.ready,
+            ..self.finished(&gates, receipt.files, base)
+        })
+    }
+
+    /// A claim in place needs no trunk, unless one is named. Without one, it meets the gates of its own workspace,
+    /// both as they are committed and as they are on disk.
+    fn gates_in_place(&self) -> Result<Vec<Gate>> {
+        let context = self.place.client.context();
+        let committed = match context.checkout()?.bases.first() {
+            Some(&head) => context.commits()?.config_at(head).unwrap_or_default(),
+            None => Config::default(),
+        };
+        match self.project.trunk.current() {
+            Err(Error::Engine(vined_engine::Error::NoTrunk { name: None, .. })) => {}
+            trunk => return self.gates_of(&trunk?),
+        }
+        let mut gates = committed.gates_on(Stage::Done);
+        let mut on_disk = self.project.settings.without_trunk.gates_on(Stage::Done);
+        on_disk.retain(|gate| !gates.contains(gate));
+        gates.extend(on_disk);
+        Ok(gates)
+    }
+}
