@@ -43,15 +43,13 @@ fn a_claim_follows_a_rename_on_the_trunk(vcs: Vcs) {
 }
 
 fn a_claim_follows_an_extraction_on_the_trunk(vcs: Vcs) {
-    for extracted in ["first", "second"] {
-        let repo = Repo::new(vcs).plan(TWO_STEPS).committed();
-        finish(&repo, "first");
-        repo.vine(&format!("extract {extracted} part.vine")).ok();
-        repo.commit("Extract");
-        assert_eq!(column(&repo.json("land")["landed"], "file"), ["part.vine"]);
-        assert!(repo.path("first.txt").exists());
-        assert_eq!(repo.ready(), ["second"], "{extracted}");
-    }
+    let repo = Repo::new(vcs).plan(TWO_STEPS).committed();
+    finish(&repo, "first");
+    repo.vine("extract first part.vine").ok();
+    repo.commit("Extract");
+    assert_eq!(column(&repo.json("land")["landed"], "file"), ["part.vine"]);
+    assert!(repo.path("first.txt").exists());
+    assert_eq!(repo.ready(), ["second"]);
 }
 
 fn a_queued_task_that_is_blocked_or_removed_is_released_with_its_work(vcs: Vcs) {

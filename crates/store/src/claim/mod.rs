@@ -584,7 +584,7 @@ impl TaskBranch {
 
 impl ClaimedTask {
     /// The task among `plans`. If the plan's path or the task's id has changed, it is the one task that still has the
-    /// other of the two, and the same name. If it was extracted, it is in its new plan.
+    /// other of the two, and the same name. If it was extracted, it is the root of its new plan.
     pub fn locate(&self, plans: &PlanSet) -> Option<NodeId> {
         let candidates: Vec<_> = match plans.find(&self.file) {
             Some(plan) if plans.plan(plan).get(&self.id).is_some() => {
@@ -592,12 +592,7 @@ impl ClaimedTask {
                     .lookup(&self.file, &self.id)
                     .map(|id| plans.behind_refs(id));
             }
-            Some(plan) if plans.is_valid(plan) => {
-                let is_below = |&other: &usize| plans.refs_to(other).any(|id| id.plan == plan);
-                let below = plans.indices().filter(is_below);
-                let extracted = below.filter_map(|other| plans.lookup(plans.path(other), &self.id));
-                plans.node_ids(plan).chain(extracted).collect()
-            }
+            Some(plan) if plans.is_valid(plan) => plans.node_ids(plan).collect(),
             Some(_) => Vec::new(),
             None => plans
                 .indices()
