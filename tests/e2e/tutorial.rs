@@ -4,10 +4,50 @@
 use crate::harness::*;
 
 const TUTORIAL: &str = include_str!("../../docs/tutorial.md");
+const README: &str = include_str!("../../README.md");
 
 #[test]
 fn the_tutorial_works_as_it_is_written() {
-    let blocks = TUTORIAL
+    follow(TUTORIAL);
+}
+
+#[test]
+fn the_tutorial_works_in_jj_with_the_commands_of_its_table() {
+    let rows = TUTORIAL
+        .lines()
+        .filter_map(|line| line.strip_prefix("| `git "));
+    let mut tutorial = TUTORIAL.to_owned();
+    for (git, jj) in rows.map(|row| row.split_once("` | `").unwrap()) {
+        tutorial = tutorial.replace(
+            &format!("$ git {git}"),
+            &format!("$ {}", jj.trim_end_matches("` |")),
+        );
+    }
+    assert!(!tutorial.contains("$ git "));
+    follow(&tutorial);
+}
+
+fn the_readmes_commands_take_a_task_and_finish_it(vcs: Vcs) {
+    let repo = Repo::new(vcs);
+    let block = README
+        .split("```sh\n")
+        .find(|block| block.starts_with("vine init  "))
+        .unwrap();
+    // The page has tests of its own, and runs until it is stopped.
+    for command in block
+        .lines()
+        .take_while(|line| !line.starts_with("vine ui"))
+    {
+        repo.sh(command);
+    }
+    repo.vine("done").ok();
+    assert_eq!(repo.status_of("pay", ""), "reviewing");
+}
+
+in_git_and_jj!(the_readmes_commands_take_a_task_and_finish_it);
+
+fn follow(tutorial: &str) {
+    let blocks = tutorial
         .split("```console")
         .skip(1)
         .map(|rest| rest.split_once("```").unwrap().0);

@@ -959,3 +959,15 @@ fn web() {
     ];
     insta::assert_snapshot!(catalogue(&samples, Explain::explain));
 }
+
+#[test]
+fn the_manual_lists_every_cause_and_no_other() {
+    let (_, table) = include_str!("../../../docs/json.md")
+        .split_once("| About | Causes |")
+        .unwrap();
+    let mut listed: Vec<_> = table.split('`').skip(1).step_by(2).collect();
+    let mut causes = vined_work::Rejection::VARIANTS.to_vec();
+    listed.sort_unstable();
+    causes.sort_unstable();
+    assert_eq!(listed, causes);
+}
