@@ -10,7 +10,7 @@ use std::{
 };
 
 pub use rustix::process::Signal;
-use rustix::process::{Pid, getpgid, getpid, kill_process, kill_process_group};
+use rustix::process::{Pid, getpid, kill_process, kill_process_group};
 
 use crate::{Error, Result};
 
@@ -64,6 +64,12 @@ pub fn end_processes_of(purpose: &str) {
     }
 }
 
+/// A kernel thread is in group 0, as is a process whose group is outside this container. rustix cannot return that.
+fn group_of(process: i32) -> Option<i32> {
+    let group = nix::unistd::getpgid(Some(nix::unistd::Pid::from_raw(process)));
+    group.ok().map(nix::unistd::Pid::as_raw)
+}
+
 /// Whether any process of the group `group` has yet to end.
 pub(super) fn is_any_in_group(group: u32) -> bool {
     use sysinfo::{ProcessRefreshKind, ProcessStatus, ProcessesToUpdate, System};
@@ -72,14 +78,13 @@ pub(super) fn is_any_in_group(group: u32) -> bool {
     };
     let wanted = ProcessRefreshKind::nothing().without_tasks();
     system.refresh_processes_specifics(ProcessesToUpdate::All, true, wanted);
-    let group = Pid::from_raw(group.cast_signed());
+
     system.processes().values().any(|process| {
         let has_ended = matches!(
             process.status(),
             ProcessStatus::Zombie | ProcessStatus::Dead
         );
-        let pid = Pid::from_raw(process.pid().as_u32().cast_signed());
-        !has_ended && pid.is_some() && getpgid(pid).ok() == group
+        !has_ended && group_of(process.pid().as_u32().cast_signed()) == Some(group.cast_signed())
     })
 }
 
@@ -95,7 +100,7 @@ pub fn end_processes_with(variable: &str, token: &str) {
             return;
         }
         for pid in found {
-            let leads_group = getpgid(Some(pid)) == Ok(pid);
+            let leads_group = group_of(pid.as_raw_pid()) == Some(pid.as_raw_pid());
             let kill = if leads_group {
                 kill_process_group
             } else {
