@@ -56,10 +56,11 @@ pub enum Agent {
 impl WorkerConfig {
     pub fn or(&self, general: &WorkerConfig) -> WorkerConfig {
         // Arguments that were meant for one program would be wrong for another.
-        let general_args = general
-            .args
-            .clone()
-            .filter(|_| self.run.is_none() || self.run == general.run);
+        let general_args = if self.run.is_none() || self.run == general.run {
+            general.args.clone()
+        } else {
+            None
+        };
         WorkerConfig {
             run: self.run.clone().or(general.run.clone()),
             args: self.args.clone().or(general_args),

@@ -50,7 +50,7 @@ impl EntryId {
     /// `None` unless a landing would take up this claim unasked.
     pub fn of_own(claim: &ClaimRecord) -> Option<EntryId> {
         let is_due = Entry::own(claim).is_none_or(|entry| entry.is_due(Trigger::InOrder));
-        EntryId::of(claim).filter(|_| is_due)
+        if is_due { EntryId::of(claim) } else { None }
     }
 
     /// `None` unless the claim has queued work, or a block on its way.

@@ -30,10 +30,10 @@ pub fn take_in_trunk(project: &Project, claim: &ClaimRecord) -> Result<bool> {
     let is_behind = base != trunk
         && commits.is_ancestor(base, trunk)?
         && commits.is_ancestor(base, found.commit)?;
-    let Some(branch) = claim
-        .branch()
-        .filter(|_| is_behind && found.conflicts.is_empty() && !found.is_merging)
-    else {
+    if !is_behind || !found.conflicts.is_empty() || found.is_merging {
+        return Ok(false);
+    }
+    let Some(branch) = claim.branch() else {
         return Ok(false);
     };
 

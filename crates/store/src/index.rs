@@ -145,7 +145,7 @@ impl Index {
         if let Some(id) = select.query_row([digest], |row| row.get(0)).optional()? {
             return Ok(id);
         }
-        let nodes = plan.nodes().filter(|_| plan.is_valid()).map(|node| {
+        let nodes = plan.nodes().map(|node| {
             let description = node.description();
             let needs = node.dependency_ids().collect::<Vec<_>>();
             (
@@ -160,13 +160,14 @@ impl Index {
                 needs,
             )
         });
+        let nodes = if plan.is_valid() {
+            nodes.collect()
+        } else {
+            Vec::new()
+        };
         let mut insert = self
             .connection
             .prepare_cached("INSERT INTO content VALUES (NULL, ?, ?, ?)")?;
-        Ok(insert.insert(params![
-            digest,
-            plan.metadata("title"),
-            to_json(&nodes.collect::<Vec<_>>())?
-        ])?)
+        Ok(insert.insert(params![digest, plan.metadata("title"), to_json(&nodes)?])?)
     }
 }

@@ -69,7 +69,9 @@ impl<'a> Rounds<'a> {
             .round
             .as_ref()
             .map_or(Ok(true), |round| round.may_land())?;
-        if let Some(round) = claiming.round.as_mut().filter(|_| self.options.watch) {
+        if self.options.watch
+            && let Some(round) = &mut claiming.round
+        {
             round.reap(|other| other.by_run);
         }
         let mut slot_of = HashMap::new();

@@ -219,9 +219,10 @@ impl WorkerRun<'_> {
 impl Ended {
     /// Empty for an agent, whose outcome has its error.
     pub(crate) fn last_line(&self) -> String {
-        let output = log_tail(&self.log)
-            .filter(|_| !self.is_agent)
-            .unwrap_or_default();
+        if self.is_agent {
+            return String::new();
+        }
+        let output = log_tail(&self.log).unwrap_or_default();
         output.trim_end().lines().last().unwrap_or_default().into()
     }
 }

@@ -329,7 +329,11 @@ fn find_home(caller: &Client) -> Result<Client> {
         .parent()
         .and_then(|root| Workspace::at(root).ok()?);
     let main = main.filter(|main| main.vcs() == Vcs::Jj && main.common_dir == workspace.common_dir);
-    match main.filter(|_| home.vcs() == Vcs::Git).unwrap_or(home) {
+    let home = match main {
+        Some(main) if home.vcs() == Vcs::Git => main,
+        _ => home,
+    };
+    match home {
         home if home == *workspace => Ok(caller.clone()),
         home => Ok(caller.at(&home.root)?),
     }

@@ -11,10 +11,8 @@ const HARMLESS_KEYS: [&str; 2] = ["gate", "land.batch"];
 
 /// A task that was extracted keeps a review that is on its ref.
 pub(super) fn needs_review(plans: &PlanSet, id: NodeId) -> bool {
-    let refs = plans.refs_to(id.plan).filter(|_| id.node == 0);
-    [id].into_iter()
-        .chain(refs)
-        .any(|id| plans.node(id).needs_review())
+    let needs_review = |id| plans.node(id).needs_review();
+    needs_review(id) || (id.node == 0 && plans.refs_to(id.plan).any(needs_review))
 }
 
 /// What `after` does to the open tasks that need review or are `claimed` by someone else.

@@ -71,7 +71,8 @@ impl<'b, 'a> Branch<'b, 'a> {
             None => false,
         };
         self.view.amend(self.claim, |submission| {
-            if let Some(pushed) = submission.pushing.take().filter(|_| has_arrived) {
+            let pushing = submission.pushing.take();
+            if has_arrived && let Some(pushed) = pushing {
                 submission.pushed = Some(pushed);
             }
         })
@@ -247,7 +248,11 @@ impl<'b, 'a> Branch<'b, 'a> {
         let tip = self.view.tips.get(&name).copied();
         let is_rewritten = self.view.forge.settings.merge == Some(MergeMethod::Rebase)
             && !submission.has_others_commits;
-        let previous = submission.pushed.clone().filter(|_| tip.is_some());
+        let previous = if tip.is_some() && !is_rewritten {
+            submission.pushed.clone()
+        } else {
+            None
+        };
 
         let mut description = describe(
             project,
@@ -271,7 +276,7 @@ impl<'b, 'a> Branch<'b, 'a> {
             left_out: &gated.left_out,
             description: &description,
         };
-        let (head, summary) = match previous.filter(|_| !is_rewritten) {
+        let (head, summary) = match previous {
             Some(previous) if self.has_new_work() => layers.update_with_work(&previous)?,
             Some(previous) => (layers.update(previous.head)?, previous.summary),
             None => layers.begin().map(|head| (head, head))?,

@@ -58,11 +58,10 @@ pub(super) fn publish(
         .iter()
         .map(|parent| parent.pull.number)
         .collect();
-    let waits_for = submission
-        .pull
-        .as_ref()
-        .filter(|_| !has_news)
-        .and_then(|known| known.waits_for.clone());
+    let waits_for = match &submission.pull {
+        Some(known) if !has_news => known.waits_for.clone(),
+        _ => None,
+    };
     let known = PullRequest {
         stacked_on,
         waits_for,

@@ -602,7 +602,8 @@ impl ClaimedTask {
         let mut namesakes = candidates
             .into_iter()
             .filter(|&id| plans.node(id).name() == self.name);
-        namesakes.next().filter(|_| namesakes.next().is_none())
+        let first = namesakes.next()?;
+        namesakes.next().is_none().then_some(first)
     }
 
     pub fn of(plans: &PlanSet, id: NodeId) -> ClaimedTask {

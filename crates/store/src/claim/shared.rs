@@ -101,7 +101,11 @@ impl RemoteClaim {
 
     /// The work, if it waits for any clone to land it.
     pub fn queued_work(&self) -> Option<SharedWork> {
-        self.work.filter(|_| self.phase == RemotePhase::Queued)
+        if self.phase == RemotePhase::Queued {
+            self.work
+        } else {
+            None
+        }
     }
 
     pub fn task(&self) -> ClaimedTask {

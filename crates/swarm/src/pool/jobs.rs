@@ -152,10 +152,12 @@ impl Pool<'_, '_> {
                 (Step::Blocked(reason), End::Settled)
             }
             Outcome::Left(reason, error) => {
-                let reaped = held
-                    .failure
-                    .take()
-                    .filter(|_| held.cancellation.is_cancelled());
+                let failure = held.failure.take();
+                let reaped = if held.cancellation.is_cancelled() {
+                    failure
+                } else {
+                    None
+                };
                 error.into_iter().for_each(|error| self.fail(error));
                 (
                     Step::Left(reaped.map_or(reason, |failure| failure.reason)),

@@ -474,7 +474,8 @@ impl Machine {
         let has_failed = world.one_in(200);
         let is_delivered = !has_failed || world.one_in(2);
         world.night.lost_replies += usize::from(has_failed && is_delivered);
-        for (task, old, claim) in changes.into_iter().filter(|_| is_delivered) {
+        let delivered = if is_delivered { changes } else { Vec::new() };
+        for (task, old, claim) in delivered {
             let is_queued = claim
                 .as_ref()
                 .is_some_and(|claim| claim.phase == RemotePhase::Queued);

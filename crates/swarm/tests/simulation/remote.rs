@@ -51,12 +51,10 @@ impl Remote {
         self.last_version += 1;
         if let Some(claim) = new {
             let is_waiting = claim.phase == RemotePhase::Queued || claim.is_returned;
-            self.queued.extend(
-                claim
-                    .queued_at
-                    .filter(|_| is_waiting)
-                    .map(|since| (since, task)),
-            );
+            if is_waiting {
+                self.queued
+                    .extend(claim.queued_at.map(|since| (since, task)));
+            }
             self.claims.insert(task, (self.last_version, claim));
         }
         self.update_free(task);

@@ -57,7 +57,7 @@ impl<'p> Claiming<'p> {
         // A trunk or gates that cannot be had would otherwise show only when the work is done.
         let needs_trunk = with_workspaces || project.upstream.trunk.is_some();
         let trunk = needs_trunk.then(|| project.trunk.current()).transpose()?;
-        let trunk = trunk.filter(|_| with_workspaces);
+        let trunk = if with_workspaces { trunk } else { None };
         if let Some(trunk) = &trunk {
             project.trunk.policy_at(trunk)?;
         }
@@ -141,11 +141,10 @@ impl<'p> Claiming<'p> {
         is_wanted: &dyn Fn(&TaskRef) -> bool,
     ) -> Result<Option<Task>> {
         let project = self.project;
-        let Some(trunk) = self
-            .trunk
-            .as_ref()
-            .filter(|_| project.upstream.lands_by_pull_request())
-        else {
+        if !project.upstream.lands_by_pull_request() {
+            return Ok(None);
+        }
+        let Some(trunk) = &self.trunk else {
             return Ok(None);
         };
         let Some(Stackable {

@@ -126,7 +126,7 @@ fn make_workspace(
         kept = newer_work(project, kept, on_remote)?;
     }
     let has_kept_work = kept.is_some();
-    if let Some(start) = start.filter(|_| !has_kept_work) {
+    if !has_kept_work && let Some(start) = start {
         import_commit(project, start)?;
     }
     let start = start.unwrap_or(trunk);

@@ -221,7 +221,7 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
                 .duration_since(claim.terms.claimed_at)
                 .as_secs_f64(),
         ),
-        commit: work.filter(|_| !has_changed_nothing),
+        commit: if has_changed_nothing { None } else { work },
         files: recorded.as_ref().map_or(Vec::new(), Recorded::files),
         ..Receipt::of(claim, ReceiptKind::Released)
     };
@@ -277,26 +277,20 @@ fn keep_work(project: &Project, claim: &mut LockedClaim, branch: &TaskBranch) ->
             }
         })?;
     }
-    if let Some(first) = found
-        .conflicts
-        .first()
-        .filter(|_| !found.commits_keep_conflicts)
+    if !found.commits_keep_conflicts
+        && let Some(first) = found.conflicts.first()
     {
         project.warn(&format!(
             "{first} is in conflict, so the next claim starts from the last commit; later edits stay in {}",
             claim.workspace.display()
         ));
         // In a rebase the head is only part of the way, and the branch still has all of the work.
-        let on_branch = context
-            .layout()?
-            .branch(&branch.name)?
-            .filter(|_| place.workspace.is_rebasing());
-        return work.record(
-            &project.team,
-            claim,
-            on_branch.unwrap_or(found.commit),
-            &trunk,
-        );
+        let on_branch = context.layout()?.branch(&branch.name)?;
+        let commit = match on_branch {
+            Some(tip) if place.workspace.is_rebasing() => tip,
+            _ => found.commit,
+        };
+        return work.record(&project.team, claim, commit, &trunk);
     }
     put_status_back(project, claim);
     let message = project.messages.keeping(claim.task());

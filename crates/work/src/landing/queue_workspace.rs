@@ -51,12 +51,10 @@ impl<'a> QueueWorkspace<'a> {
                 1 => Workspace::QUEUE_NAME.into(),
                 _ => format!("{}-{number}", Workspace::QUEUE_NAME),
             });
-            let found = Workspace::at(&root)
-                .ok()
-                .flatten()
-                .filter(|_| !root.is_symlink());
-            if let Some(found) =
-                found.filter(|found| found.common_dir == home.common_dir && found.is_queues())
+            if !root.is_symlink()
+                && let Ok(Some(found)) = Workspace::at(&root)
+                && found.common_dir == home.common_dir
+                && found.is_queues()
             {
                 break found;
             }
@@ -123,7 +121,7 @@ impl<'a> QueueWorkspace<'a> {
         }
         // The gates then need something that only tasks' workspaces have, and a failure here says nothing of the trunk.
         let is_unfit = self.notes.has_raised_false_alarm && !self.notes.has_passed;
-        Ok(failure.filter(|_| !is_unfit))
+        Ok(if is_unfit { None } else { failure })
     }
 
     /// The files that the gates of `stage` add to the trunk alone, or change each time. A formatter does neither.

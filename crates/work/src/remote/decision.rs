@@ -45,7 +45,9 @@ pub fn decide(
     if !own.phase().is_live() {
         return published.map_or(Decision::Nothing, |_| Decision::Free);
     }
-    if let Some(commit) = landed_as.filter(|_| own.phase().queued_work().is_some()) {
+    if let Some(commit) = landed_as
+        && own.phase().queued_work().is_some()
+    {
         // A landing that has a step in hand finds out for itself how that went.
         return match own.phase().step() {
             Some(_) => Decision::Nothing,

@@ -78,7 +78,10 @@ fn await_turn(
         if when_busy == WhenBusy::GiveUp && !was_refused {
             return Ok(false);
         }
-        if let Some(lander) = lander.filter(|_| !has_told && when_busy == WhenBusy::Wait) {
+        if !has_told
+            && when_busy == WhenBusy::Wait
+            && let Some(lander) = lander
+        {
             team.store.warn(&format!(
                 "{lander} is landing in another clone, so this one waits for its turn"
             ));

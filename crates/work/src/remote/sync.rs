@@ -190,9 +190,11 @@ impl<'t> RemoteSync<'t> {
             steady: self.team.started.elapsed(),
         };
         let since = |claim: &RemoteClaim| {
-            claim
-                .queued_at
-                .filter(|_| claim.phase == RemotePhase::Queued || claim.is_returned)
+            if claim.phase == RemotePhase::Queued || claim.is_returned {
+                claim.queued_at
+            } else {
+                None
+            }
         };
         let own = live_claims(self.team, &self.claim_remote)?;
         let oldest_own = own.iter().filter_map(|claim| since(&claim.into())).min();

@@ -67,11 +67,10 @@ impl GatedTrunk {
 
     /// Fetches the trunk that pull requests are merged into, if they are.
     pub fn fetch(&self) -> Result<()> {
-        let Some(name) = self
-            .upstream
-            .trunk_remote()
-            .filter(|_| self.upstream.lands_by_pull_request())
-        else {
+        if !self.upstream.lands_by_pull_request() {
+            return Ok(());
+        }
+        let Some(name) = self.upstream.trunk_remote() else {
             return Ok(());
         };
         let trunk = self.backends.trunk_name()?;
@@ -96,10 +95,10 @@ impl GatedTrunk {
     /// The trunk as last fetched. To be pushed, it has to have all of the local branch.
     pub fn to_land_on(&self) -> Result<Trunk> {
         let trunk = self.read(true)?;
-        match trunk
-            .local
-            .filter(|_| !self.upstream.lands_by_pull_request())
-        {
+        if self.upstream.lands_by_pull_request() {
+            return Ok(trunk);
+        }
+        match trunk.local {
             Some(local)
                 if !self
                     .home
@@ -270,9 +269,9 @@ impl GatedTrunk {
         {
             return Ok(Attempt::Over(()));
         }
-        match refusal?.filter(|_| now == trunk.remote) {
-            Some(refusal) => Err(Rejection::PushRefused(refusal).into()),
-            None => Ok(Attempt::TrunkMoved),
+        match refusal? {
+            Some(refusal) if now == trunk.remote => Err(Rejection::PushRefused(refusal).into()),
+            _ => Ok(Attempt::TrunkMoved),
         }
     }
 

@@ -102,7 +102,11 @@ impl TrunkMoveCheck {
     fn last_seen(&self, name: &BranchName) -> Option<CommitId> {
         let text = fs::read_to_string(&self.last_seen).ok()?;
         let (tip, noted_name) = text.lines().next()?.split_once(' ')?;
-        CommitId::parse(tip).filter(|_| noted_name == name.as_str())
+        if noted_name == name.as_str() {
+            CommitId::parse(tip)
+        } else {
+            None
+        }
     }
 
     /// The newest commit from `seen` to `tip` that a landing has put there and has yet to note, or else `seen`.
@@ -158,10 +162,9 @@ impl TrunkMoveCheck {
         seen: CommitId,
     ) -> Result<Error> {
         let mut rescue = None;
-        if let Some((before, branch)) = ungated_move
-            .before
-            .zip(claim.branch())
-            .filter(|_| self.is_run && !now.is_pushed)
+        if self.is_run
+            && !now.is_pushed
+            && let Some((before, branch)) = ungated_move.before.zip(claim.branch())
         {
             let task_workspaces = [claim.workspace.clone()];
             let back = Advance {

@@ -96,11 +96,10 @@ fn matching_files(root: &Path, patterns: &[String]) -> BTreeSet<PathBuf> {
             .flatten()
         {
             let path = folder.join(entry.file_name());
-            let Some(kind) = entry
-                .file_type()
-                .ok()
-                .filter(|_| !is_repository(&entry.path()))
-            else {
+            if is_repository(&entry.path()) {
+                continue;
+            }
+            let Ok(kind) = entry.file_type() else {
                 continue;
             };
             if !kind.is_dir() {

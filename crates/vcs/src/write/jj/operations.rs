@@ -50,7 +50,10 @@ pub(super) fn left_tips(
             return None;
         };
         let is_ours = is_above_bookmark == "true" || written_here.contains(change);
-        let commit = CommitId::parse(commit).filter(|_| is_ours)?;
+        if !is_ours {
+            return None;
+        }
+        let commit = CommitId::parse(commit)?;
         Some(LeftTip {
             commit,
             way_back: format!("jj new @ {}", commit.short()),
@@ -79,7 +82,8 @@ pub(super) fn ungated_move(
         }
         if let Some((newest, oldest)) = moves.first().zip(moves.last()) {
             let is_latest_move = trunk_at(jj, newest)? == now;
-            let before = trunk_at(jj, &format!("{oldest}-"))?.filter(|_| is_latest_move);
+            let before = trunk_at(jj, &format!("{oldest}-"))?;
+            let before = if is_latest_move { before } else { None };
             return Ok(Some(UngatedTrunkMove {
                 workspace: number,
                 before,

@@ -75,10 +75,8 @@ impl<'a> Runner<'a> {
             "--config=snapshot.max-new-file-size=0",
         ];
         let is_users = root == self.tools.home.root;
-        self.changing(
-            self.guarded(root)
-                .args(tracking.into_iter().filter(|_| !is_users)),
-        )
+        let jj = self.guarded(root);
+        self.changing(if is_users { jj } else { jj.args(tracking) })
     }
 
     /// For a command on the repository alone.
