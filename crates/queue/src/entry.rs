@@ -174,7 +174,7 @@ impl Entry {
 
     pub(crate) fn shared_work(&self) -> Option<CommitId> {
         match &self.source {
-            // The trailer for shared work would have a round take a merge for the whole of a landing.
+            // The trailer for shared work would have a sync take a merge for the whole of a landing.
             Source::Own(claim) if claim.submission().is_some() => None,
             Source::Own(claim) => claim.shared_work().map(|work| work.commit),
             Source::Remote(_) => Some(self.work),

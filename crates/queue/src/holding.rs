@@ -62,9 +62,9 @@ pub(crate) fn give_back(
     );
     let receipt = receipt_for(entry, rejection, reason, started);
     // The owner may renew its lease between the fetch and the push, and the next landing then tries again.
-    if let Some(mut round) = project.team().begin()? {
-        round.give_back(remote, &receipt, rejection.resume() != Resume::Approval)?;
-        round.push()?;
+    if let Some(mut sync) = project.team().begin()? {
+        sync.give_back(remote, &receipt, rejection.resume() != Resume::Approval)?;
+        sync.push()?;
     }
     project.store().add_receipt(&receipt)?;
     Ok(Claim {

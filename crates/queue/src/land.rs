@@ -53,11 +53,11 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
     let turn = Lander::in_turn(
         project,
         request.when_busy,
-        |round| {
+        |sync| {
             if project.upstream().lands_by_pull_request() {
                 return Ok(!for_the_forge.is_empty());
             }
-            let others = || round.into_iter().flat_map(|round| round.others());
+            let others = || sync.into_iter().flat_map(|sync| sync.others());
             is_any_meant |= !selection.meant(others())?.is_empty();
             due = selection.due(others())?;
             Ok(!due.entries.is_empty() || !for_the_forge.is_empty())

@@ -343,7 +343,7 @@ impl Doctor<'_> {
     fn workspaces(&self) -> Finding {
         let project = Project::open(&self.client)?;
         let leftovers = vined_work::leftovers(&project)?;
-        let spent = leftovers.spent();
+        let clean = leftovers.clean();
         let with_work = &leftovers.with_work;
         let paths = |folders: &[PathBuf]| {
             let names: Vec<_> = folders
@@ -352,16 +352,16 @@ impl Doctor<'_> {
                 .collect();
             names.join(", ")
         };
-        let mut finding = match spent.is_empty() {
+        let mut finding = match clean.is_empty() {
             true => (CheckStatus::Ok, "none is left over".into()),
             false => self.fixable(
                 CheckStatus::Warning,
-                format!("left over, with nothing unlanded: {}", paths(&spent)),
+                format!("left over, with nothing unlanded: {}", paths(&clean)),
                 || Ok(vined_work::remove_leftovers(&project, &leftovers)?),
             )?,
         };
         if !with_work.is_empty() {
-            let others = if spent.is_empty() {
+            let others = if clean.is_empty() {
                 String::new()
             } else {
                 format!("; {}", finding.1)

@@ -26,7 +26,7 @@ pub enum Event<T> {
     /// The tasks that were won, each with its slot.
     Round {
         won: Vec<(T, usize)>,
-        outlook: Outlook,
+        summary: RoundSummary,
     },
     RoundFailed,
     LandingEnded,
@@ -68,7 +68,7 @@ pub enum Event<T> {
 
 /// What a round has seen besides its own claims.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Outlook {
+pub struct RoundSummary {
     pub has_lost_race: bool,
     pub has_trunk_moved: bool,
     /// Whether any claim of another clone has changed.

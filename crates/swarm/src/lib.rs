@@ -28,7 +28,7 @@ mod worker_run;
 pub use crate::{
     choice::{Candidate, choose},
     dry_run::{DryRun, dry_run},
-    events::{Action, End, Event, Outlook},
+    events::{Action, End, Event, RoundSummary},
     options::Options,
     progress::{Progress, Step},
     report::{RunReport, Stopped},

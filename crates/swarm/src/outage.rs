@@ -10,7 +10,7 @@ use vined_sys::Backoff;
 /// So many different tasks have to fail without a change, and with no success in between.
 const TASKS_FOR_AN_OUTAGE: usize = 3;
 /// A task that has failed like that before so many separate successes of others has only itself to blame.
-const STRIKES_TO_BLAME: u8 = 2;
+const FAILURES_TO_BLAME: u8 = 2;
 const BETWEEN_PROBES: Backoff = Backoff {
     first: Duration::from_secs(1),
     longest: Duration::from_secs(10 * 60),
@@ -19,7 +19,7 @@ const BETWEEN_PROBES: Backoff = Backoff {
 pub(crate) struct OutageWatch<T> {
     /// The tasks that have failed without a change since the last success.
     streak: BTreeSet<T>,
-    strikes: BTreeMap<T, u8>,
+    failures_before_a_success: BTreeMap<T, u8>,
     probes: usize,
     probe_at: Duration,
 }
@@ -28,7 +28,7 @@ impl<T: Clone + Ord> OutageWatch<T> {
     pub(crate) fn new() -> OutageWatch<T> {
         OutageWatch {
             streak: BTreeSet::new(),
-            strikes: BTreeMap::new(),
+            failures_before_a_success: BTreeMap::new(),
             probes: 0,
             probe_at: Duration::ZERO,
         }
@@ -46,9 +46,9 @@ impl<T: Clone + Ord> OutageWatch<T> {
     /// A worker has failed without a change. Returns whether the cause may lie outside its task.
     pub(crate) fn note_failure(&mut self, task: &T, now: Duration) -> bool {
         if self
-            .strikes
+            .failures_before_a_success
             .get(task)
-            .is_some_and(|&strikes| strikes >= STRIKES_TO_BLAME)
+            .is_some_and(|&count| count >= FAILURES_TO_BLAME)
         {
             return false;
         }
@@ -63,12 +63,12 @@ impl<T: Clone + Ord> OutageWatch<T> {
 
     /// A worker has changed something, so its task is not one that can never begin.
     pub(crate) fn note_progress(&mut self, task: &T) {
-        self.strikes.remove(task);
+        self.failures_before_a_success.remove(task);
     }
 
     pub(crate) fn note_success(&mut self, task: &T) {
         for failed in std::mem::take(&mut self.streak) {
-            *self.strikes.entry(failed).or_default() += 1;
+            *self.failures_before_a_success.entry(failed).or_default() += 1;
         }
         self.note_progress(task);
         self.probes = 0;

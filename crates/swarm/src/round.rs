@@ -30,7 +30,7 @@ pub(crate) struct Rounds<'a> {
 }
 
 /// What one round has found.
-pub(crate) struct Survey {
+pub(crate) struct RoundResult {
     /// Each with its slot.
     pub(crate) won: Vec<(Opening, usize)>,
     pub(crate) has_lost_race: bool,
@@ -61,18 +61,18 @@ impl<'a> Rounds<'a> {
         &mut self,
         slots: &[usize],
         may_claim: impl Fn(&TaskRef) -> bool,
-    ) -> Result<Survey> {
+    ) -> Result<RoundResult> {
         let project = self.project;
         let mut claiming = Claiming::begin(project, true)?;
         let trunk = claiming.trunk().map(|trunk| trunk.tip);
         let may_land = claiming
-            .round
+            .sync
             .as_ref()
-            .map_or(Ok(true), |round| round.may_land())?;
+            .map_or(Ok(true), |sync| sync.may_land())?;
         if self.options.watch
-            && let Some(round) = &mut claiming.round
+            && let Some(sync) = &mut claiming.sync
         {
-            round.reap(|other| other.by_run);
+            sync.reap(|other| other.by_run);
         }
         let mut slot_of = HashMap::new();
         let pick = Pick {
@@ -121,7 +121,7 @@ impl<'a> Rounds<'a> {
             let slot = slot_of.get(&opening.claim.task().into()).copied()?;
             Some((opening, slot))
         };
-        Ok(Survey {
+        Ok(RoundResult {
             won: published.won.into_iter().filter_map(with_slot).collect(),
             has_lost_race,
             reaped: synced.lost.keys().copied().collect(),

@@ -36,9 +36,9 @@ pub fn run(
     preflight::warn_of_tasks_left_out(project)?;
     preflight::warn_of_unknown_roles(project)?;
 
-    let tally = totals::Tally::begin(project, options.budget)?;
+    let totals_file = totals::TotalsFile::begin(project, options.budget)?;
     let on_progress = &|progress| {
-        tally.take_in(&progress);
+        totals_file.take_in(&progress);
         on_progress(progress)
     };
     let mut report = RunReport::default();

@@ -6,7 +6,7 @@ use std::{collections::BTreeMap, time::Duration};
 use vined_sys::Backoff;
 
 use crate::{
-    events::{Action, End, Event, Outlook},
+    events::{Action, End, Event, RoundSummary},
     outage::OutageWatch,
     pace::{Awaiting, Pace},
     pause::Pause,
@@ -40,7 +40,7 @@ pub struct Scheduler<T> {
     pace: Pace,
     pause: Pause,
     is_budget_spent: bool,
-    outlook: Outlook,
+    summary: RoundSummary,
     /// When there was last a sign of another run, unless that is longer ago than a gap.
     others_seen_at: Option<Duration>,
     is_landing: bool,
@@ -66,13 +66,13 @@ enum State {
     /// Its next try is due at this time, or as soon after as it has a slot.
     Due {
         at: Duration,
-        is_doubted: bool,
+        may_be_outage: bool,
     },
     Working,
     Queued,
     Stalled,
     /// Its tries are used up, and it is not yet known whether that was its own fault.
-    Doubted,
+    MaybeOutage,
     ToBlock,
     ToRelease(Until),
     /// A job is ending its claim.
@@ -101,7 +101,7 @@ impl<T: Clone + Ord> Scheduler<T> {
             pace: Pace::new(settings.has_remote, settings.lease),
             pause: Pause::new(),
             is_budget_spent: false,
-            outlook: Outlook::default(),
+            summary: RoundSummary::default(),
             others_seen_at: None,
             is_landing: false,
             mode: Mode::Running,
@@ -114,7 +114,7 @@ impl<T: Clone + Ord> Scheduler<T> {
             true => State::Queued,
             false => State::Due {
                 at: Duration::ZERO,
-                is_doubted: false,
+                may_be_outage: false,
             },
         };
         let tries = tries + usize::from(is_queued);
@@ -142,7 +142,7 @@ impl<T: Clone + Ord> Scheduler<T> {
     pub fn attends(&self, task: &T) -> bool {
         !matches!(
             self.state_of(task),
-            None | Some(State::Stalled | State::Doubted)
+            None | Some(State::Stalled | State::MaybeOutage)
         )
     }
 
@@ -169,17 +169,17 @@ impl<T: Clone + Ord> Scheduler<T> {
             return job;
         }
         let is_live = self.mode != Mode::Interrupted;
-        if is_live && self.outlook.is_work_queued && self.outlook.may_land && !self.is_landing {
+        if is_live && self.summary.is_work_queued && self.summary.may_land && !self.is_landing {
             self.is_landing = true;
-            self.outlook.may_land = false;
+            self.summary.may_land = false;
             return Action::Land;
         }
         if self.is_over() {
-            let doubted = self
+            let undecided = self
                 .in_hand
                 .values_mut()
-                .filter(|held| held.state == State::Doubted);
-            return match doubted.map(|held| held.state = State::ToBlock).count() {
+                .filter(|held| held.state == State::MaybeOutage);
+            return match undecided.map(|held| held.state = State::ToBlock).count() {
                 0 => Action::Finish,
                 _ => self.next_action(now),
             };
@@ -192,7 +192,7 @@ impl<T: Clone + Ord> Scheduler<T> {
         }
         let due_times = self.in_hand.values().filter_map(|held| match held.state {
             State::Due { at, .. } => Some(at),
-            State::Doubted => Some(self.outage.probe_at()),
+            State::MaybeOutage => Some(self.outage.probe_at()),
             _ => None,
         });
         let times = due_times
@@ -203,11 +203,11 @@ impl<T: Clone + Ord> Scheduler<T> {
 
     pub fn handle(&mut self, event: Event<T>, now: Duration) {
         match event {
-            Event::Round { won, outlook } => self.end_round(won, outlook, now),
+            Event::Round { won, summary } => self.end_round(won, summary, now),
             Event::RoundFailed => self.fail_round(now),
             Event::LandingEnded => {
                 self.is_landing = false;
-                self.outlook.may_land = false;
+                self.summary.may_land = false;
                 self.pace.call_for_round();
             }
             Event::WorkerSucceeded(task) => self.succeed(&task),
@@ -236,7 +236,7 @@ impl<T: Clone + Ord> Scheduler<T> {
                 0,
                 State::Due {
                     at: now,
-                    is_doubted: false,
+                    may_be_outage: false,
                 },
             ),
             Event::Exhausted(task, tries) => self.restart(&task, tries, State::ToBlock),
@@ -264,26 +264,27 @@ impl<T: Clone + Ord> Scheduler<T> {
         for (task, held) in &mut self.in_hand {
             let is_interrupted = self.mode == Mode::Interrupted;
             match held.state {
-                State::Due { .. } | State::Doubted | State::ToBlock if is_interrupted => {
+                State::Due { .. } | State::MaybeOutage | State::ToBlock if is_interrupted => {
                     held.state = State::ToRelease(Until::Never)
                 }
-                State::Due { .. } | State::Doubted if self.is_budget_spent => {
+                State::Due { .. } | State::MaybeOutage if self.is_budget_spent => {
                     held.state = State::ToRelease(Until::Never)
                 }
                 State::Due {
-                    is_doubted: true, ..
+                    may_be_outage: true,
+                    ..
                 }
-                | State::Doubted
+                | State::MaybeOutage
                     if self.outage.is_on() =>
                 {
                     held.state = State::ToRelease(Until::Success)
                 }
                 State::Queued if is_interrupted => held.state = State::Stalled,
-                State::Doubted if may_probe => {
+                State::MaybeOutage if may_probe => {
                     self.outage.note_probe();
                     held.state = State::Due {
                         at: now,
-                        is_doubted: true,
+                        may_be_outage: true,
                     };
                 }
                 _ => {}
@@ -311,10 +312,10 @@ impl<T: Clone + Ord> Scheduler<T> {
         None
     }
 
-    fn end_round(&mut self, won: Vec<(T, usize)>, outlook: Outlook, now: Duration) {
+    fn end_round(&mut self, won: Vec<(T, usize)>, summary: RoundSummary, now: Duration) {
         let is_probe_due = self.outage.is_on() && !self.slots_to_fill(now).is_empty();
-        let mut is_more_to_claim = outlook.has_lost_race;
-        if outlook.has_trunk_moved {
+        let mut is_more_to_claim = summary.has_lost_race;
+        if summary.has_trunk_moved {
             is_more_to_claim |= self.stop_passing_over(|until| matches!(until, Until::NewTrunk(_)));
         }
         match (is_probe_due, won.is_empty()) {
@@ -327,23 +328,23 @@ impl<T: Clone + Ord> Scheduler<T> {
         }
         self.pace.note_round(
             now,
-            outlook.has_news || outlook.has_trunk_moved,
-            outlook.others_claims,
+            summary.has_news || summary.has_trunk_moved,
+            summary.others_claims,
         );
         if is_more_to_claim {
             self.pace.call_for_round();
         }
         self.others_seen_at = match self.others_seen_at {
-            _ if outlook.is_another_run_at_work => Some(now),
-            _ if outlook.is_plan_complete => None,
-            Some(_) if outlook.has_trunk_moved => Some(now),
+            _ if summary.is_another_run_at_work => Some(now),
+            _ if summary.is_plan_complete => None,
+            Some(_) if summary.has_trunk_moved => Some(now),
             seen_at => seen_at.filter(|&seen_at| now < seen_at + OTHERS_GAP),
         };
-        self.outlook = outlook;
+        self.summary = summary;
         for (task, slot) in won {
             let state = State::Due {
                 at: now,
-                is_doubted: false,
+                may_be_outage: false,
             };
             self.passed_over.remove(&task);
             self.in_hand.insert(
@@ -359,7 +360,7 @@ impl<T: Clone + Ord> Scheduler<T> {
 
     fn fail_round(&mut self, now: Duration) {
         self.pace.note_failure(now);
-        self.outlook.may_land = false;
+        self.summary.may_land = false;
         let is_hopeless = !self.settings.watch && self.pace.failures >= MOST_FAILED_ROUNDS;
         if (is_hopeless || self.mode == Mode::Stopping) && !self.has_worker() {
             self.mode = Mode::Interrupted;
@@ -376,7 +377,7 @@ impl<T: Clone + Ord> Scheduler<T> {
         for held in self
             .in_hand
             .values_mut()
-            .filter(|held| held.state == State::Doubted)
+            .filter(|held| held.state == State::MaybeOutage)
         {
             held.state = State::ToBlock;
         }
@@ -389,14 +390,14 @@ impl<T: Clone + Ord> Scheduler<T> {
         if !has_changed_nothing {
             self.outage.note_progress(task);
         }
-        let is_doubted = has_changed_nothing && self.outage.note_failure(task, now);
+        let may_be_outage = has_changed_nothing && self.outage.note_failure(task, now);
         let back_off = BETWEEN_TRIES.after(tries.saturating_sub(1));
-        let state = match (tries <= self.settings.retries, is_doubted) {
+        let state = match (tries <= self.settings.retries, may_be_outage) {
             (true, _) => State::Due {
                 at: now + back_off,
-                is_doubted,
+                may_be_outage,
             },
-            (false, true) => State::Doubted,
+            (false, true) => State::MaybeOutage,
             (false, false) => State::ToBlock,
         };
         self.enter(task, state);
@@ -436,7 +437,7 @@ impl<T: Clone + Ord> Scheduler<T> {
             tries,
             State::Due {
                 at: now,
-                is_doubted: false,
+                may_be_outage: false,
             },
         );
     }
@@ -453,7 +454,7 @@ impl<T: Clone + Ord> Scheduler<T> {
             return;
         };
         held.state = state;
-        if matches!(state, State::Stalled | State::Doubted | State::Closing) {
+        if matches!(state, State::Stalled | State::MaybeOutage | State::Closing) {
             held.slot = None;
             self.pace.call_for_round();
         }
@@ -467,22 +468,22 @@ impl<T: Clone + Ord> Scheduler<T> {
     }
 
     fn is_over(&self) -> bool {
-        let is_parked = |held: &InHand| matches!(held.state, State::Stalled | State::Doubted);
+        let is_parked = |held: &InHand| matches!(held.state, State::Stalled | State::MaybeOutage);
         if self.is_landing || !self.in_hand.values().all(is_parked) {
             return false;
         }
-        let is_all_done = self.pace.is_up_to_date() && !self.outlook.is_work_queued;
+        let is_all_done = self.pace.is_up_to_date() && !self.summary.is_work_queued;
         match self.mode {
             Mode::Interrupted => true,
             Mode::Stopping => is_all_done,
-            Mode::Running if self.settings.watch || self.outlook.is_forge_at_work => false,
+            Mode::Running if self.settings.watch || self.summary.is_forge_at_work => false,
             Mode::Running => is_all_done && (self.outage.is_on() || self.others_seen_at.is_none()),
         }
     }
 
     fn awaiting(&self) -> Awaiting {
         let looks_out = self.settings.watch || self.settings.has_remote;
-        if (self.outlook.is_work_queued || self.outlook.is_forge_at_work) && !self.is_landing {
+        if (self.summary.is_work_queued || self.summary.is_forge_at_work) && !self.is_landing {
             Awaiting::Landing
         } else if looks_out && self.free_slots().next().is_some() {
             Awaiting::Tasks

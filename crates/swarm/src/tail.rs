@@ -18,7 +18,7 @@ const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 /// When all workers are followed, how much of what each has said before is shown.
 const EARLIER_LINES: usize = 10;
 /// So that a worker that prints without end does not keep the others from being heard.
-const MOST_CHUNKS_A_TURN: usize = 256;
+const MOST_CHUNKS_PER_POLL: usize = 256;
 
 #[derive(Clone, Serialize)]
 pub struct WorkerLine {
@@ -62,7 +62,7 @@ pub fn tail(
     }
 
     let mut has_followed = false;
-    for turn in 0.. {
+    for poll in 0.. {
         // These are looked at before the logs, so that a worker's last lines are not missed.
         let is_running = project.locks().is_running()?;
         let mut live = project.store().live()?;
@@ -74,7 +74,7 @@ pub fn tail(
         }
         has_followed |= !followed.is_empty();
         for worker in followed.values_mut() {
-            let is_heard = if turn == 0 && task.is_none() {
+            let is_heard = if poll == 0 && task.is_none() {
                 hear(&worker.last_lines(project))
             } else {
                 worker.read(project, hear)
@@ -121,7 +121,7 @@ impl Followed {
     fn read(&mut self, project: &Project, hear: &mut dyn FnMut(&[WorkerLine]) -> bool) -> bool {
         let task = TaskRef::from(self.claim.task());
         let mut chunk = vec![0; 64 << 10];
-        for _ in 0..MOST_CHUNKS_A_TURN {
+        for _ in 0..MOST_CHUNKS_PER_POLL {
             let mut logs = project
                 .logs()
                 .of_claim(&self.claim, LOG_KIND)

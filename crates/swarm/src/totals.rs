@@ -39,13 +39,13 @@ pub struct RunTotals {
 }
 
 /// Keeps a run's totals in a file. They are only for show, so a failure to write them is no reason to stop the run.
-pub(crate) struct Tally {
+pub(crate) struct TotalsFile {
     path: PathBuf,
     totals: Mutex<RunTotals>,
 }
 
-impl Tally {
-    pub(crate) fn begin(project: &Project, budget: Option<f64>) -> Result<Tally> {
+impl TotalsFile {
+    pub(crate) fn begin(project: &Project, budget: Option<f64>) -> Result<TotalsFile> {
         let totals = RunTotals {
             started_at: Timestamp::now(),
             budget,
@@ -53,7 +53,7 @@ impl Tally {
         };
         let path = path_of(project)?;
         save(&path, &totals);
-        Ok(Tally {
+        Ok(TotalsFile {
             path,
             totals: Mutex::new(totals),
         })

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use vined_swarm::{Action, End, Event, Outlook, Scheduler, Settings};
+use vined_swarm::{Action, End, Event, RoundSummary, Scheduler, Settings};
 
 #[derive(Debug, Default, PartialEq)]
 struct Story {
@@ -26,7 +26,7 @@ fn run(tasks: u32, watch: bool, works: impl Fn(u32, Duration) -> bool) -> Story 
                     (0..tasks).filter(|task| is_open(task) && scheduler.may_claim(task, now));
                 vec![Event::Round {
                     won: free.zip(slots).collect(),
-                    outlook: Outlook::default(),
+                    summary: RoundSummary::default(),
                 }]
             }
             Action::Try(task, _) if works(task, now) => {
@@ -120,15 +120,15 @@ fn an_idle_run_waits_for_another_and_backs_off() {
         match scheduler.next_action(now) {
             Action::Round { .. } => {
                 rounds += 1;
-                let outlook = Outlook {
+                let summary = RoundSummary {
                     // It holds nothing for a moment, between two of its tasks.
                     is_another_run_at_work: now < Duration::from_secs(600) && rounds != 3,
-                    ..Outlook::default()
+                    ..RoundSummary::default()
                 };
                 scheduler.handle(
                     Event::Round {
                         won: Vec::new(),
-                        outlook,
+                        summary,
                     },
                     now,
                 );
@@ -155,7 +155,7 @@ fn a_rate_limit_holds_up_every_try_for_ever_longer_and_uses_no_retry() {
         let event = match scheduler.next_action(now) {
             Action::Round { slots } => Event::Round {
                 won: [0].into_iter().zip(slots).collect(),
-                outlook: Outlook::default(),
+                summary: RoundSummary::default(),
             },
             Action::Try(task, _) => {
                 tried_at.push(now.as_secs());

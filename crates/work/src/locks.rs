@@ -49,7 +49,7 @@ pub(crate) enum LockName<'a> {
     Claims,
     /// Opening or closing one claim. One that is in such a phase while this is free has lost its maker.
     Upkeep(&'a Token),
-    /// One round of fetching and pushing.
+    /// One sync with the remote: a fetch and a push.
     Remote,
     /// Adding and forgetting workspaces, and handing out their slots.
     Workspaces,

@@ -1,14 +1,14 @@
-//! Landing by pull request. The tasks take their turns one by one, each after those that it is stacked on.
+//! Landing by pull request. The tasks are taken up one by one, each after those that it is stacked on.
 //!
-//! A `turn` takes one claim as far as the forge allows. Its `branch` gets what a landing would have put on the trunk,
-//! `publishing` opens and describes the pull request, `reviews` reads the reviews, and `merged` ends the claim.
+//! A `claim_landing` takes one claim as far as the forge allows. Its `branch` gets what a direct landing would have put
+//! on the trunk, `publishing` opens and describes the pull request, `reviews` reads the reviews, and `merged` ends the claim.
 
 mod branch;
+mod claim_landing;
 mod layers;
 mod merged;
 mod publishing;
 mod reviews;
-mod turn;
 mod view;
 
 use std::time::Instant;
@@ -20,14 +20,14 @@ use vined_work::{
     landing::{Lander, pursue_block},
 };
 
-use self::{turn::Turn, view::View};
+use self::{claim_landing::ClaimLanding, view::View};
 use crate::{
     Activity, EntryId, LandOutcome, Landed, Landing,
     holding::{hold, release_unwanted},
     selection::Selection,
 };
 
-struct Turns<'a> {
+struct Driver<'a> {
     view: View<'a>,
     selection: &'a Selection<'a>,
 }
@@ -43,10 +43,10 @@ pub(crate) fn land(
     }
     let project = lander.project();
     let view = View::take(lander)?;
-    let mut turns = Turns { view, selection };
+    let mut driver = Driver { view, selection };
     for number in in_stack_order(claims) {
         project.cancellation().check()?;
-        match turns.take_up(number) {
+        match driver.take_up(number) {
             Ok(outcome) => landing.outcomes.extend(outcome),
             // Another command has ended it meanwhile.
             Err(Error::WrongPhase(_)) => {}
@@ -56,8 +56,8 @@ pub(crate) fn land(
             Err(error) => return Err(error),
         }
     }
-    publishing::refresh_all(&mut turns.view)?;
-    lander.catch_up(&turns.view.trunk)
+    publishing::refresh_all(&mut driver.view)?;
+    lander.catch_up(&driver.view.trunk)
 }
 
 /// Oldest first, but each after the claims that it is stacked on.
@@ -80,7 +80,7 @@ fn in_stack_order(claims: &[ClaimRecord]) -> Vec<ClaimNumber> {
     ordered
 }
 
-impl Turns<'_> {
+impl Driver<'_> {
     fn take_up(&mut self, number: ClaimNumber) -> Result<Option<(EntryId, LandOutcome)>> {
         let View {
             project, lander, ..
@@ -94,7 +94,7 @@ impl Turns<'_> {
         let is_block = matches!(claim.phase(), Phase::Blocking { .. });
         let outcome = match is_block {
             true => pursue_block(lander, &self.view.forge, &mut claim),
-            false => Turn::new(&mut self.view, &mut claim, self.selection.trigger).take(),
+            false => ClaimLanding::new(&mut self.view, &mut claim, self.selection.trigger).run(),
         };
         if is_block {
             self.view.trunk = project.trunk().to_land_on()?;

@@ -88,7 +88,7 @@ pub(super) fn publish(
     Ok(Some(pull))
 }
 
-/// Brings the diagrams of this clone's other pull requests up to date with what the turns have opened and merged.
+/// Brings the diagrams of this clone's other pull requests up to date with what this landing has opened and merged.
 pub(super) fn refresh_all(view: &mut View<'_>) -> Result<()> {
     let mut branches = shown(view, &submitted(&view.project.home().context())?);
     for claim in view.project.store().live()? {

@@ -19,13 +19,13 @@ pub(super) fn heed(
     pull: &Pull,
     review: &Review,
 ) -> Result<(), StepError> {
-    let spent = claim
+    let handled = claim
         .submission()
         .map_or(&[][..], |submission| &submission.spent_verdicts);
     let has_new_request = review
         .change_requests
         .iter()
-        .any(|key| !spent.contains(key));
+        .any(|key| !handled.contains(key));
     let url = pull.url.clone();
     let rejection = match (review.checks, has_new_request) {
         (Checks::Failed, _) => Rejection::ChecksFailed { url },

@@ -73,7 +73,7 @@ fn a_claim_that_may_have_landed_is_not_released_retried_or_queued_again() {
 }
 
 #[test]
-fn a_workspace_that_was_handed_over_goes_only_when_discarded_or_found_spent() {
+fn a_workspace_that_was_handed_over_goes_only_when_discarded_or_found_clean() {
     let cleanup = |claim: Transition| claim.unwrap().phase().ending().unwrap().cleanup;
     assert!(active().undo().is_err());
     let kept = active()

@@ -20,9 +20,9 @@ impl Pool<'_, '_> {
         let run = self.run;
         let sender = self.sender.clone();
         let offered = self
-            .last_survey
+            .last_round
             .as_ref()
-            .map(|survey| survey.entry_ids.clone());
+            .map(|result| result.entry_ids.clone());
         self.scope.spawn(move || {
             let request = Request {
                 task: None,

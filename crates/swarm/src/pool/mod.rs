@@ -24,7 +24,7 @@ use vined_work::{Error, Project, Result, claim::Opening};
 use crate::{
     Action, Event, Options, Progress, RunReport, Scheduler, Settings, Step,
     job::{Failure, Outcome},
-    round::{Rounds, Survey},
+    round::{RoundResult, Rounds},
     spending::{Spending, is_spent},
     stalls::Stalls,
 };
@@ -49,7 +49,7 @@ struct Pool<'scope, 'env> {
     rounds: Rounds<'env>,
     tasks: BTreeMap<TaskRef, InHand>,
     /// Without the tasks that it won.
-    last_survey: Option<Survey>,
+    last_round: Option<RoundResult>,
     started: Instant,
     report: &'env mut RunReport,
     failure: Option<Error>,
@@ -95,7 +95,7 @@ impl Run<'_> {
                 scheduler: Scheduler::new(settings),
                 rounds: Rounds::new(self.project, self.options),
                 tasks: BTreeMap::new(),
-                last_survey: None,
+                last_round: None,
                 started: Instant::now(),
                 report,
                 failure: None,

@@ -8,24 +8,24 @@ use vined_work::Result;
 
 use super::Pool;
 use crate::{
-    Event, Outlook, Progress,
+    Event, Progress, RoundSummary,
     job::{Cause, Failure},
-    round::Survey,
+    round::RoundResult,
 };
 
 impl Pool<'_, '_> {
     pub(super) fn round(&mut self, slots: &[usize]) {
         let now = self.now();
-        let surveyed = self.renew_leases().and_then(|()| {
+        let outcome = self.renew_leases().and_then(|()| {
             self.rounds
                 .run(slots, |task| self.scheduler.may_claim(task, now))
         });
-        match surveyed {
-            Ok(survey) => self.end_round(survey),
+        match outcome {
+            Ok(result) => self.end_round(result),
             Err(error) => {
                 // Without `--watch`, someone is there to hear that a remote which was never reached is set wrong.
                 let may_pass = error.is_about_the_connection() || error.is_about_the_trunk();
-                match may_pass && (self.last_survey.is_some() || self.run.options.watch) {
+                match may_pass && (self.last_round.is_some() || self.run.options.watch) {
                     true => self.note_passing_failure(error),
                     false => self.fail(error),
                 }
@@ -34,47 +34,47 @@ impl Pool<'_, '_> {
         }
     }
 
-    fn end_round(&mut self, mut survey: Survey) {
-        match survey.invalid_plans.take() {
+    fn end_round(&mut self, mut result: RoundResult) {
+        match result.invalid_plans.take() {
             Some(error) => self.note_passing_failure(error),
             None => self.passing_failure = None,
         }
-        let last = self.last_survey.take();
-        let has_trunk_moved = last.as_ref().is_some_and(|last| last.trunk != survey.trunk);
+        let last = self.last_round.take();
+        let has_trunk_moved = last.as_ref().is_some_and(|last| last.trunk != result.trunk);
         let mut stalls = self.run.stalls.lock();
-        stalls.update(&survey.entry_ids, has_trunk_moved, self.now());
+        stalls.update(&result.entry_ids, has_trunk_moved, self.now());
         if self.run.options.watch {
             stalls.retry_if_due(self.now());
         }
-        let outlook = Outlook {
-            has_lost_race: survey.has_lost_race,
+        let summary = RoundSummary {
+            has_lost_race: result.has_lost_race,
             has_trunk_moved,
             has_news: last
                 .as_ref()
-                .is_none_or(|last| last.others != survey.others),
-            others_claims: survey.others.len(),
-            is_another_run_at_work: !survey.awaited.is_empty(),
-            is_plan_complete: survey.is_plan_complete,
-            is_work_queued: survey
+                .is_none_or(|last| last.others != result.others),
+            others_claims: result.others.len(),
+            is_another_run_at_work: !result.awaited.is_empty(),
+            is_plan_complete: result.is_plan_complete,
+            is_work_queued: result
                 .entry_ids
                 .iter()
                 .any(|entry_id| !stalls.passes_over(entry_id)),
-            may_land: survey.may_land,
+            may_land: result.may_land,
             is_forge_at_work: stalls.awaits_forge(self.now(), self.run.project.settings().lease),
         };
         drop(stalls);
         let mut won = Vec::new();
-        for (opening, slot) in std::mem::take(&mut survey.won) {
+        for (opening, slot) in std::mem::take(&mut result.won) {
             won.push((opening.claim.task().into(), slot));
             self.take_in_hand(opening.claim.clone(), Some(opening));
         }
-        self.handle(Event::Round { won, outlook });
+        self.handle(Event::Round { won, summary });
         self.look_at_queued();
         for task in self.tasks.keys().cloned().collect::<Vec<_>>() {
             if let Some(held) = self
                 .tasks
                 .get_mut(&task)
-                .filter(|held| survey.reaped.contains(&held.claim.number()))
+                .filter(|held| result.reaped.contains(&held.claim.number()))
             {
                 let reason = "another clone has reaped its claim".into();
                 held.failure = Some(Failure {
@@ -86,12 +86,12 @@ impl Pool<'_, '_> {
             }
         }
         let awaited = if self.tasks.is_empty() {
-            survey.awaited.clone()
+            result.awaited.clone()
         } else {
             Vec::new()
         };
         (self.run.on_progress)(Progress::Awaiting(awaited));
-        self.last_survey = Some(survey);
+        self.last_round = Some(result);
     }
 
     /// Also says which claims this run attends to, so that other runs wait for just those.

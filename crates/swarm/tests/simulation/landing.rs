@@ -48,7 +48,7 @@ impl Machine {
                 } => Some((work.since, task, work.commit)),
                 _ => None,
             });
-        let guests = world.remote.queued.iter().filter_map(|&(since, task)| {
+        let shared = world.remote.queued.iter().filter_map(|&(since, task)| {
             let claim = world
                 .remote
                 .claim(task)
@@ -56,7 +56,7 @@ impl Machine {
             let work = claim.queued_work()?.commit;
             (!world.remote.landed_work.contains_key(&work)).then_some((since, task, work))
         });
-        own.chain(guests)
+        own.chain(shared)
     }
 
     /// Finds out whether a push whose reply was lost has moved the trunk.

@@ -7,10 +7,10 @@ use vined_store::{
     ClaimRecord, ClaimedTask, Leaving, Phase, RemoteClaim, RemotePhase, Resume, SharedWork, Site,
     TaskBranch, Terms,
 };
-use vined_swarm::{Action, Candidate, End, Event, Outlook, Scheduler, Settings, choose};
+use vined_swarm::{Action, Candidate, End, Event, RoundSummary, Scheduler, Settings, choose};
 use vined_sys::Token;
 use vined_vcs::BranchName;
-use vined_work::remote::{Clock, Decision, Found, TurnWatch, decide, is_spent};
+use vined_work::remote::{Clock, Decision, Found, TurnWatch, decide, is_obsolete};
 
 use crate::{
     landing::{Landing, LandingStep},
@@ -62,7 +62,7 @@ pub(crate) struct Round {
     changes: Vec<Change>,
     new: Vec<(Task, usize)>,
     lost: Vec<Task>,
-    outlook: Outlook,
+    summary: RoundSummary,
 }
 
 impl Run {
@@ -360,13 +360,13 @@ impl Machine {
         }
         let seen = (world.remote.trunk, world.remote.last_version);
         let is_work_queued = self.due(world).next().is_some();
-        let outlook = Outlook {
+        let summary = RoundSummary {
             has_trunk_moved: seen.0 != self.run.last_seen.0,
             has_news: seen != self.run.last_seen,
             others_claims: world.remote.claims.len().saturating_sub(self.claims.len()),
             is_work_queued,
             may_land: self.may_land(world),
-            ..Outlook::default()
+            ..RoundSummary::default()
         };
         self.run.last_seen = seen;
         self.run.is_in_round = true;
@@ -384,7 +384,7 @@ impl Machine {
                 changes,
                 new,
                 lost,
-                outlook,
+                summary,
             })),
         );
     }
@@ -406,7 +406,7 @@ impl Machine {
             let has_landed = other
                 .work
                 .is_some_and(|work| world.remote.landed_work.contains_key(&work.commit));
-            if is_spent(other, world.remote.landed.contains(&task), has_landed, wall)
+            if is_obsolete(other, world.remote.landed.contains(&task), has_landed, wall)
                 || other.is_stale_at(wall)
             {
                 world.night.reaped += usize::from(other.is_stale_at(wall));
@@ -465,7 +465,7 @@ impl Machine {
             changes,
             mut new,
             lost,
-            mut outlook,
+            mut summary,
         }: Round,
         world: &mut World,
     ) {
@@ -495,14 +495,14 @@ impl Machine {
             let is_won = !has_failed && has_ref && !world.remote.landed.contains(&task);
             if !is_won {
                 self.change(task, ClaimRecord::undo);
-                outlook.has_lost_race = true;
+                summary.has_lost_race = true;
             }
             is_won
         });
         if has_failed {
             return self.handle(Event::RoundFailed, world);
         }
-        self.handle(Event::Round { won: new, outlook }, world);
+        self.handle(Event::Round { won: new, summary }, world);
         self.look_at_queued(world);
         for task in lost {
             self.handle(Event::Lost(task), world);

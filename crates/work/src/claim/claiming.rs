@@ -22,7 +22,7 @@ use crate::{
 /// While it lives, nobody else in this repository claims anything. If it is dropped, the next command undoes its claims.
 pub struct Claiming<'p> {
     project: &'p Project,
-    pub round: Option<RemoteSync<'p>>,
+    pub sync: Option<RemoteSync<'p>>,
     lock: Lock,
     /// What the tasks are ready on, if they are to get workspaces.
     trunk: Option<Trunk>,
@@ -53,7 +53,7 @@ impl<'p> Claiming<'p> {
         if with_workspaces {
             project.trunk.fetch_unless_shared()?;
         }
-        let round = project.team.begin()?;
+        let sync = project.team.begin()?;
         // A trunk or gates that cannot be had would otherwise show only when the work is done.
         let needs_trunk = with_workspaces || project.upstream.trunk.is_some();
         let trunk = needs_trunk.then(|| project.trunk.current()).transpose()?;
@@ -63,7 +63,7 @@ impl<'p> Claiming<'p> {
         }
         Ok(Claiming {
             project,
-            round,
+            sync,
             lock,
             trunk,
             opened: Vec::new(),
@@ -83,7 +83,7 @@ impl<'p> Claiming<'p> {
         owner: Option<&str>,
     ) -> Result<()> {
         let project = self.project;
-        let claim_remote = self.round.as_ref().map(RemoteSync::claim_remote);
+        let claim_remote = self.sync.as_ref().map(RemoteSync::claim_remote);
         let terms = Terms {
             task: ClaimedTask {
                 file: task.file.clone(),
@@ -167,23 +167,23 @@ impl<'p> Claiming<'p> {
         Ok(Some(task))
     }
 
-    /// Pushes the round. Without a remote, every claim is won.
+    /// Pushes the claims. Without a remote, every claim is won.
     pub fn publish(self) -> Result<Published> {
         let Claiming {
             project,
-            round,
+            sync,
             lock,
             opened,
             ..
         } = self;
-        let Some(round) = round else {
+        let Some(sync) = sync else {
             return Ok(Published {
                 won: opened,
                 lost: Vec::new(),
                 synced: Synced::default(),
             });
         };
-        let (mut synced, moved) = match push(project, round, &opened) {
+        let (mut synced, moved) = match push(project, sync, &opened) {
             Ok(pushed) => pushed,
             Err(error) => {
                 opened
@@ -237,7 +237,7 @@ impl Loss {
     }
 }
 
-/// A move of the trunk between a round's fetch and its push.
+/// A move of the trunk between a sync's fetch and its push.
 #[derive(Clone, Copy)]
 struct Moved {
     from: CommitId,
@@ -248,15 +248,15 @@ struct Moved {
 /// files. Only then does it take a second fetch.
 fn push(
     project: &Project,
-    round: RemoteSync<'_>,
+    sync: RemoteSync<'_>,
     opened: &[Opening],
 ) -> Result<(Synced, Option<Moved>)> {
-    let from = round.trunk().map(|trunk| trunk.tip);
+    let from = sync.trunk().map(|trunk| trunk.tip);
     let numbers = opened
         .iter()
         .map(|opening| opening.claim.number())
         .collect();
-    let mut synced = round.push_with(&numbers)?;
+    let mut synced = sync.push_with(&numbers)?;
     let has_footprint = opened
         .iter()
         .any(|opening| !opening.claim.terms.touches.is_empty());

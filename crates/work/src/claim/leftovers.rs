@@ -15,15 +15,15 @@ use crate::{Project, Result, locks::LockName, names::branch_for, workspace::Work
 /// The workspaces of ended claims that still exist.
 #[derive(Default)]
 pub struct Leftovers {
-    spent: Vec<ClaimRecord>,
+    clean: Vec<ClaimRecord>,
     /// Those that hold work that has not landed.
     pub with_work: Vec<PathBuf>,
 }
 
 impl Leftovers {
     /// Those that hold nothing unlanded.
-    pub fn spent(&self) -> Vec<PathBuf> {
-        self.spent
+    pub fn clean(&self) -> Vec<PathBuf> {
+        self.clean
             .iter()
             .map(|claim| claim.workspace.clone())
             .collect()
@@ -50,7 +50,7 @@ pub fn leftovers(project: &Project) -> Result<Leftovers> {
             continue;
         }
         match holds_only_landed_work(project, &*backend, &claim) {
-            Ok(true) => leftovers.spent.push(claim),
+            Ok(true) => leftovers.clean.push(claim),
             Ok(false) | Err(_) => leftovers.with_work.push(claim.workspace),
         }
     }
@@ -59,7 +59,7 @@ pub fn leftovers(project: &Project) -> Result<Leftovers> {
 
 /// Removes the workspaces that hold nothing unlanded.
 pub fn remove_leftovers(project: &Project, leftovers: &Leftovers) -> Result<()> {
-    for mut claim in leftovers.spent.iter().cloned() {
+    for mut claim in leftovers.clean.iter().cloned() {
         project
             .store
             .change(&mut claim, ClaimRecord::reconsider_workspace)?;

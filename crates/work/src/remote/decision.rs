@@ -1,4 +1,4 @@
-//! What a round does about one claim. This reads and writes nothing.
+//! What a sync does about one claim. This reads and writes nothing.
 
 use jiff::Timestamp;
 use vined_store::{ClaimRecord, Phase, RemoteClaim, Resume};
@@ -28,7 +28,7 @@ pub enum Decision {
     Lost,
 }
 
-/// `is_new` says that the claim was opened for this very round, on the strength of its fetch. No other claim may
+/// `is_new` says that the claim was opened for this very sync, on the strength of its fetch. No other claim may
 /// create its ref, since its task may have been landed by someone else meanwhile.
 /// `landed_as` is the commit of the trunk that has its shared work.
 pub fn decide(
@@ -89,7 +89,7 @@ fn update(own: &ClaimRecord, published: &RemoteClaim) -> Decision {
 }
 
 /// Whether another clone's ref is only left over. Its owner frees it too, but may never come back.
-pub fn is_spent(
+pub fn is_obsolete(
     other: &RemoteClaim,
     is_task_finished: bool,
     has_landed: bool,

@@ -58,18 +58,18 @@ fn await_turn(
     let mut was_refused = false;
     let mut has_told = false;
     loop {
-        let Some(mut round) = team.begin()? else {
+        let Some(mut sync) = team.begin()? else {
             return is_needed(None);
         };
-        if !is_needed(Some(&round))? {
-            return round.push().map(|_| false);
+        if !is_needed(Some(&sync))? {
+            return sync.push().map(|_| false);
         }
-        let lander = round.other_lander()?.map(|lease| lease.owner.clone());
-        let may_land = round.may_land()?;
+        let lander = sync.other_lander()?.map(|lease| lease.owner.clone());
+        let may_land = sync.may_land()?;
         if may_land {
-            round.hold_lease(&owner_name(None))?;
+            sync.hold_lease(&owner_name(None))?;
         }
-        let is_refused = round.push()?.is_lease_refused;
+        let is_refused = sync.push()?.is_lease_refused;
         // A remote that keeps refusing a lease that nobody has will never take one, and the push still decides.
         if may_land && (!is_refused || was_refused) {
             return Ok(true);
@@ -92,22 +92,22 @@ fn await_turn(
     }
 }
 
-fn renew_lease(round: Option<RemoteSync<'_>>) -> Result<()> {
-    let Some(mut round) = round else {
+fn renew_lease(sync: Option<RemoteSync<'_>>) -> Result<()> {
+    let Some(mut sync) = sync else {
         return Ok(());
     };
-    if round.other_lander()?.is_none() {
-        round.hold_lease(&owner_name(None))?;
+    if sync.other_lander()?.is_none() {
+        sync.hold_lease(&owner_name(None))?;
     }
-    round.push().map(drop)
+    sync.push().map(drop)
 }
 
 fn release_lease(team: &Team) -> Result<()> {
     // The lease is given back after Ctrl-C too.
     let team = team.cancelled_by(&Cancellation::default());
-    let Some(mut round) = team.begin()? else {
+    let Some(mut sync) = team.begin()? else {
         return Ok(());
     };
-    round.release_lease()?;
-    round.push().map(drop)
+    sync.release_lease()?;
+    sync.push().map(drop)
 }

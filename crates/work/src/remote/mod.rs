@@ -30,7 +30,7 @@ pub(crate) use self::{
 };
 pub use self::{
     branches::{name_for_work, stored_form},
-    decision::{Decision, Found, decide, is_spent},
+    decision::{Decision, Found, decide, is_obsolete},
     landing_turn::WhenBusy,
     refs::ClaimRef,
     sync::Synced,

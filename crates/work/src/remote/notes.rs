@@ -1,4 +1,4 @@
-//! What a round does with notes. Each clone keeps all that it has seen, so the remote only has to pass them on.
+//! What a sync does with notes. Each clone keeps all that it has seen, so the remote only has to pass them on.
 
 use jiff::{SignedDuration, Timestamp};
 use vined_store::{Address, Note};
@@ -25,11 +25,11 @@ pub(super) fn note_updates(
             Address::Owner(_) => None,
         };
         let age = now.duration_since(note.time);
-        let is_spent = match is_finished {
+        let is_obsolete = match is_finished {
             Some(is_finished) => is_finished && age > KEPT_ON_A_FINISHED_TASK,
             None => age > KEPT,
         };
-        changes.extend(is_spent.then(|| (name.clone(), None)));
+        changes.extend(is_obsolete.then(|| (name.clone(), None)));
     }
     for note in unshared {
         let commit = view

@@ -15,7 +15,7 @@ use vined_vcs::{
 };
 
 use super::{
-    decision::{Decision, is_spent},
+    decision::{Decision, is_obsolete},
     notes::note_updates,
     refs::{ClaimRef, kept_name, lander_name, note_name, write_claim},
     team::{ClaimRemote, Team, unreachable},
@@ -38,7 +38,7 @@ pub struct RemoteSync<'t> {
     reaped: Vec<ClaimRef>,
 }
 
-/// How a round has gone.
+/// How a sync has gone.
 #[derive(Default)]
 pub struct Synced {
     /// The claims made here that hold no more, each with whoever has its task now.
@@ -60,18 +60,18 @@ impl Team {
         let Some(claim_remote) = self.claim_remote() else {
             return Ok(None);
         };
-        let round = RemoteSync::begin(self, claim_remote.clone())?;
+        let sync = RemoteSync::begin(self, claim_remote.clone())?;
         // The trunk that has just come may name another namespace.
         match self.claim_remote().filter(|named| *named != claim_remote) {
             Some(named) => {
-                drop(round);
+                drop(sync);
                 RemoteSync::begin(self, named).map(Some)
             }
-            None => Ok(Some(round)),
+            None => Ok(Some(sync)),
         }
     }
 
-    /// A whole round.
+    /// Fetches, and pushes what differs.
     pub fn sync(&self) -> Result<Synced> {
         self.begin()?
             .map_or(Ok(Synced::default()), RemoteSync::push)
@@ -129,11 +129,11 @@ impl Team {
 
     /// Frees the stale claims of other clones. One that is renewed just then stays.
     pub(crate) fn reap(&self) -> Result<Vec<Claim>> {
-        let Some(mut round) = self.begin()? else {
+        let Some(mut sync) = self.begin()? else {
             return Ok(Vec::new());
         };
-        round.reap(|_| true);
-        Ok(round.push()?.reaped)
+        sync.reap(|_| true);
+        Ok(sync.push()?.reaped)
     }
 }
 
@@ -151,7 +151,7 @@ impl<'t> RemoteSync<'t> {
         if live_claims(team, &claim_remote)?.iter().any(seems_lost) {
             view = View::fetch(team, &claim_remote, &lock)?;
         }
-        let round = RemoteSync {
+        let sync = RemoteSync {
             team,
             _lock: lock,
             claim_remote,
@@ -159,11 +159,10 @@ impl<'t> RemoteSync<'t> {
             changes: BTreeMap::new(),
             reaped: Vec::new(),
         };
-        round.take_in_news()?;
-        team.store
-            .add_shared_notes(round.view.refs.notes.values())?;
-        round.store_others()?;
-        Ok(round)
+        sync.take_in_news()?;
+        team.store.add_shared_notes(sync.view.refs.notes.values())?;
+        sync.store_others()?;
+        Ok(sync)
     }
 
     pub(crate) fn claim_remote(&self) -> &ClaimRemote {
@@ -433,7 +432,7 @@ impl<'t> RemoteSync<'t> {
         let view = &self.view;
         for other in view.foreign() {
             let is_finished = view.is_finished(&other.claim.task()) == Some(true);
-            if is_spent(
+            if is_obsolete(
                 &other.claim,
                 is_finished,
                 view.landed_as(&other.claim).is_some(),
@@ -531,7 +530,7 @@ impl<'t> RemoteSync<'t> {
                 _ => Ok(()),
             };
             match taken_in {
-                // Its owner has acted on it just now, and the next round goes by that.
+                // Its owner has acted on it just now, and the next sync goes by that.
                 Err(Error::WrongPhase(_)) => {}
                 taken_in => taken_in?,
             }

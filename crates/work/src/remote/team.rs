@@ -25,7 +25,7 @@ pub struct Team {
     pub(super) store: ClaimStore,
     pub(super) locks: Locks,
     pub(super) backends: Backends,
-    /// A run tells of all its claims in its own rounds, so no one claim needs a round.
+    /// A run tells of all its claims in its own syncs, so no one claim needs a sync.
     pub(super) is_run: bool,
     pub(super) turns: Arc<Mutex<TurnWatch>>,
     pub(super) started: Instant,

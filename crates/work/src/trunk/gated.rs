@@ -57,7 +57,7 @@ impl GatedTrunk {
         self.to_land_on()
     }
 
-    /// Fetches the trunk that pull requests are merged into, unless the team's rounds do.
+    /// Fetches the trunk that pull requests are merged into, unless the team's syncs do.
     pub(crate) fn fetch_unless_shared(&self) -> Result<()> {
         match self.upstream.trunk_remote() == self.upstream.claims_remote.as_deref() {
             true => Ok(()),

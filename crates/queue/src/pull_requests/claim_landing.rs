@@ -20,11 +20,11 @@ use crate::entry::{Entry, Trigger};
 /// How often to start over for a trunk that others keep moving.
 const ATTEMPTS: usize = 8;
 
-pub(super) struct Turn<'t, 'a> {
+pub(super) struct ClaimLanding<'t, 'a> {
     view: &'t mut View<'a>,
     claim: &'t mut LockedClaim,
     trigger: Trigger,
-    /// The last work to have passed the gates in this turn.
+    /// The last work to have passed the gates in this landing.
     gated: Option<Gated>,
     /// Whether the forge, or its way of merging, needs the branch to have all of the trunk.
     needs_update: bool,
@@ -38,13 +38,13 @@ enum Pass {
     Again,
 }
 
-impl<'t, 'a> Turn<'t, 'a> {
+impl<'t, 'a> ClaimLanding<'t, 'a> {
     pub(super) fn new(
         view: &'t mut View<'a>,
         claim: &'t mut LockedClaim,
         trigger: Trigger,
-    ) -> Turn<'t, 'a> {
-        Turn {
+    ) -> ClaimLanding<'t, 'a> {
+        ClaimLanding {
             view,
             claim,
             trigger,
@@ -54,7 +54,7 @@ impl<'t, 'a> Turn<'t, 'a> {
     }
 
     /// Returns what its open pull request waits for. With `None`, the claim has landed or stays held.
-    pub(super) fn take(mut self) -> Result<Option<Awaited>, StepError> {
+    pub(super) fn run(mut self) -> Result<Option<Awaited>, StepError> {
         let lander = self.view.lander;
         lander
             .settle(self.claim, &self.view.trunk)
