@@ -177,7 +177,6 @@ fn clones_take_turns_and_a_dead_landers_lease_runs_out() {
     });
     assert_eq!(on_remote(&one, "log --format=%s main"), "Start");
     drop(first);
-    one.sh("echo >../go");
     assert_eq!(outcome(&second.json())[0], ["b"]);
     assert_eq!(outcome(&one.json("land"))[0], ["a"]);
 }

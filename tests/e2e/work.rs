@@ -197,7 +197,7 @@ fn release_keeps_work_unless_told_to_discard_it(vcs: Vcs) {
     let again = repo.claim("first");
     assert_eq!(again.read("work.txt"), "kept");
     again.vine("release --discard").ok();
-    assert!(!again.root.exists() && kept.path("work.txt").exists());
+    assert!(!kept.root.exists());
     assert!(!repo.claim("first").path("work.txt").exists());
 }
 

@@ -98,7 +98,6 @@ fn setups_run_side_by_side_and_one_that_is_killed_is_undone() {
     repo.claim("b");
     assert_eq!(repo.error("claim a"), "already-claimed");
     drop(slow);
-    repo.sh("echo >../go");
     repo.vine("claim a").ok();
 }
 
