@@ -130,3 +130,11 @@ fn many_short_gates_renew_the_lease() {
     let seen: serde_json::Value = serde_json::from_str(&repo.read("../claims")).unwrap();
     assert_eq!(seen["claims"][0]["state"], "active");
 }
+
+#[test]
+fn a_workers_edit_to_a_file_that_a_gate_also_writes_is_kept() {
+    let repo = gated(Vcs::Git, "echo $$ >>shared.txt");
+    repo.vine("run -- sh -c 'echo precious >>shared.txt'")
+        .fails();
+    assert!(repo.claim("a").read("shared.txt").contains("precious"));
+}

@@ -47,16 +47,20 @@ impl Lander<'_> {
         };
         if let Some(claim) = claim {
             claim.look(self.project, |work| {
-                let before = match claim.phase().queued_work() {
-                    Some(queued) => queued.commit,
-                    None => {
-                        work.commits
-                            .base_of(claim.bases(), work.inspect()?.commit, trunk.tip)?
+                if let Some(queued) = claim.phase().queued_work() {
+                    return files
+                        .iter()
+                        .try_for_each(|file| restore(work, file, queued.commit));
+                }
+                // Nothing is committed yet, so a file that the trunk has may hold the worker's edits beside the gate's.
+                let objects = work.commits.objects;
+                let tree = objects.tree_of(Some(trunk.tip))?;
+                for name in &files {
+                    if objects.file(&tree, name)?.is_none() {
+                        file::remove(&work.place.root().join(name))?;
                     }
-                };
-                files
-                    .iter()
-                    .try_for_each(|file| restore(work, file, before))
+                }
+                Ok(())
             })?;
         }
         Ok(Some(Rejection::GatesWriteFiles {

@@ -131,7 +131,7 @@ impl Rejection {
                     some_of(files)
                 ),
                 format!(
-                    "if a gate writes that, {}; then run `vine done` there",
+                    "if a gate or a commit hook writes that, {}; then run `vine done` there",
                     how_to_ignore(files)
                 ),
             ),
