@@ -99,3 +99,20 @@ fn a_workspace_with_a_read_only_folder_is_removed() {
     repo.sh(&format!("{as_a_user}; \"$@\" vine land"));
     assert_eq!(repo.sh("ls -A ../repo-tasks"), "");
 }
+
+#[test]
+fn a_copy_that_was_edited_in_the_workspace_is_not_replaced() {
+    let repo = Repo::git()
+        .plan(&fan(&["a"]))
+        .file("vine.toml", "[workspace]\ncopy = ['*.env']\n")
+        .file(".gitignore", "*.env\n")
+        .committed()
+        .file("edited.env", "old")
+        .file("plain.env", "old");
+    let a = repo.claim("a").file("half", "").file("edited.env", "mine");
+    a.vine("release").ok();
+    let repo = repo.file("edited.env", "new").file("plain.env", "new");
+    repo.claim("a");
+    assert_eq!(a.read("edited.env"), "mine");
+    assert_eq!(a.read("plain.env"), "new");
+}

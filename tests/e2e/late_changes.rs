@@ -138,3 +138,24 @@ fn a_workers_edit_to_a_file_that_a_gate_also_writes_is_kept() {
         .fails();
     assert!(repo.claim("a").read("shared.txt").contains("precious"));
 }
+
+#[test]
+fn a_copied_input_that_has_changed_is_built_again() {
+    let build = "test out -nt local.cfg || cp local.cfg out";
+    let repo = Repo::git()
+        .plan(&fan(&["a", "b", "c", "d"]))
+        .file(
+            "vine.toml",
+            format!("[workspace]\ncopy = ['local.cfg']\n[[gate]]\nrun = '{build}'\n"),
+        )
+        .file(".gitignore", "local.cfg\nout\n")
+        .committed();
+    for (setting, tasks) in [("old", ["a", "b"]), ("new", ["c", "d"])] {
+        repo.write("local.cfg", setting);
+        for task in tasks {
+            finish(&repo, task);
+        }
+        repo.vine("land").ok();
+        assert_eq!(repo.read("../repo-tasks/_queue/out"), setting);
+    }
+}

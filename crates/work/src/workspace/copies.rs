@@ -22,7 +22,7 @@ use crate::Result;
 const TIME_OF_COPIES: Duration = Duration::from_secs(1_000_000_000);
 
 /// Copies the files of `main` that match `patterns` and are ignored there. Of the files in `to`, only
-/// earlier copies that are out of date are replaced.
+/// earlier copies that are out of date are replaced, and in a task's workspace only those that nobody has edited.
 pub(super) fn copy_ignored_files(
     main: &Workspace,
     to: &Workspace,
@@ -39,10 +39,18 @@ pub(super) fn copy_ignored_files(
     let list = list_of(to);
     let last_copied = modified(&list);
     let earlier = copied(to);
-    for path in files.iter().filter(|path| earlier.contains(*path)) {
-        if modified(&main.root.join(path)) >= last_copied {
-            file::remove(&to.root.join(path))?;
-        }
+    let is_outdated = |path: &&PathBuf| {
+        let [original, copy] = [main, to].map(|workspace| workspace.root.join(path));
+        let is_edited =
+            !to.is_queues() && modified(&copy) != Some(SystemTime::UNIX_EPOCH + TIME_OF_COPIES);
+        earlier.contains(*path)
+            && modified(&original) >= last_copied
+            && !is_edited
+            && !has_same_content(&original, &copy)
+    };
+    let outdated: Vec<_> = files.iter().filter(is_outdated).collect();
+    for path in &outdated {
+        file::remove(&to.root.join(path))?;
     }
 
     // The list comes first, so that no copy is ever there without being on it.
@@ -53,7 +61,38 @@ pub(super) fn copy_ignored_files(
         let failed = vined_sys::Error::io("copy", main.root.join(path));
         copy_one(&main.root, &to.root, path).map_err(failed)?;
     }
+    if !outdated.is_empty() {
+        outdate_builds(&to.root, &outdated);
+    }
     Ok(())
+}
+
+/// A copy that has been replaced may be an input of the build or an output. So it is made newer than all that was built
+/// here, and the sources newer still. A file that cannot be opened is no build's input.
+fn outdate_builds(root: &Path, replaced: &[&PathBuf]) {
+    let now = SystemTime::now();
+    let set_time = |path: &Path, time| {
+        if path.symlink_metadata().is_ok_and(|found| found.is_file()) {
+            let _ = fs::File::open(path).and_then(|file| file.set_modified(time));
+        }
+    };
+    for path in replaced {
+        set_time(&root.join(path), now);
+    }
+    let mut sources = WalkBuilder::new(root);
+    sources
+        .hidden(false)
+        .ignore(false)
+        .parents(false)
+        .require_git(false)
+        .filter_entry(|entry| !is_repository(entry.path()));
+    for entry in sources.build().flatten() {
+        set_time(entry.path(), now + Duration::from_millis(1));
+    }
+}
+
+fn has_same_content(one: &Path, other: &Path) -> bool {
+    matches!((file::read(one), file::read(other)), (Ok(one), Ok(other)) if one == other)
 }
 
 /// The files that were copied into a workspace. They never land, even if someone commits them.
