@@ -116,3 +116,14 @@ fn a_copy_that_was_edited_in_the_workspace_is_not_replaced() {
     assert_eq!(a.read("edited.env"), "mine");
     assert_eq!(a.read("plain.env"), "new");
 }
+
+#[test]
+fn a_setup_that_has_changed_runs_in_the_kept_workspace() {
+    let repo = with_setup(Vcs::Git);
+    let a = repo.claim("a").file("half", "");
+    a.vine("release").ok();
+    repo.write("vine.toml", "[workspace]\nsetup = 'mkdir build'\n");
+    repo.commit("Set up more");
+    repo.claim("a");
+    assert!(a.path("build").exists());
+}

@@ -136,6 +136,9 @@ pub struct TaskBranch {
     pub stacked_on: Vec<ClaimedTask>,
     #[serde(default)]
     pub submission: Option<Box<Submission>>,
+    /// The `setup` command that has run in its workspace.
+    #[serde(default)]
+    pub setup: Option<String>,
     #[serde(default)]
     pub inherited: Option<Inherited>,
 }
@@ -571,6 +574,7 @@ impl TaskBranch {
             shared_work: None,
             stacked_on: Vec::new(),
             submission: None,
+            setup: None,
             inherited: None,
         }
     }

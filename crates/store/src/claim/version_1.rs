@@ -70,6 +70,7 @@ impl Record {
                 shared_work: None,
                 stacked_on: Vec::new(),
                 submission: None,
+                setup: None,
                 inherited: None,
             }),
             None => Site::InPlace {

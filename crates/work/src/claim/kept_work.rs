@@ -150,6 +150,7 @@ pub(super) fn inherit_workspace(
             claim.workspace.clone_from(&earlier.workspace);
             if let Some(branch) = claim.branch_mut() {
                 branch.name = left.name.clone();
+                branch.setup.clone_from(&left.setup);
                 branch.own_commits.clone_from(&left.own_commits);
                 branch.inherited = Some(Inherited {
                     mark: earlier.mark().clone(),

@@ -162,7 +162,8 @@ fn make_workspace(
     let workspace = project.workspaces.find(claim)?.workspace;
     let backend = project.backends.open(lock)?;
     setup.copy_into(&workspace)?;
-    if is_inherited {
+    let has_run = claim.branch().and_then(|branch| branch.setup.as_deref());
+    if is_inherited && has_run == setup.setup_command() {
         return Ok(Extras {
             has_kept_work,
             has_setup: false,
@@ -173,6 +174,11 @@ fn make_workspace(
     setup.set_up(RunTarget::Claim(claim))?;
     let has_setup = setup.setup_command().is_some();
     if has_setup {
+        project.store.amend(claim, |claim| {
+            if let Some(branch) = claim.branch_mut() {
+                branch.setup = setup.setup_command().map(Into::into);
+            }
+        })?;
         if hook_failure.is_some() {
             hook_failure = backend.post_checkout(&workspace)?;
         }
