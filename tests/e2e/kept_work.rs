@@ -127,3 +127,17 @@ fn a_setup_that_has_changed_runs_in_the_kept_workspace() {
     repo.claim("a");
     assert!(a.path("build").exists());
 }
+
+#[test]
+fn a_workspace_that_has_stayed_after_its_landing_can_be_discarded() {
+    let repo = Repo::git()
+        .plan(&fan(&["a"]))
+        .file("vine.toml", "[workspace]\nteardown = 'touch late'\n")
+        .committed();
+    let a = finish(&repo, "a");
+    repo.vine("land").ok().says("stays");
+    repo.vine("doctor").says("--discard");
+    repo.vine("release a --discard").ok();
+    assert!(!a.root.exists());
+    assert!(repo.path("a.txt").exists());
+}

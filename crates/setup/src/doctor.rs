@@ -369,7 +369,7 @@ impl Doctor<'_> {
             finding = (
                 CheckStatus::Warning,
                 format!(
-                    "kept, with work that has not landed: {}{others}",
+                    "kept, with work that has not landed: {}{others}; `vine release --discard` in one deletes it",
                     paths(with_work)
                 ),
             );

@@ -509,14 +509,12 @@ impl ClaimRecord {
         self.close(ending.outcome, Cleanup::RemoveIfUnchanged, ending.blocked)
     }
 
-    /// Whether it was released, and its workspace has been kept.
+    /// Whether it has ended, and its workspace has been kept.
     pub fn has_kept_work(&self) -> bool {
         let Phase::Ended { ending } = &self.phase else {
             return false;
         };
-        self.branch().is_some()
-            && matches!(ending.outcome, Outcome::Released { .. })
-            && ending.removal() == Removal::Never
+        self.branch().is_some() && ending.removal() == Removal::Never
     }
 
     pub fn discard_kept_work(mut self) -> Transition {
@@ -525,7 +523,10 @@ impl ClaimRecord {
         }
         // Its ref is long gone.
         self.terms.remote = None;
-        self.close(Outcome::Discarded, Cleanup::Remove, None)
+        match self.phase.ending().map(|ending| ending.outcome) {
+            Some(landed @ Outcome::Landed { .. }) => self.close(landed, Cleanup::Discard, None),
+            _ => self.close(Outcome::Discarded, Cleanup::Remove, None),
+        }
     }
 
     fn change_work(mut self, change: impl FnOnce(&mut QueuedWork)) -> Transition {

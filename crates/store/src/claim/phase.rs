@@ -119,6 +119,8 @@ pub enum Cleanup {
     RemoveIfUnchanged,
     /// It goes, or has gone.
     Remove,
+    /// It had stayed after its landing, and goes since a person has discarded it.
+    Discard,
 }
 
 /// When the workspace of an ended claim may be deleted.
@@ -134,7 +136,9 @@ impl Ending {
     pub fn removal(&self) -> Removal {
         match (self.cleanup, self.outcome) {
             (Cleanup::Keep | Cleanup::KeepUntilLanded, _) => Removal::Never,
-            (Cleanup::Remove, Outcome::Undone | Outcome::Discarded) => Removal::Always,
+            (Cleanup::Remove, Outcome::Undone | Outcome::Discarded) | (Cleanup::Discard, _) => {
+                Removal::Always
+            }
             // That it was once found clean says nothing of what has been saved there since.
             (Cleanup::Remove | Cleanup::RemoveIfUnchanged, _) => Removal::IfClean,
         }

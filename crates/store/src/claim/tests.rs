@@ -146,6 +146,7 @@ fn only_a_discard_or_an_undone_claim_deletes_a_workspace_without_a_look() {
         ),
         (landed, Cleanup::RemoveIfUnchanged, Removal::IfClean),
         (landed, Cleanup::Remove, Removal::IfClean),
+        (landed, Cleanup::Discard, Removal::Always),
         (released, Cleanup::RemoveIfUnchanged, Removal::IfClean),
         (released, Cleanup::Remove, Removal::IfClean),
         (released, Cleanup::KeepUntilLanded, Removal::Never),

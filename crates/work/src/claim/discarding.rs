@@ -4,7 +4,7 @@ use vined_engine::{Claim, TaskName};
 use vined_store::{ClaimRecord, ClaimedTask, Receipt, ReceiptKind};
 
 use super::{
-    closing::close,
+    closing::{close, has_landed},
     lookup::{Mine, names, names_task},
 };
 use crate::{Project, Result};
@@ -36,7 +36,7 @@ pub(super) fn discard_kept_work(project: &Project, mine: Mine<'_>) -> Result<Opt
     let mut discarded = project.team.discard_kept_work(is_meant)?;
     for mut claim in claims {
         discarded = Some(Claim::from(&claim));
-        if !project.workspaces.is_passed_on(&claim)? {
+        if !has_landed(&claim) && !project.workspaces.is_passed_on(&claim)? {
             close_pull_request(project, &claim);
         }
         let receipt = Receipt {
