@@ -229,3 +229,26 @@ fn a_run_tells_of_mistyped_roles_and_stray_changes_and_its_dry_run_heeds_jobs() 
     let run = repo.vine("run -- ../worker").ok();
     run.says("`@role(dcos)`").says("does not cover: b.txt");
 }
+
+#[test]
+fn work_lands_on_a_branch_that_is_newly_named_as_the_trunk() {
+    let repo = Repo::git()
+        .plan(&fan(&["a"]))
+        .file("vine.toml", "trunk = 'main'\n")
+        .committed();
+    repo.sh("git branch develop");
+    repo.write("vine.toml", "trunk = 'develop'\n");
+    repo.commit("Land on develop");
+    finish(&repo, "a");
+    repo.vine("land a").ok();
+    assert_eq!(repo.sh("git log -1 --format=%s develop"), "Task a");
+}
+
+#[test]
+fn an_uncommitted_name_for_the_remote_holds_in_its_clone() {
+    let [one, two] = team(Vcs::Git, "30m");
+    two.sh("git remote rename origin hub");
+    two.replace("vine.toml", "origin", "hub");
+    one.claim("a --as one");
+    assert_eq!(two.error("claim a --workspace"), "already-claimed");
+}

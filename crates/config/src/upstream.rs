@@ -45,23 +45,35 @@ impl Upstream {
         }
     }
 
-    /// What holds in a checkout that says `self`, and that left the trunk when that said `at_fork`.
+    /// What holds in a checkout that says `self`, whose head says `committed`, and that left the trunk when that said
+    /// `at_fork`.
     ///
     /// A key that the trunk sets holds on any branch. One that it does not set is the checkout's, unless the checkout
-    /// only has it from before the trunk dropped it.
-    pub fn under(&self, trunk: &Upstream, at_fork: &Upstream) -> Upstream {
+    /// only has it from before the trunk dropped it. A value that is not committed is the user's choice for this clone,
+    /// as when its remote has another name.
+    pub fn under(&self, trunk: &Upstream, at_fork: &Upstream, committed: &Upstream) -> Upstream {
         let unset = Upstream::default();
         macro_rules! key {
-($($name:ident).+) => {
-if trunk.$($name).+ != unset.$($name).+ || self.$($name).+ == at_fork.$($name).+ {
-trunk.$($name).+.to_owned()
-} else {
-self.$($name).+.to_owned()
-}
-};
-}
+            ($($name:ident).+) => {{
+                let own = &self.$($name).+;
+                let is_chosen = *own != unset.$($name).+ && *own != committed.$($name).+;
+                let is_new = *own != at_fork.$($name).+;
+                let is_left_open = trunk.$($name).+ == unset.$($name).+;
+                if is_chosen || (is_new && is_left_open) {
+                    own.to_owned()
+                } else {
+                    trunk.$($name).+.to_owned()
+                }
+            }};
+        }
+        // A branch that is newly named as the trunk still has the name of the old one in its own file.
+        let is_renamed = self.trunk.is_some() && self.trunk != at_fork.trunk;
         Upstream {
-            trunk: key!(trunk),
+            trunk: if is_renamed {
+                self.trunk.clone()
+            } else {
+                key!(trunk)
+            },
             claims_remote: key!(claims_remote),
             via: key!(via),
             forge: ForgeConfig {
@@ -97,10 +109,22 @@ mod tests {
             (team, "", team, ""),
             (team, "", "", team),
             (team, pulls, "", both),
+            (
+                "trunk = 'new'",
+                "trunk = 'old'",
+                "trunk = 'old'",
+                "trunk = 'new'",
+            ),
+            (
+                "trunk = 'old'",
+                "trunk = 'new'",
+                "trunk = 'old'",
+                "trunk = 'new'",
+            ),
             ("", "trunk = 'develop'", "", "trunk = 'develop'"),
         ] {
             let parse = |text: &str| crate::Config::parse(text.into()).unwrap().upstream();
-            let found = parse(checkout).under(&parse(trunk), &parse(at_fork));
+            let found = parse(checkout).under(&parse(trunk), &parse(at_fork), &parse(checkout));
             assert_eq!(found, parse(expected), "{checkout:?} under {trunk:?}");
         }
     }

@@ -127,7 +127,8 @@ fn under_trunk(context: &Context<'_>, own: &Upstream, found_by: &Upstream) -> Op
         let fork = commits.fork_point(head_of(context)?, trunk.tip).ok()??;
         Some(commits.config_at(fork).ok()?.upstream())
     };
-    Some(own.under(&on_trunk, &at_fork().unwrap_or_default()))
+    let committed = committed_config(context).unwrap_or_default().upstream();
+    Some(own.under(&on_trunk, &at_fork().unwrap_or_default(), &committed))
 }
 
 fn committed_config(context: &Context<'_>) -> Option<Config> {
