@@ -252,3 +252,21 @@ fn an_uncommitted_name_for_the_remote_holds_in_its_clone() {
     one.claim("a --as one");
     assert_eq!(two.error("claim a --workspace"), "already-claimed");
 }
+
+#[test]
+fn a_worker_that_moves_or_repairs_finished_tasks_does_not_reopen_them() {
+    let plan =
+        |root: &str, more: &str| format!("vine 1.2.0\n---\n[{root}] Of {root} (complete)\n{more}");
+    let old = "-> old\n---\n[old] Old (complete)\n";
+    let script = "echo $id >>\"$BASE/tries\"; cp \"$BASE\"/*.vine .";
+    let repo = with_worker(Vcs::Git, &fan(&[]), script)
+        .file("broken.vine", plan("broken", "-> nowhere\n"))
+        .file("last.vine", plan("last", old))
+        .file("archive.vine", plan("archive", ""))
+        .committed()
+        .file("../broken.vine", plan("broken", ""))
+        .file("../last.vine", plan("last", ""))
+        .file("../archive.vine", plan("archive", old));
+    repo.vine("run -- ../worker").ok();
+    assert_eq!(repo.read("../tries"), "goal\n");
+}

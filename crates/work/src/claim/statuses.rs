@@ -1,6 +1,6 @@
 //! Keeping a run's worker to its own task's status.
 
-use vined_format::Status;
+use vined_format::{PlanSet, Status};
 use vined_store::ClaimedTask;
 use vined_vcs::CommitId;
 
@@ -31,7 +31,7 @@ pub(super) fn put_back_other_statuses(
                 continue;
             };
             let task = ClaimedTask::of(now, id);
-            let right = match task.locate(before).and_then(|old| before.status(old)) {
+            let right = match status_in(before, &task) {
                 Some(old) => old,
                 None if status.is_pending() => status,
                 None => Status::NotStarted,
@@ -53,4 +53,15 @@ pub(super) fn put_back_other_statuses(
         }
     }
     Ok(has_edited.then_some(named))
+}
+
+/// Also of a task that has since been moved to another plan, or whose plan was invalid.
+fn status_in(plans: &PlanSet, task: &ClaimedTask) -> Option<Status> {
+    if let Some(status) = task.locate(plans).and_then(|id| plans.status(id)) {
+        return Some(status);
+    }
+    let mut same_id = plans
+        .indices()
+        .filter_map(|plan| plans.plan(plan).get(&task.id));
+    same_id.find(|node| node.name() == task.name)?.status()
 }
