@@ -92,3 +92,15 @@ fn only_the_end_of_a_long_output_is_kept() {
     repo.claim("a").vine("done").fails().says("last words");
     assert_eq!(repo.sh("find .git/vine/logs -size +9000k"), "");
 }
+
+#[test]
+fn a_server_that_a_gate_detaches_ends_with_its_batch() {
+    let repo = gated(
+        Vcs::Git,
+        &format!("case $PWD in */_queue) {DETACH} {AWAIT_SERVER};; esac"),
+    );
+    finish(&repo, "a");
+    finish(&repo, "b");
+    repo.vine("land").ok();
+    assert!(!is_alive(repo.read("../server")));
+}

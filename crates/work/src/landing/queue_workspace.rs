@@ -246,6 +246,13 @@ impl<'a> QueueWorkspace<'a> {
     }
 }
 
+impl Drop for QueueWorkspace<'_> {
+    /// What the gates have detached would be in the way of the next batch, which has the same slot.
+    fn drop(&mut self) {
+        self.target(&[]).end_jobs();
+    }
+}
+
 fn create(project: &Project, root: &Path, trunk: CommitId) -> Result<Workspace> {
     let home = project.home.workspace()?;
     let lock = project.locks.take(LockName::Workspaces)?;
