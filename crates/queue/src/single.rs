@@ -72,7 +72,9 @@ impl SingleLanding<'_> {
             return Ok(Attempt::Over(Reached::Review(Box::new(review))));
         }
         let reasons = approval::reasons(commits, entry, &current_claims(&context)?, trunk, result)?;
-        let approval = approval::require(project, entry, reasons, self.approver)?;
+        // The trunk may have renamed the task.
+        let renamed = Entry::own(claim).unwrap_or_else(|| entry.clone());
+        let approval = approval::require(project, &renamed, reasons, self.approver)?;
         let changes = commits.objects.changed_files(trunk.tip, result)?;
         let left_out = screen(commits.objects, &place.workspace, context.root(), &changes)?;
         let passed = self.lander.certify(claim, work, result, trunk.tip)?;
@@ -92,7 +94,7 @@ impl SingleLanding<'_> {
         let commit = backend.squash(&place.workspace, &squash)?;
         let approved = Approved::gated(commits, passed, commit, &left_out)?;
         if let Some(approval) = &approval {
-            approval.record(project.store(), entry)?;
+            approval.record(project.store(), &renamed)?;
         }
         project
             .store()

@@ -27,9 +27,7 @@ pub(crate) struct Args {
 fn commit_id(text: &str) -> std::result::Result<String, &'static str> {
     match text.len() >= 4 && text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
         true => Ok(text.to_ascii_lowercase()),
-        false => Err(
-            "give at least 4 digits of the commit's id, as `vine done` and `vine receipts` show it",
-        ),
+        false => Err("give at least 4 digits of the commit's id, as `vine receipts` shows it"),
     }
 }
 
@@ -69,6 +67,9 @@ fn show(
         ("Released, with the work kept", released),
     ] {
         ui.section(title, claims.iter().map(rows::claim).collect());
+    }
+    if !awaiting_review.is_empty() {
+        ui.hint("`vine receipts TASK` shows the commit that `done` has queued, and `vine land TASK --commit ID` approves it");
     }
     let stopped = [
         submitted,
