@@ -14,6 +14,7 @@ mod listing;
 mod merging;
 mod own_commit;
 mod pending;
+mod reflog_entries;
 mod remote;
 mod submodules;
 mod tools;
