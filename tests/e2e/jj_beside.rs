@@ -156,6 +156,48 @@ fn a_change_to_a_tasks_own_commit_from_elsewhere_is_not_undone() {
 }
 
 #[test]
+fn a_change_from_elsewhere_to_a_file_that_the_trunk_rewrites_too_is_not_undone() {
+    // The second rewrite conflicts with the task's own edit.
+    for (line, has_conflict) in [(1, false), (6, true)] {
+        let repo = Repo::new(Vcs::Jj)
+            .plan(&fan(&["a", "b"]))
+            .file("list", "1\n2\n3\n4\n5\n6\n")
+            .committed();
+        let work = repo.claim("a");
+        work.replace("list", "6", "task");
+        work.sh("jj status");
+        repo.sh("jj new '\"plan-a\"@'");
+        repo.replace("list", "3", "fix");
+        repo.sh("jj squash -u; jj new main");
+        repo.replace("list", &line.to_string(), "trunk");
+        repo.sh("jj squash -u");
+        work.vine("done").fails().says("jj workspace update-stale");
+        work.sh("jj workspace update-stale");
+        assert!(work.read("list").contains("fix"));
+        if !has_conflict {
+            work.vine("done").ok();
+            assert_eq!(landed(&repo, ""), ["a"]);
+            assert_eq!(repo.read("list"), "trunk\n2\nfix\n4\n5\ntask\n");
+        }
+    }
+}
+
+#[test]
+fn a_rewrite_of_a_file_that_the_task_edits_too_holds_nothing() {
+    let repo = Repo::new(Vcs::Jj)
+        .plan(&fan(&["a", "b"]))
+        .file("list", "1\n2\n3\n")
+        .committed();
+    let work = repo.claim("a").file("list", "1\n2\ntask\n");
+    work.sh("jj status");
+    repo.write("list", "trunk\n2\n3\n");
+    repo.sh("jj squash -u");
+    work.vine("done").ok();
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_eq!(repo.read("list"), "trunk\n2\ntask\n");
+}
+
+#[test]
 fn a_plan_edit_next_to_a_landing_is_merged_by_task() {
     let repo = gated(Vcs::JjColocated, "true");
     finish(&repo, "a");

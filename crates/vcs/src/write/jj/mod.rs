@@ -4,6 +4,7 @@ mod batch;
 mod bookmarks;
 mod git_view;
 mod operations;
+mod rebased;
 mod rewritten;
 mod run;
 mod scratch;

@@ -6,7 +6,10 @@
 
 use std::collections::HashSet;
 
-use super::run::{Runner, bookmark, quoted};
+use super::{
+    rebased::Rebase,
+    run::{Runner, bookmark, quoted},
+};
 use crate::{
     Commit, CommitId, Error, Result, Workspace,
     jj::{last_operation, workspace_name},
@@ -82,10 +85,13 @@ fn restore_files(jj: &Runner<'_>, workspace: &Workspace, old: CommitId) -> Resul
         "latest(heads(({} | {on_trunk}) & ::{head}))",
         jj.versions(base)?
     ))?;
-    let rewrite = jj.objects.changed_files(base, new_base)?;
-    let rewritten: HashSet<_> = rewrite.iter().map(|file| &file.path).collect();
-    let changes = jj.objects.changed_files(old, head)?;
-    if changes.iter().any(|file| !rewritten.contains(&file.path)) {
+    let rebase = Rebase {
+        base,
+        old,
+        new_base,
+        new: head,
+    };
+    if !rebase.changes_nothing_else(jj)? {
         return Ok(false);
     }
 
