@@ -307,3 +307,48 @@ fn git_in_a_workspace_neither_moves_the_trunk_nor_loses_work() {
     assert!(repo.path("new").exists());
     assert!(work.sh("git stash list").contains("stash@{0}"));
 }
+
+const COMMIT_AND_LEAVE: &str =
+    "echo precious >new; git add -A; git commit -qm Work; git checkout -q main";
+
+#[test]
+fn a_git_commit_that_the_workspace_has_left_is_taken_up_or_given_up() {
+    for (command, is_kept) in [(1, true), (5, false)] {
+        let repo = gated(Vcs::JjColocated, "true");
+        let work = repo.claim("a");
+        // A merge on a branch would move it, which keeps the workspace too.
+        work.sh(&format!("{COMMIT_AND_LEAVE} --detach"));
+        let refusal = work.vine("done --json").fails().json();
+        assert!(text(&refusal["error"]["message"]).contains("with work on new"));
+        let hint = text(&refusal["error"]["hint"]);
+        work.sh(hint.split('`').nth(command).unwrap());
+        work.vine("done").ok();
+        assert_eq!(landed(&repo, ""), ["a"]);
+        assert_eq!(repo.path("new").exists(), is_kept);
+        assert_tidy(&repo);
+    }
+}
+
+#[test]
+fn a_git_commit_that_did_not_land_keeps_its_workspace() {
+    let repo = gated(Vcs::JjColocated, "true");
+    let work = repo.claim("a");
+    work.sh(COMMIT_AND_LEAVE);
+    let commit = work.sh("git rev-parse 'HEAD@{1}'");
+    work.write("new", "other");
+    work.vine("done").ok();
+    repo.vine("land").ok().says("made there with git");
+    assert_eq!(work.sh(&format!("git show {commit}:new")), "precious");
+}
+
+#[test]
+fn a_git_commit_that_was_built_on_keeps_no_workspace() {
+    let repo = gated(Vcs::JjColocated, "true");
+    let work = repo.claim("a");
+    work.sh(COMMIT_AND_LEAVE);
+    work.sh("git checkout -q -; echo more >>new; git commit -qam More");
+    work.vine("done").ok();
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_eq!(repo.read("new"), "precious\nmore\n");
+    assert_tidy(&repo);
+}

@@ -134,7 +134,7 @@ fn fill_index(jj: &Runner<'_>, root: &Path, head: CommitId, working_copy: Commit
 fn config(jj: &Runner<'_>) -> String {
     let real = jj.tools.home.common_dir.join("config");
     format!(
-        "[include]\npath = {}\n[core]\nrepositoryformatversion = 1\nbare = false\n\
+        "[include]\npath = {}\n[core]\nrepositoryformatversion = 1\nbare = false\nlogAllRefUpdates = true\n\
          [extensions]\nobjectformat = {}\n[gc]\nauto = 0\n",
         quoted(&real.to_string_lossy()),
         jj.objects.hash

@@ -2,6 +2,7 @@
 
 mod batch;
 mod bookmarks;
+mod git_commits;
 mod git_view;
 mod operations;
 mod rebased;
@@ -202,14 +203,27 @@ impl Inspect for Jj<'_> {
         let repositories = nested_repositories()
             .into_iter()
             .map(|folder| format!("the repository in {folder}"));
+        let mut commits = Vec::new();
+        for LeftTip { commit, .. } in git_commits::left_tips(&self.0, &workspace.root)? {
+            let head = self.inspect(workspace)?.commit;
+            if git_commits::has_other_work(&self.0, commit, head)? {
+                commits.push(format!(
+                    "the commit {}, which was made there with git",
+                    commit.short()
+                ));
+            }
+        }
         Ok(repositories
             .chain(unrecorded::files(workspace))
             .chain(git_view::hidden_work(&workspace.root))
+            .chain(commits)
             .collect())
     }
 
-    fn left_tips(&self, _: &Workspace, branch: &BranchName) -> Result<Vec<LeftTip>> {
-        operations::left_tips(&self.0, name_for(branch), branch)
+    fn left_tips(&self, workspace: &Workspace, branch: &BranchName) -> Result<Vec<LeftTip>> {
+        let mut tips = operations::left_tips(&self.0, name_for(branch), branch)?;
+        tips.extend(git_commits::left_tips(&self.0, &workspace.root)?);
+        Ok(tips)
     }
 
     fn may_push(&self, commit: CommitId) -> Result<bool> {
