@@ -154,3 +154,37 @@ fn a_change_to_a_file_with_the_wrong_line_ends_reaches_every_checkout() {
     assert_eq!(outcome(&repo.json("land"))[2], ["b"]);
     assert_eq!(b.read("old.bat"), "new\r\n");
 }
+
+#[test]
+fn a_commit_that_only_a_fork_of_the_submodule_has_is_refused() {
+    let repo = with_submodule();
+    repo.sh("git clone -q --bare ../library ../fork");
+    let a = repo.claim("a");
+    a.sh(
+        "git submodule -q update --init; cd library; git commit -q --allow-empty -m Fix
+          git remote set-url origin \"$BASE/fork\"; git push -q origin HEAD:refs/heads/fix",
+    );
+    a.vine("done").fails().says("its remote lacks");
+    a.sh("git -C library remote set-url origin \"$BASE/library\"");
+    a.vine("done").fails().says("its remote lacks");
+    a.sh("git config -f .gitmodules submodule.library.url ../fork");
+    // The fork's branch moves on to a commit that the workspace lacks.
+    repo.sh(
+        "cd ../fork; git update-ref refs/heads/fix $(git commit-tree -p fix -m More fix^{tree})",
+    );
+    a.sh("vine done");
+    assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
+    repo.sh("git clone -q --recurse-submodules \"$PWD\" ../new");
+    assert_eq!(repo.sh("git -C ../new/library log -1 --format=%s"), "Fix");
+}
+
+#[test]
+fn a_submodule_whose_url_is_its_own_folder_is_refused() {
+    for url in ["./app", "\"$PWD/app\""] {
+        let a = with_submodule().claim("a");
+        a.sh(&format!(
+            "git clone -q \"$BASE/library\" app; git submodule -q add {url} app"
+        ));
+        a.vine("done").fails().says("its remote lacks");
+    }
+}

@@ -290,7 +290,7 @@ fn explain_submodule(broken: &BrokenSubmodule) -> Report {
                 "the submodule {folder} is at {}, which its remote lacks, so a new clone could not check it out",
                 commit.short()
             ),
-            "push that commit from the submodule, or put the submodule back",
+            "push that commit to the submodule's URL in `.gitmodules`, or correct that URL, or put the submodule back",
         ),
         BrokenSubmodule::NotCheckedOut { folder, commit } => (
             format!(
