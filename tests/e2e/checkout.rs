@@ -198,3 +198,70 @@ fn after_a_kill_at_any_step_the_next_command_frees_a_whole_checkout() {
     }
     panic!("the landing never got to its end");
 }
+
+/// In colocated jj, a queued task that adds `a.txt`.
+fn queued_in_jj() -> Repo {
+    let repo = gated(Vcs::JjColocated, "true").in_process();
+    finish(&repo, "a");
+    repo
+}
+
+/// Locks the index once, before the first jj command of vine's that has `words` among its arguments. `afterwards` runs
+/// when that has ended.
+fn lock_before_jj(repo: &Repo, words: &str, afterwards: &str) {
+    let real = repo.sh("command -v jj");
+    let shim = format!(
+        "#!/bin/sh\nlock=\"$BASE/repo/.git/index.lock\"\ncase \"$*\" in *'{words}'*)\n\
+         if mkdir \"$BASE/once\" 2>/dev/null; then\n\
+         touch \"$lock\"; '{real}' \"$@\"; code=$?; {afterwards}; exit $code\nfi;;\n\
+         esac\nexec '{real}' \"$@\"\n"
+    );
+    repo.script("../bin/jj", &shim);
+}
+
+#[track_caller]
+fn assert_jj_has_followed(repo: &Repo) {
+    assert_eq!(repo.read("a.txt"), "a");
+    assert_eq!(repo.sh("jj diff --summary"), "A mine.txt");
+    assert_eq!(repo.sh("jj log --no-graph -r 'main..' -T '\"x\"'"), "x");
+}
+
+#[test]
+#[ignore = "slow"]
+fn jj_is_run_again_once_a_brief_lock_has_gone() {
+    for words in ["bookmark set main", "rebase --source=@"] {
+        let repo = queued_in_jj().file("mine.txt", "mine");
+        lock_before_jj(&repo, words, "rm \"$lock\"");
+        assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
+        assert!(repo.path("../once").exists(), "{words}");
+        assert_jj_has_followed(&repo);
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_lock_that_stays_in_jj_holds_the_task_for_the_next_landing() {
+    let repo = queued_in_jj().file("mine.txt", "mine");
+    finish(&repo, "b");
+    repo.write("mine.txt", "edited since the last snapshot");
+    repo.write(".git/index.lock", "");
+    let landing = repo.json("land");
+    assert_eq!(outcome(&landing)[1], ["a", "b"], "{landing}");
+    assert!(
+        reason(&landing).contains("another git command holds"),
+        "{landing}"
+    );
+    repo.sh("rm .git/index.lock");
+    assert_eq!(outcome(&repo.json("land"))[0], ["a", "b"]);
+    assert_jj_has_followed(&repo);
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_working_copy_that_a_lock_has_kept_behind_follows_at_the_next_landing() {
+    let repo = queued_in_jj().file("mine.txt", "mine");
+    lock_before_jj(&repo, "rebase --source=@", "true");
+    assert_eq!(outcome(&repo.json("land"))[0], ["a"]);
+    repo.sh("rm .git/index.lock; vine land");
+    assert_jj_has_followed(&repo);
+}

@@ -181,6 +181,7 @@ fn version_control() {
             folder: "/src/shop".into(),
             cause: failed.to_string(),
         },
+        IndexLocked("/src/shop/.git/index.lock".into()),
         UnknownRevision {
             revision: "mine()".into(),
             reason: "the revset has several".into(),

@@ -232,6 +232,10 @@ impl Explain for vined_vcs::Error {
                 Code::Io,
                 "mend that, as by freeing some space; the next `vine land` completes it",
             ),
+            IndexLocked(_) => (
+                Code::CheckoutInTheWay,
+                "finish that command, or remove the file if none is running, and try again",
+            ),
             UnknownRevision { .. } => (
                 Code::UnknownRevision,
                 "name a branch, a bookmark or a commit",

@@ -27,6 +27,9 @@ pub enum Error {
     ConflictedCommit(crate::CommitId),
     #[error("the checkout in {} could not be completed: {cause}", folder.display())]
     UnfinishedCheckout { folder: PathBuf, cause: String },
+    /// With the lock file, which has kept jj from recording an operation.
+    #[error("another git command holds {}", .0.display())]
+    IndexLocked(PathBuf),
     #[error("`{revision}` is not one revision: {reason}")]
     UnknownRevision { revision: String, reason: String },
     /// With its id in hex.

@@ -16,6 +16,7 @@ mod ids;
 mod jj;
 mod jj_version;
 mod layout;
+mod locked_index;
 mod message;
 mod objects;
 mod program;

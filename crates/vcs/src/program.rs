@@ -8,7 +8,10 @@ use std::{
 
 use vined_sys::{Cancellation, Exit, Lock, Process};
 
-use crate::{CommitId, Error, Result, ids::parse_commit, jj_version::check_jj_version};
+use crate::{
+    CommitId, Error, Result, ids::parse_commit, jj_version::check_jj_version,
+    locked_index::capture_jj,
+};
 
 /// Set inside git's hooks, where they would aim a command at the wrong worktree or index.
 const LOCATING_VARIABLES: [&str; 6] = [
@@ -106,7 +109,11 @@ impl Program {
             exit,
             stdout,
             stderr,
-        } = self.0.capture()?;
+        } = if self.0.program() == "jj" {
+            capture_jj(self.0, || Program::git(&folder).0)?
+        } else {
+            self.0.capture()?
+        };
         match exit {
             Exit::TimedOut(_) => Err(Error::TimedOut {
                 command,

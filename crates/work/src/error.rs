@@ -142,6 +142,14 @@ impl Error {
         matches!(self, Error::Engine(vined_engine::Error::TrunkConfig { .. }))
     }
 
+    /// Whether a git command of the user's has kept jj from working.
+    pub fn is_index_locked(&self) -> bool {
+        matches!(
+            self,
+            Error::Engine(vined_engine::Error::Vcs(vined_vcs::Error::IndexLocked(_)))
+        )
+    }
+
     /// Whether a caller has named no claim that holds.
     pub(crate) fn is_for_lack_of_a_claim(&self) -> bool {
         match self {

@@ -36,11 +36,19 @@ impl Driver<'_> {
                 _ => set_aside.push(task),
             }
         }
-        self.batch = Some(Batch {
-            tasks: stacked.clone(),
-            stack: builder.seal()?,
-            passed: None,
-        });
+        self.batch = match builder.seal() {
+            // Tried alone, each task lands or is held with the reason.
+            Err(error) if error.is_index_locked() => {
+                set_aside.append(&mut stacked);
+                set_aside.sort_unstable();
+                None
+            }
+            sealed => Some(Batch {
+                tasks: stacked.clone(),
+                stack: sealed?,
+                passed: None,
+            }),
+        };
         Ok(Event::Built {
             stacked,
             set_aside,

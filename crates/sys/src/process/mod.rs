@@ -178,6 +178,33 @@ impl Process {
         self.env(PURPOSE_VARIABLE, purpose)
     }
 
+    /// Another run of the same program.
+    pub fn try_clone(&self) -> Result<Process> {
+        let mut command = Command::new(self.program());
+        command.current_dir(self.folder()).args(self.arguments());
+        for (key, value) in self.command.get_envs() {
+            match value {
+                Some(value) => command.env(key, value),
+                None => command.env_remove(key),
+            };
+        }
+        let input = match &self.input {
+            Input::Closed => Input::Closed,
+            Input::Bytes(bytes) => Input::Bytes(bytes.clone()),
+            Input::Lock(file) => {
+                let copy = file.try_clone();
+                Input::Lock(copy.map_err(Error::io("start", self.program()))?)
+            }
+        };
+        Ok(Process {
+            command,
+            input,
+            cancellation: self.cancellation.clone(),
+            register: self.register.clone(),
+            ..*self
+        })
+    }
+
     pub fn program(&self) -> &OsStr {
         self.command.get_program()
     }

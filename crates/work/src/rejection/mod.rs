@@ -211,9 +211,9 @@ impl Rejection {
             Failed(error)
                 if matches!(
                     **error,
-                    Error::Engine(vined_engine::Error::Vcs(vined_vcs::Error::StaleWorkspace(
-                        _
-                    )))
+                    Error::Engine(vined_engine::Error::Vcs(
+                        vined_vcs::Error::StaleWorkspace(_) | vined_vcs::Error::IndexLocked(_)
+                    ))
                 ) =>
             {
                 Resume::NextLanding
@@ -247,6 +247,11 @@ impl From<Rejection> for StepError {
 
 impl<E: Into<Error>> From<E> for StepError {
     fn from(error: E) -> StepError {
-        StepError::Failed(error.into())
+        let error = error.into();
+        // The task is held for the next landing, as it is when git's own move of the trunk meets the lock.
+        if error.is_index_locked() {
+            return StepError::Rejected(Rejection::Failed(Box::new(error)));
+        }
+        StepError::Failed(error)
     }
 }

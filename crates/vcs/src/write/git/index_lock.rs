@@ -14,11 +14,12 @@ use serde::Serialize;
 use vined_sys::{Lock, file};
 
 use super::run::Runner;
-use crate::{Program, Result, Workspace, write::pending::Record};
+use crate::{
+    Program, Result, Workspace,
+    locked_index::{PATIENCE, POLL},
+    write::pending::Record,
+};
 
-/// How long to wait for a lock file of another git command.
-pub(super) const PATIENCE: Duration = Duration::from_secs(5);
-const POLL: Duration = Duration::from_millis(10);
 /// By this, a lock that a killed `vine` has left is told from one of git's.
 const CONTENT: &[u8] =
     b"vine is moving this checkout. If it was killed, `vine land` puts that right.\n";

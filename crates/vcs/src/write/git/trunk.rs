@@ -4,13 +4,14 @@ use std::{fs, path::PathBuf, time::Duration};
 
 use super::{
     hooks,
-    index_lock::{self, CheckoutsLock, IndexLock, PATIENCE, StillLocked},
+    index_lock::{self, CheckoutsLock, IndexLock, StillLocked},
     run::Runner,
     undo::Move,
     user_checkout,
 };
 use crate::{
     BranchName, CommitId, Program, Result, Workspace,
+    locked_index::PATIENCE,
     write::{Advance, CheckoutBlocked, TrunkBlocked},
 };
 

@@ -80,6 +80,14 @@ fn name_for(branch: &BranchName) -> &str {
     branch.as_str().rsplit('/').next().unwrap_or_default()
 }
 
+/// For a step that a later command takes again. The next move of the trunk tells of the lock.
+fn put_off_if_locked(result: Result<()>) -> Result<()> {
+    match result {
+        Err(Error::IndexLocked(_)) => Ok(()),
+        other => other,
+    }
+}
+
 impl Backend for Jj<'_> {}
 
 impl ManageWorkspaces for Jj<'_> {
@@ -346,7 +354,7 @@ impl BuildBatch for Jj<'_> {
     }
 
     fn drop_stack(&self) -> Result<()> {
-        batch::drop_unlanded(&self.0)
+        put_off_if_locked(batch::drop_unlanded(&self.0))
     }
 }
 
@@ -358,10 +366,11 @@ impl Import for Jj<'_> {
             repository, home, ..
         } = self.0.tools;
         if home.git_dir.is_some() {
-            self.0
+            let import = self
+                .0
                 .within(&home.root)
-                .args(["log", "--revisions=none()"])
-                .run()?;
+                .args(["log", "--revisions=none()"]);
+            put_off_if_locked(import.run())?;
         }
         for _ in 0..SETTLE_ATTEMPTS {
             if !repository.layout(Some(home))?.is_partial {
@@ -396,7 +405,7 @@ impl MoveTrunk for Jj<'_> {
     }
 
     fn finish_checkout(&self) -> Result<()> {
-        trunk::finish_checkout(&self.0)
+        put_off_if_locked(trunk::finish_checkout(&self.0))
     }
 
     fn ungated_move(

@@ -22,13 +22,31 @@ pub(super) fn check_advance(
     jj: &Runner<'_>,
     advance: &Advance<'_>,
 ) -> Result<Option<TrunkBlocked>> {
+    blocked_if_locked(check(jj, advance))
+}
+
+pub(super) fn advance(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
+    blocked_if_locked(move_bookmark(jj, advance))
+}
+
+fn blocked_if_locked(result: Result<Option<TrunkBlocked>>) -> Result<Option<TrunkBlocked>> {
+    match result {
+        Err(Error::IndexLocked(file)) => Ok(Some(TrunkBlocked::Locked { file })),
+        other => other,
+    }
+}
+
+fn check(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
+    finish_checkout(jj)?;
     if let Err(blocked) = find_way(jj, advance)? {
         return Ok(Some(blocked));
     }
     unpushable(jj, advance.to)
 }
 
-pub(super) fn advance(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
+fn move_bookmark(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkBlocked>> {
+    // An `@` that has yet to follow the last move would not be seen to sit on the trunk.
+    finish_checkout(jj)?;
     let _plans = users_edits::lock_plans(jj, advance.from, advance.to)?;
     let follow = match find_way(jj, advance)? {
         Ok(follow) => follow,
@@ -89,9 +107,12 @@ pub(super) fn finish_checkout(jj: &Runner<'_>) -> Result<()> {
             Ok(())
         }
     };
-    finish().map_err(|cause| Error::UnfinishedCheckout {
-        folder: home.root.clone(),
-        cause: cause.to_string(),
+    finish().map_err(|cause| match cause {
+        Error::IndexLocked(_) => cause,
+        _ => Error::UnfinishedCheckout {
+            folder: home.root.clone(),
+            cause: cause.to_string(),
+        },
     })?;
     record.clear()
 }
