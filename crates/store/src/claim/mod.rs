@@ -107,7 +107,7 @@ pub enum Site {
     /// In a workspace of the user's. Nothing is committed or landed.
     InPlace { is_main_workspace: bool },
     /// In a workspace that was made for the claim.
-    Own(TaskBranch),
+    Own(Box<TaskBranch>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -29,7 +29,7 @@ fn opening(site: Site) -> ClaimRecord {
 
 fn active() -> ClaimRecord {
     let branch = TaskBranch::new(BranchName::new("vine/a"));
-    opening(Site::Own(branch)).activate().unwrap()
+    opening(Site::Own(Box::new(branch))).activate().unwrap()
 }
 
 fn queued() -> ClaimRecord {

@@ -59,7 +59,7 @@ impl Record {
     fn into_claim(self, number: ClaimNumber) -> ClaimRecord {
         let phase = self.phase();
         let site = match self.branch {
-            Some(name) => Site::Own(TaskBranch {
+            Some(name) => Site::Own(Box::new(TaskBranch {
                 name,
                 bases: self.bases,
                 own_commits: self.made,
@@ -72,7 +72,7 @@ impl Record {
                 submission: None,
                 setup: None,
                 inherited: None,
-            }),
+            })),
             None => Site::InPlace {
                 is_main_workspace: false,
             },

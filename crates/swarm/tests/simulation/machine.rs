@@ -452,7 +452,7 @@ impl Machine {
             namespace: Default::default(),
             by_run: true,
         };
-        let site = Site::Own(TaskBranch::new(BranchName::new("")));
+        let site = Site::Own(Box::new(TaskBranch::new(BranchName::new(""))));
         self.claims.insert(
             task,
             ClaimRecord::open(terms, Default::default(), site, wall + LEASE),

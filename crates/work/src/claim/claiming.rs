@@ -112,7 +112,7 @@ impl<'p> Claiming<'p> {
             .ok_or(Error::AlreadyRunning)?;
         let (workspace, site) = if self.trunk.is_some() {
             let (root, name) = project.workspaces.reserve(&terms.task)?;
-            (root, Site::Own(TaskBranch::new(name)))
+            (root, Site::Own(Box::new(TaskBranch::new(name))))
         } else {
             let is_main_workspace = here.common_dir.starts_with(&here.root);
             (here.root.clone(), Site::InPlace { is_main_workspace })
