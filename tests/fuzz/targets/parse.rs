@@ -19,9 +19,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert_eq!(alone.diagnostics(), helped.diagnostics());
     let sources = alone.nodes().map(Node::source);
     assert!(sources.eq(helped.nodes().map(Node::source)));
-    if !plan.is_valid() { return; }
-let Some((root, last)) = plan.root().zip(plan.nodes().last())
-    else {
+    if !plan.is_valid() {
+        return;
+    }
+    let Some((root, last)) = plan.root().zip(plan.nodes().last()) else {
         return;
     };
     // The root's text is as odd as the fuzzer likes, and has to be written as it is or refused.
@@ -35,8 +36,8 @@ let Some((root, last)) = plan.root().zip(plan.nodes().last())
     {
         let node = edited.get(last.id()).unwrap();
         assert_eq!(node.name(), root.name());
-assert_eq!(node.description(), root.description());
-assert_eq!(node.status(), Some(Status::Blocked));
+        assert_eq!(node.description(), root.description());
+        assert_eq!(node.status(), Some(Status::Blocked));
         assert!(
             diff(&plan, &edited)
                 .iter()
