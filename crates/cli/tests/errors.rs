@@ -402,13 +402,8 @@ fn socket() {
 }
 
 #[test]
-fn edits_and_imports() {
+fn edits() {
     use vined_edit::Error::*;
-    let unreadable = |number| UnreadableSource {
-        source: "TODO.md".into(),
-        is_missing: number == ENOENT,
-        cause: os_error(number).to_string(),
-    };
     let samples = [
         Engine(vined_engine::Error::WorkspaceRemoved),
         NoFileName { text: "..".into() },
@@ -427,6 +422,20 @@ fn edits_and_imports() {
             id: "pay".into(),
             waiting_on: vec!["cart".into(), "tax".into()],
         },
+    ];
+    insta::assert_snapshot!(catalogue(&samples, Explain::explain));
+}
+
+#[test]
+fn imports() {
+    use vined_import::Error::*;
+    let unreadable = |number| UnreadableSource {
+        source: "TODO.md".into(),
+        is_missing: number == ENOENT,
+        cause: os_error(number).to_string(),
+    };
+    let samples = [
+        Edit(vined_edit::Error::NewPlanExists { file: plan() }),
         unreadable(ENOENT),
         unreadable(EACCES),
         SourceEncoding {

@@ -2,7 +2,6 @@ use std::fmt;
 
 use vined_engine::{Code, Explain, Report};
 use vined_format::EditError;
-use vined_vcs::CommitId;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -32,43 +31,6 @@ pub enum Error {
         file: String,
         id: String,
         waiting_on: Vec<String>,
-    },
-
-    UnreadableSource {
-        source: String,
-        is_missing: bool,
-        cause: String,
-    },
-    SourceEncoding {
-        source: String,
-        cause: String,
-    },
-    MalformedSource {
-        tool: &'static str,
-        cause: String,
-    },
-    EmptySource,
-    SourceTooLarge {
-        limit: &'static str,
-    },
-    /// Task Master keeps a list of tasks for each tag.
-    UnknownTag {
-        tag: String,
-        tags: Vec<String>,
-    },
-    NoJjWorkspace,
-
-    /// No FILE was given, and `count` plans could be meant.
-    NoPlanToExport {
-        count: usize,
-    },
-    ExportTooLarge {
-        file: String,
-        limit: usize,
-    },
-    ExportedTwice {
-        id: String,
-        commits: [CommitId; 2],
     },
 }
 
@@ -118,83 +80,6 @@ impl Explain for Error {
                     waiting_on.join(", ")
                 ),
                 "finish those first, or leave out `claim`",
-            ),
-
-            Error::UnreadableSource {
-                source,
-                is_missing,
-                cause,
-            } => {
-                let (code, way_out) = if *is_missing {
-                    (
-                        Code::NotFound,
-                        "name the SOURCE after the format, or `-` for stdin",
-                    )
-                } else {
-                    (Code::Io, "name a file that you may read, or `-` for stdin")
-                };
-                Report::new(code, format!("cannot read {source}: {cause}"), way_out)
-            }
-            Error::SourceEncoding { source, cause } => Report::new(
-                Code::Encoding,
-                format!("{source}: {cause}"),
-                "save it as UTF-8",
-            ),
-            Error::MalformedSource { tool, cause } => Report::new(
-                Code::Import,
-                format!("this is not what {tool} writes: {cause}"),
-                "check the format and the SOURCE that you named",
-            ),
-            Error::EmptySource => Report::new(
-                Code::Import,
-                "the source holds no task",
-                "name another SOURCE",
-            ),
-            Error::SourceTooLarge { limit } => Report::new(
-                Code::Import,
-                format!("the source is above the limit of {limit}"),
-                "split it, and import each part into a plan of its own",
-            ),
-            Error::UnknownTag { tag, tags } => Report::new(
-                Code::Import,
-                format!("the source has no tasks under the tag `{tag}`"),
-                match tags[..] {
-                    [] => "name another SOURCE".into(),
-                    _ => format!("give `--tag` one of {}", tags.join(", ")),
-                },
-            ),
-            Error::NoJjWorkspace => Report::new(
-                Code::Import,
-                "`jj-todo` keeps tasks in jj changes, and this is no jj workspace",
-                "run it in one",
-            ),
-
-            Error::NoPlanToExport { count: 0 } => Report::new(
-                Code::NotFound,
-                "there is no plan to export",
-                "name the FILE after the format",
-            ),
-            Error::NoPlanToExport { count } => Report::new(
-                Code::Usage,
-                format!("there are {count} plans, and an export takes one"),
-                "name the FILE after the format",
-            ),
-            Error::ExportTooLarge { file, limit } => Report::new(
-                Code::Refused,
-                format!("{file} is above the limit of {limit} nodes for an export"),
-                "move a part to a plan of its own with `vine extract`",
-            ),
-            Error::ExportedTwice {
-                id,
-                commits: [one, other],
-            } => Report::new(
-                Code::Refused,
-                format!(
-                    "the commits {} and {} both stand for `{id}`",
-                    one.short(),
-                    other.short()
-                ),
-                "abandon one, or take the `Vine-Export` line out of its description",
             ),
         }
     }

@@ -2,17 +2,11 @@
 //!
 //! - A [`Target`] is a plan to edit. Every edit locks it, reads it anew, changes it, validates it and replaces it.
 //! - A [`Batch`] is a list of edits as JSON, of which all are applied or none.
-//! - [`import`] makes a plan of another tool's tasks.
-//! - [`export`] writes a plan's tasks as jj changes.
 
 mod batch;
 mod claims;
 mod commands;
 mod error;
-pub mod export;
-pub mod import;
-mod jj_todo;
-mod notes;
 mod target;
 
 pub use batch::{Applied, Batch, Operation};

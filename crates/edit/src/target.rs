@@ -142,6 +142,29 @@ impl<'c> Target<'c> {
         &self.path
     }
 
+    /// Fails if there is a file at this path.
+    pub fn require_absent(&self) -> Result<()> {
+        if self.path.exists() {
+            return Err(self.exists_already());
+        }
+        Ok(())
+    }
+
+    /// Writes a whole plan, unless the file exists.
+    pub fn create(&self, plan: &Plan) -> Result<()> {
+        if !create_new(&self.path, &plan.to_bytes(), 0o666)? {
+            return Err(self.exists_already());
+        }
+        warn_of_hidden(self.client, std::slice::from_ref(&self.file));
+        Ok(())
+    }
+
+    fn exists_already(&self) -> Error {
+        Error::NewPlanExists {
+            file: self.file.clone(),
+        }
+    }
+
     pub fn edit(
         &self,
         change: impl FnMut(&mut Session<'_>) -> Result<(), EditError>,
@@ -349,7 +372,7 @@ fn unaliased(root: &Path, path: PathBuf) -> PathBuf {
 }
 
 /// Tells of the new files in the workspace that do not count among its plans.
-pub(crate) fn warn_of_hidden(client: &Client, created: &[String]) {
+fn warn_of_hidden(client: &Client, created: &[String]) {
     let inside: Vec<_> = created
         .iter()
         .filter(|file| !file.starts_with('/'))

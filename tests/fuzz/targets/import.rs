@@ -5,7 +5,7 @@
 use std::{fs, sync::Arc};
 
 use vined_client::{Client, Mode};
-use vined_edit::import::{Format, import};
+use vined_import::{Format, import};
 use vined_format::Plan;
 
 struct Deaf;

@@ -1,6 +1,6 @@
 use vined_client::Client;
-use vined_edit::export;
 use vined_engine::count;
+use vined_import::export;
 
 use crate::{
     error::Result,

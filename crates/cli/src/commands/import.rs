@@ -1,6 +1,6 @@
 use vined_client::Client;
-use vined_edit::import::{self, Format};
 use vined_engine::count;
+use vined_import::Format;
 
 use crate::{
     error::{Error, Result},
@@ -52,7 +52,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         Source::Speckit => Format::SpecKit,
         Source::Taskmaster => Format::TaskMaster { tag },
     };
-    let imported = import::import(client, format, args.source.as_deref(), &args.output)?;
+    let imported = vined_import::import(client, format, args.source.as_deref(), &args.output)?;
     ui.result(&imported, |ui, imported| {
         let tasks = count(imported.tasks, "task");
         ui.say(format!("Imported {tasks} into {}", imported.file));

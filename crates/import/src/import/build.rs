@@ -5,7 +5,7 @@ use std::{iter, path::Path};
 use vined_format::{Draft, EditError, NewNode, Plan, Status};
 
 use super::{Item, graph, ids::Ids, node::node};
-use crate::{Error, Result, notes::Notes};
+use crate::{Result, notes::Notes};
 
 /// `file` is the name that the plan will have, after which a new root is named.
 pub(super) fn plan(items: &[Item], file: &str, title: &str, notes: &mut Notes) -> Result<Plan> {
@@ -37,7 +37,7 @@ pub(super) fn plan(items: &[Item], file: &str, title: &str, notes: &mut Notes) -
             root
         }
     };
-    assemble(title, root, nodes).map_err(|cause| Error::refused(file, &cause))
+    assemble(title, root, nodes).map_err(|cause| vined_engine::Error::refused(file, &cause).into())
 }
 
 fn root_status(items: &[Item]) -> Status {

@@ -19,14 +19,10 @@ mod taskmaster;
 
 use serde::Serialize;
 use vined_client::Client;
-use vined_sys::file;
+use vined_edit::Target;
 
 use self::{files::Files, item::Item, limits::Limit};
-use crate::{
-    Error, Result,
-    notes::Notes,
-    target::{Target, warn_of_hidden},
-};
+use crate::{Error, Result, notes::Notes};
 
 pub use self::format::Format;
 
@@ -47,12 +43,7 @@ pub fn import(
     output: &str,
 ) -> Result<Imported> {
     let target = Target::new_file(client, output)?;
-    let exists = || Error::NewPlanExists {
-        file: target.file.clone(),
-    };
-    if target.path().exists() {
-        return Err(exists());
-    }
+    target.require_absent()?;
     let mut notes = Notes::default();
     let items = read(client, format, source, &mut notes)?;
     if items.is_empty() {
@@ -61,10 +52,7 @@ pub fn import(
     Limit::Tasks.check(items.len())?;
     let title = format!("Imported from {}", format.tool());
     let plan = build::plan(&items, &target.file, &title, &mut notes)?;
-    if !file::create_new(target.path(), &plan.to_bytes(), 0o666)? {
-        return Err(exists());
-    }
-    warn_of_hidden(client, std::slice::from_ref(&target.file));
+    target.create(&plan)?;
     Ok(Imported {
         file: target.file.clone(),
         tasks: items.len(),
