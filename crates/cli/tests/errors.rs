@@ -186,6 +186,10 @@ fn version_control() {
             revision: "mine()".into(),
             reason: "the revset has several".into(),
         },
+        UnusableRange {
+            range: "main..nope".into(),
+            reason: "git does not know both of its ends".into(),
+        },
         MissingObject(commit().to_string()),
         Unreadable(format!("{} is a blob, not a tree", commit())),
     ];

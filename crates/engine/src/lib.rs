@@ -31,6 +31,7 @@ mod observer;
 mod other_work;
 mod plans;
 pub mod query;
+mod range;
 mod snapshot;
 mod spelling;
 mod state;

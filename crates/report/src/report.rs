@@ -240,6 +240,10 @@ impl Explain for vined_vcs::Error {
                 Code::UnknownRevision,
                 "name a branch, a bookmark or a commit",
             ),
+            UnusableRange { .. } => (
+                Code::UnknownRevision,
+                "write it as `main..HEAD`, or in jj as `main..@`",
+            ),
             MissingObject(_) => (
                 Code::MissingObject,
                 "fetch it with git; vine never fetches history itself",

@@ -32,6 +32,8 @@ pub enum Error {
     IndexLocked(PathBuf),
     #[error("`{revision}` is not one revision: {reason}")]
     UnknownRevision { revision: String, reason: String },
+    #[error("`{range}` cannot be used as a range: {reason}")]
+    UnusableRange { range: String, reason: String },
     /// With its id in hex.
     #[error("the object {0} is not in this clone")]
     MissingObject(String),
