@@ -55,7 +55,7 @@ impl Selection {
         })
     }
 
-    /// The one node with this id.
+    /// The one node with this id. Of a task and the refs that stand for it, that is the task.
     pub fn find(&self, id: &str) -> Result<NodeId> {
         let set = self.set();
         let holds = |plan: usize| {
@@ -64,7 +64,8 @@ impl Selection {
                 node: set.plan(plan).get(id)?.index(),
             })
         };
-        match self.plans().filter_map(holds).collect::<Vec<_>>()[..] {
+        let found: Vec<_> = self.plans().filter_map(holds).collect();
+        match without_refs_to_each_other(set, found)[..] {
             [found] => Ok(found),
             [] => Err(self.unknown(id)),
             ref several => {
@@ -95,6 +96,20 @@ impl Selection {
             clue,
         }
     }
+}
+
+/// Drops each ref that leads to another of `nodes`, as `extract` leaves one. It goes by paths, so that the answer stays
+/// the same while a plan is broken.
+fn without_refs_to_each_other(set: &PlanSet, nodes: Vec<NodeId>) -> Vec<NodeId> {
+    let target = |id: NodeId| {
+        let file = path::resolve(set.path(id.plan), set.node(id).uri()?)?;
+        let plan = set.find(&file)?;
+        Some(NodeId { plan, node: 0 })
+    };
+    let mut kept = nodes.clone();
+    kept.retain(|&id| target(id).is_none_or(|root| !nodes.contains(&root)));
+    // Nothing is left of refs that form a cycle.
+    if kept.is_empty() { nodes } else { kept }
 }
 
 /// `ID` or `FILE#ID`.
@@ -325,4 +340,48 @@ pub fn name_of(root: &Path, path: &Path) -> String {
         .unwrap_or(&plain)
         .to_string_lossy()
         .into_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use vined_format::Plan;
+
+    use super::*;
+
+    /// The plan in which the bare id `a` is found.
+    fn holder(plans: &[(&str, &str)]) -> Option<String> {
+        let content = |blocks: &str| {
+            Content::placeholder(Plan::parse(format!("vine 1.2.0\n---\n{blocks}\n")))
+        };
+        let contents = plans
+            .iter()
+            .map(|(file, blocks)| (format!("{file}.vine"), content(blocks)));
+        let selection = Selection {
+            snapshot: Arc::new(Snapshot::new(contents.collect(), Arc::default())),
+            plan: None,
+            is_live: false,
+        };
+        let found = selection.find("a").ok()?;
+        Some(selection.set().path(found.plan).into())
+    }
+
+    #[test]
+    fn a_bare_id_means_the_task_and_not_the_refs_to_it() {
+        let task = "[a] A (started)";
+        let to_x = "ref [a] A (./x.vine)";
+        let to_y = "ref [a] A (./y.vine)";
+        let broken = "[a] A (started)\n-> gone";
+        let below_root = "[top] Top (started)\n-> a\n---\n[a] A (started)";
+        for (plans, expected) in [
+            (&[("p", to_x), ("x", task)][..], Some("x.vine")),
+            (&[("p", to_x), ("x", to_y), ("y", task)], Some("y.vine")),
+            (&[("p", to_x), ("x", broken)], Some("x.vine")),
+            (&[("p", to_x), ("x", "[b] B (started)")], Some("p.vine")),
+            (&[("p", to_x), ("x", below_root)], None),
+            (&[("p", to_x), ("x", task), ("y", task)], None),
+            (&[("x", to_y), ("y", to_x)], None),
+        ] {
+            assert_eq!(holder(plans).as_deref(), expected, "{plans:?}");
+        }
+    }
 }
