@@ -7,8 +7,8 @@ use serde::Deserialize;
 use vined_vcs::{BranchName, Namespace};
 
 use crate::{
-    ConfigError, ForgeConfig, Gate, ReadError, Route, Stage, SubjectTemplate, Upstream,
-    WorkerConfig, Workers, changes, forms, values,
+    ConfigError, ForgeConfig, Gate, LinkPattern, ReadError, Route, Stage, SubjectTemplate,
+    Upstream, WorkerConfig, Workers, changes, forms, values,
 };
 
 #[derive(Clone, Debug, Deserialize)]
@@ -19,6 +19,7 @@ pub struct Config {
     pub trunk: Option<BranchName>,
     #[serde(deserialize_with = "values::trailer_key")]
     pub trailer: String,
+    pub link_pattern: Option<LinkPattern>,
     pub claims: Claims,
     pub commit: CommitStyle,
     pub workspace: WorkspaceSetup,
@@ -86,6 +87,7 @@ impl Default for Config {
             exclude: Gitignore::empty(),
             trunk: None,
             trailer: "Task".into(),
+            link_pattern: None,
             claims: Claims::default(),
             commit: CommitStyle::default(),
             workspace: WorkspaceSetup::default(),

@@ -7,6 +7,7 @@ const FORMS: &[(&str, &str)] = &[
     ("exclude", r#"exclude = ["tests/fixtures/**"]"#),
     ("trunk", r#"trunk = "main""#),
     ("trailer", r#"trailer = "Task""#),
+    ("link_pattern", r"link_pattern = 'BACK-\d+'"),
     ("claims", "[claims]"),
     ("claims.lease", r#"lease = "30m""#),
     ("claims.workspaces", r#"workspaces = "../{repo}-tasks""#),

@@ -7,6 +7,7 @@ mod error;
 mod forge;
 mod forms;
 mod gate;
+mod link_pattern;
 mod stage;
 mod subject;
 mod template;
@@ -20,6 +21,7 @@ pub use self::{
     error::{ConfigError, ReadError},
     forge::{Diagram, ForgeConfig, ForgeKind, MergePolicy},
     gate::Gate,
+    link_pattern::LinkPattern,
     stage::Stage,
     subject::SubjectTemplate,
     template::{Template, TemplateField},
