@@ -58,6 +58,27 @@ pub struct Progress {
     pub by_status: BTreeMap<Status, usize>,
 }
 
+impl Progress {
+    /// Tasks that are `reviewing`.
+    pub fn reviewing(&self) -> usize {
+        self.by_status.get(&Status::Reviewing).copied().unwrap_or(0)
+    }
+
+    /// Tasks that hold up no other: those that are `complete` or `reviewing`.
+    pub fn done(&self) -> usize {
+        self.complete + self.reviewing()
+    }
+
+    /// [`done`](Progress::done) of `total`, with halves rounded up.
+    pub fn done_percentage(&self) -> usize {
+        percentage(self.done(), self.total)
+    }
+}
+
+fn percentage(part: usize, total: usize) -> usize {
+    (200 * part + total).checked_div(2 * total).unwrap_or(0)
+}
+
 impl PlanSet {
     /// Computes the frontier, in time linear in the plans reached.
     pub fn frontier(&self, scope: Scope) -> Frontier {
@@ -121,9 +142,7 @@ impl PlanSet {
         progress.by_status = Status::ALL.into_iter().zip(counts).collect();
         progress.total += counts.iter().sum::<usize>();
         progress.complete = counts[Status::Complete as usize];
-        progress.percentage = (200 * progress.complete + progress.total)
-            .checked_div(2 * progress.total)
-            .unwrap_or(0);
+        progress.percentage = percentage(progress.complete, progress.total);
         progress.ready_count = ready_to_start.len();
         if let Some(root) = scope.plan.and_then(|plan| self.plan(plan).root()) {
             progress.root_id = Some(root.id().to_owned());

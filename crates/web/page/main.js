@@ -92,7 +92,9 @@ function drawProgress(progress) {
     part.style.flexGrow = String(progress.by_status[status]);
     return part;
   });
-  redraw(byId("progress"), html("div", { class: "meter" }, ...parts), `${progress.complete} of ${progress.total} complete · ${progress.ready_count} ready`);
+  const reviewing = progress.by_status.reviewing;
+  const done = `${progress.complete + reviewing} of ${progress.total} ${reviewing > 0 ? `done (${reviewing} in review)` : "complete"}`;
+  redraw(byId("progress"), html("div", { class: "meter" }, ...parts), `${done} · ${progress.ready_count} ready`);
 }
 
 /** @param {Problem[]} problems */

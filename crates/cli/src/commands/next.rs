@@ -120,6 +120,10 @@ fn why_nothing_is_ready(answer: &NextAnswer, query: &Next) -> String {
     if progress.complete == progress.total && answer.problems.is_empty() {
         return "Everything is complete.".into();
     }
+    if progress.done() == progress.total && answer.problems.is_empty() {
+        let reviewing = count(progress.reviewing(), "task");
+        return format!("Everything is done, with {reviewing} in review.");
+    }
     let causes = [
         (answer.in_progress.is_empty(), "work in progress"),
         (answer.taken.is_empty(), "tasks that others have taken"),

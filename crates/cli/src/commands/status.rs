@@ -61,14 +61,18 @@ fn show(ui: &mut Ui, overview: &OverviewAnswer) {
         let Some(progress) = &plan.progress else {
             return vec![file, title, cell("broken", BAD)];
         };
-        let filled = progress.percentage * BAR / 100;
+        let filled = progress.done_percentage() * BAR / 100;
         let bar = cell("█".repeat(filled) + &"░".repeat(BAR - filled), GOOD);
+        let reviewing = match progress.reviewing() {
+            0 => String::new(),
+            tasks => format!("{tasks} in review, "),
+        };
         vec![
             file,
             title,
             bar,
-            cell(format!("{}/{}", progress.complete, progress.total), PLAIN),
-            cell(format!("{} ready", progress.ready_count), DIM),
+            cell(format!("{}/{}", progress.done(), progress.total), PLAIN),
+            cell(format!("{reviewing}{} ready", progress.ready_count), DIM),
         ]
     });
     ui.section("Plans", plans.collect());

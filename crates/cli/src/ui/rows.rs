@@ -127,11 +127,15 @@ pub(crate) fn problems(problems: &[Problem]) -> Table {
     problems.iter().map(row).collect()
 }
 
+/// A task in review counts as done.
 pub(crate) fn progress(progress: &Progress) -> String {
-    format!(
-        "{} of {} complete ({}%)",
-        progress.complete, progress.total, progress.percentage
-    )
+    let done = progress.done();
+    let total = progress.total;
+    let percentage = progress.done_percentage();
+    match progress.reviewing() {
+        0 => format!("{done} of {total} complete ({percentage}%)"),
+        reviewing => format!("{done} of {total} done ({percentage}%, {reviewing} in review)"),
+    }
 }
 
 pub(crate) fn time(time: Timestamp) -> String {
