@@ -7,9 +7,11 @@ use crate::{
 };
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  vine diff main HEAD")]
+#[command(
+    after_help = "Examples:\n  vine diff main HEAD\n  vine diff main...     what this branch did since it left main"
+)]
 pub(crate) struct Args {
-    /// The old side [default: HEAD, or @- in jj]
+    /// The old side, or a range [default: HEAD, or @- in jj]
     #[arg(value_name = "FROM")]
     from: Option<String>,
     /// The new side [default: the files on disk]
