@@ -111,7 +111,7 @@ test("the timeline and the slider follow commits", async (t) => {
   assert.ok(await page.getByRole("button", { name: "started", exact: true }).isDisabled());
   await page.getByRole("button", { name: "Timeline" }).click();
   await page.locator("#timeline").getByText("Finish the first").waitFor();
-  assert.equal(await page.locator(".chart").getAttribute("aria-label"), "1 of 4 tasks are complete");
+  assert.equal(await page.locator(".chart").getAttribute("aria-label"), "1 of 4 tasks are done");
 });
 
 test("it shows a broken plan's errors, and says when the connection is lost", async (t) => {

@@ -72,7 +72,7 @@ pub(crate) fn start(server: &Arc<Server>, is_daemon: bool) {
                 }
                 None
             });
-            if is_about_history {
+            if is_about_history || (is_daemon && server.engine.are_views_behind_config()) {
                 let _ = history_changed.try_send(());
             }
             // In a storm of changes, this leaves the queries half of the time.

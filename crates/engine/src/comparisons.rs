@@ -8,7 +8,7 @@ use std::{
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use vined_format::Plan;
-use vined_store::FileChange;
+use vined_store::{FileChange, TaskMove};
 use vined_vcs::{Blob, Checkout, CommitId, Objects, Tree};
 
 use crate::{
@@ -23,6 +23,7 @@ pub(crate) struct Comparison {
     pub(crate) files: Arc<Vec<FileChange>>,
     /// As (old, new).
     pub(crate) renames: Vec<(String, String)>,
+    pub(crate) moves: Vec<TaskMove>,
     /// Whether the new state is a jj workspace that lags behind its own commit.
     pub(crate) is_stale: bool,
 }
@@ -100,7 +101,9 @@ impl Comparisons<'_> {
             sides.push(self.compare_tree(None, &Tree::Empty, new)?);
         }
         let renames = std::mem::take(&mut sides[0].renames);
+        let moves = std::mem::take(&mut sides[0].moves);
         Ok(Comparison {
+            moves,
             files: against_all(
                 sides
                     .into_iter()
@@ -155,6 +158,7 @@ impl Comparisons<'_> {
         let files = comparer.changes(base, &deltas)?;
         Ok(Comparison {
             is_stale: false,
+            moves: comparer.moves(base, &deltas, &files)?,
             files: files.into(),
             renames: deltas
                 .into_iter()

@@ -101,6 +101,8 @@ pub(crate) fn join_renames(mut deltas: Vec<Delta>) -> Vec<Delta> {
 pub(crate) struct Relocation<'a> {
     /// The plan that it has left.
     pub(crate) file: &'a str,
+    /// The plan that it has turned up in.
+    pub(crate) target: &'a str,
     pub(crate) id: &'a str,
     pub(crate) from: Status,
     pub(crate) to: Status,
@@ -118,10 +120,11 @@ pub(crate) fn relocations(files: &[FileChange]) -> Vec<Relocation<'_>> {
         .collect();
     let arrivals = all().filter(|(_, change)| change.from.is_none());
     arrivals
-        .filter_map(|(_, change)| {
+        .filter_map(|(target, change)| {
             let &(file, from) = departures.get(&*change.id)?;
             Some(Relocation {
                 file,
+                target,
                 id: &change.id,
                 from,
                 to: change.to?,

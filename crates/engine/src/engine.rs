@@ -76,19 +76,6 @@ impl Engine {
             .transpose()
     }
 
-    /// Indexes the commits of every branch and workspace, and drops those that nothing reaches any more.
-    pub fn index_history(&self) -> Result<()> {
-        let layout = self.repository.layout(None)?;
-        let tips: Vec<_> = layout.tips()?.iter().map(|tip| tip.commit).collect();
-        let mut history = self
-            .history
-            .reach(self.history_sources(), &tips, &|_, _| {})?;
-        if layout.failure.is_none() {
-            history.prune(self.history_sources(), &tips);
-        }
-        Ok(())
-    }
-
     /// How many commits of how many are indexed, while indexing goes on.
     pub fn history_progress(&self) -> Option<(u64, u64)> {
         self.history.progress()

@@ -27,6 +27,7 @@ mod journal;
 mod layouts;
 mod live_claims;
 mod memo;
+mod moves;
 mod observer;
 mod other_work;
 mod plans;
@@ -37,7 +38,9 @@ mod spelling;
 mod state;
 mod target;
 mod time;
+mod transitions;
 mod trunk;
+mod views;
 
 pub use answer::{Change, Claim, ClaimState, Task, TaskRef};
 pub use claims::{ClaimReader, moved_workspace};
@@ -54,7 +57,7 @@ pub use observer::{Observation, Observer};
 pub use query::Query;
 pub use snapshot::Snapshot;
 pub use target::{Selection, TaskName, name_of, spellings};
-pub use time::{parse_date, parse_duration};
+pub use time::{parse_date, parse_duration, parse_end_date};
 pub use trunk::Trunk;
 pub use vined_config::{
     Agent, Config, ConfigError, Diagram, ForgeConfig, ForgeKind, Gate, MergePolicy, ReadError,

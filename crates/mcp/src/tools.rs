@@ -153,7 +153,7 @@ pub(crate) struct History {
     file: Option<String>,
     /// Only from this time on, such as 2026-03-01 or "2 days ago".
     since: Option<String>,
-    /// Only this commit, as a git revision or jj revset, with the tasks that it is linked to.
+    /// Only this commit or range, as git or jj writes it, with the tasks that are linked to it.
     revision: Option<String>,
     /// Every branch, and not only the current one.
     #[serde(default)]
@@ -190,7 +190,8 @@ impl Tool for History {
             limit: limit.or(Some(DEFAULT_LIMIT)),
             since,
             revision,
-            all
+            all,
+            ..query::Log::default()
         })?);
         // A task that has been removed has only its log.
         if let Some(Ok(query::ShowAnswer::Task(details))) = task

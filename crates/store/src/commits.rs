@@ -2,7 +2,7 @@
 
 use rusqlite::params;
 use serde::{Deserialize, Serialize};
-use vined_format::Change;
+use vined_format::{Change, Status};
 use vined_vcs::ChangeId;
 
 use crate::{
@@ -16,6 +16,7 @@ pub struct CommitRecord<'a> {
     /// The parents' ids, one after the other.
     pub parents: &'a [u8],
     pub committed: i64,
+    pub subject: &'a str,
 }
 
 /// What is kept of a commit that has to do with tasks.
@@ -24,12 +25,15 @@ pub struct CommitDetail {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub change_id: Option<ChangeId>,
     pub author: String,
+    pub email: String,
     pub authored: i64,
     pub subject: String,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub files: Vec<FileChange>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub renames: Vec<Rename>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub moves: Vec<TaskMove>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub trailers: Vec<Trailer>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -48,6 +52,16 @@ pub struct Rename {
     pub parent: usize,
     pub from: String,
     pub to: String,
+}
+
+/// A task that has gone from one plan to another, as against the first parent.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TaskMove {
+    pub id: String,
+    pub from: String,
+    pub to: String,
+    /// Its status before.
+    pub status: Status,
 }
 
 /// A line `KEY: FILE#ID` or `KEY: ID`. All keys are kept, since the one that counts is configured.
@@ -98,6 +112,7 @@ impl Index {
                     id: blob(1)?,
                     parents: blob(2)?,
                     committed: row.get(3)?,
+                    subject: row.get_ref(5)?.as_str().map_err(rusqlite::Error::from)?,
                 },
                 detail,
             );
@@ -117,14 +132,15 @@ impl Index {
     ) -> Result<()> {
         let mut insert = self
             .connection
-            .prepare_cached("INSERT OR IGNORE INTO revision VALUES (?, ?, ?, ?, ?)")?;
+            .prepare_cached("INSERT OR IGNORE INTO revision VALUES (?, ?, ?, ?, ?, ?)")?;
         let detail = detail.map(to_json).transpose()?;
         insert.execute(params![
             commit.generation,
             commit.id,
             commit.parents,
             commit.committed,
-            detail
+            detail,
+            commit.subject
         ])?;
         Ok(())
     }
@@ -149,6 +165,8 @@ impl Index {
     }
 
     pub fn clear_history(&self) -> Result<()> {
-        Ok(self.connection.execute_batch("DELETE FROM revision")?)
+        Ok(self
+            .connection
+            .execute_batch("DELETE FROM revision; DELETE FROM label")?)
     }
 }

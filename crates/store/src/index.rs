@@ -15,8 +15,10 @@ use crate::{
     database::{self, Migration, to_json},
 };
 
-const MIGRATIONS: &[Migration] =
-    &[|connection| Ok(connection.execute_batch(include_str!("schema/index-1.sql"))?)];
+const MIGRATIONS: &[Migration] = &[
+    |connection| Ok(connection.execute_batch(include_str!("schema/index-1.sql"))?),
+    |connection| Ok(connection.execute_batch(include_str!("schema/index-2.sql"))?),
+];
 
 pub struct Index {
     pub(crate) connection: Connection,

@@ -11,6 +11,7 @@ mod database;
 mod error;
 mod index;
 mod journal;
+mod labels;
 mod notes;
 mod receipts;
 mod state;
@@ -20,10 +21,11 @@ pub use claim::{
     Phase, PullRequest, Pushed, QueuedWork, RemoteClaim, RemotePhase, Removal, Resume, SharedWork,
     Site, Step, Submission, TaskBranch, Terms, TransitionError,
 };
-pub use commits::{CommitDetail, CommitRecord, FileChange, Gap, Rename, Trailer};
+pub use commits::{CommitDetail, CommitRecord, FileChange, Gap, Rename, TaskMove, Trailer};
 pub use error::{Error, Result};
 pub use index::{Index, IndexedPlan};
 pub use journal::JournalledPlan;
+pub use labels::Label;
 pub use notes::{Address, Note};
 pub use receipts::{Receipt, ReceiptKind, Tokens};
 pub use state::State;

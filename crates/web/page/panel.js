@@ -56,11 +56,12 @@ function content(task, receipts, holders, isNow) {
     ...section("Decisions", task.decisions.length ? [html("ul", {}, ...task.decisions.map((decision) => html("li", {}, decision)))] : []),
     ...section("Attachments", (task.attachments ?? []).map((attachment) => html("div", {}, faint(`${attachment.class} `), link(attachment.uri)))),
     ...section("Claim", claim ? [html("div", {}, `${claim.owner}, ${claim.state}`), faint(claim.reason ?? claim.workspace)] : []),
+    ...section("Notes", task.notes.map((note) => html("p", { class: "text" }, faint(`${note.from}: `), note.text))),
     ...section("In hand in", holders.map((name) => line(wide(name)))),
     ...section("Depends on", task.resolved_dependencies.map((needed) => (isNow && needed.file === task.file ? dependencyRow(task, needed) : taskRow(needed)))),
     ...section("Needed by", task.dependants.map(taskRow)),
     ...section("Elsewhere", task.elsewhere.map((other) => line(icon(other.status), wide(other.name), faint(other.status ?? "removed")))),
-    ...section("Commits", task.commits.map((commit) => line(html("span", { class: "id faint" }, (commit.change_id ?? commit.commit).slice(0, 8)), wide(commit.subject), faint(commit.author)))),
+    ...section("Commits", task.commits.map((commit) => line(html("span", { class: "id faint" }, (commit.change_id ?? commit.commit).slice(0, 8)), wide(commit.subject), commit.elsewhere && faint(`on ${commit.branches.join(", ") || "another branch"}`), faint(commit.author)))),
     ...section("Receipts", receipts.map(receiptRow)),
   ];
 }

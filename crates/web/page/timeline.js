@@ -25,15 +25,25 @@ export async function drawTimeline({ file }) {
   const inHand = stats.time_in_status.started?.median_seconds;
   redraw(byId("timeline"),
     html("div", { class: "figures" },
-      figure(stats.throughput.completed, "tasks completed"),
-      figure(stats.throughput.per_week.toFixed(1), "completed a week"),
+      figure(stats.throughput.done, `tasks done${inReview(stats.throughput.reviewing)}`),
+      figure(stats.throughput.done_per_week.toFixed(1), "done a week"),
       figure(inHand === undefined ? "–" : duration(inHand), "median time in started"),
       figure(stats.longest_open_chain.length, "tasks in the longest open chain")),
     ...log.gaps.map((gap) => html("p", { class: "error" }, `The history is incomplete: ${gap}`)),
-    html("h2", {}, "Burn-up: complete, of all tasks"),
+    html("h2", {}, "Burn-up: done, of all tasks"),
     burnUp(stats.burn_up),
     ...[...days].flatMap(([day, changes]) => [html("h2", {}, day), html("div", { class: "day" }, ...changes.map(row))]),
     log.truncated && html("button", { class: "row faint", "data-key": "more", click: showMore }, "Show earlier changes"));
+}
+
+/** @param {number} tasks */
+function inReview(tasks) {
+  return tasks > 0 ? `, ${tasks} of them in review` : "";
+}
+
+/** @param {BurnUpPoint} point */
+function done(point) {
+  return point.complete + point.reviewing;
 }
 
 /** @param {number} seconds */
@@ -61,16 +71,16 @@ function burnUp(points) {
   const [start, most] = [Date.parse(first.time), Math.max(1, ...points.map((point) => point.total))];
   const x = (/** @type {BurnUpPoint} */ point) => left + ((right - left) * (Date.parse(point.time) - start)) / (Date.parse(last.time) - start || 1);
   const y = (/** @type {number} */ tasks) => bottom - ((bottom - top) * tasks) / most;
-  const area = (/** @type {"total" | "complete"} */ field) =>
-    `M${left} ${bottom}${points.map((point) => `H${x(point)}V${y(point[field])}`).join("")}H${right}V${bottom}`;
+  const area = (/** @type {(point: BurnUpPoint) => number} */ tasks) =>
+    `M${left} ${bottom}${points.map((point) => `H${x(point)}V${y(tasks(point))}`).join("")}H${right}V${bottom}`;
   const level = (/** @type {number} */ tasks) => [
     svg("path", { class: "grid", d: `M${left} ${y(tasks)}H${right}` }),
     svg("text", { x: left - 8, y: y(tasks) + 4, "text-anchor": "end" }, String(tasks)),
   ];
-  return svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${last.complete} of ${last.total} tasks are complete` },
+  return svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${done(last)} of ${last.total} tasks are done${inReview(last.reviewing)}` },
     ...[0, Math.round(most / 2), most].flatMap(level),
-    svg("path", { class: "scope", d: area("total") }),
-    svg("path", { class: "done", d: area("complete") }),
+    svg("path", { class: "scope", d: area((point) => point.total) }),
+    svg("path", { class: "done", d: area(done) }),
     svg("text", { x: left, y: bottom + 20 }, when(first.time)),
     svg("text", { x: right, y: bottom + 20, "text-anchor": "end" }, "now"));
 }

@@ -1,7 +1,7 @@
 //! Arguments that several commands share.
 
 use clap::builder::{PossibleValue, TypedValueParser};
-use vined_engine::parse_date;
+use vined_engine::{parse_date, parse_end_date};
 use vined_format::{NewNode, Status};
 
 use crate::error::Result;
@@ -21,19 +21,25 @@ pub(crate) struct At {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Since {
-    /// Only from this time on: `2026-03-01`, `yesterday`, `2 weeks ago`
+pub(crate) struct Period {
+    /// Only what was committed from this time on: `2026-03-01`, `last week`, `2 days ago`
     #[arg(long, value_name = "DATE")]
     since: Option<String>,
+    /// Only what was committed up to this time, or to the end of this day
+    #[arg(long, value_name = "DATE")]
+    until: Option<String>,
 }
 
-impl Since {
-    /// As an instant, since the daemon's time zone need not be the caller's.
-    pub(crate) fn resolve(&self) -> Result<Option<String>> {
-        self.since
-            .as_deref()
-            .map(|date| Ok(parse_date(date)?.to_string()))
-            .transpose()
+/// Both ends are given as instants, since the daemon's time zone need not be the caller's.
+impl Period {
+    pub(crate) fn since(&self) -> Result<Option<String>> {
+        let since = self.since.as_deref().map(parse_date).transpose()?;
+        Ok(since.as_ref().map(ToString::to_string))
+    }
+
+    pub(crate) fn until(&self) -> Result<Option<String>> {
+        let until = self.until.as_deref().map(parse_end_date).transpose()?;
+        Ok(until.as_ref().map(ToString::to_string))
     }
 }
 

@@ -1,14 +1,15 @@
 use vined_client::Client;
 use vined_engine::{
     Task,
-    query::{Next, NextAnswer, PlanSummary, Show, ShowAnswer, TaskDetails},
+    query::{LinkedCommit, Next, NextAnswer, PlanSummary, Show, ShowAnswer, TaskDetails},
+    some_of,
 };
-use vined_format::{AttachmentClass, Status};
+use vined_format::AttachmentClass;
 
 use super::options::At;
 use crate::{
     error::Result,
-    ui::{BOLD, DIM, ID, PLAIN, Table, Ui, cell, rows},
+    ui::{BOLD, DIM, ID, PLAIN, Table, Ui, WARN, cell, rows},
 };
 
 const TASKS_SHOWN: usize = 10;
@@ -64,7 +65,7 @@ fn show_plan(ui: &mut Ui, plan: &PlanSummary, next: &NextAnswer) {
         .progress
         .by_status
         .iter()
-        .filter(|&(&status, &count)| count > 0 && status != Status::Complete);
+        .filter(|&(&status, &count)| count > 0 && !status.is_satisfied());
     let counts = open.flat_map(|(&status, count)| {
         [
             cell(", ", PLAIN),
@@ -167,6 +168,7 @@ fn show_task(ui: &mut Ui, details: &TaskDetails) {
         handed_on(&details.resolved_dependencies),
     );
     ui.section("Needed by", rows::tasks(&details.dependants));
+    show_notes(ui, details);
     ui.section("Claim", details.claim.iter().map(rows::claim).collect());
     let elsewhere = details.elsewhere.iter().map(|other| {
         let status = other.status.map_or(cell("removed", DIM), |status| {
@@ -193,9 +195,33 @@ fn show_task(ui: &mut Ui, details: &TaskDetails) {
             cell(&commit.author, PLAIN).shrinking(),
             cell(&commit.subject, PLAIN).shrinking(),
             cell(via, DIM),
+            cell(other_branch(commit), WARN).shrinking(),
         ]
     });
     ui.section("Commits", commits.collect());
+}
+
+fn show_notes(ui: &mut Ui, details: &TaskDetails) {
+    if details.notes.is_empty() {
+        return;
+    }
+    ui.gap();
+    ui.line([cell("Notes", BOLD)]);
+    for note in &details.notes {
+        ui.line([cell(
+            format!("  {}, {}", note.from, rows::time(note.time)),
+            DIM,
+        )]);
+        ui.paragraph("    ", &note.text);
+    }
+}
+
+fn other_branch(commit: &LinkedCommit) -> String {
+    match &commit.branches[..] {
+        _ if !commit.elsewhere => String::new(),
+        [] => "on another branch".into(),
+        names => format!("on {}", some_of(names)),
+    }
 }
 
 fn handed_on(dependencies: &[Task]) -> Table {

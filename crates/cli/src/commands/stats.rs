@@ -1,11 +1,11 @@
 use vined_client::Client;
 use vined_engine::{
     count,
-    query::{BurnUpPoint, Finding, Stats, StatsAnswer},
+    query::{BurnUpPoint, Finding, Stats, StatsAnswer, Throughput},
     some_of,
 };
 
-use super::options::Since;
+use super::options::{At, Period};
 use crate::{
     error::Result,
     ui::{self, BOLD, DIM, GOOD, PLAIN, Ui, cell, rows},
@@ -20,7 +20,9 @@ pub(crate) struct Args {
     /// Only this plan and those that it refers to
     file: Option<String>,
     #[command(flatten)]
-    since: Since,
+    period: Period,
+    #[command(flatten)]
+    at: At,
 }
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
@@ -28,18 +30,16 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         client,
         &Stats {
             file: args.file,
-            since: args.since.resolve()?,
+            since: args.period.since()?,
+            until: args.period.until()?,
+            at: args.at.at,
         },
         show,
     )
 }
 
 fn show(ui: &mut Ui, stats: &StatsAnswer) {
-    ui.say(format!(
-        "{} completed, {:.1} a week",
-        count(stats.throughput.completed, "task"),
-        stats.throughput.per_week
-    ));
+    ui.say(throughput(&stats.throughput));
     burn_up(ui, &stats.burn_up);
     let stays = stats.time_in_status.iter().map(|(&status, stays)| {
         let [median, mean] = [
@@ -84,6 +84,18 @@ fn show(ui: &mut Ui, stats: &StatsAnswer) {
     ui.gaps(&stats.gaps);
 }
 
+fn throughput(throughput: &Throughput) -> String {
+    let reviewing = match throughput.reviewing {
+        0 => String::new(),
+        tasks => format!(" ({tasks} in review)"),
+    };
+    let done = count(throughput.done, "task");
+    format!(
+        "{done} done{reviewing}, {:.1} a week",
+        throughput.done_per_week
+    )
+}
+
 fn findings(ui: &mut Ui, findings: &[Finding]) {
     if findings.is_empty() {
         return;
@@ -103,7 +115,7 @@ fn findings(ui: &mut Ui, findings: &[Finding]) {
     }
 }
 
-/// Each column is a moment: solid as far as tasks were complete, and shaded as far as they existed.
+/// Each column is a moment: solid as far as tasks were done, and shaded as far as they existed.
 fn burn_up(ui: &mut Ui, points: &[BurnUpPoint]) {
     let top = points.iter().map(|point| point.total).max().unwrap_or(0);
     let (Some(first), Some(last), 1..) = (points.first(), points.last(), top) else {
@@ -122,10 +134,14 @@ fn burn_up(ui: &mut Ui, points: &[BurnUpPoint]) {
             .partition_point(|point| point.time.as_second() <= time)
             .saturating_sub(1)]
     };
+    let reviewing = match last.reviewing {
+        0 => String::new(),
+        tasks => format!(" ({tasks} in review)"),
+    };
     ui.gap();
     ui.line([
         cell("Burn-up", BOLD),
-        cell("  █ complete", GOOD),
+        cell(format!("  █ done{reviewing}"), GOOD),
         cell("  ░ open", DIM),
     ]);
     for row in (0..CHART_HEIGHT).rev() {
@@ -135,14 +151,16 @@ fn burn_up(ui: &mut Ui, points: &[BurnUpPoint]) {
                 .saturating_sub(row * 8)
                 .min(8)
         };
-        let marks =
-            (0..width).map(at).map(
-                |point| match (eighths(point.complete), eighths(point.total)) {
-                    (0, 0) => cell(" ", PLAIN),
-                    (0, _) => cell("░", DIM),
-                    (filled, _) => cell(["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"][filled - 1], GOOD),
-                },
-            );
+        let marks = (0..width).map(at).map(|point| {
+            match (
+                eighths(point.complete + point.reviewing),
+                eighths(point.total),
+            ) {
+                (0, 0) => cell(" ", PLAIN),
+                (0, _) => cell("░", DIM),
+                (filled, _) => cell(["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"][filled - 1], GOOD),
+            }
+        });
         let label = if row + 1 == CHART_HEIGHT {
             top.to_string()
         } else {

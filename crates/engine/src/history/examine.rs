@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use vined_format::Plan;
 use vined_store::{CommitDetail, Gap, Rename};
-use vined_vcs::{Blob, CommitId, Error, Objects, PlanChange, Result, Tree};
+use vined_vcs::{Blob, Commit, CommitId, Error, Objects, PlanChange, Result, Tree};
 
 use super::trailers;
 use crate::{
@@ -22,6 +22,7 @@ pub(super) struct NewCommit {
     pub(super) tree: Tree,
     pub(super) parents: Vec<CommitId>,
     pub(super) committed: i64,
+    pub(super) subject: String,
     pub(super) has_trailer: bool,
     pub(super) gap: Option<Gap>,
 }
@@ -66,6 +67,19 @@ impl LastSeen {
     }
 }
 
+/// What a commit says of itself, without a look at its files.
+pub(crate) fn describe(commit: Commit) -> CommitDetail {
+    CommitDetail {
+        subject: commit.subject().to_owned(),
+        trailers: trailers(&commit.message).collect(),
+        change_id: commit.change_id,
+        author: commit.author.name,
+        email: commit.author.email,
+        authored: commit.authored,
+        ..CommitDetail::default()
+    }
+}
+
 pub(super) fn gap(cause: &Error) -> Gap {
     match cause {
         Error::MissingObject(id) => Gap::Missing(id.clone()),
@@ -102,11 +116,13 @@ impl<'a> CommitIndexer<'a> {
         }
         match self.objects.commit(commit.id) {
             Ok(full) => {
-                detail.subject = full.subject().to_owned();
-                detail.trailers = trailers(&full.message).collect();
-                detail.change_id = full.change_id;
-                detail.author = full.author.name;
-                detail.authored = full.authored;
+                detail = CommitDetail {
+                    files: detail.files,
+                    renames: detail.renames,
+                    moves: detail.moves,
+                    gap: detail.gap,
+                    ..describe(full)
+                }
             }
             Err(cause) => detail.gap = Some(gap(&cause)),
         }
@@ -138,6 +154,7 @@ impl<'a> CommitIndexer<'a> {
         };
         let mut changes = Vec::new();
         let mut renames = Vec::new();
+        let mut first_deltas = None;
         let differs_from_all = |path: &str| {
             sides.iter().all(|(_, side)| {
                 side.binary_search_by(|other| (*other.path).cmp(path))
@@ -154,16 +171,20 @@ impl<'a> CommitIndexer<'a> {
             };
             let deltas = comparer.deltas(changed.iter().filter(matters).cloned())?;
             changes.push(comparer.changes(*parent, &deltas)?);
-            renames.extend(deltas.into_iter().filter_map(|delta| {
+            renames.extend(deltas.iter().filter_map(|delta| {
                 Some(Rename {
                     parent: number,
-                    from: delta.renamed_from?,
-                    to: delta.path,
+                    from: delta.renamed_from.clone()?,
+                    to: delta.path.clone(),
                 })
             }));
+            first_deltas.get_or_insert(deltas);
         }
+        let files = against_all(changes);
+        let first_parent = commit.parents.first().copied();
         Ok(CommitDetail {
-            files: against_all(changes),
+            moves: comparer.moves(first_parent, &first_deltas.unwrap_or_default(), &files)?,
+            files,
             renames,
             ..CommitDetail::default()
         })

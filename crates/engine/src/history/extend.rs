@@ -88,8 +88,13 @@ impl History {
                 while let Some(details) = early.remove(&added) {
                     let first = self.graph.commits.len();
                     for (commit, detail) in batches[added].iter().zip(details.into_iter().rev()) {
-                        self.graph
-                            .push(commit.id, &commit.parents, commit.committed, detail);
+                        self.graph.push(
+                            commit.id,
+                            &commit.parents,
+                            commit.committed,
+                            &commit.subject,
+                            detail,
+                        );
                     }
                     self.store(sources, first);
                     added += 1;
@@ -115,6 +120,7 @@ impl History {
             let is_cut = shallow.contains(&id) && !commit.parents.is_empty();
             Ok(NewCommit {
                 id,
+                subject: commit.subject().into(),
                 has_trailer: trailers(&commit.message).next().is_some(),
                 tree: commit.tree,
                 parents: if is_cut { Vec::new() } else { commit.parents },

@@ -10,21 +10,27 @@ pub(super) struct Graph {
     numbers: HashMap<CommitId, u32>,
     /// The parents of all commits, in their order.
     edges: Vec<u32>,
+    /// The subjects of all commits, one after the other.
+    subjects: String,
     gaps: Vec<u32>,
+    /// The commits that move a task to another plan.
+    moves: Vec<u32>,
 }
 
 pub(super) struct Entry {
     pub(super) id: CommitId,
     edges: std::ops::Range<u32>,
+    subject: std::ops::Range<usize>,
     generation: u32,
-    committed: i64,
+    pub(super) committed: i64,
     /// The commit time, raised where a skewed clock put it before a parent's.
     order: i64,
     pub(super) detail: Option<Box<CommitDetail>>,
     /// A bit for each task that it changes or names, by [`id_bit`]. Most commits are ruled out by this alone,
     /// without a look at their details.
     pub(super) ids: u64,
-    pub(super) has_rename_or_gap: bool,
+    /// Whether its detail has a rename, a move or a gap.
+    is_rare: bool,
     stored: bool,
 }
 
@@ -33,6 +39,15 @@ pub(super) fn id_bit(id: &str) -> u64 {
 }
 
 impl Entry {
+    /// The detail, if it has a rename, a move or a gap. A walk need not load that of any other commit for those.
+    pub(super) fn rare_detail(&self) -> Option<&CommitDetail> {
+        if self.is_rare {
+            self.detail.as_deref()
+        } else {
+            None
+        }
+    }
+
     /// The order of a log. It follows from the commits alone, and not from when they were indexed.
     pub(super) fn rank(&self) -> (i64, u32, CommitId) {
         (self.order, self.generation, self.id)
@@ -56,7 +71,13 @@ impl Graph {
             if graph.find(id).is_none()
                 && parents.iter().all(|&parent| graph.find(parent).is_some())
             {
-                graph.push(id, &parents, record.committed, detail.map(Box::new));
+                graph.push(
+                    id,
+                    &parents,
+                    record.committed,
+                    record.subject,
+                    detail.map(Box::new),
+                );
             }
         })?;
         graph.mark_stored(0, |_| true);
@@ -74,6 +95,14 @@ impl Graph {
             .map(|&parent| parent as usize)
     }
 
+    pub(super) fn subject(&self, number: usize) -> &str {
+        &self.subjects[self.commits[number].subject.clone()]
+    }
+
+    pub(super) fn with_moves(&self) -> impl Iterator<Item = usize> {
+        self.moves.iter().map(|&number| number as usize)
+    }
+
     pub(super) fn gaps(&self) -> impl Iterator<Item = &Gap> {
         self.gaps
             .iter()
@@ -86,6 +115,7 @@ impl Graph {
         id: CommitId,
         parents: &[CommitId],
         committed: i64,
+        subject: &str,
         detail: Option<Box<CommitDetail>>,
     ) {
         let number = self.commits.len() as u32;
@@ -119,19 +149,24 @@ impl Graph {
             changed.chain(detail.trailers.iter().map(|trailer| &trailer.id))
         });
         let ids = ids.fold(0, |bits, id| bits | id_bit(id));
+        let has_moves = detail.as_ref().is_some_and(|it| !it.moves.is_empty());
+        self.moves.extend(has_moves.then_some(number));
         let has_rename_or_gap = detail
             .as_ref()
             .is_some_and(|detail| !detail.renames.is_empty() || detail.gap.is_some());
+        let subject_start = self.subjects.len();
+        self.subjects.push_str(subject);
         let edges = start as u32..self.edges.len() as u32;
         self.commits.push(Entry {
             id,
             edges,
+            subject: subject_start..self.subjects.len(),
             generation,
             committed,
             order,
             detail,
             ids,
-            has_rename_or_gap,
+            is_rare: has_moves || has_rename_or_gap,
             stored: false,
         });
         self.numbers.insert(id, number);
@@ -152,6 +187,20 @@ impl Graph {
         reached
     }
 
+    /// For each commit, whether it is one of `roots` or descends from one.
+    pub(super) fn descendants(&self, roots: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        let mut descends = vec![false; self.commits.len()];
+        let mut first = descends.len();
+        for root in roots {
+            descends[root] = true;
+            first = first.min(root);
+        }
+        for number in first..descends.len() {
+            descends[number] |= self.parents(number).any(|parent| descends[parent]);
+        }
+        descends
+    }
+
     /// `wanted` must hold for the parents of every commit that it holds for.
     pub(super) fn retain(&mut self, wanted: impl Fn(usize) -> bool) {
         let mut old = std::mem::take(self);
@@ -161,7 +210,14 @@ impl Graph {
                 .map(|parent| old.commits[parent].id)
                 .collect();
             let entry = &mut old.commits[number];
-            self.push(entry.id, &parents, entry.committed, entry.detail.take());
+            let subject = &old.subjects[entry.subject.clone()];
+            self.push(
+                entry.id,
+                &parents,
+                entry.committed,
+                subject,
+                entry.detail.take(),
+            );
             self.mark_stored(self.commits.len() - 1, |_| entry.stored);
         }
     }
@@ -192,6 +248,7 @@ impl Graph {
                         id,
                         parents: &parents,
                         committed,
+                        subject: self.subject(number),
                     },
                     entry.detail.as_deref(),
                 )?;

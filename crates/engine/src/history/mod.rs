@@ -5,7 +5,9 @@
 mod examine;
 mod extend;
 mod graph;
+mod labels;
 mod message;
+mod places;
 mod walk;
 
 use std::{
@@ -21,7 +23,11 @@ use self::graph::Graph;
 use crate::{Result, index::IndexKeeper, plans::digest};
 
 pub use self::message::{trailer_line, trailers};
-pub(crate) use self::walk::{Reach, Visit, explain};
+pub(crate) use self::{
+    examine::describe,
+    labels::{LabelInputs, ViewSettings},
+    walk::{Reach, Visit, Walk, explain},
+};
 
 /// How many absent objects are looked for again on each query. Fetches show in the list of packs anyway.
 const MISSING_OBJECTS_CHECKED: usize = 8;
@@ -36,6 +42,8 @@ pub(crate) struct Sources<'a> {
 #[derive(Default)]
 pub(crate) struct Indexer {
     history: Mutex<History>,
+    /// As the views were last told them. Asking for them does not wait for the history.
+    pub(crate) view_settings: Mutex<Option<ViewSettings>>,
     done: AtomicU64,
     total: AtomicU64,
 }
@@ -48,6 +56,7 @@ pub(crate) struct History {
     basis: Basis,
     /// The tips at the last pruning.
     pruned_to: Vec<CommitId>,
+    labelled_by: Option<LabelInputs>,
 }
 
 /// What the indexed commits depend on besides themselves.
@@ -110,6 +119,7 @@ impl History {
                 basis,
                 incarnation: Some(incarnation),
                 pruned_to: Vec::new(),
+                labelled_by: None,
             };
         }
 
@@ -136,6 +146,7 @@ impl History {
             self.graph = Graph::default();
             self.basis.shallow = shallow;
             self.pruned_to = Vec::new();
+            self.labelled_by = None;
             sources.index.with(vined_store::Index::clear_history);
         }
 
@@ -144,6 +155,7 @@ impl History {
             self.incarnation = incarnation;
             self.graph.mark_stored(0, |_| false);
             self.pruned_to.clear();
+            self.labelled_by = None;
             self.store(sources, 0);
         }
         Ok(())

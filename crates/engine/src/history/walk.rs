@@ -1,4 +1,4 @@
-//! Reading the history: which commits a query covers, in what order, and what a plan was called in each.
+//! Reading the history: which commits a query covers, and in what order.
 
 use std::collections::BTreeSet;
 
@@ -6,13 +6,11 @@ use foldhash::HashSet;
 use vined_store::{CommitDetail, Gap};
 use vined_vcs::CommitId;
 
-use super::{History, graph::id_bit};
-
-/// Places in a walk's list of names: for a commit that is not covered, for the plan's name at the head, and for a
-/// commit in which that name was still another plan's.
-const UNSEEN: u32 = 0;
-const AS_ASKED: u32 = 1;
-const NOT_YET: u32 = 2;
+use super::{
+    History,
+    graph::{Graph, id_bit},
+    places::{Places, Start},
+};
 
 /// The commits that a query covers.
 #[derive(Default)]
@@ -23,7 +21,7 @@ pub(crate) struct Reach<'a> {
     pub(crate) file: Option<&'a str>,
     /// Whether no plan has that name now, so that it means the one that last had it.
     pub(crate) is_gone: bool,
-    /// Commits that have nothing to do with a task of this id may be passed over.
+    /// The task of this id is followed from plan to plan. Commits that have nothing to do with one may be passed over.
     pub(crate) id: Option<&'a str>,
 }
 
@@ -32,100 +30,119 @@ pub(crate) struct Reach<'a> {
 pub(crate) struct Visit<'a> {
     number: usize,
     pub(crate) id: CommitId,
+    pub(crate) committed: i64,
     pub(crate) detail: &'a CommitDetail,
-    /// What the plan asked for was called then.
+    /// What the plan asked for was called then, or the plan that the task asked for was in.
     pub(crate) file: Option<&'a str>,
     /// Whether the head descends from it.
     pub(crate) is_ours: bool,
 }
 
+/// The commits that a [`Reach`] covers.
+pub(crate) struct Walk<'a> {
+    graph: &'a Graph,
+    places: Places<'a>,
+    has_file: bool,
+    id: Option<&'a str>,
+}
+
+impl<'a> Walk<'a> {
+    /// The commits that `keep` picks, newest first, and why the list may be short.
+    pub(crate) fn visits(
+        &self,
+        keep: impl Fn(&Visit<'a>) -> bool,
+    ) -> (Vec<Visit<'a>>, Vec<String>) {
+        let commits = &self.graph.commits;
+        let wanted = self.id.map_or(u64::MAX, id_bit);
+        let mut visits = Vec::new();
+        let mut gaps = BTreeSet::new();
+        for (number, commit) in commits.iter().enumerate() {
+            let matters = commit.ids & wanted != 0 || commit.rare_detail().is_some();
+            if matters
+                && let Some(detail) = commit.detail.as_deref()
+                && let Some(visit) = self.visit_at(number, detail)
+            {
+                gaps.extend(detail.gap.as_ref().map(explain));
+                visits.extend(Some(visit).filter(&keep));
+            }
+        }
+        visits.sort_by_key(|visit| std::cmp::Reverse(commits[visit.number].rank()));
+        (visits, gaps.into_iter().collect())
+    }
+
+    /// Any commit that is covered. `fallback` is its detail unless the index has one.
+    pub(crate) fn visit(&self, id: CommitId, fallback: &'a CommitDetail) -> Option<Visit<'a>> {
+        let number = self.graph.find(id)?;
+        let indexed = self.graph.commits[number].detail.as_deref();
+        self.visit_at(number, indexed.unwrap_or(fallback))
+    }
+
+    /// The commits whose subjects `keep` picks, whether or not they have to do with tasks otherwise.
+    pub(crate) fn with_subject(&self, keep: impl Fn(&str) -> bool) -> Vec<CommitId> {
+        let commits = self.graph.commits.iter().enumerate();
+        let covered = commits.filter(|&(number, _)| self.places.file(number).is_some());
+        let kept = covered.filter(|&(number, _)| keep(self.graph.subject(number)));
+        kept.map(|(_, commit)| commit.id).collect()
+    }
+
+    /// Whether the head is this commit or descends from it.
+    pub(crate) fn is_ours(&self, id: CommitId) -> bool {
+        let number = self.graph.find(id);
+        number.is_some_and(|number| self.places.is_ours(number))
+    }
+
+    /// Every path that the plan or the task has had.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &'a str> {
+        self.places.files()
+    }
+
+    fn visit_at(&self, number: usize, detail: &'a CommitDetail) -> Option<Visit<'a>> {
+        let file = self.places.file(number)?;
+        let commit = &self.graph.commits[number];
+        Some(Visit {
+            number,
+            id: commit.id,
+            committed: commit.committed,
+            detail,
+            file: self.has_file.then_some(file),
+            is_ours: self.places.is_ours(number),
+        })
+    }
+}
+
 impl History {
+    pub(crate) fn walk<'a>(&'a self, reach: &Reach<'a>) -> Walk<'a> {
+        let graph = &self.graph;
+        let start = Start {
+            commit: reach.head.and_then(|head| graph.find(head)),
+            file: reach.file.unwrap_or_default(),
+            id: reach.id,
+            is_gone: reach.is_gone,
+        };
+        let others = if reach.others.is_empty() {
+            Vec::new()
+        } else {
+            graph.reached(reach.others)
+        };
+        Walk {
+            graph,
+            places: Places::find(graph, start, |number| others.get(number) == Some(&true)),
+            has_file: reach.file.is_some(),
+            id: reach.id,
+        }
+    }
+
     /// The commits that `keep` picks, newest first, and why the list may be short.
     pub(crate) fn visits<'a>(
         &'a self,
         reach: &Reach<'a>,
         keep: impl Fn(&Visit<'a>) -> bool,
     ) -> (Vec<Visit<'a>>, Vec<String>) {
-        let graph = &self.graph;
-        let renames = |number: usize| {
-            let commit = &graph.commits[number];
-            let detail = if commit.has_rename_or_gap {
-                commit.detail.as_deref()
-            } else {
-                None
-            };
-            detail.into_iter().flat_map(|detail| &detail.renames)
-        };
-        // For each commit, the place in `names` of what the plan is called in it.
-        let mut names = vec!["", reach.file.unwrap_or_default(), ""];
-        let mut called = vec![UNSEEN; graph.commits.len()];
-        let renamed = |names: &mut Vec<&'a str>, name: &'a str| {
-            names.push(name);
-            names.len() as u32 - 1
-        };
-        if let Some(head) = reach.head.and_then(|head| graph.find(head)) {
-            called[head] = AS_ASKED;
-        }
-        for number in (0..called.len()).rev() {
-            let name = called[number];
-            for (side, parent) in graph.parents(number).enumerate() {
-                if name != UNSEEN && called[parent] == UNSEEN {
-                    let path = names[name as usize];
-                    let renames = || renames(number).filter(|it| it.parent == side);
-                    let means_the_last = reach.is_gone && name == AS_ASKED;
-                    called[parent] = match renames().find(|rename| rename.to == path) {
-                        Some(rename) => renamed(&mut names, &rename.from),
-                        None if !means_the_last && renames().any(|rename| rename.from == path) => {
-                            NOT_YET
-                        }
-                        None => name,
-                    };
-                }
-            }
-        }
+        self.walk(reach).visits(keep)
+    }
 
-        let elsewhere = if reach.others.is_empty() {
-            Vec::new()
-        } else {
-            graph.reached(reach.others)
-        };
-        let mut visits = Vec::new();
-        let mut gaps = BTreeSet::new();
-        let wanted = reach.id.map_or(u64::MAX, id_bit);
-        for (number, commit) in graph.commits.iter().enumerate() {
-            let is_ours = called[number] != UNSEEN;
-            if !is_ours && elsewhere.get(number) == Some(&true) {
-                let name = graph
-                    .parents(number)
-                    .next()
-                    .map_or(AS_ASKED, |parent| called[parent]);
-                let rename = renames(number)
-                    .find(|rename| rename.parent == 0 && rename.from == names[name as usize]);
-                called[number] = rename.map_or(name, |rename| renamed(&mut names, &rename.to));
-            }
-            let matters = !matches!(called[number], UNSEEN | NOT_YET)
-                && (commit.ids & wanted != 0 || commit.has_rename_or_gap);
-            if !matters {
-                continue;
-            }
-            let Some(detail) = commit.detail.as_deref() else {
-                continue;
-            };
-            gaps.extend(detail.gap.as_ref().map(explain));
-            let file = reach.file.map(|_| names[called[number] as usize]);
-            let visit = Visit {
-                number,
-                id: commit.id,
-                detail,
-                file,
-                is_ours,
-            };
-            if keep(&visit) {
-                visits.push(visit);
-            }
-        }
-        visits.sort_by_key(|visit| std::cmp::Reverse(graph.commits[visit.number].rank()));
-        (visits, gaps.into_iter().collect())
+    pub(crate) fn subject(&self, id: CommitId) -> Option<&str> {
+        Some(self.graph.subject(self.graph.find(id)?))
     }
 
     /// Sorts commits oldest first.
@@ -138,6 +155,7 @@ impl History {
         Some(Visit {
             number,
             id,
+            committed: self.graph.commits[number].committed,
             detail: self.graph.commits[number].detail.as_deref()?,
             file: None,
             is_ours: true,
@@ -170,20 +188,14 @@ impl History {
         visits.retain(|visit| !copies.contains(&visit.number));
     }
 
-    /// Which of `tips` descend from one of `visits`, or are one.
-    pub(crate) fn tips_above(&self, visits: &[Visit<'_>], tips: &[CommitId]) -> Vec<bool> {
-        let mut is_above = vec![false; self.graph.commits.len()];
-        visits
-            .iter()
-            .for_each(|visit| is_above[visit.number] = true);
-        for number in visits
-            .iter()
-            .map(|visit| visit.number)
-            .min()
-            .unwrap_or(is_above.len())..is_above.len()
-        {
-            is_above[number] |= self.graph.parents(number).any(|parent| is_above[parent]);
-        }
+    /// Which of `tips` descend from one of `commits`, or are one.
+    pub(crate) fn tips_above(
+        &self,
+        commits: impl IntoIterator<Item = CommitId>,
+        tips: &[CommitId],
+    ) -> Vec<bool> {
+        let numbers = commits.into_iter().filter_map(|id| self.graph.find(id));
+        let is_above = self.graph.descendants(numbers);
         tips.iter()
             .map(|&tip| self.graph.find(tip).is_some_and(|number| is_above[number]))
             .collect()

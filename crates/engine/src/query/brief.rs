@@ -19,6 +19,8 @@ const LOG_TAIL_BYTES: u64 = 4000;
 #[serde(default, deny_unknown_fields)]
 pub struct Brief {
     pub task: String,
+    /// The plans as of this revision.
+    pub at: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -31,7 +33,7 @@ impl Query for Brief {
     type Answer = BriefAnswer;
 
     fn run(&self, context: &Context<'_>) -> Result<BriefAnswer> {
-        let (selection, id) = context.select_task(&self.task, None)?;
+        let (selection, id) = context.select_task(&self.task, self.at.as_deref())?;
         Ok(BriefAnswer {
             brief: brief(context, selection.set(), id)?,
         })

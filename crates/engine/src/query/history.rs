@@ -2,7 +2,7 @@
 
 use parking_lot::MutexGuard;
 use serde::{Deserialize, Serialize};
-use vined_store::{ClaimRecord, FileChange, Trailer};
+use vined_store::{ClaimRecord, FileChange};
 use vined_vcs::CommitId;
 
 use crate::{Context, Error, Result, Snapshot, TaskName, TaskRef, history::History};
@@ -16,6 +16,7 @@ pub enum Via {
     Trailer,
     Status,
     Claim,
+    Subject,
 }
 
 /// The part of the plans that a log is about. Either may be open.
@@ -37,9 +38,9 @@ impl Subject {
     }
 
     /// A task or plan that is gone from the workspace may still be in its history.
-    pub(super) fn new(context: &Context<'_>, target: &str) -> Result<Subject> {
+    pub(super) fn new(context: &Context<'_>, target: &str, at: Option<&str>) -> Result<Subject> {
         let name = TaskName::parse(target);
-        let snapshot = context.snapshot()?;
+        let snapshot = context.select(None, at)?.snapshot;
         let in_workspace = |file: &str| {
             context
                 .spellings(file)
@@ -47,14 +48,14 @@ impl Subject {
         };
         let in_history = |file: &str| context.spellings(file).find(|name| name.ends_with(".vine"));
         if target.ends_with(".vine") {
-            let unknown = context.select(Some(target), None).err();
+            let unknown = context.select(Some(target), at).err();
             return Ok(Subject {
                 file: in_workspace(target).or_else(|| in_history(target)),
                 id: None,
                 unknown,
             });
         }
-        let selection = context.select(name.file, None);
+        let selection = context.select(name.file, at);
         match selection.and_then(|selection| {
             Ok(selection
                 .set()
@@ -139,15 +140,6 @@ pub(super) fn layout_gaps(context: &Context<'_>) -> Result<Vec<String>> {
         .map(ToString::to_string)
         .chain(layout.is_partial.then(|| concurrent.into()))
         .collect())
-}
-
-/// Whether a trailer names the task, under the plan's name of that time or of today.
-pub(super) fn names_task(trailer: &Trailer, key: &str, files: [&str; 2], id: &str) -> bool {
-    let name = TaskName {
-        file: trailer.file.as_deref(),
-        id: &trailer.id,
-    };
-    trailer.key.eq_ignore_ascii_case(key) && files.iter().any(|file| name.matches(file, id))
 }
 
 /// The commits in a live claim's own workspace that are not on the trunk, less an empty `@` on top.

@@ -7,6 +7,7 @@ mod edits;
 mod filter;
 mod findings;
 mod history;
+mod links;
 mod list;
 mod log;
 mod next;
@@ -15,7 +16,9 @@ mod revisions;
 mod show;
 mod stats;
 mod status;
+mod throughput;
 mod validate;
+mod viewpoint;
 mod wait;
 mod work;
 
@@ -32,8 +35,8 @@ pub use self::{
     next::{Next, NextAnswer, Taken, takers_of},
     pick::{Pick, Urgency, footprints_overlap, hand_out_order},
     revisions::{Revisions, RevisionsAnswer},
-    show::{LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails},
-    stats::{BurnUpPoint, Stats, StatsAnswer},
+    show::{LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails, TaskNote},
+    stats::{BurnUpPoint, Stats, StatsAnswer, Throughput},
     status::{Overview, OverviewAnswer},
     validate::{Validate, ValidateAnswer},
     wait::{Wait, WaitAnswer},

@@ -27,6 +27,8 @@ pub struct Revision {
     pub change_id: Option<ChangeId>,
     #[schemars(with = "String")]
     pub time: Timestamp,
+    #[schemars(with = "String")]
+    pub committed: Timestamp,
     pub author: String,
     pub subject: String,
 }
@@ -56,6 +58,7 @@ impl Query for Revisions {
             commit: visit.id,
             change_id: visit.detail.change_id.clone(),
             time: from_seconds(visit.detail.authored),
+            committed: from_seconds(visit.committed),
             author: visit.detail.author.clone(),
             subject: visit.detail.subject.clone(),
         });

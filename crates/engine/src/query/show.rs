@@ -7,13 +7,15 @@ use vined_vcs::{ChangeId, CommitId};
 
 use super::{
     Query, Via,
-    history::{Subject, all_tips, indexed_history, made_so_far, names_task},
+    history::{Subject, all_tips, indexed_history, made_so_far},
+    links::TaskCommits,
+    viewpoint::Viewpoint,
 };
 use crate::{
     Claim, Context, Error, Result, Selection, Task, TaskRef,
     current_claims::claims_if_readable,
     deltas::relocations,
-    history::{History, Reach, Visit},
+    history::{History, Visit},
     other_work::{Moves, OtherWork},
     time::from_seconds,
 };
@@ -58,7 +60,9 @@ pub struct TaskDetails {
     pub claim: Option<Claim>,
     pub commits: Vec<LinkedCommit>,
     pub elsewhere: Vec<Elsewhere>,
-    /// Whether `claim`, `commits` or `elsewhere` may be short.
+    /// Oldest first.
+    pub notes: Vec<TaskNote>,
+    /// Whether `claim`, `commits`, `elsewhere` or `notes` may be short.
     pub incomplete: bool,
 }
 
@@ -70,7 +74,22 @@ pub struct LinkedCommit {
     pub author: String,
     #[schemars(with = "String")]
     pub time: Timestamp,
+    #[schemars(with = "String")]
+    pub committed: Timestamp,
     pub via: Vec<Via>,
+    /// Whether it is only on other branches, and so no ancestor of the caller's head.
+    pub elsewhere: bool,
+    /// If so, the branches or bookmarks that have it.
+    pub branches: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
+pub struct TaskNote {
+    pub id: String,
+    #[schemars(with = "String")]
+    pub time: Timestamp,
+    pub from: String,
+    pub text: String,
 }
 
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
@@ -101,6 +120,9 @@ impl Query for Show {
             }
         };
         let mut details = TaskDetails::of(selection.set(), id);
+        if selection.is_live {
+            details.add_notes(context, selection.set(), id)?;
+        }
         if selection.is_live || at.is_some() {
             match self.add_history(context, &mut details) {
                 Err(error @ (Error::Vcs(_) | Error::System(_)))
@@ -160,17 +182,31 @@ impl TaskDetails {
             claim: None,
             commits: Vec::new(),
             elsewhere: Vec::new(),
+            notes: Vec::new(),
             incomplete: false,
         }
+    }
+
+    fn add_notes(&mut self, context: &Context<'_>, set: &PlanSet, id: NodeId) -> Result<()> {
+        let notes = context.claim_reader()?.notes_on(set, id);
+        // The claims are in the same file, and the warning about them tells why it cannot be read.
+        self.incomplete |= notes.is_err();
+        let notes = notes.into_iter().flatten().map(|note| TaskNote {
+            id: note.token.as_str().into(),
+            time: note.time,
+            from: note.from,
+            text: note.text,
+        });
+        self.notes = notes.collect();
+        Ok(())
     }
 }
 
 impl Show {
     fn add_history(&self, context: &Context<'_>, details: &mut TaskDetails) -> Result<()> {
         let task = details.task.to_ref();
-        let snapshot = context.snapshot()?;
-        let (head, others) = match &self.at {
-            Some(revision) => (context.resolve(revision)?, Vec::new()),
+        let others = match &self.at {
+            Some(_) => Vec::new(),
             None => {
                 let claims = claims_if_readable(context);
                 details.incomplete |= claims.is_none() || context.is_incomplete()?;
@@ -178,44 +214,15 @@ impl Show {
                     .into_iter()
                     .flatten()
                     .find(|claim| claim.task() == task);
-                (context.checkout()?.head, all_tips(context)?)
+                all_tips(context)?
             }
         };
-        let history = indexed_history(context, &[head.as_slice(), &others].concat())?;
+        let viewpoint = Viewpoint::new(context, self.at.as_deref())?;
+        let history = indexed_history(context, &[viewpoint.head.as_slice(), &others].concat())?;
         let subject = Subject::task(&task);
-        let via = |visit: &Visit<'_>| {
-            let files = [visit.file.unwrap_or_default(), &task.file];
-            let by_trailer = visit
-                .detail
-                .trailers
-                .iter()
-                .any(|trailer| names_task(trailer, &snapshot.config.trailer, files, &task.id));
-            let by_status = subject
-                .changes(&visit.detail.files, visit.file, snapshot)
-                .any(|(_, change)| change.kind == ChangeKind::Status);
-            [
-                by_trailer.then_some(Via::Trailer),
-                by_status.then_some(Via::Status),
-            ]
-            .into_iter()
-            .flatten()
-        };
-        let changes_it = |visit: &Visit<'_>| {
-            subject
-                .changes(&visit.detail.files, visit.file, snapshot)
-                .next()
-                .is_some()
-        };
-        let reach = Reach {
-            id: Some(&task.id),
-            head,
-            others: &others,
-            file: Some(&task.file),
-            is_gone: false,
-        };
-        let (mut visits, gaps) = history.visits(&reach, |visit| {
-            via(visit).next().is_some() || changes_it(visit)
-        });
+        let walk = history.walk(&viewpoint.reach(&subject, &others));
+        let commits = TaskCommits::new(context, &walk, &task)?;
+        let (mut visits, gaps) = commits.visits(&history);
         gaps.iter().for_each(|gap| {
             context
                 .listener
@@ -225,13 +232,13 @@ impl Show {
 
         let foreign: Vec<_> = visits
             .iter()
-            .filter(|visit| !visit.is_ours && changes_it(visit))
+            .filter(|visit| !visit.is_ours && commits.changes_it(visit))
             .copied()
             .collect();
         history.drop_rewritten(&mut visits);
         let mut links: Vec<_> = visits
             .iter()
-            .map(|visit| (visit.id, via(visit).collect::<Vec<_>>()))
+            .map(|visit| (visit.id, commits.via(visit)))
             .collect();
         if self.at.is_none() {
             details.elsewhere = elsewhere(context, &task, details.task.status, &history, &foreign)?;
@@ -246,7 +253,14 @@ impl Show {
         }
         links.retain(|(_, via)| !via.is_empty());
         links.sort_by_key(|&(id, _)| std::cmp::Reverse(history.rank(id)));
-        for (id, via) in links {
+        for (id, mut via) in links {
+            via.sort_unstable();
+            let elsewhere = !walk.is_ours(id);
+            let branches = if elsewhere {
+                branches_with(context, &history, id)?
+            } else {
+                Vec::new()
+            };
             let commit = context.objects()?.commit(id)?;
             let subject = commit.subject().to_owned();
             let time = from_seconds(commit.authored);
@@ -256,11 +270,26 @@ impl Show {
                 author: commit.author.name,
                 subject,
                 time,
+                committed: from_seconds(commit.committed),
                 via,
+                elsewhere,
+                branches,
             });
         }
         Ok(())
     }
+}
+
+fn branches_with(
+    context: &Context<'_>,
+    history: &History,
+    commit: CommitId,
+) -> Result<Vec<String>> {
+    let tips = context.layout()?.tips()?;
+    let commits: Vec<_> = tips.iter().map(|tip| tip.commit).collect();
+    let tips = tips.into_iter().zip(history.tips_above([commit], &commits));
+    let above = tips.filter(|(_, is_above)| *is_above);
+    Ok(above.filter_map(|(tip, _)| tip.name).collect())
 }
 
 /// `foreign` are the commits outside the caller's history that change the task.
@@ -329,7 +358,7 @@ fn elsewhere(
     let commits: Vec<_> = tips.iter().map(|tip| tip.commit).collect();
     for (tip, _) in tips
         .iter()
-        .zip(history.tips_above(foreign, &commits))
+        .zip(history.tips_above(foreign.iter().map(|visit| visit.id), &commits))
         .filter(|(_, is_above)| *is_above)
     {
         let is_listed = |name: &&String| found.iter().any(|known| known.name == **name);

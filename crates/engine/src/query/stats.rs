@@ -3,17 +3,21 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use vined_format::{ChangeKind, Status};
-use vined_store::{FileChange, Receipt, ReceiptKind};
+use vined_format::Status;
+use vined_store::{FileChange, Receipt, ReceiptKind, TaskMove};
 
 use super::{
     Query,
     findings::{Finding, findings},
     history::{indexed_history, layout_gaps},
+    throughput::FinishedTasks,
+    viewpoint::Viewpoint,
 };
 use crate::{
-    Context, Result, Selection, Task, chains::OpenChains, deltas::relocations, history::Reach,
-    parse_date, time::from_seconds,
+    Context, Result, Selection, Task,
+    chains::OpenChains,
+    history::Reach,
+    time::{Period, from_seconds},
 };
 
 const WEEK: f64 = 7.0 * 24.0 * 3600.0;
@@ -25,7 +29,11 @@ const MAX_POINTS: usize = 400;
 #[serde(default, deny_unknown_fields)]
 pub struct Stats {
     pub file: Option<String>,
+    /// Both go by the committer's time.
     pub since: Option<String>,
+    pub until: Option<String>,
+    /// As things stood at this revision.
+    pub at: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
@@ -33,7 +41,7 @@ pub struct StatsAnswer {
     pub throughput: Throughput,
     /// Over the stays that have ended.
     pub time_in_status: BTreeMap<Status, TimeInStatus>,
-    /// Oldest first. The last point is now.
+    /// Oldest first. The last point is now, or at `until`.
     pub burn_up: Vec<BurnUpPoint>,
     /// In the order in which the tasks can be done.
     pub longest_open_chain: Vec<Task>,
@@ -45,9 +53,15 @@ pub struct StatsAnswer {
 
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Throughput {
+    /// The tasks that became `complete`, and stayed so.
     pub completed: usize,
-    /// From `since`, or else the first change, to now. A span below a week counts as one.
+    /// From `since`, or else the first change, to `until`, or else now. A span below a week counts as one.
     pub per_week: f64,
+    /// The tasks that went from open to `reviewing` or `complete`, and were not reopened.
+    pub done: usize,
+    pub done_per_week: f64,
+    /// How many of `done` are still in review.
+    pub reviewing: usize,
 }
 
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
@@ -63,6 +77,7 @@ pub struct BurnUpPoint {
     pub time: Timestamp,
     pub total: usize,
     pub complete: usize,
+    pub reviewing: usize,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize, schemars::JsonSchema)]
@@ -80,50 +95,56 @@ impl Query for Stats {
     type Answer = StatsAnswer;
 
     fn run(&self, context: &Context<'_>) -> Result<StatsAnswer> {
-        let since = self.since.as_deref().map(parse_date).transpose()?;
+        let period = Period::parse(self.since.as_deref(), self.until.as_deref())?;
+        let at = self.at.as_deref();
         let mut gaps = layout_gaps(context)?;
-        let selection = context.select(self.file.as_deref(), None)?.usable()?;
+        let selection = context.select(self.file.as_deref(), at)?.usable()?;
         let set = selection.set();
-        let checkout = context.checkout()?;
         let plans = if selection.plan.is_some() {
             selection.snapshot.frontier(selection.scope()).plans.clone()
         } else {
             set.indices().collect()
         };
 
-        let now = Timestamp::now().as_second();
-        let mut rewind = StatusReplay::new(
-            &selection,
-            &plans,
-            now,
-            since.map_or(i64::MIN, Timestamp::as_second),
-        );
-        let unrecorded = context.comparisons()?.unrecorded(
-            checkout,
-            checkout.head.as_slice(),
-            context.snapshot()?,
-        )?;
-        rewind.undo(
-            now,
-            &unrecorded.files,
-            unrecorded.renames.iter().map(|(from, to)| (from, to)),
-        );
-        let history = indexed_history(context, checkout.head.as_slice())?;
-        let (visits, history_gaps) = history.visits(
-            &Reach {
-                head: checkout.head,
-                ..Reach::default()
-            },
-            |_| true,
-        );
+        let viewpoint = Viewpoint::new(context, at)?;
+        gaps.extend(viewpoint.gap.clone());
+        let now = match viewpoint.head {
+            Some(head) if !viewpoint.is_on_disk => {
+                from_seconds(context.objects()?.commit(head)?.committed)
+            }
+            _ => Timestamp::now(),
+        };
+        let now = now.as_second();
+        let end = period.until.map_or(now, |until| until.as_second().min(now));
+        let mut rewind = StatusReplay::new(&selection, &plans, now, period);
+        let unrecorded = &viewpoint.unrecorded;
+        rewind.undo(&Step {
+            authored: now,
+            committed: now,
+            files: &unrecorded.files,
+            moves: &unrecorded.moves,
+            renames: unrecorded
+                .renames
+                .iter()
+                .map(|(from, to)| (from, to))
+                .collect(),
+        });
+        let history = indexed_history(context, viewpoint.head.as_slice())?;
+        let reach = Reach {
+            head: viewpoint.head,
+            ..Reach::default()
+        };
+        let (visits, history_gaps) = history.visits(&reach, |_| true);
         gaps.extend(history_gaps);
-        for detail in visits.iter().map(|visit| visit.detail) {
-            let renames = detail.renames.iter().filter(|rename| rename.parent == 0);
-            rewind.undo(
-                detail.authored,
-                &detail.files,
-                renames.map(|rename| (&rename.from, &rename.to)),
-            );
+        for visit in &visits {
+            let renames = visit.detail.renames.iter().filter(|it| it.parent == 0);
+            rewind.undo(&Step {
+                authored: visit.detail.authored,
+                committed: visit.committed,
+                files: &visit.detail.files,
+                moves: &visit.detail.moves,
+                renames: renames.map(|rename| (&rename.from, &rename.to)).collect(),
+            });
         }
 
         let mut receipts = context.claim_reader()?.receipts(None)?;
@@ -131,11 +152,18 @@ impl Query for Stats {
             selection.plan.is_none() || set.find(file).is_some_and(|plan| plans.contains(&plan))
         };
         receipts.retain(|receipt| {
-            since.is_none_or(|since| receipt.time >= since) && is_covered(&receipt.file)
+            let is_after_revision = !viewpoint.is_on_disk && receipt.time.as_second() > now;
+            period.contains(receipt.time.as_second())
+                && !is_after_revision
+                && is_covered(&receipt.file)
         });
-        let start = since
-            .or(rewind.points.last().map(|point| point.time))
-            .map_or(now, Timestamp::as_second);
+        let first_change = rewind.points.last().map(|point| point.time);
+        let start = period
+            .since
+            .or(first_change)
+            .map_or(end, Timestamp::as_second);
+        let weeks = ((end - start) as f64 / WEEK).max(1.0);
+        let finished = &rewind.finished;
         let valid: Vec<_> = selection
             .plans()
             .filter(|&plan| set.is_valid(plan))
@@ -143,15 +171,18 @@ impl Query for Stats {
         let chains = OpenChains::below(set, valid.iter().copied());
         Ok(StatsAnswer {
             throughput: Throughput {
-                completed: rewind.completed,
-                per_week: rewind.completed as f64 / ((now - start) as f64 / WEEK).max(1.0),
+                completed: finished.completed,
+                per_week: finished.completed as f64 / weeks,
+                done: finished.done,
+                done_per_week: finished.done as f64 / weeks,
+                reviewing: finished.reviewing,
             },
             time_in_status: rewind
                 .stays
                 .into_iter()
                 .map(|(status, lengths)| (status, TimeInStatus::of(lengths)))
                 .collect(),
-            burn_up: thinned(rewind.points),
+            burn_up: thinned(ending_at(rewind.points, from_seconds(end))),
             longest_open_chain: Task::list(set, chains.longest()),
             owners: owners(&receipts),
             findings: findings(set, &valid, &chains, &receipts),
@@ -161,67 +192,130 @@ impl Query for Stats {
     }
 }
 
+/// What one commit has done, or what is not yet committed.
+struct Step<'a> {
+    authored: i64,
+    committed: i64,
+    files: &'a [FileChange],
+    moves: &'a [TaskMove],
+    /// As (old, new).
+    renames: Vec<(&'a String, &'a String)>,
+}
+
+/// A task's time in one status.
+#[derive(Clone, Copy)]
+struct Stay {
+    status: Status,
+    /// The author's time at which it ended, if that is in the period.
+    end: Option<i64>,
+}
+
 /// Goes back through the changes from the plans as they are now, so that the newest figures are right even
 /// where the oldest commits are missing.
 struct StatusReplay<'a> {
     selection: &'a Selection,
-    since: i64,
-    /// By file and id: the status at the time reached, and when the task left it.
-    tasks: HashMap<String, HashMap<String, (Status, Option<i64>)>>,
+    period: Period,
+    /// By file and id, at the time reached.
+    tasks: HashMap<String, HashMap<String, Stay>>,
     point: BurnUpPoint,
     /// Newest first.
     points: Vec<BurnUpPoint>,
-    completed: usize,
+    finished: FinishedTasks,
     stays: BTreeMap<Status, Vec<i64>>,
 }
 
 impl<'a> StatusReplay<'a> {
-    fn new(selection: &'a Selection, plans: &[usize], now: i64, since: i64) -> StatusReplay<'a> {
+    fn new(
+        selection: &'a Selection,
+        plans: &[usize],
+        now: i64,
+        period: Period,
+    ) -> StatusReplay<'a> {
         let set = selection.set();
-        let statuses = |plan| {
-            set.plan(plan)
-                .nodes()
-                .filter_map(|node| Some((node.id().to_owned(), (node.status()?, None))))
+        let stays = |plan| {
+            let nodes = set.plan(plan).nodes();
+            let stay = |status| Stay { status, end: None };
+            nodes
+                .filter_map(|node| Some((node.id().to_owned(), stay(node.status()?))))
                 .collect()
         };
-        let tasks: HashMap<String, HashMap<_, _>> = plans
+        let tasks: HashMap<String, HashMap<_, Stay>> = plans
             .iter()
-            .map(|&plan| (set.path(plan).to_owned(), statuses(plan)))
+            .map(|&plan| (set.path(plan).to_owned(), stays(plan)))
             .collect();
-        let all = || tasks.values().flat_map(HashMap::values);
-        let complete = all()
-            .filter(|(status, _)| *status == Status::Complete)
-            .count();
-        let point = BurnUpPoint {
-            time: from_seconds(now),
-            total: all().count(),
-            complete,
-        };
+        let mut point = BurnUpPoint::empty(from_seconds(now));
+        for stay in tasks.values().flat_map(HashMap::values) {
+            point.replace(None, Some(stay.status));
+        }
         StatusReplay {
             selection,
-            since,
+            period,
             tasks,
             point,
             points: vec![point],
-            completed: 0,
+            finished: FinishedTasks::default(),
             stays: BTreeMap::new(),
         }
     }
 
-    fn undo<'r>(
-        &mut self,
-        time: i64,
-        files: &[FileChange],
-        renames: impl Iterator<Item = (&'r String, &'r String)>,
-    ) {
+    fn undo(&mut self, step: &Step<'_>) {
         // A rebase can leave author times out of order.
-        let time = time.min(self.point.time.as_second());
-        self.point.time = from_seconds(time);
+        self.point.time = from_seconds(step.authored).min(self.point.time);
+        let time = self.point.time.as_second();
         let after = self.point;
+        self.count_finished(step);
+
+        // A task that keeps its status as it moves goes on with the same stay.
+        let mut unbroken = Vec::new();
+        for task in step.moves {
+            let stay = self.stay(&task.to, &task.id);
+            if let Some(stay) = stay.filter(|stay| stay.status == task.status) {
+                unbroken.push((task, stay.end.take()));
+            }
+        }
+        let is_touched = self.undo_changes(step, time);
+        for &(from, to) in &step.renames {
+            if let Some(tasks) = self.tasks.remove(to) {
+                self.tasks.insert(from.clone(), tasks);
+            }
+        }
+        for (task, end) in unbroken {
+            if let Some(stay) = self.stay(&task.from, &task.id) {
+                stay.end = end;
+            }
+        }
+
+        // Of the points before `since`, the newest is where the picture starts.
+        let time = from_seconds(time).max(self.period.since.unwrap_or(Timestamp::MIN));
+        if is_touched && self.points.last().is_some_and(|last| last.time > time) {
+            self.points.push(BurnUpPoint { time, ..after });
+        }
+    }
+
+    fn count_finished(&mut self, step: &Step<'_>) {
+        let is_covered = |file: &str| match self.selection.plan {
+            Some(_) => self.tasks.contains_key(file),
+            None => !self.selection.snapshot.config.excludes(file, false),
+        };
+        if !self.period.ends_before(step.committed) {
+            let is_in_period = self.period.contains(step.committed);
+            self.finished
+                .count(step.files, step.moves, is_in_period, is_covered);
+        }
+        let renames = step.renames.iter().copied();
+        self.finished
+            .undo_moves(step.files, step.moves, renames, is_covered);
+    }
+
+    /// Returns whether any task that counts has changed.
+    fn undo_changes(&mut self, step: &Step<'_>, time: i64) -> bool {
+        let config = &self.selection.snapshot.config;
+        let end = self.period.contains(step.committed).then_some(time);
         let mut is_touched = false;
-        for file in files
+        for file in step
+            .files
             .iter()
-            .filter(|file| !self.selection.snapshot.config.excludes(&file.file, false))
+            .filter(|file| !config.excludes(&file.file, false))
         {
             if self.selection.plan.is_none() {
                 self.tasks.entry(file.file.clone()).or_default();
@@ -235,41 +329,67 @@ impl<'a> StatusReplay<'a> {
                 .filter(|change| change.from.or(change.to).is_some())
             {
                 let later = match change.from {
-                    Some(from) => tasks.insert(change.id.clone(), (from, Some(time))),
+                    Some(status) => tasks.insert(change.id.clone(), Stay { status, end }),
                     None => tasks.remove(&change.id),
                 };
-                let is_complete = |status| usize::from(status == Some(Status::Complete));
-                self.point.total = self.point.total + usize::from(change.from.is_some())
-                    - usize::from(later.is_some());
-                self.point.complete = self.point.complete + is_complete(change.from)
-                    - is_complete(later.map(|(status, _)| status));
-                if let Some((status, Some(left))) = later
-                    .filter(|&(status, left)| change.to == Some(status) && left >= Some(self.since))
+                self.point
+                    .replace(later.map(|stay| stay.status), change.from);
+                if let Some(Stay {
+                    status,
+                    end: Some(end),
+                }) = later
+                    && change.to == Some(status)
                 {
-                    self.stays.entry(status).or_default().push(left - time);
+                    self.stays.entry(status).or_default().push(end - time);
                 }
-                self.completed +=
-                    usize::from(change.kind == ChangeKind::Status && time >= self.since)
-                        * is_complete(change.to);
                 is_touched = true;
             }
         }
-        let is_counted = |file: &str| time >= self.since && self.tasks.contains_key(file);
-        let finished = relocations(files)
-            .into_iter()
-            .filter(|task| task.from != task.to && task.to == Status::Complete);
-        self.completed += finished.filter(|task| is_counted(task.file)).count();
-        for (from, to) in renames {
-            if let Some(tasks) = self.tasks.remove(to) {
-                self.tasks.insert(from.clone(), tasks);
-            }
-        }
-        // Of the points before `since`, the newest is where the picture starts.
-        let time = from_seconds(time.max(self.since));
-        if is_touched && self.points.last().is_some_and(|last| last.time > time) {
-            self.points.push(BurnUpPoint { time, ..after });
+        is_touched
+    }
+
+    fn stay(&mut self, file: &str, id: &str) -> Option<&mut Stay> {
+        self.tasks.get_mut(file)?.get_mut(id)
+    }
+}
+
+impl BurnUpPoint {
+    fn empty(time: Timestamp) -> BurnUpPoint {
+        BurnUpPoint {
+            time,
+            total: 0,
+            complete: 0,
+            reviewing: 0,
         }
     }
+
+    /// Counts a task with the status `new` in place of one with `old`.
+    fn replace(&mut self, old: Option<Status>, new: Option<Status>) {
+        let adjust = |count: &mut usize, counts: fn(Status) -> bool| {
+            *count += usize::from(new.is_some_and(counts));
+            *count -= usize::from(old.is_some_and(counts));
+        };
+        adjust(&mut self.total, |_| true);
+        adjust(&mut self.complete, |status| status == Status::Complete);
+        adjust(&mut self.reviewing, |status| status == Status::Reviewing);
+    }
+}
+
+/// Cuts points, which are newest first, so that the newest is at `end`.
+fn ending_at(mut points: Vec<BurnUpPoint>, end: Timestamp) -> Vec<BurnUpPoint> {
+    points.retain(|point| point.time <= end);
+    match points.first() {
+        Some(newest) if newest.time == end => {}
+        Some(&newest) => points.insert(
+            0,
+            BurnUpPoint {
+                time: end,
+                ..newest
+            },
+        ),
+        None => points.push(BurnUpPoint::empty(end)),
+    }
+    points
 }
 
 impl TimeInStatus {
