@@ -255,6 +255,7 @@ fn queries() {
             text: "March".into(),
         },
         NothingStaged,
+        RangeNotAlone,
         UnknownSeq {
             seq: 3,
             oldest: 120,

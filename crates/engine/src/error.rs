@@ -43,6 +43,7 @@ pub enum Error {
         text: String,
     },
     NothingStaged,
+    RangeNotAlone,
     UnknownSeq {
         seq: u64,
         oldest: u64,
@@ -240,6 +241,11 @@ impl Explain for Error {
                 Code::Usage,
                 "a jj workspace has nothing staged",
                 "leave out `--staged`",
+            ),
+            Error::RangeNotAlone => Report::new(
+                Code::Usage,
+                "a range is checked with all of its plans, as they were committed",
+                "leave out the files, `staged` and `revision`",
             ),
             Error::UnknownSeq {
                 seq,

@@ -12,6 +12,7 @@ mod list;
 mod log;
 mod next;
 mod pick;
+mod range_check;
 mod revisions;
 mod show;
 mod stats;
@@ -34,6 +35,7 @@ pub use self::{
     log::{LinkedTask, Log, LogAnswer, LogEntry},
     next::{Next, NextAnswer, Taken, takers_of},
     pick::{Pick, Urgency, footprints_overlap, hand_out_order},
+    range_check::{CheckedCommit, CommitFault, FaultKind},
     revisions::{Revisions, RevisionsAnswer},
     show::{LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails, TaskNote},
     stats::{BurnUpPoint, Stats, StatsAnswer, Throughput},

@@ -4,10 +4,13 @@ use serde::{Deserialize, Serialize};
 use vined_format::{Code, MAX_DIAGNOSTICS, PlanSet, Severity, path};
 use vined_vcs::{Blob, Listing, Staged, Tree};
 
-use super::Query;
+use super::{
+    Query,
+    range_check::{CheckedCommit, RangeCheck},
+};
 use crate::{Config, Context, Error, Problem, Result, Snapshot};
 
-/// The problems of plans on disk, in git's index, or in a revision.
+/// The problems of plans on disk, in git's index, or in a revision or a range.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Validate {
@@ -17,7 +20,10 @@ pub struct Validate {
     pub changed: bool,
     /// With `staged`: the index that git has given to a hook.
     pub index_file: Option<PathBuf>,
+    #[serde(alias = "at")]
     pub revision: Option<String>,
+    /// Each commit of this range.
+    pub range: Option<String>,
     pub strict: bool,
 }
 
@@ -32,6 +38,9 @@ pub struct ValidateAnswer {
     /// Each `vine.toml` in a subfolder, when the whole workspace is checked. They are no fault of any plan, and so
     /// do not count against `valid`, even with `strict`.
     pub unread_configs: Vec<String>,
+    /// With `range`: its commits, oldest first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub commits: Option<Vec<CheckedCommit>>,
 }
 
 impl ValidateAnswer {
@@ -67,7 +76,9 @@ impl Query for Validate {
             valid: true,
             ..ValidateAnswer::default()
         };
-        if self.staged && self.changed {
+        if let Some(range) = &self.range {
+            self.check_range(context, range, &mut answer)?;
+        } else if self.staged && self.changed {
             check_commit(context, &self.read_index(context)?, &mut answer)?;
         } else if let Some(snapshot) = self.whole_snapshot(context)? {
             snapshot.config_error.clone().map_or(Ok(()), Err)?;
@@ -105,7 +116,9 @@ impl Query for Validate {
             }
         }
         if self.strict {
-            for problem in &mut answer.diagnostics {
+            let of_commits = answer.commits.iter_mut().flatten();
+            let of_commits = of_commits.flat_map(|commit| &mut commit.diagnostics);
+            for problem in answer.diagnostics.iter_mut().chain(of_commits) {
                 problem.diagnostic.severity = Severity::Error;
             }
         }
@@ -118,6 +131,60 @@ impl Query for Validate {
 }
 
 impl Validate {
+    fn check_range(
+        &self,
+        context: &Context<'_>,
+        range: &str,
+        answer: &mut ValidateAnswer,
+    ) -> Result<()> {
+        if self.staged || self.revision.is_some() || !self.files.is_empty() {
+            return Err(Error::RangeNotAlone);
+        }
+        let check = RangeCheck::new(context, range)?;
+        let mut commits = Vec::new();
+        let mut files = BTreeSet::new();
+        // A problem stays from commit to commit while the number of its line changes.
+        let key = |Problem { file, diagnostic }: &Problem| {
+            (
+                file.clone(),
+                diagnostic.code.as_str(),
+                diagnostic.source.clone(),
+            )
+        };
+        let mut reported = BTreeSet::new();
+        for &id in check.commits() {
+            let commit = context.objects()?.commit(id)?;
+            let plans = check.plans_of(id)?;
+            let mut own = ValidateAnswer {
+                valid: true,
+                ..ValidateAnswer::default()
+            };
+            plans
+                .set
+                .indices()
+                .for_each(|plan| own.add(&plans.set, plan));
+            own.diagnostics
+                .retain(|problem| !reported.contains(&key(problem)));
+            reported.extend(own.diagnostics.iter().map(key));
+            let faults = check.faults(&commit, &plans)?;
+
+            files.extend(own.files);
+            answer.valid &= own.valid && faults.is_empty();
+            answer.omitted = answer.omitted.max(own.omitted);
+            answer.diagnostics.extend(own.diagnostics.iter().cloned());
+            commits.push(CheckedCommit {
+                commit: id,
+                subject: commit.subject().into(),
+                change_id: commit.change_id,
+                diagnostics: own.diagnostics,
+                faults,
+            });
+        }
+        answer.files = files.into_iter().collect();
+        answer.commits = Some(commits);
+        Ok(())
+    }
+
     /// `None` when the files named are to be read from disk one by one.
     fn whole_snapshot(&self, context: &Context<'_>) -> Result<Option<Arc<Snapshot>>> {
         Ok(match &self.revision {
