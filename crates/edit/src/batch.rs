@@ -1,85 +1,22 @@
-//! A batch of edits as JSON, with the names that other VINE tools use.
+//! Applying a list of operations to one plan.
 
 use std::{collections::HashSet, sync::Arc};
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use vined_client::Client;
 use vined_engine::{Task, TaskRef, count, query::TaskDetails};
-use vined_format::{
-    Annotations, Attachment, Draft, EditError, NewNode, NodeId, Plan, PlanSet, Progress, Scope,
-    Status,
-};
+use vined_format::{Draft, EditError, NodeId, Plan, PlanSet, Progress, Scope};
 
 use crate::{
     Error, Result,
-    target::{Edited, Session, Target},
+    made_ready::made_ready,
+    operation::{Operation, common_subject},
+    session::Session,
+    target::{Edited, Target},
 };
 
-/// One step of a batch.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
-#[serde(
-    tag = "op",
-    rename_all = "snake_case",
-    rename_all_fields = "camelCase",
-    deny_unknown_fields
-)]
-pub enum Operation {
-    /// Starts a new file. It must come first, and the first task added is the root.
-    Create {
-        version: Option<String>,
-        title: Option<String>,
-    },
-    /// Adds a task. Some other node must depend on it by the end of the batch: see add_dep.
-    AddTask {
-        id: String,
-        name: String,
-        status: Option<Status>,
-        description: Option<String>,
-        depends_on: Option<Vec<String>>,
-        annotations: Option<Annotations>,
-    },
-    /// Removes a node and every dependency on it.
-    RemoveTask { id: String },
-    /// Sets a task's status.
-    SetStatus { id: String, status: Status },
-    /// Sets a task to started. In a repository it also takes a claim, so that nobody else gets the task.
-    Claim { id: String },
-    /// Replaces each field that is given.
-    Update {
-        id: String,
-        name: Option<String>,
-        description: Option<String>,
-        decisions: Option<Vec<String>>,
-        attachments: Option<Vec<Attachment>>,
-        annotations: Option<Annotations>,
-    },
-    /// Adds one decision, and keeps the others.
-    AddDecision { id: String, decision: String },
-    /// Changes an id, and every dependency on it.
-    Rename { id: String, new_id: String },
-    /// Makes taskId depend on depId.
-    AddDep { task_id: String, dep_id: String },
-    /// Removes the dependency of taskId on depId.
-    RemoveDep { task_id: String, dep_id: String },
-    /// Adds a node that stands for the plan at the URI `vine`, which is relative to this file.
-    AddRef {
-        id: String,
-        name: String,
-        vine: String,
-        description: Option<String>,
-        depends_on: Option<Vec<String>>,
-        decisions: Option<Vec<String>>,
-    },
-    /// Points a ref at another plan.
-    UpdateRefUri { id: String, uri: String },
-    /// Moves a task into a new plan at `vine`, which is relative to this file, and leaves a ref.
-    ExtractToRef {
-        id: String,
-        vine: String,
-        ref_name: Option<String>,
-    },
-}
+/// The version of the format that a new plan gets.
+const VERSION: &str = "1.2.0";
 
 /// What a batch did, and the frontier of that file alone, less the tasks that are claimed.
 #[derive(Debug, Serialize)]
@@ -96,97 +33,6 @@ pub struct Applied {
     pub edited: Edited,
 }
 
-impl Operation {
-    fn apply(
-        &self,
-        session: &mut Session<'_>,
-        file: &str,
-        claims_are_real: bool,
-    ) -> Result<(), EditError> {
-        let draft = &mut session.draft;
-        let body =
-            |mut node: NewNode, description: &Option<String>, depends_on: &Option<Vec<String>>| {
-                node.description = description.clone().unwrap_or_default();
-                node.dependencies = depends_on.clone().unwrap_or_default();
-                node
-            };
-        match self {
-            Operation::Create { .. } => Err(EditError::not_applicable(
-                "`create` must be the first operation",
-                "move it to the front",
-            )),
-            Operation::AddTask {
-                id,
-                name,
-                status,
-                description,
-                depends_on,
-                annotations,
-            } => {
-                let mut node = body(
-                    NewNode::task(id, name, status.unwrap_or(Status::NotStarted)),
-                    description,
-                    depends_on,
-                );
-                node.annotations = annotations.clone().unwrap_or_default();
-                draft.add(&node)
-            }
-            Operation::AddRef {
-                id,
-                name,
-                vine,
-                description,
-                depends_on,
-                decisions,
-            } => {
-                let mut node = body(NewNode::reference(id, name, vine), description, depends_on);
-                node.decisions = decisions.clone().unwrap_or_default();
-                draft.add(&node)
-            }
-            Operation::RemoveTask { id } => draft.remove(id),
-            Operation::SetStatus { id, status } => draft.set_status(id, *status).map(drop),
-            Operation::Claim { id } => match draft.set_status(id, Status::Started)? {
-                old if claims_are_real && !old.is_pending() => Err(EditError::not_applicable(
-                    format!("`{id}` is {old}, so it cannot be claimed"),
-                    "`vine next` shows what is ready",
-                )),
-                _ => Ok(()),
-            },
-            Operation::Update {
-                id,
-                name,
-                description,
-                decisions,
-                attachments,
-                annotations,
-            } => {
-                draft.require(id)?;
-                name.iter().try_for_each(|name| draft.set_name(id, name))?;
-                description
-                    .iter()
-                    .try_for_each(|text| draft.set_description(id, text))?;
-                decisions
-                    .iter()
-                    .try_for_each(|decisions| draft.set_decisions(id, decisions))?;
-                attachments
-                    .iter()
-                    .try_for_each(|attachments| draft.set_attachments(id, attachments))?;
-                annotations
-                    .iter()
-                    .try_for_each(|annotations| draft.set_annotations(id, annotations))
-            }
-            Operation::AddDecision { id, decision } => draft.add_decision(id, decision),
-            Operation::Rename { id, new_id } => draft.rename(id, new_id),
-            Operation::AddDep { task_id, dep_id } => draft.add_dependency(task_id, dep_id),
-            Operation::RemoveDep { task_id, dep_id } => draft.remove_dependency(task_id, dep_id),
-            Operation::UpdateRefUri { id, uri } => draft.set_uri(id, uri),
-            Operation::ExtractToRef { id, vine, ref_name } => {
-                session.extract(file, id, vine, ref_name.as_deref())
-            }
-        }
-    }
-}
-
 /// Operations on one plan, of which all are applied or none.
 pub struct Batch<'a> {
     target: &'a Target<'a>,
@@ -195,11 +41,33 @@ pub struct Batch<'a> {
     blank: Option<Plan>,
 }
 
+impl Target<'_> {
+    /// Applies what a user has asked for, and finds out what follows from it.
+    pub fn apply(&self, operations: &[Operation]) -> Result<Edited> {
+        Batch::new(self, operations)?.write()
+    }
+
+    /// Applies a step of vine's own, which `choose` decides on when the plan is locked. Nobody is told of such a step,
+    /// so the result has only its changes.
+    pub fn apply_step(
+        &self,
+        mut choose: impl FnMut(&Plan) -> Result<Vec<Operation>, EditError>,
+    ) -> Result<Edited> {
+        let apply_all = |session: &mut Session<'_>| {
+            let operations = choose(session.before)?;
+            operations
+                .iter()
+                .try_for_each(|step| step.apply(session, false))
+        };
+        self.edit_or_create(None, apply_all, |_| Ok(()))
+    }
+}
+
 impl<'a> Batch<'a> {
     pub fn new(target: &'a Target<'a>, operations: &'a [Operation]) -> Result<Batch<'a>> {
         let blank = match operations.first() {
             Some(Operation::Create { version, title }) => {
-                let blank = Draft::blank(version.as_deref().unwrap_or("1.2.0"), title.as_deref());
+                let blank = Draft::blank(version.as_deref().unwrap_or(VERSION), title.as_deref());
                 Some(blank.map_err(|cause| Error::refused(&target.file, &cause))?)
             }
             _ => None,
@@ -208,6 +76,16 @@ impl<'a> Batch<'a> {
             target,
             operations,
             blank,
+        })
+    }
+
+    /// Lets the batch start a new plan if there is no file.
+    pub fn or_create(self) -> Result<Batch<'a>> {
+        let blank = Draft::blank(VERSION, None);
+        let blank = blank.map_err(|cause| Error::refused(&self.target.file, &cause))?;
+        Ok(Batch {
+            blank: self.blank.or(Some(blank)),
+            ..self
         })
     }
 
@@ -238,15 +116,16 @@ impl<'a> Batch<'a> {
     ) -> Result<Edited> {
         let target = self.target;
         let claimed = self.tasks_to_claim();
-        let steps = &self.operations[usize::from(self.blank.is_some())..];
+        let must_create = matches!(self.operations.first(), Some(Operation::Create { .. }));
+        let steps = &self.operations[usize::from(must_create)..];
         let apply_all = |session: &mut Session<'_>| {
             check(session.before)?;
             steps
                 .iter()
-                .try_for_each(|step| step.apply(session, &target.file, !claimed.is_empty()))
+                .try_for_each(|step| step.apply(session, !claimed.is_empty()))
         };
         let approve = |edited: &Edited| {
-            if self.blank.is_some() && !edited.created.contains(&target.file) {
+            if must_create && !edited.created.contains(&target.file) {
                 return Err(Error::CreatedPlanExists {
                     file: target.file.clone(),
                 });
@@ -259,7 +138,13 @@ impl<'a> Batch<'a> {
                 .iter()
                 .try_for_each(|task| check_unblocked(target, &set, &task.id))
         };
-        target.edit_or_create(self.blank.as_ref(), apply_all, approve)
+        let edited = target.edit_or_create(self.blank.as_ref(), apply_all, approve)?;
+        let subject = common_subject(self.operations).and_then(|id| edited.plan.get(id));
+        Ok(Edited {
+            task: subject.map(|node| Task::new(&edited.file, node)),
+            ready: made_ready(target, &edited),
+            ..edited
+        })
     }
 
     pub fn summarize(&self, edited: Edited) -> Applied {

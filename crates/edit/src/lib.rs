@@ -1,16 +1,23 @@
 //! Plan files on disk. It all runs in the caller's process, with the caller's rights.
 //!
 //! - A [`Target`] is a plan to edit. Every edit locks it, reads it anew, changes it, validates it and replaces it.
-//! - A [`Batch`] is a list of edits as JSON, of which all are applied or none.
+//! - An [`Operation`] is the only way to say what is to change, for the command line, MCP and the page alike.
+//! - A [`Batch`] is a list of operations, of which all are applied or none.
 
+mod addition;
 mod batch;
 mod claims;
-mod commands;
 mod error;
+mod format;
+mod made_ready;
+mod operation;
+mod session;
 mod target;
 
-pub use batch::{Applied, Batch, Operation};
+pub use addition::{Addition, AdditionKind};
+pub use batch::{Applied, Batch};
 pub use claims::end_finished_claims;
-pub use commands::{add, expand, extract, format, format_bytes, set_status};
 pub use error::{Error, Result};
-pub use target::{Edited, Session, Target};
+pub use format::{format, format_bytes};
+pub use operation::Operation;
+pub use target::{Edited, Target};

@@ -1,4 +1,4 @@
-//! Edits to plans on disk. All go through [`Target::edit`]: lock, read anew, change, validate, replace.
+//! Edits to plans on disk. All go through `Target::edit_or_create`: lock, read anew, change, validate, replace.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -13,10 +13,10 @@ use vined_engine::{
     Change, Config, Task, TaskName,
     query::{Locate, Validate},
 };
-use vined_format::{ChangeKind, Draft, EditError, Field, Plan, Status, diff, path};
+use vined_format::{ChangeKind, EditError, Field, Plan, Status, diff, path};
 use vined_sys::file::{LockedFile, create_new};
 
-use crate::{Error, Result};
+use crate::{Error, Result, session::Session};
 
 /// Above this size, journalling a plan takes long enough that an edit does not wait for it.
 const PROMPTLY_JOURNALLED_BYTES: usize = 256 << 10;
@@ -34,7 +34,7 @@ pub struct Target<'c> {
 pub struct Edited {
     pub file: String,
     pub changes: Vec<Change>,
-    /// The task that the command was about, as it is now.
+    /// The one node that the operations were about, as it is now.
     pub task: Option<Task>,
     /// The tasks that a change of status made ready.
     pub ready: Vec<Task>,
@@ -42,22 +42,6 @@ pub struct Edited {
     pub created: Vec<String>,
     #[serde(skip)]
     pub plan: Arc<Plan>,
-}
-
-impl Edited {
-    pub fn about(self, id: &str) -> Edited {
-        Edited {
-            task: self.plan.get(id).map(|node| Task::new(&self.file, node)),
-            ..self
-        }
-    }
-}
-
-/// One try at an edit: the draft, and the new plans that go with it.
-pub struct Session<'p> {
-    pub draft: Draft<'p>,
-    pub before: &'p Plan,
-    new_plans: Vec<(String, Plan)>,
 }
 
 impl<'c> Target<'c> {
@@ -142,6 +126,21 @@ impl<'c> Target<'c> {
         &self.path
     }
 
+    /// The URI by which a ref in this plan points to `other`.
+    pub fn uri_of(&self, other: &Target<'_>) -> Result<String> {
+        if other.file.contains("%20") {
+            return Err(Error::UnreferableName {
+                file: other.file.clone(),
+            });
+        }
+        let [own, other] =
+            [self.file.as_str(), &other.file].map(|file| root(self.client).join(file));
+        Ok(path::uri_between(
+            &own.to_string_lossy(),
+            &other.to_string_lossy(),
+        ))
+    }
+
     /// Fails if there is a file at this path.
     pub fn require_absent(&self) -> Result<()> {
         if self.path.exists() {
@@ -163,13 +162,6 @@ impl<'c> Target<'c> {
         Error::NewPlanExists {
             file: self.file.clone(),
         }
-    }
-
-    pub fn edit(
-        &self,
-        change: impl FnMut(&mut Session<'_>) -> Result<(), EditError>,
-    ) -> Result<Edited> {
-        self.edit_or_create(None, change, |_| Ok(()))
     }
 
     /// Starts from `blank` if there is no file. `approve` sees the result before it is written.
@@ -195,11 +187,8 @@ impl<'c> Target<'c> {
                 .map(|file| Plan::parse(file.bytes.clone()))
                 .unwrap_or_default();
             let before = blank.unwrap_or(&parsed);
-            let mut session = Session {
-                draft: Draft::of(before).map_err(refused)?,
-                before,
-                new_plans: Vec::new(),
-            };
+            let mut session =
+                Session::new(before, &self.file, root(self.client)).map_err(refused)?;
             change(&mut session).map_err(refused)?;
             let plan = Arc::new(session.draft.finish().map_err(refused)?);
 
@@ -338,27 +327,6 @@ enum Destination {
     Elsewhere,
     LeadsBack,
     Missing,
-}
-
-impl Session<'_> {
-    pub(crate) fn extract(
-        &mut self,
-        own_file: &str,
-        id: &str,
-        uri: &str,
-        name: Option<&str>,
-    ) -> Result<(), EditError> {
-        if !uri.ends_with(".vine") {
-            return Err(EditError::not_applicable(
-                format!("`{uri}` would be no plan, since it does not end in `.vine`"),
-                "choose a name that does",
-            ));
-        }
-        let child = self.draft.extract(id, uri, name, own_file)?;
-        self.new_plans
-            .extend(path::resolve(own_file, uri).map(|file| (file, child)));
-        Ok(())
-    }
 }
 
 /// A symlink to another plan of the workspace is that plan, and its refs start from there.

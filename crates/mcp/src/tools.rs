@@ -5,7 +5,7 @@ use std::path::Path;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
-use vined_edit::{Operation, Target};
+use vined_edit::{Edited, Operation, Target};
 use vined_engine::query;
 use vined_symbols::{Kind, Search};
 use vined_work::{ClaimRequest, Done, Mine, Recipient, Release};
@@ -134,14 +134,19 @@ impl Tool for Expand {
     const IS_READ_ONLY: bool = false;
 
     fn call(self, bounds: &Bounds) -> Result<Vec<String>> {
-        let ((client, file), (_, child)) =
-            (bounds.plan(&self.file)?, bounds.plan(&self.child_file)?);
-        Ok(vec![to_text(&vined_edit::expand(
-            &Target::file(&client, &file)?,
-            &self.ref_id,
-            Some(&Target::file(&client, &child)?),
-        )?)?])
+        let edited = expand(bounds, &self.file, &self.ref_id, &self.child_file)?;
+        Ok(vec![to_text(&edited)?])
     }
+}
+
+pub(crate) fn expand(bounds: &Bounds, file: &str, id: &str, child: &str) -> Result<Edited> {
+    let (client, file) = bounds.plan(file)?;
+    let (_, child) = bounds.plan(child)?;
+    let expand = Operation::ExpandRef {
+        id: id.into(),
+        child: Some(Target::file(&client, &child)?.file),
+    };
+    Ok(Target::file(&client, &file)?.apply(&[expand])?)
 }
 
 #[derive(Deserialize, JsonSchema)]

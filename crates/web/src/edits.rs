@@ -66,7 +66,9 @@ pub(crate) fn set_status(
     site: &Site,
     SetStatus { file, id, status }: SetStatus,
 ) -> Result<vined_edit::Edited> {
-    Ok(vined_edit::set_status(&site.plan(&file)?, &id, status)?)
+    Ok(site
+        .plan(&file)?
+        .apply(&[Operation::SetStatus { id, status }])?)
 }
 
 pub(crate) fn undo(site: &Site, Undo { step }: Undo) -> Result<()> {

@@ -1,6 +1,6 @@
 use vined_client::Client;
-use vined_edit::Target;
-use vined_format::{NewNode, Status};
+use vined_edit::{AdditionKind, Target};
+use vined_format::Status;
 
 use super::options::{self, Added};
 use crate::{error::Result, ui::Ui};
@@ -18,9 +18,7 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(Args { added, status }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
-    let node = added.fill(NewNode::task(&added.id, &added.name, status));
-    ui.result(
-        &vined_edit::add(&Target::file(client, &added.file)?, &node, &added.needed_by)?,
-        Ui::edited,
-    )
+    let target = Target::file(client, &added.file)?;
+    let addition = added.addition(AdditionKind::Task(status));
+    ui.result(&addition.write(&target, &added.id)?, Ui::edited)
 }

@@ -1,6 +1,5 @@
 use vined_client::Client;
-use vined_edit::Target;
-use vined_format::NewNode;
+use vined_edit::{AdditionKind, Target};
 
 use super::options::Added;
 use crate::{error::Result, ui::Ui};
@@ -18,9 +17,10 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(Args { added, vine }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
-    let node = added.fill(NewNode::reference(&added.id, &added.name, &vine));
-    ui.result(
-        &vined_edit::add(&Target::file(client, &added.file)?, &node, &added.needed_by)?,
-        Ui::edited,
-    )
+    let target = Target::file(client, &added.file)?;
+    let addition = added.addition(AdditionKind::Ref {
+        vine,
+        decisions: Vec::new(),
+    });
+    ui.result(&addition.write(&target, &added.id)?, Ui::edited)
 }

@@ -10,8 +10,8 @@ use crate::{
 
 #[derive(clap::Args)]
 #[command(
-    after_help = r#"The operations are create, add_task, remove_task, set_status, claim, update, add_decision, rename,
-add_dep, remove_dep, add_ref, update_ref_uri and extract_to_ref. All are applied, or none.
+    after_help = r#"The operations are create, add_task, remove_task, set_status, claim, update, add_decision, annotate,
+attach, rename, add_dep, remove_dep, add_ref, update_ref_uri and extract_to_ref. All are applied, or none.
 
 Example:
   echo '[{"op": "set_status", "id": "pay", "status": "complete"}]' | vine apply plan.vine"#

@@ -1,5 +1,5 @@
 use vined_client::Client;
-use vined_edit::Target;
+use vined_edit::{Operation, Target};
 
 use crate::{error::Result, ui::Ui};
 
@@ -23,11 +23,13 @@ enum Action {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let (target, id) = Target::task(client, &args.task)?;
-    let edited = target.edit(|session| {
-        args.needed.iter().try_for_each(|needed| match args.action {
-            Action::Add => session.draft.add_dependency(&id, needed),
-            Action::Remove => session.draft.remove_dependency(&id, needed),
-        })
-    })?;
-    ui.result(&edited.about(&id), Ui::edited)
+    let operation = |dep_id| {
+        let task_id = id.clone();
+        match args.action {
+            Action::Add => Operation::AddDep { task_id, dep_id },
+            Action::Remove => Operation::RemoveDep { task_id, dep_id },
+        }
+    };
+    let operations: Vec<_> = args.needed.into_iter().map(operation).collect();
+    ui.result(&target.apply(&operations)?, Ui::edited)
 }

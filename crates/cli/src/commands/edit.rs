@@ -1,6 +1,6 @@
 use clap::ArgGroup;
 use vined_client::Client;
-use vined_edit::Target;
+use vined_edit::{Operation, Target};
 use vined_format::{Attachment, AttachmentClass};
 
 use super::options::{Annotation, annotation};
@@ -66,27 +66,42 @@ fn attachment(text: &str) -> Result<Attachment, &'static str> {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let (target, id) = Target::task(client, &args.task)?;
-    let edited = target.edit(|session| {
-        let draft = &mut session.draft;
-        args.name
-            .iter()
-            .try_for_each(|name| draft.set_name(&id, name))?;
-        args.description
-            .iter()
-            .try_for_each(|text| draft.set_description(&id, text))?;
-        args.decision
-            .iter()
-            .try_for_each(|text| draft.add_decision(&id, text))?;
-        args.attach
-            .iter()
-            .try_for_each(|attachment| draft.attach(&id, attachment))?;
-        args.annotate
-            .iter()
-            .try_for_each(|(key, values)| draft.annotate(&id, key, values.as_deref()))?;
-        args.vine
-            .iter()
-            .try_for_each(|uri| draft.set_uri(&id, uri))?;
-        args.id.iter().try_for_each(|new| draft.rename(&id, new))
-    })?;
-    ui.result(&edited.about(args.id.as_ref().unwrap_or(&id)), Ui::edited)
+    ui.result(&target.apply(&operations(args, &id))?, Ui::edited)
+}
+
+fn operations(args: Args, id: &str) -> Vec<Operation> {
+    let mut operations = vec![
+        Operation::Update {
+            id: id.into(),
+            name: args.name,
+            description: args.description,
+            decisions: None,
+            attachments: None,
+            annotations: None,
+        },
+        Operation::Attach {
+            id: id.into(),
+            attachments: args.attach,
+        },
+    ];
+    for decision in &args.decision {
+        operations.push(Operation::add_decision(id, decision));
+    }
+    for (key, values) in args.annotate {
+        operations.push(Operation::Annotate {
+            id: id.into(),
+            key,
+            values,
+        });
+    }
+    if let Some(uri) = args.vine {
+        operations.push(Operation::UpdateRefUri { id: id.into(), uri });
+    }
+    if let Some(new_id) = args.id {
+        operations.push(Operation::Rename {
+            id: id.into(),
+            new_id,
+        });
+    }
+    operations
 }

@@ -1,5 +1,5 @@
 use vined_client::Client;
-use vined_edit::Target;
+use vined_edit::{Operation, Target};
 
 use crate::{error::Result, ui::Ui};
 
@@ -17,7 +17,8 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let (target, id) = Target::reference(client, &args.task)?;
-    ui.result(&vined_edit::expand(&target, &id, None)?, Ui::edited)?;
+    let expand = Operation::ExpandRef { id, child: None };
+    ui.result(&target.apply(&[expand])?, Ui::edited)?;
     if !ui.json {
         ui.hint("the inlined plan's file is still there; delete it if nothing else refers to it");
     }

@@ -1,5 +1,5 @@
 use vined_client::Client;
-use vined_edit::Target;
+use vined_edit::{Operation, Target};
 
 use crate::{error::Result, ui::Ui};
 
@@ -15,7 +15,12 @@ pub(crate) struct Args {
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let (target, id) = Target::task(client, &args.task)?;
     let new = Target::new_file(client, &args.file)?;
-    ui.result(&vined_edit::extract(&target, &id, &new)?, |ui, edited| {
+    let extract = Operation::ExtractToRef {
+        id: id.clone(),
+        vine: target.uri_of(&new)?,
+        ref_name: None,
+    };
+    ui.result(&target.apply(&[extract])?, |ui, edited| {
         ui.edited(edited);
         ui.hint(&format!(
             "the task is now {}#{id}, and {}#{id} is the ref to it",

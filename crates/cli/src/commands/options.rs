@@ -1,8 +1,9 @@
 //! Arguments that several commands share.
 
 use clap::builder::{PossibleValue, TypedValueParser};
+use vined_edit::{Addition, AdditionKind};
 use vined_engine::{parse_date, parse_end_date};
-use vined_format::{NewNode, Status};
+use vined_format::Status;
 
 use crate::error::Result;
 
@@ -75,15 +76,16 @@ pub(crate) struct Added {
 }
 
 impl Added {
-    pub(crate) fn fill(&self, mut node: NewNode) -> NewNode {
-        node.description = self.description.clone().unwrap_or_default();
-        node.dependencies = self.depends_on.clone();
-        node.annotations = self
-            .annotate
-            .iter()
-            .filter_map(|(key, values)| Some((key.clone(), values.clone()?)))
-            .collect();
-        node
+    pub(crate) fn addition(&self, kind: AdditionKind) -> Addition {
+        let with_values = |(key, values): &Annotation| Some((key.clone(), values.clone()?));
+        Addition {
+            name: self.name.clone(),
+            kind,
+            description: self.description.clone(),
+            depends_on: self.depends_on.clone(),
+            needed_by: self.needed_by.clone(),
+            annotations: self.annotate.iter().filter_map(with_values).collect(),
+        }
     }
 }
 

@@ -1,5 +1,5 @@
 use vined_client::Client;
-use vined_edit::Target;
+use vined_edit::{Operation, Target};
 
 use crate::{error::Result, ui::Ui};
 
@@ -14,8 +14,5 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let (target, id) = Target::task(client, &args.task)?;
-    ui.result(
-        &target.edit(|session| session.draft.remove(&id))?,
-        Ui::edited,
-    )
+    ui.result(&target.apply(&[Operation::RemoveTask { id }])?, Ui::edited)
 }

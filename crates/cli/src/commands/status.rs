@@ -1,5 +1,5 @@
 use vined_client::Client;
-use vined_edit::Target;
+use vined_edit::{Operation, Target};
 use vined_engine::query::{Overview, OverviewAnswer};
 use vined_format::Status;
 
@@ -47,7 +47,8 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         return Err(Error::FileAfterTask.into());
     }
     let (target, id) = Target::task(client, &task.join("#"))?;
-    ui.result(&vined_edit::set_status(&target, &id, status)?, Ui::edited)
+    let edited = target.apply(&[Operation::set_status(&id, status)])?;
+    ui.result(&edited, Ui::edited)
 }
 
 fn show(ui: &mut Ui, overview: &OverviewAnswer) {

@@ -1,6 +1,6 @@
 //! What an edit needs to know of the workspace, before and after.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use vined_format::{Draft, Status};
@@ -47,6 +47,9 @@ pub struct MadeReady {
     pub file: String,
     pub id: String,
     pub from: Status,
+    /// The other tasks of that plan whose status the same edit has changed, each with the status that it had.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub others: BTreeMap<String, Status>,
     /// The plan as the edit left it, so that the process which made the edit need not parse it again.
     #[serde(skip)]
     pub written: Option<Arc<vined_format::Plan>>,
@@ -64,12 +67,14 @@ impl Query for MadeReady {
         let now = &selection.snapshot;
         let edited = selection.plans().start;
         let undone = Draft::of(now.set.plan(edited)).and_then(|mut draft| {
-            draft
-                .set_status(&self.id, self.from)
-                .and_then(|_| draft.finish())
+            draft.set_status(&self.id, self.from)?;
+            for (id, &status) in &self.others {
+                draft.set_status(id, status)?;
+            }
+            draft.finish()
         });
         let undone = Arc::new(undone.map_err(|cause| Error::refused(&self.file, &cause))?);
-        let mut contents: std::collections::BTreeMap<_, _> = now
+        let mut contents: BTreeMap<_, _> = now
             .contents()
             .map(|(path, content)| (path.to_owned(), content))
             .collect();

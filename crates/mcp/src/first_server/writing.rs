@@ -1,7 +1,7 @@
-use vined_edit::{Operation, Target};
-use vined_format::{NewNode, Status};
+use vined_edit::{Addition, AdditionKind, Operation, Target};
+use vined_format::{Annotations, Status};
 
-use crate::{bounds::Bounds, error::Result};
+use crate::{bounds::Bounds, error::Result, tools::expand};
 
 tool!(AddTask, "vine_add_task", read_only: false, "Adds a task. The root depends on it.", {
     id: String,
@@ -11,10 +11,8 @@ tool!(AddTask, "vine_add_task", read_only: false, "Adds a task. The root depends
     #[serde(default, rename = "dependsOn")]
     depends_on: Vec<String>,
 }, |file, bounds| {
-    let mut node = NewNode::task(&id, &name, status.unwrap_or(Status::NotStarted));
-    node.description = description.unwrap_or_default();
-    node.dependencies = depends_on;
-    add(bounds, &file, &node)?;
+    let kind = AdditionKind::Task(status.unwrap_or(Status::NotStarted));
+    add(bounds, &file, &id, &below_root(name, kind, description, depends_on))?;
     Ok(format!("Task \"{id}\" added."))
 });
 
@@ -29,11 +27,8 @@ tool!(AddRef, "vine_add_ref", read_only: false, "Adds a node that stands for ano
     #[serde(default)]
     decisions: Vec<String>,
 }, |file, bounds| {
-    let mut node = NewNode::reference(&id, &name, &vine);
-    node.description = description.unwrap_or_default();
-    node.dependencies = depends_on;
-    node.decisions = decisions;
-    add(bounds, &file, &node)?;
+    let kind = AdditionKind::Ref { vine, decisions };
+    add(bounds, &file, &id, &below_root(name, kind, description, depends_on))?;
     Ok(format!("Ref \"{id}\" added."))
 });
 
@@ -96,20 +91,34 @@ tool!(ExpandRef, "vine_expand_ref", read_only: false, "Replaces a ref by the tas
     /// The plan to inline.
     child_file: String,
 }, |file, bounds| {
-    let (client, file) = bounds.plan(&file)?;
-    let child = Target::file(&client, &bounds.plan(&child_file)?.1)?;
-    vined_edit::expand(&Target::file(&client, &file)?, &ref_id, Some(&child))?;
+    expand(bounds, &file, &ref_id, &child_file)?;
     Ok(format!("Ref \"{ref_id}\" expanded."))
 });
 
-fn add(bounds: &Bounds, file: &str, node: &NewNode) -> Result<()> {
+fn below_root(
+    name: String,
+    kind: AdditionKind,
+    description: Option<String>,
+    depends_on: Vec<String>,
+) -> Addition {
+    Addition {
+        name,
+        kind,
+        description,
+        depends_on,
+        needed_by: Vec::new(),
+        annotations: Annotations::new(),
+    }
+}
+
+fn add(bounds: &Bounds, file: &str, id: &str, addition: &Addition) -> Result<()> {
     let (client, file) = bounds.plan(file)?;
-    vined_edit::add(&Target::file(&client, &file)?, node, &[])?;
+    addition.write(&Target::file(&client, &file)?, id)?;
     Ok(())
 }
 
 fn apply(bounds: &Bounds, file: &str, operation: Operation, said: String) -> Result<String> {
     let (client, file) = bounds.plan(file)?;
-    vined_work::apply(&Target::file(&client, &file)?, &[operation], None)?;
+    Target::file(&client, &file)?.apply(&[operation])?;
     Ok(said)
 }

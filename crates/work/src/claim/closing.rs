@@ -1,5 +1,6 @@
 //! The end of a claim: removing its workspace and its ref on the remote.
 
+use vined_edit::Operation;
 use vined_format::{EditError, Status};
 use vined_store::{ClaimRecord, Cleanup, Outcome, Phase};
 
@@ -72,8 +73,8 @@ pub(crate) fn put_status_back(project: &Project, claim: &ClaimRecord) {
         return;
     };
     let id = &claim.task().id;
-    let put_back = place.plan(claim.task()).edit(|session| {
-        let node = session.before.get(id);
+    let put_back = place.plan(claim.task()).apply_step(|plan| {
+        let node = plan.get(id);
         if let Some(uri) = node.and_then(|node| node.uri()) {
             return Err(EditError::not_applicable(
                 format!("the task has moved to {uri}"),
@@ -81,11 +82,11 @@ pub(crate) fn put_status_back(project: &Project, claim: &ClaimRecord) {
             ));
         }
         match node.and_then(|node| node.status()) {
-            Some(Status::Started) => session.draft.set_status(id, previous).map(drop),
+            Some(Status::Started) => Ok(vec![Operation::set_status(id, previous)]),
             Some(Status::Reviewing) if claim.branch().is_some() => {
-                session.draft.set_status(id, previous).map(drop)
+                Ok(vec![Operation::set_status(id, previous)])
             }
-            _ => Ok(()),
+            _ => Ok(Vec::new()),
         }
     });
     if let Err(error) = put_back {

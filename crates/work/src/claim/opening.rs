@@ -1,5 +1,6 @@
 //! Setting up a claim that has been won, and handing it to its owner.
 
+use vined_edit::Operation;
 use vined_engine::some_of;
 use vined_format::Status;
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
@@ -105,7 +106,7 @@ fn set_started(project: &Project, claim: &ClaimRecord, has_kept_work: bool) -> R
     let place = project.workspaces.find(claim)?;
     let id = &claim.task().id;
     let plan = place.plan(claim.task());
-    match plan.edit(|session| session.draft.set_status(id, Status::Started).map(drop)) {
+    match plan.apply_step(|_| Ok(vec![Operation::set_status(id, Status::Started)])) {
         // Kept work may hold a conflict in the plan, which is the new owner's to resolve.
         Err(error) if has_kept_work => project.warn(&format!("the status is not set: {error}")),
         started => drop(started?),

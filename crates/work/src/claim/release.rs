@@ -2,7 +2,9 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
+use vined_edit::Operation;
 use vined_engine::{Claim, ClaimState, Explain};
+use vined_format::Status;
 use vined_store::{ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, TaskBranch};
 
 use super::{
@@ -17,7 +19,6 @@ use crate::{
     Error, LockedClaim, Project, Result,
     landing::Lander,
     remote::{WhenBusy, name_for_block},
-    trunk::mark_blocked,
     workspace::{Recorded, Work},
 };
 
@@ -113,7 +114,12 @@ pub fn release_claim(project: &Project, claim: &ClaimRecord, how: &Release) -> R
         Some(reason) => {
             let place = project.workspaces.find(&claim)?;
             let plan = place.plan(claim.task());
-            plan.edit(|session| mark_blocked(&mut session.draft, &claim.task().id, reason))?;
+            let id = &claim.task().id;
+            let block = [
+                Operation::set_status(id, Status::Blocked),
+                Operation::add_decision(id, reason),
+            ];
+            plan.apply_step(|_| Ok(block.to_vec()))?;
         }
         None => {}
     }

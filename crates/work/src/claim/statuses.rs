@@ -1,5 +1,6 @@
 //! Keeping a run's worker to its own task's status.
 
+use vined_edit::Operation;
 use vined_format::{PlanSet, Status};
 use vined_store::ClaimedTask;
 use vined_vcs::CommitId;
@@ -45,11 +46,11 @@ pub(super) fn put_back_other_statuses(
         }
         if let Some((first, _)) = wrong.first() {
             has_edited = true;
-            work.place.plan(first).edit(|session| {
-                wrong.iter().try_for_each(|(task, status)| {
-                    session.draft.set_status(&task.id, *status).map(drop)
-                })
-            })?;
+            let put_back =
+                |(task, status): &(ClaimedTask, Status)| Operation::set_status(&task.id, *status);
+            work.place
+                .plan(first)
+                .apply_step(|_| Ok(wrong.iter().map(put_back).collect()))?;
         }
     }
     Ok(has_edited.then_some(named))

@@ -143,7 +143,7 @@ fn is_as_passed(
         .all(|file| file.new.is_none() && left_out.contains(&file.path)))
 }
 
-pub(crate) fn mark_blocked(draft: &mut Draft<'_>, id: &str, reason: &str) -> Result<(), EditError> {
+fn mark_blocked(draft: &mut Draft<'_>, id: &str, reason: &str) -> Result<(), EditError> {
     draft.set_status(id, Status::Blocked)?;
     draft.add_decision(id, reason)
 }

@@ -17,4 +17,4 @@ pub use self::{
     integrate::{integrate, new_problem, plans_by_path, with_status},
     objections::{check_dependencies, check_still_planned},
 };
-pub(crate) use self::{approved::mark_blocked, gated::GatedTrunk, ungated_move::TrunkMoveCheck};
+pub(crate) use self::{gated::GatedTrunk, ungated_move::TrunkMoveCheck};

@@ -1,5 +1,6 @@
 //! Finishing a claim that has no workspace of its own.
 
+use vined_edit::Operation;
 use vined_engine::{Config, Gate, Stage};
 use vined_store::Receipt;
 
@@ -40,7 +41,8 @@ impl Finishing<'_> {
             .copied();
         project.store.add_receipt(&receipt)?;
         // The new status alone ends such a claim.
-        let edited = vined_edit::set_status(&self.place.plan(&task), &task.id, status)?;
+        let finish = Operation::set_status(&task.id, status);
+        let edited = self.place.plan(&task).apply(&[finish])?;
         project.home.announce(false);
         close(project, &self.claim)?;
         Ok(Finished {

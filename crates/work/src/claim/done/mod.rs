@@ -5,7 +5,7 @@ mod in_place;
 
 use jiff::Timestamp;
 use serde::Serialize;
-use vined_edit::Edited;
+use vined_edit::{Edited, Operation};
 use vined_engine::{Claim, ClaimState, Gate, Stage, Task, Trunk, some_of};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, Receipt, ReceiptKind, TaskBranch};
@@ -183,7 +183,10 @@ impl Finishing<'_> {
             ));
         }
         Ok(Finished {
-            task: edited.about(&task.id).task,
+            task: edited
+                .plan
+                .get(&task.id)
+                .map(|node| Task::new(&edited.file, node)),
             commit: Some(commit),
             ..self.finished(&gates, receipt.files, Some(recorded.base))
         })
@@ -241,8 +244,7 @@ impl Finishing<'_> {
         } = *finished;
         let commit_finished = || -> Result<_, StepError> {
             let plan = self.place.plan(task);
-            let edited =
-                plan.edit(|session| session.draft.set_status(&task.id, status).map(drop))?;
+            let edited = plan.apply_step(|_| Ok(vec![Operation::set_status(&task.id, status)]))?;
             Ok((
                 commit_work(
                     &self.project.messages,
