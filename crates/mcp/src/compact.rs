@@ -1,4 +1,5 @@
-//! `--compact`: answers that leave room in a model's context. It works on their JSON, so no tool knows of it.
+//! `--compact`: answers that leave room in a model's context. It shortens them as JSON, since the caller chooses a
+//! task's fields by their names there.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -6,6 +7,7 @@ use serde_json::{Map, Value};
 
 use crate::{
     error::Result,
+    reply::{Body, Json},
     schema::{self, Schema},
     tool::parse,
 };
@@ -16,11 +18,6 @@ const ROOM: usize = 19_500;
 const MOST_ITEMS: usize = 500;
 const SHORTEST_TEXT: usize = 64;
 const USUAL_FIELDS: [&str; 6] = ["id", "shortName", "status", "file", "vine", "by"];
-/// The tasks in these lists are asked for because of their details.
-const DETAILED: [&str; 2] = ["resolved_dependencies", "claimed"];
-
-/// The entries of this list count as read once they are returned. Their tool keeps it short itself.
-const NEVER_CUT: &str = "messages";
 
 #[derive(Default, Deserialize, JsonSchema)]
 pub(crate) struct Compact {
@@ -81,42 +78,35 @@ impl Compact {
         Ok(compact)
     }
 
-    /// The first block is the answer, and any others are short notes on it.
-    pub(crate) fn fit(&self, mut blocks: Vec<String>) -> Vec<String> {
-        let Some(first) = blocks.first_mut() else {
-            return blocks;
+    /// Returns the blocks of text: the answer, and perhaps a note on what it lacks.
+    pub(crate) fn fit(&self, body: Body) -> Vec<String> {
+        let (text, note) = match body {
+            Body::Text(text) => (text, None),
+            Body::Json(json) => self.fit_json(*json),
         };
-        let note = match serde_json::from_str::<Value>(first) {
-            Ok(answer) if answer.is_array() || answer.is_object() => {
-                let (text, note) = self.fit_json(answer);
-                *first = text;
-                note
-            }
-            _ => None,
-        };
-        *first = fit_text(first);
-        blocks.extend(note);
-        blocks
+        [fit_text(&text)].into_iter().chain(note).collect()
     }
 
-    fn fit_json(&self, mut answer: Value) -> (String, Option<String>) {
-        self.shorten_tasks(&mut answer, false);
-        for list in lists_of(&mut answer) {
-            list.drain(..self.offset.min(list.len()));
+    fn fit_json(&self, mut answer: Json) -> (String, Option<String>) {
+        self.shorten_tasks(&mut answer.main, false);
+        for (name, mut field) in std::mem::take(&mut answer.detailed) {
+            if self.fields.is_some() {
+                self.shorten_tasks(&mut field, false);
+            }
+            answer.main[name] = field;
         }
-        let whole = answer.to_string();
+        let mut shown = 0;
+        for list in lists_of(&mut answer.main) {
+            list.drain(..self.offset.min(list.len()));
+            shown = shown.max(list.len());
+        }
+        let (whole, _) = cut(&answer, usize::MAX, None);
         if whole.len() <= ROOM {
-            let shown = lists_of(&mut answer)
-                .iter()
-                .map(|list| list.len())
-                .max()
-                .unwrap_or_default();
-            let has_more = self.is_repeatable
-                && (answer["omitted"].as_u64() > Some(0) || answer["truncated"] == true);
+            let has_more = self.is_repeatable && answer.has_more;
+            let next = self.offset + shown;
             return (
                 whole,
-                has_more
-                    .then(|| format!("Call again with `offset` {} for more.", self.offset + shown)),
+                has_more.then(|| format!("Call again with `offset` {next} for more.")),
             );
         }
         // Texts are cut only if not even one entry of each list fits.
@@ -150,7 +140,7 @@ impl Compact {
                 .iter_mut()
                 .for_each(|item| self.shorten_tasks(item, true)),
             Value::Object(object) => {
-                if object.contains_key("shortName") && object.contains_key("kind") {
+                if is_task(object) {
                     object.retain(|name, field| match &self.fields {
                         Some(fields) => {
                             name == "id" || fields.contains(name) || is_list_of_tasks(field)
@@ -158,10 +148,8 @@ impl Compact {
                         None => !is_in_list || USUAL_FIELDS.contains(&name.as_str()),
                     });
                 }
-                for (name, field) in object {
-                    if self.fields.is_some() || !DETAILED.contains(&name.as_str()) {
-                        self.shorten_tasks(field, false);
-                    }
+                for field in object.values_mut() {
+                    self.shorten_tasks(field, false);
                 }
             }
             _ => {}
@@ -181,7 +169,12 @@ pub(crate) fn fit_text(text: &str) -> String {
 }
 
 fn is_list_of_tasks(value: &Value) -> bool {
-    value[0].get("shortName").is_some()
+    value[0].as_object().is_some_and(is_task)
+}
+
+/// A task may have further fields, or lack some, so it is known by the two that no other object has together.
+fn is_task(object: &Map<String, Value>) -> bool {
+    object.contains_key("shortName") && object.contains_key("kind")
 }
 
 /// Those that `offset` pages through.
@@ -197,7 +190,7 @@ fn lists_of(answer: &mut Value) -> Vec<&mut Vec<Value>> {
 }
 
 /// The answer with no list longer than `items`, and how many entries that has left out.
-fn cut(answer: &Value, items: usize, longest_text: Option<usize>) -> (String, usize) {
+fn cut(answer: &Json, items: usize, longest_text: Option<usize>) -> (String, usize) {
     let mut omitted = 0;
     let mut shorten = |value: &Value| match value {
         Value::Array(list) => {
@@ -209,20 +202,20 @@ fn cut(answer: &Value, items: usize, longest_text: Option<usize>) -> (String, us
         }
         other => clipped(other, longest_text),
     };
-    let mut result = match answer {
+    let main = match &answer.main {
         Value::Object(object) => object
             .iter()
-            .map(|(name, field)| match name.as_str() {
-                NEVER_CUT => (name.clone(), field.clone()),
-                _ => (name.clone(), shorten(field)),
-            })
+            .map(|(name, field)| (name.clone(), shorten(field)))
             .collect(),
         other => shorten(other),
     };
-    if let Some(count) = result.get_mut("omitted") {
-        *count = (count.as_u64().unwrap_or_default() + omitted as u64).into();
-    }
-    (result.to_string(), omitted)
+    let result = Json {
+        main,
+        uncut: answer.uncut.clone(),
+        omitted: answer.omitted.map(|earlier| earlier + omitted),
+        ..Json::default()
+    };
+    (result.into_value().to_string(), omitted)
 }
 
 /// With no text longer than `longest` bytes, and no list longer than suits that.

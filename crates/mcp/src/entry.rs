@@ -9,6 +9,7 @@ use crate::{
     claimed_plan::note_on_write,
     compact::Compact,
     error::Result,
+    reply::Reply,
     schema::{self, Schema},
     tool::{Tool, parse},
 };
@@ -19,7 +20,7 @@ pub(crate) struct Entry {
     description: &'static str,
     is_read_only: bool,
     schema: fn() -> Schema,
-    call: fn(Value, &Bounds) -> Result<Vec<String>>,
+    call: fn(Value, &Bounds) -> Result<Reply>,
 }
 
 impl Entry {
@@ -29,7 +30,7 @@ impl Entry {
             description: T::DESCRIPTION,
             is_read_only: T::IS_READ_ONLY,
             schema: schema::of::<T>,
-            call: |arguments, bounds| parse::<T>(arguments)?.call(bounds),
+            call: call_with_notes::<T>,
         }
     }
 
@@ -56,32 +57,33 @@ impl Entry {
             .compact
             .then(|| Compact::take(&mut arguments, &(self.schema)(), self.is_read_only))
             .transpose()?;
-        let owner = arguments
-            .get("as")
-            .and_then(Value::as_str)
-            .map(String::from);
-        let file = arguments.get("file").and_then(Value::as_str);
-        let written = if self.is_read_only {
-            None
-        } else {
-            file.map(String::from)
+        let Reply { body, notes } = (self.call)(arguments.into(), bounds)?;
+        let mut blocks = match compact {
+            Some(compact) => compact.fit(body),
+            None => vec![body.into_text()],
         };
-        let mut blocks = (self.call)(arguments.into(), bounds)?;
-        if let Some(compact) = compact {
-            blocks = compact.fit(blocks);
-        }
-        if let Some(Ok((client, file))) = written.map(|file| bounds.plan(&file)) {
-            blocks.extend(note_on_write(
-                &client,
-                &file,
-                owner.as_deref(),
-                &bounds.owners,
-            ));
-        }
-        // The call has succeeded whether or not notes can be read, as outside a repository.
-        let unread = vined_work::unread(&bounds.client, owner.as_deref()).unwrap_or_default();
-        let messages = vined_engine::count(unread, "unread message");
-        blocks.extend((unread > 0).then(|| format!("You have {messages}. Call vine_inbox.")));
+        blocks.extend(notes);
         Ok(blocks)
     }
+}
+
+/// Calls a tool, and adds the notes that any tool's reply may have.
+fn call_with_notes<T: Tool>(arguments: Value, bounds: &Bounds) -> Result<Reply> {
+    let tool: T = parse(arguments)?;
+    let owner = tool.owner().map(String::from);
+    let written = tool.written_plan().map(String::from);
+    let mut reply = tool.call(bounds)?;
+    if let Some(Ok((client, file))) = written.map(|file| bounds.plan(&file)) {
+        let note = note_on_write(&client, &file, owner.as_deref(), &bounds.owners);
+        reply.notes.extend(note);
+    }
+    // The call has succeeded whether or not notes can be read, as outside a repository.
+    let unread = vined_work::unread(&bounds.client, owner.as_deref()).unwrap_or_default();
+    if unread > 0 {
+        let messages = vined_engine::count(unread, "unread message");
+        reply
+            .notes
+            .push(format!("You have {messages}. Call vine_inbox."));
+    }
+    Ok(reply)
 }

@@ -10,6 +10,7 @@ mod error;
 mod first_server;
 mod options;
 mod read;
+mod reply;
 mod roots;
 mod schema;
 mod server;

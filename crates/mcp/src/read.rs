@@ -1,8 +1,7 @@
 //! `vine_read`: one plan, in the shapes that other VINE servers give.
 
 use schemars::JsonSchema;
-use serde::Deserialize;
-use serde_json::json;
+use serde::{Deserialize, Serialize};
 use vined_engine::{
     Task, TaskName, count,
     query::{List, TaskDetails},
@@ -12,7 +11,8 @@ use vined_format::{Kind, Scope, Status};
 use crate::{
     bounds::Bounds,
     error::{Error, Result},
-    tool::{Tool, cut_note, to_text},
+    reply::{Json, Reply},
+    tool::Tool,
 };
 
 #[derive(Deserialize, JsonSchema)]
@@ -52,7 +52,7 @@ impl Tool for Read {
         plans), or validate (errors with their lines and fixes).";
     const IS_READ_ONLY: bool = true;
 
-    fn call(self, bounds: &Bounds) -> Result<Vec<String>> {
+    fn call(self, bounds: &Bounds) -> Result<Reply> {
         let (client, file) = bounds.plan(&self.file)?;
         let missing = |name| Error::ArgumentMissing { name };
         if matches!(self.action, Action::List | Action::Search) {
@@ -68,10 +68,7 @@ impl Tool for Read {
                 limit: self.limit,
                 ..List::default()
             })?;
-            return Ok([to_text(&answer.tasks)?]
-                .into_iter()
-                .chain(cut_note(answer.omitted))
-                .collect());
+            return Reply::list(&answer.tasks, answer.omitted);
         }
 
         let selection = client.context().select_alone(&file)?.usable()?;
@@ -84,25 +81,11 @@ impl Tool for Read {
         let limited = |ids: Vec<_>| {
             let limit = self.limit.unwrap_or(usize::MAX);
             let omitted = ids.len().saturating_sub(limit);
-            Ok([to_text(&Task::list(set, ids.into_iter().take(limit)))?]
-                .into_iter()
-                .chain(cut_note(omitted))
-                .collect())
+            Reply::list(&Task::list(set, ids.into_iter().take(limit)), omitted)
         };
         let text = match self.action {
-            Action::Task => to_text(&Task::of(set, task()?))?,
-            Action::Context => {
-                let TaskDetails {
-                    task,
-                    resolved_dependencies,
-                    dependants,
-                    ..
-                } = TaskDetails::of(set, task()?);
-                let mut context = json!(task);
-                context["resolved_dependencies"] = json!(resolved_dependencies);
-                context["dependant_tasks"] = json!(dependants);
-                context.to_string()
-            }
+            Action::Task => return Reply::json(&Task::of(set, task()?)),
+            Action::Context => return context(TaskDetails::of(set, task()?)),
             Action::Descendants => return limited(set.waiting_for(task()?)),
             Action::Refs => {
                 return limited(
@@ -149,6 +132,27 @@ impl Tool for Read {
                 )
             }
         };
-        Ok(vec![text])
+        Ok(text.into())
     }
+}
+
+fn context(details: TaskDetails) -> Result<Reply> {
+    #[derive(Serialize)]
+    struct Context {
+        #[serde(flatten)]
+        task: Task,
+        dependant_tasks: Vec<Task>,
+    }
+    #[derive(Serialize)]
+    struct Dependencies {
+        resolved_dependencies: Vec<Task>,
+    }
+    let context = Context {
+        task: details.task,
+        dependant_tasks: details.dependants,
+    };
+    let dependencies = Dependencies {
+        resolved_dependencies: details.resolved_dependencies,
+    };
+    Ok(Json::of(&context)?.with_detailed(&dependencies)?.into())
 }

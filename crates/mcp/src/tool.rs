@@ -1,11 +1,12 @@
-//! What every tool has in common: its interface, and the text of its result.
+//! What every tool has in common.
 
 use schemars::JsonSchema;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::de::DeserializeOwned;
 
 use crate::{
     bounds::Bounds,
     error::{Error, Result},
+    reply::Reply,
 };
 
 pub(crate) trait Tool: DeserializeOwned + JsonSchema {
@@ -13,8 +14,17 @@ pub(crate) trait Tool: DeserializeOwned + JsonSchema {
     const DESCRIPTION: &'static str;
     const IS_READ_ONLY: bool;
 
-    /// Returns the blocks of text of the result.
-    fn call(self, bounds: &Bounds) -> Result<Vec<String>>;
+    /// Who the caller says they are.
+    fn owner(&self) -> Option<&str> {
+        None
+    }
+
+    /// The plan that the call changes.
+    fn written_plan(&self) -> Option<&str> {
+        None
+    }
+
+    fn call(self, bounds: &Bounds) -> Result<Reply>;
 }
 
 pub(crate) fn parse<T: DeserializeOwned>(arguments: serde_json::Value) -> Result<T> {
@@ -22,13 +32,4 @@ pub(crate) fn parse<T: DeserializeOwned>(arguments: serde_json::Value) -> Result
     Ok(parsed.map_err(|cause| Error::WrongArguments {
         cause: cause.to_string(),
     })?)
-}
-
-pub(crate) fn to_text(value: &impl Serialize) -> Result<String> {
-    Ok(serde_json::to_string(value).map_err(vined_engine::Error::from)?)
-}
-
-pub(crate) fn cut_note(omitted: usize) -> Option<String> {
-    (omitted > 0)
-        .then(|| format!("The list was cut: {omitted} more match. Raise `limit` to see them."))
 }

@@ -37,7 +37,7 @@ pub use self::{
     pick::{Pick, Urgency, footprints_overlap, hand_out_order},
     range_check::{CheckedCommit, CommitFault, FaultKind},
     revisions::{Revisions, RevisionsAnswer},
-    show::{LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails, TaskNote},
+    show::{Elsewhere, LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails, TaskNote},
     stats::{BurnUpPoint, Stats, StatsAnswer, Throughput},
     status::{Overview, OverviewAnswer},
     validate::{Validate, ValidateAnswer},

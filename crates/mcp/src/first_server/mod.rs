@@ -18,16 +18,21 @@ macro_rules! tool {
             const DESCRIPTION: &'static str = $description;
             const IS_READ_ONLY: bool = $is_read_only;
 
-            fn call(self, $bounds: &$crate::bounds::Bounds) -> $crate::error::Result<Vec<String>> {
+            fn written_plan(&self) -> Option<&str> {
+                if Self::IS_READ_ONLY { None } else { Some(&self.file) }
+            }
+
+            fn call(self, $bounds: &$crate::bounds::Bounds) -> $crate::error::Result<$crate::reply::Reply> {
                 let $type { file: $file, $($field,)* } = self;
-                let text: $crate::error::Result<String> = $body;
-                Ok(vec![text?])
+                let answer: $crate::error::Result<_> = $body;
+                Ok(answer?.into())
             }
         }
     };
 }
 
 mod reading;
+mod shapes;
 mod writing;
 
 use self::{reading::*, writing::*};

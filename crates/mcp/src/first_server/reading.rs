@@ -1,8 +1,9 @@
-use serde_json::{Value, json};
+use serde::Serialize;
 use vined_engine::{Selection, Task, query};
 use vined_format::{Kind, NodeId, PlanSet, Scope, Status};
 
-use crate::{bounds::Bounds, error::Result};
+use super::shapes::{Frontier, named, reference, whole};
+use crate::{bounds::Bounds, error::Result, reply::Json};
 
 const STATUSES: [Status; 6] = [
     Status::Complete,
@@ -35,7 +36,7 @@ tool!(GetTask, "vine_get_task", read_only: true, "Returns one task in full.", {
     id: String,
 }, |file, bounds| {
     let plan = Opened::of(bounds, &file)?;
-    Ok(pretty(whole(Task::of(plan.set(), plan.0.find(&id)?))))
+    pretty(&whole(Task::of(plan.set(), plan.0.find(&id)?)))
 });
 
 tool!(GetDescendants, "vine_get_descendants", read_only: true, "Names all the tasks that wait on one, however indirectly.", {
@@ -43,17 +44,17 @@ tool!(GetDescendants, "vine_get_descendants", read_only: true, "Names all the ta
 }, |file, bounds| {
     let plan = Opened::of(bounds, &file)?;
     let waiting = Task::list(plan.set(), plan.set().waiting_for(plan.0.find(&id)?));
-    Ok(pretty(waiting.iter().map(|task| json!({"id": task.id, "shortName": task.name})).collect()))
+    pretty(&Vec::from_iter(waiting.into_iter().map(named)))
 });
 
 tool!(NextTasks, "vine_next_tasks", read_only: true, "Says which tasks of a plan can be started or completed, and which refs have to be expanded.", {}, |file, bounds| {
-    Ok(pretty(Opened::of(bounds, &file)?.frontier()))
+    pretty(&Opened::of(bounds, &file)?.frontier())
 });
 
 tool!(GetRefs, "vine_get_refs", read_only: true, "Lists a plan's refs to other plans.", {}, |file, bounds| {
     let plan = Opened::of(bounds, &file)?;
     let refs = plan.nodes().filter(|&id| plan.set().node(id).kind() == Kind::Ref);
-    Ok(pretty(Task::list(plan.set(), refs).into_iter().map(reference).collect()))
+    pretty(&Vec::from_iter(Task::list(plan.set(), refs).into_iter().map(reference)))
 });
 
 /// One valid plan.
@@ -94,20 +95,18 @@ impl Opened {
         )
     }
 
-    fn frontier(&self) -> Value {
+    fn frontier(&self) -> Frontier {
         let frontier = self.set().frontier(Scope {
             plan: Some(self.0.plans().start),
             file_only: true,
         });
-        let listed = |ids, shape: fn(Task) -> Value| {
-            Value::from_iter(Task::list(self.set(), ids).into_iter().map(shape))
-        };
-        json!({
-            "ready_to_start": listed(frontier.ready_to_start, whole),
-            "ready_to_complete": listed(frontier.ready_to_complete, whole),
-            "needs_expansion": listed(frontier.needs_expansion, reference),
-            "progress": frontier.progress,
-        })
+        let tasks = |ids: Vec<NodeId>| Task::list(self.set(), ids).into_iter();
+        Frontier {
+            ready_to_start: tasks(frontier.ready_to_start).map(whole).collect(),
+            ready_to_complete: tasks(frontier.ready_to_complete).map(whole).collect(),
+            needs_expansion: tasks(frontier.needs_expansion).map(reference).collect(),
+            progress: frontier.progress,
+        }
     }
 }
 
@@ -116,7 +115,7 @@ fn list(
     file: &str,
     status: Option<Status>,
     search: Option<String>,
-) -> Result<String> {
+) -> Result<Json> {
     let (client, file) = bounds.plan(file)?;
     let answer = client.ask(&query::List {
         file: Some(file),
@@ -124,21 +123,9 @@ fn list(
         search,
         ..query::List::default()
     })?;
-    Ok(pretty(answer.tasks.into_iter().map(whole).collect()))
+    pretty(&Vec::from_iter(answer.tasks.into_iter().map(whole)))
 }
 
-fn whole(task: Task) -> Value {
-    let mut value = json!(task);
-    if let Some(fields) = value.as_object_mut() {
-        fields.retain(|name, _| !matches!(name.as_str(), "file" | "line" | "annotations"));
-    }
-    value
-}
-
-fn reference(task: Task) -> Value {
-    json!({"id": task.id, "shortName": task.name, "vine": task.uri, "dependencies": task.dependencies})
-}
-
-fn pretty(value: Value) -> String {
-    format!("{value:#}")
+fn pretty(answer: &impl Serialize) -> Result<Json> {
+    Ok(Json::of(answer)?.indented())
 }
