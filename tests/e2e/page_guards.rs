@@ -7,7 +7,7 @@ use std::{
 
 use serde_json::{Value, json};
 
-use crate::harness::*;
+use crate::{harness::*, remote::clones};
 
 const METHODS: &str = "about accept_plan answer_review edit graph list log next plan receipts review revisions run set_status show stats status stop_run swarm undo";
 
@@ -52,6 +52,11 @@ impl Page {
             &headers,
             &params.to_string(),
         )
+    }
+
+    fn answer(&self, method: &str, params: Value) -> Value {
+        let response = self.call(method, params);
+        response.split_once("\r\n\r\n").unwrap().1.parse().unwrap()
     }
 }
 
@@ -161,4 +166,46 @@ fn no_command_is_started_without_leave() {
             .contains("a has landed")
     );
     assert!(repo.path("../ran").exists());
+}
+
+#[test]
+fn a_gate_that_arrives_with_the_remotes_trunk_is_not_started_either() {
+    let [repo, other] = clones(Vcs::Git, &fan(&["a @review(human)"]), "", ["one", "two"]);
+    repo.claim("a").sh("touch a.txt; vine done");
+    let page = Page::open(&repo, "ui");
+    let review = page.answer("review", json!({"file": "plan.vine", "id": "a"}));
+    assert_eq!(review["may_approve"], true);
+
+    let gate = "[[gate]]\nrun = 'touch \"$BASE/ran\"'\non = ['land']\n";
+    other.write("vine.toml", other.read("vine.toml") + gate);
+    other.sh("git commit -qam Gate && git push -q");
+    let approval =
+        json!({"file": "plan.vine", "id": "a", "commit": review["commit"], "verdict": "approve"});
+    let answer = page.call("answer_review", approval);
+    assert!(answer.contains("--allow-run"), "{answer}");
+    assert!(!repo.base.join("ran").exists());
+    assert_eq!(column(&repo.json("land a")["landed"], "id"), ["a"]);
+}
+
+#[test]
+fn an_edit_is_refused_if_a_field_that_it_replaces_has_changed() {
+    let repo = Repo::git().plan(TWO_STEPS);
+    let page = Page::open(&repo, "ui");
+    let rename = |seen: Value| {
+        let operations = json!([{"op": "update", "id": "first", "name": "New"}]);
+        page.call(
+            "edit",
+            json!({"file": "plan.vine", "operations": operations, "seen": [seen]}),
+        )
+    };
+    for seen in [
+        json!({"id": "first", "shortName": "Older"}),
+        json!({"id": "first", "status": "started"}),
+        json!({"id": "first", "decisions": ["One."]}),
+        json!({"id": "gone"}),
+    ] {
+        assert!(rename(seen.clone()).contains("changed meanwhile"), "{seen}");
+    }
+    let as_it_is = repo.json("list -q first")["tasks"][0].take();
+    assert!(rename(as_it_is).starts_with("HTTP/1.1 200"));
 }

@@ -490,6 +490,7 @@ fn work() {
         NoReasonToBlock,
         NoteOfWrongLength { length: 5000 },
         NoWorker,
+        CommandsForbidden,
         Panicked,
         TrunkKeepsMoving {
             trunk: main_branch(),
@@ -949,7 +950,6 @@ fn mcp() {
 fn web() {
     use vined_web::Error::*;
     let samples = [
-        RunningNotAllowed,
         OperationNotOffered,
         NothingToUndo,
         ChangedSinceTheEdit {

@@ -4,6 +4,7 @@
 //! - `driver` acts on them. A batch is a `stack` of commits, which is gated in the queue's own workspace.
 //! - Whatever is out of the ordinary is set aside, and is landed as a `single` task, by way of the task's own workspace.
 //! - Where the trunk is protected, each task goes through `pull_requests` instead.
+//! - [`review`] carries out a person's answer to work that waits.
 //!
 //! It moves the trunk only through `vined-work`, which asks for the proof that the gates have passed.
 
@@ -18,6 +19,7 @@ mod pull_requests;
 mod refresh;
 mod report;
 mod request;
+pub mod review;
 mod selection;
 mod single;
 mod stack;

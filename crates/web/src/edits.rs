@@ -1,10 +1,11 @@
 //! Edits from the page, and undoing them. Neither overwrites what someone else has changed meanwhile.
 
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
 use vined_edit::{Batch, Operation, Target};
 use vined_engine::Task;
-use vined_format::{EditError, Markers, MergeOutcome, Plan, Status, diff, merge};
+use vined_format::{
+    Annotations, Attachment, EditError, Kind, Markers, MergeOutcome, Plan, Status, diff, merge,
+};
 use vined_sys::file;
 
 use crate::{
@@ -19,9 +20,26 @@ use crate::{
 pub(crate) struct Edit {
     file: String,
     operations: Vec<Operation>,
-    /// The fields that the batch replaces, as the page last saw them, each with its task's `id`.
     #[serde(default)]
-    seen: Vec<Map<String, Value>>,
+    seen: Vec<Seen>,
+}
+
+/// The fields of a task that a batch replaces, as the page last saw them.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct Seen {
+    id: String,
+    kind: Option<Kind>,
+    short_name: Option<String>,
+    description: Option<String>,
+    dependencies: Option<Vec<String>>,
+    decisions: Option<Vec<String>>,
+    status: Option<Status>,
+    attachments: Option<Vec<Attachment>>,
+    vine: Option<String>,
+    file: Option<String>,
+    line: Option<u32>,
+    annotations: Option<Annotations>,
 }
 
 #[derive(Deserialize)]
@@ -54,7 +72,7 @@ pub(crate) fn edit(
     let edited = Batch::new(&target, &operations)?.write_if(|plan| {
         before = plan.to_bytes().into();
         seen.iter()
-            .try_for_each(|fields| check_unchanged(plan, &file, fields))
+            .try_for_each(|seen| check_unchanged(plan, &file, seen))
     })?;
     Ok(site
         .history
@@ -98,14 +116,32 @@ pub(crate) fn undo(site: &Site, Undo { step }: Undo) -> Result<()> {
     Ok(())
 }
 
-fn check_unchanged(plan: &Plan, file: &str, seen: &Map<String, Value>) -> Result<(), EditError> {
-    let id = seen.get("id").and_then(Value::as_str).unwrap_or_default();
-    let now = json!(plan.get(id).map(|node| Task::new(file, node)));
-    match seen.iter().all(|(name, value)| now[name] == *value) {
-        true => Ok(()),
-        false => Err(EditError::not_applicable(
-            format!("`{id}` has been changed meanwhile"),
-            "look at it as it is now, and edit it again",
-        )),
+fn check_unchanged(plan: &Plan, file: &str, seen: &Seen) -> Result<(), EditError> {
+    let now = plan.get(&seen.id).map(|node| Task::new(file, node));
+    if now.is_some_and(|task| seen.matches(&task)) {
+        return Ok(());
+    }
+    Err(EditError::not_applicable(
+        format!("`{}` has been changed meanwhile", seen.id),
+        "look at it as it is now, and edit it again",
+    ))
+}
+
+impl Seen {
+    fn matches(&self, task: &Task) -> bool {
+        fn is_same<T: PartialEq>(seen: &Option<T>, now: Option<&T>) -> bool {
+            seen.is_none() || seen.as_ref() == now
+        }
+        is_same(&self.kind, Some(&task.kind))
+            && is_same(&self.short_name, Some(&task.name))
+            && is_same(&self.description, Some(&task.description))
+            && is_same(&self.dependencies, Some(&task.dependencies))
+            && is_same(&self.decisions, Some(&task.decisions))
+            && is_same(&self.status, task.status.as_ref())
+            && is_same(&self.attachments, task.attachments.as_ref())
+            && is_same(&self.vine, task.uri.as_ref())
+            && is_same(&self.file, Some(&task.file))
+            && is_same(&self.line, Some(&task.line))
+            && is_same(&self.annotations, Some(&task.annotations))
     }
 }

@@ -7,7 +7,6 @@ pub(crate) type Result<T, E = Report> = std::result::Result<T, E>;
 pub enum Error {
     CannotListen { port: u16, cause: String },
     CannotServe { cause: String },
-    RunningNotAllowed,
     OperationNotOffered,
     NothingToUndo,
     ChangedSinceTheEdit { file: String },
@@ -26,11 +25,6 @@ impl Explain for Error {
                 Code::Io,
                 format!("cannot listen on port {port}: {cause}"),
                 "choose another `--port`, or none",
-            ),
-            Error::RunningNotAllowed => Report::new(
-                Code::Refused,
-                "this would start a command, which this page may not",
-                "start it with `vine ui --allow-run`, or use the terminal",
             ),
             Error::OperationNotOffered => Report::new(
                 Code::Usage,

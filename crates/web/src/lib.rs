@@ -51,7 +51,11 @@ pub struct Page {
 }
 
 impl Page {
+    /// Without `allow_run`, this process can start no configured command from here on.
     pub fn bind(client: &Client, options: Options) -> Result<Page> {
+        if !options.allow_run {
+            vined_work::forbid_commands();
+        }
         let (client, file) = match &options.file {
             Some(file) => beside(client, file).map(|(client, file)| (client, Some(file)))?,
             // From the root, the names in answers are right as arguments too.

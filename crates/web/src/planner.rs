@@ -37,9 +37,8 @@ pub(crate) struct Acceptance {
 }
 
 pub(crate) fn ask(site: &Site, PlanRequest { goal, file }: PlanRequest) -> Result<Proposed> {
-    if !site.options.allow_run {
-        return Err(Error::RunningNotAllowed.into());
-    }
+    // The planner would be refused anyway, but only after the repository has been copied for it.
+    vined_work::check_commands_allowed()?;
     let mut last = site.proposal.try_lock().ok_or(Error::PlannerIsBusy)?;
     let target = file.map(|file| site.plan(&file)).transpose()?;
     let file = target.map(|target| target.path().to_string_lossy().into_owned());

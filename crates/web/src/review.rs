@@ -3,12 +3,13 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use vined_engine::{
-    Claim, Stage,
+    Claim, TaskRef,
     query::{Receipts, log_tail},
 };
-use vined_store::{ClaimRecord, Receipt};
+use vined_queue::review::{self, Answered, ReviewAction, WaitingWork};
+use vined_store::Receipt;
 use vined_vcs::CommitId;
-use vined_work::{Project, Release, claim::release_claim};
+use vined_work::Project;
 
 use crate::{
     Error,
@@ -54,17 +55,10 @@ pub(crate) struct Answer {
     verdict: ReviewAction,
 }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum ReviewAction {
-    Approve,
-    SendBack(String),
-    Release,
-}
-
 pub(crate) fn look(site: &Site, Request { file, id }: Request) -> Result<Review> {
     let project = &Project::open(&site.client)?;
-    let (claim, commit) = waiting(project, &file, &id)?;
+    let waiting = WaitingWork::of(project, &TaskRef::new(&file, &id))?;
+    let WaitingWork { claim, commit } = waiting.ok_or(Error::NoWorkWaits { id })?;
     let context = project.home().context();
     let base = context
         .commits()?
@@ -96,7 +90,7 @@ pub(crate) fn look(site: &Site, Request { file, id }: Request) -> Result<Review>
         patches: patches(context.objects()?, base, commit)?,
         gates,
         receipts,
-        may_approve: may_land(site, project)?,
+        may_approve: ReviewAction::Approve.is_allowed(project)?,
     })
 }
 
@@ -111,69 +105,16 @@ pub(crate) fn answer(
     }: Answer,
 ) -> Result<String> {
     let project = &Project::open(&site.client)?;
-    let (claim, work) = waiting(project, &file, &id)?;
-    if work != commit {
-        return Err(Error::WorkHasChanged { id }.into());
+    let task = TaskRef::new(&file, &id);
+    match review::answer(project, &task, commit, &verdict)? {
+        Answered::NothingWaits => Err(Error::NoWorkWaits { id }.into()),
+        Answered::WorkHasChanged => Err(Error::WorkHasChanged { id }.into()),
+        Answered::Landed => Ok(format!("{id} has landed.")),
+        Answered::NotLanded { reason } => {
+            let reason = reason.as_deref().unwrap_or("it still waits");
+            Ok(format!("{id} has not landed yet: {reason}"))
+        }
+        Answered::SentBack => Ok(format!("{id} is sent back with your note.")),
+        Answered::Released => Ok(format!("{id} is released, and its work is kept.")),
     }
-    Ok(match verdict {
-        ReviewAction::Approve if !may_land(site, project)? => {
-            return Err(Error::RunningNotAllowed.into());
-        }
-        ReviewAction::SendBack(_) | ReviewAction::Release if !may_release(site, project)? => {
-            return Err(Error::RunningNotAllowed.into());
-        }
-        ReviewAction::Approve => {
-            let task = claim.task().to_string();
-            let landing = vined_queue::land(project, Some(&task), Some(&commit.to_string()))?;
-            landing.error.map_or(Ok(()), Err)?;
-            let stopped = [
-                landing.submitted,
-                landing.conflicted,
-                landing.held,
-                landing.waiting,
-                landing.released,
-                landing.awaiting_review,
-            ]
-            .concat();
-            match stopped.into_iter().next() {
-                Some(claim) => format!(
-                    "{id} has not landed yet: {}",
-                    claim.reason.as_deref().unwrap_or("it still waits")
-                ),
-                None => format!("{id} has landed."),
-            }
-        }
-        ReviewAction::SendBack(note) => {
-            vined_work::send_back(project, &claim, &note)?;
-            format!("{id} is sent back with your note.")
-        }
-        ReviewAction::Release => {
-            release_claim(project, &claim, &Release::default())?;
-            format!("{id} is released, and its work is kept.")
-        }
-    })
-}
-
-fn waiting(project: &Project, file: &str, id: &str) -> Result<(ClaimRecord, CommitId)> {
-    let is_it = |claim: &ClaimRecord| claim.task().file == file && claim.task().id == id;
-    let claim = project.store().live()?.into_iter().find(is_it);
-    let work = claim.as_ref().and_then(|claim| claim.phase().queued_work());
-    Ok(claim
-        .zip(work.map(|work| work.commit))
-        .ok_or_else(|| Error::NoWorkWaits { id: id.into() })?)
-}
-
-/// Without leave to run commands, only a landing that starts none of the project's is allowed.
-fn may_land(site: &Site, project: &Project) -> Result<bool> {
-    let policy = project.trunk().policy_at(&project.trunk().current()?)?;
-    let has_commands = !policy.gates_on(Stage::Land).is_empty()
-        || policy.workspace.setup.is_some()
-        || policy.workspace.teardown.is_some();
-    Ok(site.options.allow_run || !has_commands)
-}
-
-/// A workspace with no work in it is removed when its claim ends, and `teardown` runs before that.
-fn may_release(site: &Site, project: &Project) -> Result<bool> {
-    let policy = project.trunk().policy_at(&project.trunk().current()?)?;
-    Ok(site.options.allow_run || policy.workspace.teardown.is_none())
 }

@@ -2,8 +2,7 @@
 
 use std::{env, num::NonZeroU16};
 
-use serde::Deserialize;
-use serde_json::Value;
+use serde::{Deserialize, de::IgnoredAny};
 use vined_sys::{Cancellation, Channel, Ending, Observer, Process};
 
 use crate::{Error, error::Result, site::Site};
@@ -16,15 +15,34 @@ pub(crate) struct Request {
     budget: Option<f64>,
 }
 
+/// What the page tells of a `RunReport`.
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum RunEnd {
+    Failed {
+        error: Failure,
+    },
+    Over {
+        landed: Vec<IgnoredAny>,
+        blocked: Vec<IgnoredAny>,
+        claims: Vec<IgnoredAny>,
+    },
+}
+
+#[derive(Deserialize)]
+struct Failure {
+    message: String,
+    hint: String,
+}
+
 /// Collects what the run answers at its end.
 #[derive(Default)]
 struct Answer(Vec<u8>);
 
 /// Returns how it went, in a sentence, once the run is over. The workers are those of the trunk's settings.
 pub(crate) fn run(site: &Site, Request { jobs, budget }: Request) -> Result<String> {
-    if !site.options.allow_run {
-        return Err(Error::RunningNotAllowed.into());
-    }
+    // The other process would know nothing of this one's limits.
+    vined_work::check_commands_allowed()?;
     let program = env::current_exe().map_err(vined_sys::Error::io("find", "vine"))?;
     let stop = Cancellation::interrupt().child();
     match &mut *site.run.lock() {
@@ -43,19 +61,24 @@ pub(crate) fn run(site: &Site, Request { jobs, budget }: Request) -> Result<Stri
         return Ok("The run is stopped, and the work so far is kept.".into());
     }
     let exit = exit?;
-    let answer: Value = serde_json::from_slice(&answer.0).unwrap_or_default();
-    if let [Some(cause), Some(hint)] =
-        ["message", "hint"].map(|field| answer["error"][field].as_str().map(str::to_owned))
-    {
-        return Err(Error::RunFailed { cause, hint }.into());
+    match serde_json::from_slice(&answer.0) {
+        Ok(RunEnd::Failed { error }) => Err(Error::RunFailed {
+            cause: error.message,
+            hint: error.hint,
+        }
+        .into()),
+        Ok(RunEnd::Over {
+            landed,
+            blocked,
+            claims,
+        }) => Ok(format!(
+            "The run is over, with {} landed, {} blocked and {} waiting.",
+            landed.len(),
+            blocked.len(),
+            claims.len()
+        )),
+        Err(_) => Ok(format!("The run {exit}.")),
     }
-    let count = |list: &str| answer[list].as_array().map(Vec::len);
-    Ok(match ["landed", "blocked", "claims"].map(count) {
-        [Some(landed), Some(blocked), Some(waiting)] => format!(
-            "The run is over, with {landed} landed, {blocked} blocked and {waiting} waiting."
-        ),
-        _ => format!("The run {exit}."),
-    })
 }
 
 pub(crate) fn stop(site: &Site) {
@@ -75,5 +98,34 @@ impl Observer for Answer {
 
     fn how_to_end_it(&self) -> Ending {
         Ending::Interrupt
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use vined_swarm::RunReport;
+
+    use super::RunEnd;
+
+    fn read_back(report: &RunReport) -> RunEnd {
+        serde_json::from_slice(&serde_json::to_vec(report).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_runs_report_can_be_read_back() {
+        assert!(matches!(
+            read_back(&RunReport::default()),
+            RunEnd::Over { .. }
+        ));
+    }
+
+    #[test]
+    fn an_error_in_it_comes_first() {
+        let error = Some(vined_work::Error::NoWorker.into());
+        let report = RunReport {
+            error,
+            ..RunReport::default()
+        };
+        assert!(matches!(read_back(&report), RunEnd::Failed { .. }));
     }
 }

@@ -24,6 +24,8 @@ pub enum Error {
         length: usize,
     },
     NoWorker,
+    /// This process is a page that was started without `--allow-run`.
+    CommandsForbidden,
 
     NoClaim {
         owner: String,
@@ -209,6 +211,11 @@ Error::NoReasonToBlock => Report::new(
                 Code::Usage,
                 "a blocked task needs a reason",
                 "say what it waits for",
+            ),
+            Error::CommandsForbidden => Report::new(
+                Code::Refused,
+                "this would start a command, which this page may not",
+                "start it with `vine ui --allow-run`, or use the terminal",
             ),
             Error::NoWorker => Report::new(
                 Code::Usage,

@@ -55,5 +55,5 @@ pub use self::{
     rejection::{Rejection, StepError, Unbatchable},
     settings::{LocalSettings, TeamPolicy},
     store::{ClaimStore, landing_receipt},
-    workspace::{RUN_VARIABLE, register_of_runs},
+    workspace::{RUN_VARIABLE, check_commands_allowed, forbid_commands, register_of_runs},
 };

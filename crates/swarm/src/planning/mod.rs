@@ -176,7 +176,7 @@ impl Proposal {
         let mut supervisor = Supervisor::new(log, root, &worker.settings, &prompt)?;
         let exit = project
             .commands()
-            .confine(process)
+            .confine(process)?
             .timeout(request.timeout)
             .observe(&mut supervisor)?;
         project.cancellation().check()?;

@@ -1,17 +1,34 @@
 //! Running the commands that users configure: workers, gates, `setup` and `teardown`.
 
-use std::path::PathBuf;
+use std::{
+    path::PathBuf,
+    sync::atomic::{AtomicBool, Ordering},
+};
 
 use vined_engine::query::log_tail;
 use vined_sys::{Cancellation, Exit, Process, Register, SetUp, Token};
 
 use super::{logs::Logs, slots::Slots, target::RunTarget};
-use crate::{Result, owner_name};
+use crate::{Error, Result, owner_name};
 
 /// Set for every process that a run starts, to a token of that run.
 pub const RUN_VARIABLE: &str = "VINE_RUN";
 /// How many lines of a failed command's output its error repeats.
 const LINES_SHOWN: usize = 20;
+
+static ARE_COMMANDS_FORBIDDEN: AtomicBool = AtomicBool::new(false);
+
+/// Keeps this process from starting any command that users configure, whichever project it opens later.
+pub fn forbid_commands() {
+    ARE_COMMANDS_FORBIDDEN.store(true, Ordering::Relaxed);
+}
+
+pub fn check_commands_allowed() -> Result<()> {
+    if ARE_COMMANDS_FORBIDDEN.load(Ordering::Relaxed) {
+        return Err(Error::CommandsForbidden);
+    }
+    Ok(())
+}
 
 #[derive(Clone)]
 pub struct Commands {
@@ -86,22 +103,23 @@ impl Commands {
             .env("VINE_TASKS", tasks.join("\n"))
             .env("VINE_AGENT", owner)
             .env("VINE_SLOT", self.slots.of(target.root())?.to_string());
-        Ok(self.confine(process.started_for(&target.jobs())))
+        self.confine(process.started_for(&target.jobs()))
     }
 
     /// What holds for every command that users configure, even one that runs for no task.
-    pub fn confine(&self, process: Process) -> Process {
+    pub fn confine(&self, process: Process) -> Result<Process> {
+        check_commands_allowed()?;
         let folder = process.folder().to_owned();
         let process = process
             .env("PWD", folder)
             .env_remove(&self.withheld)
             .cancelled_by(&self.cancellation);
-        match &self.run {
+        Ok(match &self.run {
             Some((token, register)) => process
                 .env(RUN_VARIABLE, token.as_str())
                 .entered_in(register),
             None => process,
-        }
+        })
     }
 }
 

@@ -28,7 +28,7 @@ pub(crate) use self::{
     slots::Slots,
 };
 pub use self::{
-    commands::{RUN_VARIABLE, register_of_runs},
+    commands::{RUN_VARIABLE, check_commands_allowed, forbid_commands, register_of_runs},
     contents::{Work, differ_only_in_statuses, is_plan},
     fingerprint::Fingerprint,
     folders::ClaimWorkspace,
