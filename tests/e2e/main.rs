@@ -12,6 +12,7 @@ mod commit_hooks;
 mod daemon;
 mod docs;
 mod edit;
+mod edit_answers;
 mod editor;
 mod environments;
 mod export;

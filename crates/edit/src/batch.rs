@@ -9,6 +9,7 @@ use vined_format::{Draft, EditError, NodeId, Plan, PlanSet, Progress, Scope};
 
 use crate::{
     Error, Result,
+    affected_claims::{after_edit, claims_on},
     made_ready::made_ready,
     operation::{Operation, common_subject},
     session::Session,
@@ -124,7 +125,10 @@ impl<'a> Batch<'a> {
                 .iter()
                 .try_for_each(|step| step.apply(session, !claimed.is_empty()))
         };
+        let mut claims = Vec::new();
         let approve = |edited: &Edited| {
+            claims = claims_on(target.client, &edited.changes);
+            claims.retain(|claim| !claimed.contains(&claim.task()));
             if must_create && !edited.created.contains(&target.file) {
                 return Err(Error::CreatedPlanExists {
                     file: target.file.clone(),
@@ -143,6 +147,7 @@ impl<'a> Batch<'a> {
         Ok(Edited {
             task: subject.map(|node| Task::new(&edited.file, node)),
             ready: made_ready(target, &edited),
+            affected_claims: after_edit(target.client, claims),
             ..edited
         })
     }

@@ -5,6 +5,7 @@
 //! - A [`Batch`] is a list of operations, of which all are applied or none.
 
 mod addition;
+mod affected_claims;
 mod batch;
 mod claims;
 mod error;
@@ -15,6 +16,7 @@ mod session;
 mod target;
 
 pub use addition::{Addition, AdditionKind};
+pub use affected_claims::AffectedClaim;
 pub use batch::{Applied, Batch};
 pub use claims::end_finished_claims;
 pub use error::{Error, Result};

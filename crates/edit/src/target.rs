@@ -16,7 +16,7 @@ use vined_engine::{
 use vined_format::{ChangeKind, EditError, Field, Plan, Status, diff, path};
 use vined_sys::file::{LockedFile, create_new};
 
-use crate::{Error, Result, session::Session};
+use crate::{AffectedClaim, Error, Result, session::Session};
 
 /// Above this size, journalling a plan takes long enough that an edit does not wait for it.
 const PROMPTLY_JOURNALLED_BYTES: usize = 256 << 10;
@@ -40,8 +40,18 @@ pub struct Edited {
     pub ready: Vec<Task>,
     /// The files that were made.
     pub created: Vec<String>,
+    pub affected_claims: Vec<AffectedClaim>,
     #[serde(skip)]
     pub plan: Arc<Plan>,
+}
+
+impl Edited {
+    /// One for each affected claim that is someone else's.
+    pub fn claim_warnings(&self, is_caller: impl Fn(&str) -> bool) -> Vec<String> {
+        let claims = self.affected_claims.iter();
+        let others = claims.filter(|affected| !is_caller(&affected.claim.owner));
+        others.map(ToString::to_string).collect()
+    }
 }
 
 impl<'c> Target<'c> {
@@ -169,7 +179,7 @@ impl<'c> Target<'c> {
         &self,
         blank: Option<&Plan>,
         mut change: impl FnMut(&mut Session<'_>) -> Result<(), EditError>,
-        approve: impl Fn(&Edited) -> Result<()>,
+        mut approve: impl FnMut(&Edited) -> Result<()>,
     ) -> Result<Edited> {
         let refused = |cause: EditError| Error::refused(&self.file, &cause);
         loop {
@@ -208,6 +218,7 @@ impl<'c> Target<'c> {
                 changes,
                 task: None,
                 ready: Vec::new(),
+                affected_claims: Vec::new(),
                 created: created.cloned().collect(),
                 plan,
             };

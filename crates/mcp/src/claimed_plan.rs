@@ -20,6 +20,11 @@ impl Owners {
         owners.insert(owner.into());
     }
 
+    /// Whether `owner` is the caller, who may have `stated` a name in this call.
+    pub(crate) fn is_caller(&self, owner: &str, stated: Option<&str>) -> bool {
+        owner == vined_work::owner_name(stated) || (stated.is_none() && self.contains(owner))
+    }
+
     fn contains(&self, owner: &str) -> bool {
         let owners = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         owners.contains(owner)
@@ -38,10 +43,7 @@ pub(crate) fn note_on_write(
     session: &Owners,
 ) -> Option<String> {
     let root = &client.workspace().ok()?.root;
-    let writer = vined_work::owner_name(stated_owner);
-    let is_writers = |claim: &Claim| {
-        claim.owner == writer || (stated_owner.is_none() && session.contains(&claim.owner))
-    };
+    let is_writers = |claim: &Claim| session.is_caller(&claim.owner, stated_owner);
     let mut claims = current_claims(&client.context()).ok()?;
     claims.retain(|claim| !claim.remote && claim.state != ClaimState::Done && is_writers(claim));
     let is_here = |claim: &Claim| Path::new(&claim.workspace) == root;

@@ -129,7 +129,10 @@ impl Tool for Write {
             claimed: mem::take(&mut applied.claimed),
         };
         let answer = Json::of(&applied)?.with_detailed(&claimed)?;
-        Ok(answer.with_omitted(omitted).into())
+        let mut reply = Reply::from(answer.with_omitted(omitted));
+        let is_caller = |owner: &str| bounds.owners.is_caller(owner, self.owner.as_deref());
+        reply.notes = applied.edited.claim_warnings(is_caller);
+        Ok(reply)
     }
 }
 

@@ -27,7 +27,9 @@ export function remember(undo, summary) {
  * @param {Partial<Task>[]} seen the fields that it replaces, as they were shown; it is refused if they have changed since
  */
 export async function edit(file, summary, operations, seen = []) {
-  remember(await ask("edit", { file, operations, seen }), summary);
+  const { step, warnings } = await ask("edit", { file, operations, seen });
+  remember({ step }, summary);
+  if (warnings.length > 0) notify(`${summary} Warning: ${warnings.join("; ")}.`);
 }
 
 export async function undo() {

@@ -1,6 +1,7 @@
 //! Edits from the page, and undoing them. Neither overwrites what someone else has changed meanwhile.
 
-use serde::Deserialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use vined_edit::{Batch, Operation, Target};
 use vined_engine::Task;
 use vined_format::{
@@ -42,6 +43,14 @@ struct Seen {
     annotations: Option<Annotations>,
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct EditAnswer {
+    #[serde(flatten)]
+    undo: Undo,
+    /// Of the claims of other people that the edit affects.
+    warnings: Vec<String>,
+}
+
 #[derive(Deserialize)]
 pub(crate) struct SetStatus {
     file: String,
@@ -56,7 +65,7 @@ pub(crate) fn edit(
         operations,
         seen,
     }: Edit,
-) -> Result<Undo> {
+) -> Result<EditAnswer> {
     // The others take claims or write further files.
     let is_plain = |operation: &Operation| {
         !matches!(
@@ -74,10 +83,11 @@ pub(crate) fn edit(
         seen.iter()
             .try_for_each(|seen| check_unchanged(plan, &file, seen))
     })?;
-    Ok(site
-        .history
-        .lock()
-        .add(file, before, edited.plan.to_bytes().into()))
+    let after = edited.plan.to_bytes().into();
+    Ok(EditAnswer {
+        undo: site.history.lock().add(file, before, after),
+        warnings: edited.claim_warnings(|owner| owner == vined_work::owner_name(None)),
+    })
 }
 
 pub(crate) fn set_status(

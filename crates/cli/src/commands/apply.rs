@@ -35,5 +35,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         &operations,
         args.owner.owner.as_deref(),
     )?;
-    ui.result(&applied, |ui, applied| ui.edited(&applied.edited))
+    ui.result(&applied, |ui, applied| {
+        ui.edited_by(&applied.edited, args.owner.owner.as_deref())
+    })
 }

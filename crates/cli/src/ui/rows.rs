@@ -163,6 +163,11 @@ pub(crate) fn short_id(commit: &impl ToString, change_id: Option<&ChangeId>) -> 
 
 impl Ui {
     pub(crate) fn edited(&mut self, edited: &Edited) {
+        self.edited_by(edited, None);
+    }
+
+    /// `caller` is who the user has said they are.
+    pub(crate) fn edited_by(&mut self, edited: &Edited, caller: Option<&str>) {
         edited
             .created
             .iter()
@@ -172,6 +177,9 @@ impl Ui {
             false => self.table(&edited.changes.iter().map(change).collect()),
         }
         self.now_ready(&edited.ready);
+        for warning in edited.claim_warnings(|owner| owner == vined_work::owner_name(caller)) {
+            self.warn(&warning);
+        }
     }
 
     pub(crate) fn now_ready(&mut self, ready: &[Task]) {

@@ -1,7 +1,7 @@
 use vined_edit::{Addition, AdditionKind, Operation, Target};
 use vined_format::{Annotations, Status};
 
-use crate::{bounds::Bounds, error::Result, tools::expand};
+use crate::{bounds::Bounds, error::Result, reply::Reply, tools::expand};
 
 tool!(AddTask, "vine_add_task", read_only: false, "Adds a task. The root depends on it.", {
     id: String,
@@ -117,8 +117,10 @@ fn add(bounds: &Bounds, file: &str, id: &str, addition: &Addition) -> Result<()>
     Ok(())
 }
 
-fn apply(bounds: &Bounds, file: &str, operation: Operation, said: String) -> Result<String> {
+fn apply(bounds: &Bounds, file: &str, operation: Operation, said: String) -> Result<Reply> {
     let (client, file) = bounds.plan(file)?;
-    Target::file(&client, &file)?.apply(&[operation])?;
-    Ok(said)
+    let edited = Target::file(&client, &file)?.apply(&[operation])?;
+    let mut reply = Reply::from(said);
+    reply.notes = edited.claim_warnings(|owner| bounds.owners.is_caller(owner, None));
+    Ok(reply)
 }
