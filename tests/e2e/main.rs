@@ -32,6 +32,7 @@ mod losses;
 mod mcp;
 mod mcp_options;
 mod misbehaviour;
+mod misspelled_gates;
 mod notes;
 mod page_guards;
 mod pictures;

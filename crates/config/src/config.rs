@@ -150,9 +150,9 @@ impl Config {
         let mut warnings =
             Vec::from_iter(read.doubt.map(|doubt| format!("{} {doubt}", Config::FILE)));
         let mut misspelled_gate = None;
-        let mut unknown = |key: serde_ignored::Path<'_>| {
-            let key = key.to_string();
-            if ["gate", "gates"].contains(&key.to_lowercase().as_str()) {
+        let mut unknown = |path: serde_ignored::Path<'_>| {
+            let key = path.to_string();
+            if crate::lost_gates::is_meant_as_gate(&text, &path) {
                 misspelled_gate = Some(key.clone());
             }
             warnings.push(format!(
@@ -185,8 +185,9 @@ impl Config {
         let Some(key) = self.misspelled_gate else {
             return Ok(self);
         };
-        let cause =
-            format!("`{key}` is not a known key, so its gates would not run; write `[[gate]]`");
+        let cause = format!(
+            "`{key}` is not a known key, so its gates would not run; write `[[gate]]`, or remove it"
+        );
         Err(ConfigError { line: None, cause }.into())
     }
 

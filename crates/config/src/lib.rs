@@ -8,6 +8,7 @@ mod forge;
 mod forms;
 mod gate;
 mod link_pattern;
+mod lost_gates;
 mod stage;
 mod subject;
 mod template;

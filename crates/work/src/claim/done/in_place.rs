@@ -64,6 +64,7 @@ impl Finishing<'_> {
             Err(Error::Engine(vined_engine::Error::NoTrunk { name: None, .. })) => {}
             trunk => return self.gates_of(&trunk?),
         }
+        Config::read(&self.place.workspace.root)?.with_all_its_gates::<vined_engine::Error>()?;
         let mut gates = committed.gates_on(Stage::Done);
         let mut on_disk = self.project.settings.without_trunk.gates_on(Stage::Done);
         on_disk.retain(|gate| !gates.contains(gate));
