@@ -6,6 +6,7 @@ mod harness;
 mod agents;
 mod approval;
 mod architecture;
+mod arguments;
 mod ask;
 mod checkout;
 mod commit_hooks;

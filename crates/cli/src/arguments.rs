@@ -1,10 +1,10 @@
 //! The options that all commands take.
 
-use std::path::PathBuf;
+use std::{ffi::OsString, path::PathBuf};
 
-use clap::{Parser, builder::FalseyValueParser};
+use clap::{CommandFactory, FromArgMatches, Parser, builder::FalseyValueParser};
 
-use crate::commands::Command;
+use crate::{commands::Command, flag_values};
 
 /// Task graphs in plain text, kept in step with git and jj.
 #[derive(Parser)]
@@ -26,4 +26,25 @@ pub(crate) struct Cli {
     /// Answer in this process, without the daemon
     #[arg(long, global = true, env = "VINE_NO_DAEMON", hide_env_values = true, value_parser = FalseyValueParser::new(), help_heading = "Global options")]
     pub(crate) no_daemon: bool,
+}
+
+impl Cli {
+    pub(crate) fn read(arguments: &[OsString]) -> Result<Cli, clap::Error> {
+        Cli::read_with(Cli::command(), arguments)
+    }
+
+    /// `interface` is this type's own command, perhaps with another help text.
+    pub(crate) fn read_with(
+        mut interface: clap::Command,
+        arguments: &[OsString],
+    ) -> Result<Cli, clap::Error> {
+        let mut matches = interface.try_get_matches_from_mut(arguments)?;
+        let chosen = matches
+            .subcommand_name()
+            .and_then(|name| interface.find_subcommand_mut(name));
+        if let Some(command) = chosen {
+            flag_values::check(command, arguments)?;
+        }
+        Cli::from_arg_matches_mut(&mut matches)
+    }
 }

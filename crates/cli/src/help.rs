@@ -85,7 +85,7 @@ pub fn command() -> clap::Command {
 
 /// Prints the help that was asked for, or what is wrong with the arguments.
 pub(crate) fn explain(arguments: &[OsString]) -> ExitCode {
-    let Err(error) = command().try_get_matches_from(arguments) else {
+    let Err(error) = Cli::read_with(command(), arguments) else {
         return ExitCode::from(2);
     };
     if error.use_stderr()

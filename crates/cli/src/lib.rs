@@ -3,12 +3,12 @@
 mod arguments;
 mod commands;
 mod error;
+mod flag_values;
 mod help;
 mod ui;
 
 use std::{env, ffi::OsString, process::ExitCode, sync::Arc};
 
-use clap::Parser;
 use tracing_subscriber::filter::LevelFilter;
 use vined_client::{Client, Mode};
 
@@ -25,7 +25,7 @@ pub use self::help::command;
 
 pub fn main() -> ExitCode {
     let arguments: Vec<OsString> = env::args_os().collect();
-    let cli = match Cli::try_parse_from(&arguments) {
+    let cli = match Cli::read(&arguments) {
         Ok(cli) => cli,
         Err(_) => return help::explain(&arguments),
     };
