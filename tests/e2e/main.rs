@@ -29,6 +29,7 @@ mod jj_beside;
 mod kept_work;
 mod landing;
 mod late_changes;
+mod listing;
 mod losses;
 mod mcp;
 mod mcp_options;

@@ -25,7 +25,7 @@ pub(crate) struct Read {
     id: Option<String>,
     /// For list: only tasks with this status.
     status: Option<Status>,
-    /// For search and list: text to find in ids, names and descriptions, in any case.
+    /// For search and list: text to find in ids, names, descriptions and decisions, in any case.
     query: Option<String>,
     /// At most this many tasks. A second block of text says if some were cut.
     limit: Option<usize>,

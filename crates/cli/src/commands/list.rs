@@ -9,14 +9,19 @@ use crate::{
 };
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  vine list plan.vine -s started -q payments")]
+#[command(
+    after_help = "Examples:\n  vine list --open\n  vine list plan.vine -s started -q payments"
+)]
 pub(crate) struct Args {
     /// Only this plan's own nodes
     file: Option<String>,
     /// Only tasks with this status
     #[arg(long, short, value_parser = options::status(), ignore_case = true)]
     status: Option<Status>,
-    /// Only those with this in their id, name or description, in any case
+    /// Hide what is in review or complete
+    #[arg(long)]
+    open: bool,
+    /// Only those with this in their id, name, description or decisions, in any case
     #[arg(long, short = 'q', value_name = "TEXT", allow_hyphen_values = true)]
     search: Option<String>,
     /// At most this many
@@ -32,6 +37,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let Args {
         file,
         status,
+        open,
         search,
         limit,
         at,
@@ -42,6 +48,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         &List {
             file,
             status,
+            open,
             search,
             limit,
             at: at.at,

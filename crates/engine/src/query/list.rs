@@ -1,5 +1,5 @@
 use serde::{Deserialize, Serialize};
-use vined_format::{Node, Status};
+use vined_format::{Kind, Node, NodeId, PlanSet, Status};
 
 use super::{Query, filter::Filter};
 use crate::{Context, Problem, Result, Task};
@@ -10,7 +10,9 @@ use crate::{Context, Problem, Result, Task};
 pub struct List {
     pub file: Option<String>,
     pub status: Option<Status>,
-    /// Matches id, name or description, in any case.
+    /// Leaves out what is in review or complete.
+    pub open: bool,
+    /// Matches id, name, description or a decision, in any case.
     #[serde(alias = "query")]
     pub search: Option<String>,
     pub limit: Option<usize>,
@@ -40,14 +42,22 @@ impl Query for List {
         let set = selection.set();
         let search = self.search.as_deref().map(str::to_lowercase);
         let mentions = |node: Node<'_>, text: &str| {
-            [node.id(), node.name(), &node.description()]
-                .iter()
+            let description = node.description();
+            [node.id(), node.name(), &description]
+                .into_iter()
+                .chain(node.decisions())
                 .any(|field| field.to_lowercase().contains(text))
         };
         let mut found = selection
             .plans()
             .filter(|&plan| set.is_valid(plan))
-            .flat_map(|plan| set.node_ids(plan))
+            .flat_map(|plan| {
+                if self.open {
+                    open_nodes(set, plan)
+                } else {
+                    set.node_ids(plan).collect()
+                }
+            })
             .filter(|&id| {
                 let node = set.node(id);
                 self.status
@@ -62,4 +72,24 @@ impl Query for List {
             plan_count: selection.plans().len(),
         })
     }
+}
+
+/// A ref is finished with its plan's root, and a connective with its dependencies.
+fn open_nodes(set: &PlanSet, plan: usize) -> Vec<NodeId> {
+    let mut is_finished = vec![false; set.plan(plan).nodes().len()];
+    for node in set.plan(plan).nodes_bottom_up() {
+        let id = NodeId {
+            plan,
+            node: node.index(),
+        };
+        let mut needed = node.dependencies();
+        is_finished[id.node] = match node.kind() {
+            Kind::AnyOf => needed.any(|other| is_finished[other.index()]),
+            Kind::AllOf => needed.all(|other| is_finished[other.index()]),
+            Kind::Task | Kind::Ref => set.status(id).is_some_and(Status::is_satisfied),
+        };
+    }
+    set.node_ids(plan)
+        .filter(|id| !is_finished[id.node])
+        .collect()
 }
