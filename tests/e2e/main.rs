@@ -24,6 +24,7 @@ mod guards;
 mod history;
 mod hooks;
 mod import;
+mod init;
 mod jj;
 mod jj_beside;
 mod kept_work;

@@ -8,7 +8,7 @@ use vined_sys::file;
 use vined_vcs::{Vcs, Workspace};
 
 use crate::{
-    Error, Result, agents,
+    Error, Result, agents, fixtures,
     hooks::{self, Installation},
     lines::append_once,
 };
@@ -29,7 +29,9 @@ const JJ_TOOL: [(&str, &str); 3] = [
 
 pub fn init(client: &Client, for_agents: bool) -> Result<Installation> {
     let workspace = client.workspace()?;
-    let has_plans = !client.context().snapshot()?.set.indices().is_empty();
+    let context = client.context();
+    let set = &context.snapshot()?.set;
+    let plans: Vec<&str> = set.indices().map(|plan| set.path(plan)).collect();
     let mut done = hooks::install(workspace)?;
     let mut step =
         |changed: bool, what: &str| done.changed.extend(changed.then(|| what.to_owned()));
@@ -45,9 +47,10 @@ pub fn init(client: &Client, for_agents: bool) -> Result<Installation> {
             "set jj's merge tool: `jj resolve --tool vine`",
         );
     }
-    if !has_plans {
+    if plans.is_empty() {
         step(create_first_plan(&workspace.root)?, "created plan.vine");
     }
+    done.notes.extend(fixtures::advice(&plans));
     if for_agents {
         agents::set_up(&workspace.root, &mut done)?;
     }

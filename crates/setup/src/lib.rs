@@ -7,6 +7,7 @@
 pub mod agents;
 pub mod doctor;
 mod error;
+mod fixtures;
 pub mod hooks;
 pub mod init;
 mod lines;
