@@ -3,6 +3,7 @@
 mod forge;
 mod harness;
 
+mod adding;
 mod agents;
 mod approval;
 mod architecture;

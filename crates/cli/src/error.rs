@@ -12,6 +12,7 @@ pub enum Error {
     UnknownStatus { word: String },
     StatusOutOfOrder { word: String },
     FileAfterTask,
+    TaskNameMissing { file: String },
     StdinAmongFiles,
     MessageFileMissing,
     NoCurrentFolder { cause: String },
@@ -46,6 +47,11 @@ impl Explain for Error {
             Error::FileAfterTask => {
                 Report::new(Code::Usage, "the FILE was given after the TASK", ORDER)
             }
+            Error::TaskNameMissing { file } => Report::new(
+                Code::Usage,
+                format!("`{file}` reads as a plan, so the task has no name"),
+                "give one with `--name`, or if this is the name, give the plan with `--file`",
+            ),
             Error::StdinAmongFiles => Report::new(
                 Code::Usage,
                 "`-` cannot go with other files",

@@ -412,6 +412,10 @@ fn edits() {
     let samples = [
         Engine(vined_engine::Error::WorkspaceRemoved),
         NoFileName { text: "..".into() },
+        NoDefaultPlan { plans: Vec::new() },
+        NoDefaultPlan {
+            plans: vec![plan(), "web.vine".into()],
+        },
         NewPlanExists { file: plan() },
         CreatedPlanExists { file: plan() },
         RefLeadsBack {
@@ -871,6 +875,7 @@ fn command_line() {
         },
         StatusOutOfOrder { word: "pay".into() },
         FileAfterTask,
+        TaskNameMissing { file: plan() },
         StdinAmongFiles,
         MessageFileMissing,
         NoCurrentFolder {

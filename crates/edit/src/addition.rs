@@ -1,8 +1,10 @@
 //! Adding one node, for callers that need not know the plan's root or whether the plan exists.
 
-use vined_format::{Annotations, Status};
+use std::collections::HashSet;
 
-use crate::{Batch, Edited, Operation, Result, Target};
+use vined_format::{Annotations, Plan, Status};
+
+use crate::{Batch, Edited, Operation, Result, Target, new_id::id_for};
 
 /// A node to add, apart from its id.
 #[derive(Clone, Debug)]
@@ -31,6 +33,32 @@ impl Addition {
         Batch::new(target, &self.operations(id))?
             .or_create()?
             .write()
+    }
+
+    /// The same, with an id made from the name. No plan of the workspace has it yet, so it names the task on its own.
+    pub fn write_with_new_id(&self, target: &Target<'_>) -> Result<Edited> {
+        let mut taken = HashSet::new();
+        // Outside a repository, only the plan itself counts.
+        if let Ok(snapshot) = target.client.context().snapshot() {
+            for plan in snapshot.set.indices() {
+                taken.extend(lower_case_ids(snapshot.set.plan(plan)));
+            }
+        }
+        loop {
+            let id = id_for(&self.name, |id| taken.contains(id));
+            let operations = self.operations(&id);
+            let mut has_lost_race = false;
+            let written = Batch::new(target, &operations)?
+                .or_create()?
+                .write_if(|plan| {
+                    has_lost_race = plan.get(&id).is_some();
+                    taken.extend(lower_case_ids(plan));
+                    Ok(())
+                });
+            if !has_lost_race {
+                return written;
+            }
+        }
     }
 
     fn operations(&self, id: &str) -> Vec<Operation> {
@@ -69,4 +97,8 @@ impl Addition {
             vec![add]
         }
     }
+}
+
+fn lower_case_ids(plan: &Plan) -> impl Iterator<Item = String> {
+    plan.nodes().map(|node| node.id().to_ascii_lowercase())
 }

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use vined_engine::{Code, Explain, Report};
+use vined_engine::{Code, Explain, Report, some_of};
 use vined_format::EditError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -10,6 +10,10 @@ pub enum Error {
     Engine(vined_engine::Error),
     NoFileName {
         text: String,
+    },
+    /// None was named, and any of `plans` could be meant.
+    NoDefaultPlan {
+        plans: Vec<String>,
     },
     /// A plan that an edit was to make.
     NewPlanExists {
@@ -48,6 +52,19 @@ impl Explain for Error {
                 Code::Usage,
                 format!("`{text}` names no file"),
                 "name a plan, such as `plan.vine`",
+            ),
+            Error::NoDefaultPlan { plans } if plans.is_empty() => Report::new(
+                Code::Usage,
+                "there is no plan to add the task to",
+                "name one with `--file`, which creates it if it is absent",
+            ),
+            Error::NoDefaultPlan { plans } => Report::new(
+                Code::Usage,
+                format!(
+                    "there is no current task, and there are several plans: {}",
+                    some_of(plans)
+                ),
+                "name one with `--file`",
             ),
             Error::NewPlanExists { file } => Report::new(
                 Code::Exists,

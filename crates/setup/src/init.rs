@@ -105,8 +105,7 @@ fn set_merge_tool(workspace: &Workspace) -> Result<bool> {
 fn create_first_plan(root: &Path) -> Result<bool> {
     let name = root.file_name().unwrap_or_default().to_string_lossy();
     let mut goal = NewNode::task("goal", "Say what this plan is for", Status::Planning);
-    goal.description =
-        "Add what it needs with `vine add plan.vine --id ID --name NAME`, or by hand.".into();
+    goal.description = "Add what it needs with `vine add \"a few words\"`, or by hand.".into();
     let plan = Draft::blank("1.2.0", Some(&name)).and_then(|blank| {
         let mut draft = Draft::of(&blank)?;
         draft.add(&goal).and_then(|()| draft.finish())

@@ -53,14 +53,6 @@ pub(crate) struct Owner {
 
 #[derive(clap::Args)]
 pub(crate) struct Added {
-    /// The plan; it is created if it is absent
-    pub(crate) file: String,
-    /// ASCII letters, digits and `-`, with `/` between parts
-    #[arg(long, allow_hyphen_values = true)]
-    pub(crate) id: String,
-    /// One line
-    #[arg(long, allow_hyphen_values = true)]
-    pub(crate) name: String,
     /// Any number of lines
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     description: Option<String>,
@@ -69,17 +61,17 @@ pub(crate) struct Added {
     depends_on: Vec<String>,
     /// What depends on it [default: the root]
     #[arg(long, value_name = "ID", num_args = 1.., value_delimiter = ',')]
-    pub(crate) needed_by: Vec<String>,
+    needed_by: Vec<String>,
     /// An annotation, as in `priority=high`
     #[arg(long, value_name = "KEY=VALUES", value_parser = annotation)]
     annotate: Vec<Annotation>,
 }
 
 impl Added {
-    pub(crate) fn addition(&self, kind: AdditionKind) -> Addition {
+    pub(crate) fn addition(&self, name: String, kind: AdditionKind) -> Addition {
         let with_values = |(key, values): &Annotation| Some((key.clone(), values.clone()?));
         Addition {
-            name: self.name.clone(),
+            name,
             kind,
             description: self.description.clone(),
             depends_on: self.depends_on.clone(),
