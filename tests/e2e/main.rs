@@ -23,6 +23,8 @@ mod forge_faults;
 mod forge_settings;
 mod guards;
 mod history;
+mod hook_filters;
+mod hook_places;
 mod hooks;
 mod import;
 mod init;

@@ -88,6 +88,20 @@ impl Client {
         Ok(other)
     }
 
+    /// For a git hook. Under `git --git-dir`, the commit is not made in the workspace around the current folder.
+    pub fn for_hook(&self) -> Result<Client> {
+        let other =
+            vined_vcs::hook_environment::other_workspace(&self.cwd, self.workspace.as_ref())?;
+        let Some(workspace) = other else {
+            return Ok(self.clone());
+        };
+        // A daemon finds the workspace from the folder alone.
+        let mut client = self.with_mode(Mode::InProcess);
+        client.workspace = Some(workspace);
+        client.engine = Arc::default();
+        Ok(client)
+    }
+
     /// The same client in another mode. One that was told to stay in-process does.
     pub fn with_mode(&self, mode: Mode) -> Client {
         Client {

@@ -12,6 +12,8 @@ mod checkout;
 mod commit_id;
 mod error;
 mod files;
+mod filters;
+pub mod hook_environment;
 mod ids;
 mod jj;
 mod jj_version;

@@ -27,6 +27,8 @@ pub struct Workspace {
     /// Where this workspace's HEAD and index are. A jj workspace has one only if it is colocated.
     pub git_dir: Option<PathBuf>,
     pub(crate) jj_repo: Option<PathBuf>,
+    /// Whether nothing at `root` leads to `git_dir`, so that git has to be told of it.
+    is_named: bool,
 }
 
 impl Workspace {
@@ -66,7 +68,25 @@ impl Workspace {
             common_dir,
             git_dir,
             jj_repo,
+            is_named: false,
         }))
+    }
+
+    /// The workspace of `git --git-dir=GIT_DIR --work-tree=ROOT`. Both paths must be free of symlinks.
+    pub(crate) fn named(root: PathBuf, git_dir: PathBuf) -> Result<Workspace> {
+        let shared = git_dir.join("commondir");
+        let common_dir = if shared.exists() {
+            follow(&shared, "")?
+        } else {
+            git_dir.clone()
+        };
+        Ok(Workspace {
+            root,
+            common_dir,
+            git_dir: Some(git_dir),
+            jj_repo: None,
+            is_named: true,
+        })
     }
 
     pub fn vcs(&self) -> Vcs {
@@ -131,7 +151,10 @@ impl Workspace {
 
     /// `git`, set to run on this workspace, or on the bare store of a jj workspace that has no `.git`.
     pub fn git(&self) -> Program {
-        match self.git_dir {
+        match &self.git_dir {
+            Some(git_dir) if self.is_named => Program::git(&self.root)
+                .env("GIT_DIR", git_dir)
+                .env("GIT_WORK_TREE", &self.root),
             Some(_) => Program::git(&self.root),
             None => Program::git(&self.root)
                 .arg("--git-dir")

@@ -1,8 +1,4 @@
-use std::{
-    ffi::OsString,
-    io::IsTerminal,
-    path::{Path, PathBuf},
-};
+use std::{ffi::OsString, io::IsTerminal, path::PathBuf};
 
 use serde::Deserialize;
 use vined_client::{Client, Mode};
@@ -10,7 +6,7 @@ use vined_engine::query::Diff;
 use vined_format::ChangeKind;
 use vined_setup::{HookRejection, hooks};
 
-use super::{stdin::read_stdin, validate::index_file};
+use super::stdin::read_stdin;
 use crate::{
     error::{Error, Result},
     ui::{Ui, rows},
@@ -44,20 +40,24 @@ enum Name {
 }
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
-    let client = &client.with_mode(Mode::IfPrompt);
-    let message_file = || {
-        args.arguments
-            .first()
-            .map(Path::new)
-            .ok_or(Error::MessageFileMissing)
+    match run_hook(&args, &client.with_mode(Mode::IfPrompt), ui) {
+        Ok(None) => {}
+        Ok(Some(rejection)) => return Err(rejection.into()),
+        // Trouble of our own must not stand between users and their commits.
+        Err(trouble) => ui.warn(&format!("vine's hook did not run: {trouble}")),
+    }
+    Ok(())
+}
+
+fn run_hook(args: &Args, client: &Client, ui: &mut Ui) -> Result<Option<HookRejection>> {
+    let client = &match args.name {
+        Name::AgentStop => client.clone(),
+        _ => client.for_hook()?,
     };
     let passes = |()| None;
-    let rejection: Result<Option<HookRejection>> = match args.name {
+    match args.name {
         Name::AgentStop => hold_agent(client, ui).map(passes),
-        _ if client.workspace().is_err() => return Ok(()),
-        Name::PreCommit | Name::PreMergeCommit => {
-            hooks::check_staged(client, index_file()).map_err(Into::into)
-        }
+        Name::PreCommit | Name::PreMergeCommit => Ok(hooks::check_staged(client)?),
         Name::PrepareCommitMsg => {
             // The pre-commit framework passes only the file as an argument.
             let source = args
@@ -66,11 +66,13 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
                 .cloned()
                 .or_else(|| std::env::var_os("PRE_COMMIT_COMMIT_MSG_SOURCE"));
             let is_template = source.is_some_and(|source| source == "template");
-            hooks::prepare_message(client, message_file()?, is_template)
+            hooks::prepare_message(client, &message_file(args, client)?, is_template)
                 .map(passes)
                 .map_err(Into::into)
         }
-        Name::CommitMsg => hooks::check_message(client, message_file()?).map_err(Into::into),
+        Name::CommitMsg => {
+            hooks::check_message(client, &message_file(args, client)?).map_err(Into::into)
+        }
         Name::PostCommit => tell_news(client, ui, false).map(passes),
         // A squash has committed nothing yet.
         Name::PostMerge
@@ -79,17 +81,20 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
                 .first()
                 .is_some_and(|is_squash| is_squash == "1") =>
         {
-            return Ok(());
+            Ok(None)
         }
         Name::PostMerge => tell_news(client, ui, true).map(passes),
-    };
-    match rejection {
-        Ok(None) => {}
-        Ok(Some(rejection)) => return Err(rejection.into()),
-        // Trouble of our own must not stand between users and their commits.
-        Err(trouble) => ui.warn(&format!("vine's hook did not run: {trouble}")),
     }
-    Ok(())
+}
+
+/// Git names it from the workspace's root, and the hook may have left that folder since.
+fn message_file(args: &Args, client: &Client) -> Result<PathBuf> {
+    let name = args.arguments.first().ok_or(Error::MessageFileMissing)?;
+    let from_here = client.cwd().join(name);
+    if from_here.exists() {
+        return Ok(from_here);
+    }
+    Ok(client.workspace()?.root.join(name))
 }
 
 fn tell_news(client: &Client, ui: &mut Ui, is_merge: bool) -> Result<()> {

@@ -44,11 +44,14 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         range,
         strict,
     } = args;
-    // Reading a few files is no slower than asking for them.
-    let client = if files.is_empty() {
-        client
+    let client = if staged {
+        // Only this process may run git's filters.
+        client.for_hook()?.with_mode(Mode::InProcess)
+    } else if files.is_empty() {
+        client.clone()
     } else {
-        &client.with_mode(Mode::InProcess)
+        // Reading a few files is no slower than asking for them.
+        client.with_mode(Mode::InProcess)
     };
     let answer = client.ask(&Validate {
         files,
@@ -56,7 +59,8 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         revision,
         range,
         strict,
-        index_file: index_file(),
+        index_file: vined_vcs::hook_environment::index_file(),
+        run_filters: staged,
         changed: false,
     })?;
     ui.fail_if(!answer.valid);
@@ -64,13 +68,6 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         Some(commits) => show_range(ui, answer, commits),
         None => show(ui, answer),
     })
-}
-
-/// Inside a hook, git says which index is being committed.
-pub(super) fn index_file() -> Option<std::path::PathBuf> {
-    std::env::var_os("GIT_INDEX_FILE")
-        .filter(|path| !path.is_empty())
-        .map(Into::into)
 }
 
 fn show(ui: &mut Ui, answer: &ValidateAnswer) {

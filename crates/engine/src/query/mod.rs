@@ -15,6 +15,7 @@ mod pick;
 mod range_check;
 mod revisions;
 mod show;
+mod staged;
 mod stats;
 mod status;
 mod throughput;

@@ -1,12 +1,17 @@
-use std::{collections::BTreeSet, path::PathBuf, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
+    sync::Arc,
+};
 
 use serde::{Deserialize, Serialize};
 use vined_format::{Code, MAX_DIAGNOSTICS, PlanSet, Severity, path};
-use vined_vcs::{Blob, Listing, Staged, Tree};
+use vined_vcs::{Blob, Tree};
 
 use super::{
     Query,
     range_check::{CheckedCommit, RangeCheck},
+    staged::StagedFiles,
 };
 use crate::{Config, Context, Error, Problem, Result, Snapshot};
 
@@ -18,8 +23,11 @@ pub struct Validate {
     pub staged: bool,
     /// With `staged`: only the plans that the commit changes, and the refs that it breaks.
     pub changed: bool,
-    /// With `staged`: the index that git has given to a hook.
+    /// With `staged`: the index that git has given to a hook, relative to the workspace's root.
     pub index_file: Option<PathBuf>,
+    /// With `staged`: reads files through git's filters. Those are the user's commands, so no daemon can be asked to.
+    #[serde(skip)]
+    pub run_filters: bool,
     #[serde(alias = "at")]
     pub revision: Option<String>,
     /// Each commit of this range.
@@ -41,6 +49,9 @@ pub struct ValidateAnswer {
     /// With `range`: its commits, oldest first.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub commits: Option<Vec<CheckedCommit>>,
+    /// With `changed`: whether the answer might be another with `run_filters`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_filters: bool,
 }
 
 impl ValidateAnswer {
@@ -79,7 +90,9 @@ impl Query for Validate {
         if let Some(range) = &self.range {
             self.check_range(context, range, &mut answer)?;
         } else if self.staged && self.changed {
-            check_commit(context, &self.read_index(context)?, &mut answer)?;
+            let files = self.read_index(context)?;
+            check_commit(context, &files, &mut answer)?;
+            answer.needs_filters = files.has_skipped_filters();
         } else if let Some(snapshot) = self.whole_snapshot(context)? {
             snapshot.config_error.clone().map_or(Ok(()), Err)?;
             if self.files.is_empty() {
@@ -191,21 +204,31 @@ impl Validate {
             Some(revision) => Some(context.snapshot_named(revision)?),
             None if self.staged => {
                 let staged = self.read_index(context)?;
-                let config = context
-                    .commits()?
-                    .config_in(staged.config.map(Blob::Plain))?;
-                Some(Arc::new(
-                    context
-                        .commits()?
-                        .snapshot_of(&staged.plans, Arc::new(config))?,
-                ))
+                let config = staged.config()?;
+                let mut contents = BTreeMap::new();
+                for (path, &blob) in &staged.index.plans {
+                    if !config.excludes(path, false) {
+                        let content = staged.plan(path, blob)?;
+                        // What cannot be checked does not count as valid.
+                        let stored = || {
+                            context
+                                .engine()?
+                                .plans
+                                .blob(context.objects()?, blob)
+                                .map_err(Error::from)
+                        };
+                        let content = content.map_or_else(stored, Ok)?;
+                        contents.insert(path.clone(), content);
+                    }
+                }
+                Some(Arc::new(Snapshot::new(contents, Arc::new(config))))
             }
             None if self.files.is_empty() => Some(Arc::clone(context.snapshot()?)),
             None => None,
         })
     }
 
-    fn read_index(&self, context: &Context<'_>) -> Result<Staged> {
+    fn read_index<'a, 'e>(&self, context: &'a Context<'e>) -> Result<StagedFiles<'a, 'e>> {
         let workspace = context.workspace()?;
         let Some(git_dir) = &workspace.git_dir else {
             return Err(Error::NothingStaged);
@@ -215,16 +238,28 @@ impl Validate {
                 "jj stages nothing, so this checks only what git has staged; leave out `--staged`",
             );
         }
-        let index_file = self
-            .index_file
-            .as_ref()
-            .map_or(git_dir.join("index"), |file| context.cwd.join(file));
-        Ok(context.objects()?.staged(workspace, &index_file)?)
+        let index_file = match &self.index_file {
+            // One that is missing would read as empty, and then no plan would be checked.
+            Some(file) => {
+                let file = workspace.root.join(file);
+                file.metadata()
+                    .map_err(vined_sys::Error::io("read", &file))?;
+                file
+            }
+            None => git_dir.join("index"),
+        };
+        let index = context.objects()?.staged(workspace, &index_file)?;
+        Ok(StagedFiles::new(context, index, self.run_filters))
     }
 }
 
 /// What was broken before the commit, and is not touched by it, is no reason to stop it.
-fn check_commit(context: &Context<'_>, staged: &Staged, answer: &mut ValidateAnswer) -> Result<()> {
+fn check_commit(
+    context: &Context<'_>,
+    files: &StagedFiles<'_, '_>,
+    answer: &mut ValidateAnswer,
+) -> Result<()> {
+    let staged = &files.index;
     let objects = context.objects()?;
     let head = objects.tree_of(
         context
@@ -233,7 +268,7 @@ fn check_commit(context: &Context<'_>, staged: &Staged, answer: &mut ValidateAns
             .git_head(context.workspace()?)?,
     )?;
     let before = objects.plans(&head)?;
-    let config = Arc::new(staged_config(context, staged, &head)?);
+    let config = Arc::new(staged_config(context, files, &head)?);
     let is_changed = |path: &str| before.get(path) != staged.plans.get(path);
     let removes_a_plan = before.keys().any(|path| !staged.plans.contains_key(path));
 
@@ -244,23 +279,28 @@ fn check_commit(context: &Context<'_>, staged: &Staged, answer: &mut ValidateAns
         .filter(|path| removes_a_plan || is_changed(path))
         .cloned()
         .collect();
-    let mut needed = Listing::new();
+    let mut seen = BTreeSet::new();
+    let mut needed = BTreeMap::new();
     while let Some(path) = pending.pop() {
-        if needed.contains_key(&path) || config.excludes(&path, false) {
+        if !seen.insert(path.clone()) || config.excludes(&path, false) {
             continue;
         }
         let Some(&blob) = staged.plans.get(&path) else {
             continue;
         };
-        let plan = context.engine()?.plans.blob(objects, blob)?.plan;
+        let Some(content) = files.plan(&path, blob)? else {
+            continue;
+        };
         pending.extend(
-            plan.nodes()
+            content
+                .plan
+                .nodes()
                 .filter_map(|node| path::resolve(&path, node.uri()?)),
         );
-        needed.insert(path, blob);
+        needed.insert(path, content);
     }
 
-    let set = &context.commits()?.snapshot_of(&needed, config)?.set;
+    let set = &Snapshot::new(needed, config).set;
     for plan in set.indices() {
         let file = set.path(plan);
         let is_going =
@@ -297,14 +337,15 @@ fn check_commit(context: &Context<'_>, staged: &Staged, answer: &mut ValidateAns
     Ok(())
 }
 
-fn staged_config(context: &Context<'_>, staged: &Staged, head: &Tree) -> Result<Config> {
-    let blob = staged.config.map(Blob::Plain);
+fn staged_config(
+    context: &Context<'_>,
+    files: &StagedFiles<'_, '_>,
+    head: &Tree,
+) -> Result<Config> {
+    let blob = files.index.config.map(Blob::Plain);
     let is_untouched = context.objects()?.file(head, Config::FILE)? == blob;
-    context.commits()?.config_in(blob).or_else(|error| {
-        if is_untouched {
-            Ok(Config::default())
-        } else {
-            Err(error)
-        }
-    })
+    match files.config() {
+        Err(_) if is_untouched => Ok(Config::default()),
+        config => config,
+    }
 }

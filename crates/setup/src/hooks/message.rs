@@ -8,7 +8,7 @@ use std::{
 use vined_client::Client;
 use vined_engine::{
     Claim, ClaimState, Config, Explain, TaskName,
-    query::{Claims, Locate, Validate},
+    query::{Claims, Locate},
     trailers,
 };
 use vined_vcs::{Repository, Workspace};
@@ -75,35 +75,6 @@ fn trailer_to_add(client: &Client) -> Result<Option<String>> {
         &Config::read(&workspace.root)?.trailer,
         &claim.task(),
     )))
-}
-
-/// Checks the plans that a commit changes. `index_file` is the index that git has given to the hook.
-pub fn check_staged(client: &Client, index_file: Option<PathBuf>) -> Result<Option<HookRejection>> {
-    let query = Validate {
-        staged: true,
-        changed: true,
-        index_file,
-        ..Validate::default()
-    };
-    let answer = match client.ask(&query) {
-        Err(vined_engine::Error::Config(cause)) => {
-            return Ok(Some(HookRejection::BrokenConfig(cause)));
-        }
-        answer => answer?,
-    };
-    if !answer.valid {
-        return Ok(Some(HookRejection::BrokenPlan {
-            problems: answer.diagnostics,
-        }));
-    }
-    for problem in &answer.diagnostics {
-        let warning = format!(
-            "{}:{}: {}",
-            problem.file, problem.diagnostic.line, problem.diagnostic.message
-        );
-        client.listener().warn(&warning);
-    }
-    Ok(None)
 }
 
 pub fn check_message(client: &Client, message_file: &Path) -> Result<Option<HookRejection>> {

@@ -7,13 +7,15 @@ mod message;
 mod message_file;
 mod pre_commit;
 mod scripts;
+mod staged;
 mod survey;
 
 pub(crate) use self::survey::Survey;
 pub use self::{
     install::{Installation, install, uninstall},
-    message::{agent_stop, check_message, check_staged, moved_by_commit, prepare_message},
+    message::{agent_stop, check_message, moved_by_commit, prepare_message},
     scripts::script,
+    staged::check_staged,
 };
 
 /// The git hooks that are installed.
