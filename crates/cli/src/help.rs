@@ -6,48 +6,44 @@ use clap::CommandFactory;
 
 use crate::{arguments::Cli, error::Error, ui::Ui};
 
-const GROUPS: [(&str, &[&str]); 6] = [
+/// The first has what a newcomer needs, in the order of a first day.
+const GROUPS: [(&str, &[&str]); 7] = [
+    (
+        "Start here",
+        &[
+            "init", "add", "next", "claim", "done", "status", "list", "show", "log",
+        ],
+    ),
     (
         "Ask",
         &[
-            "next", "list", "show", "status", "validate", "watch", "wait", "graph", "symbols",
+            "graph", "ui", "diff", "stats", "validate", "watch", "wait", "doctor",
         ],
     ),
-    ("History", &["log", "diff", "stats"]),
     (
         "Edit",
         &[
-            "add", "add-ref", "edit", "remove", "dep", "expand", "extract", "fmt", "apply",
-            "merge", "import", "export", "plan",
+            "edit", "remove", "dep", "add-ref", "expand", "extract", "fmt", "import", "export",
         ],
     ),
     (
-        "Work",
+        "Work with others",
         &[
-            "claim",
-            "brief",
-            "heartbeat",
-            "note",
-            "inbox",
-            "claims",
-            "release",
-            "done",
-            "land",
-            "run",
-            "tail",
-            "receipts",
+            "claims", "release", "brief", "note", "inbox", "land", "receipts",
         ],
     ),
+    ("Coding agents", &["plan", "run", "tail"]),
     ("Pull requests", &["submit", "pulls", "sync"]),
     (
-        "Set up and serve",
+        "Plumbing",
         &[
-            "init",
+            "apply",
+            "merge",
+            "heartbeat",
+            "symbols",
             "hooks",
             "hook",
             "daemon",
-            "doctor",
-            "ui",
             "mcp",
             "lsp",
             "completions",
