@@ -67,6 +67,16 @@ fn a_commit_may_not_break_a_ref() {
 }
 
 #[test]
+fn a_commit_may_not_break_the_configuration_unless_it_skips_the_hooks() {
+    let repo = hooked().file("vine.toml", "[[gate");
+    repo.try_sh("git add .; git commit -m x")
+        .fails()
+        .says("vine.toml:1");
+    repo.sh("git commit -q --no-verify -m x");
+    repo.sh("git commit -q --allow-empty -m 'Not this one'");
+}
+
+#[test]
 fn hooks_that_are_there_keep_running_and_come_back_to_the_byte() {
     let shell = "#!/bin/sh\nexec touch ran\n";
     let other_language = "#!/usr/bin/env perl\nopen(my $file, '>', 'ran');\n";
@@ -410,6 +420,16 @@ fn the_stop_hook_holds_an_agent_once_while_its_claim_is_active() {
     assert_eq!(stop(&repo.env("VINE_AGENT", "another"), &input), "");
     workspace.vine("done").ok();
     assert_eq!(stop(&repo, &input), "");
+}
+
+#[test]
+fn the_stop_hook_knows_an_agent_without_a_name_by_its_workspace() {
+    let repo = hooked();
+    let workspace = repo.claim("first --as ada");
+    let stop = |repo: &Repo| repo.vine_with_input("hook agent-stop", "{}").ok().stdout;
+    assert!(stop(&workspace).contains("`vine done`"));
+    assert_eq!(stop(&repo), "");
+    assert!(stop(&repo.env("VINE_AGENT", "ada")).contains("`vine release"));
 }
 
 const CHECKING_HOOKS: [&str; 4] = [

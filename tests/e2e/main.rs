@@ -24,6 +24,7 @@ mod forge_settings;
 mod guards;
 mod history;
 mod hook_filters;
+mod hook_managers;
 mod hook_places;
 mod hooks;
 mod import;
