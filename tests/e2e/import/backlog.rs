@@ -147,3 +147,13 @@ fn a_comment_or_a_blank_line_does_not_end_the_front_matter() {
         "{plan}"
     );
 }
+
+#[test]
+fn a_link_pattern_is_suggested_until_there_is_one() {
+    let repo = project();
+    let suggestion = r"link_pattern = 'BACK-\d+'";
+    repo.vine("import backlog").ok().says(suggestion);
+    repo.write("vine.toml", suggestion);
+    let again = repo.json("import backlog --output other.vine");
+    assert_eq!(again["link_pattern"], serde_json::Value::Null);
+}

@@ -58,5 +58,8 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         ui.say(format!("Imported {tasks} into {}", imported.file));
         let rows = imported.notes.iter().map(|note| vec![cell(note, PLAIN)]);
         ui.section("What had to give", rows.collect());
+        if let Some(pattern) = &imported.link_pattern {
+            ui.hint(&format!("to link the commits whose subjects name these tasks, put `link_pattern = '{pattern}'` at the top of vine.toml"));
+        }
     })
 }

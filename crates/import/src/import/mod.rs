@@ -12,6 +12,7 @@ mod ids;
 mod item;
 mod jj_todo;
 mod limits;
+mod link_pattern;
 mod node;
 mod speckit;
 mod status;
@@ -20,6 +21,7 @@ mod taskmaster;
 use serde::Serialize;
 use vined_client::Client;
 use vined_edit::Target;
+use vined_engine::Config;
 
 use self::{files::Files, item::Item, limits::Limit};
 use crate::{Error, Result, notes::Notes};
@@ -33,6 +35,8 @@ pub struct Imported {
     pub tasks: usize,
     /// What had to be guessed, renamed or left out, in one line for each kind.
     pub notes: Vec<String>,
+    /// A value for the key of that name in `vine.toml`, if that has none and the ids follow a scheme.
+    pub link_pattern: Option<String>,
 }
 
 /// `source` is a file, `-` for stdin, a folder for Backlog.md, or a revset for `jj-todo`. The output must not exist.
@@ -53,11 +57,29 @@ pub fn import(
     let title = format!("Imported from {}", format.tool());
     let plan = build::plan(&items, &target.file, &title, &mut notes)?;
     target.create(&plan)?;
+    // A root that is new comes first.
+    let imported = plan
+        .nodes()
+        .skip(plan.nodes().len().saturating_sub(items.len()));
+    let ids: Vec<&str> = imported.map(|node| node.id()).collect();
+    let link_pattern = if lacks_link_pattern(client) {
+        link_pattern::suggest(format, &ids)
+    } else {
+        None
+    };
     Ok(Imported {
+        link_pattern,
         file: target.file.clone(),
         tasks: items.len(),
         notes: notes.into_lines(),
     })
+}
+
+fn lacks_link_pattern(client: &Client) -> bool {
+    let config = client
+        .workspace()
+        .map(|workspace| Config::read(&workspace.root));
+    matches!(config, Ok(Ok(config)) if config.link_pattern.is_none())
 }
 
 fn read(
