@@ -297,12 +297,15 @@ fn queries() {
             taken: 0,
             overlapping: 0,
             filtered: 0,
+            assigned: 0,
         },
         NothingReady {
             taken: 2,
             overlapping: 1,
             filtered: 3,
+            assigned: 4,
         },
+        StartedWithoutClaim { task: pay() },
         NotReady {
             task: pay(),
             is_on_trunk: true,

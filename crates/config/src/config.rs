@@ -53,6 +53,8 @@ pub struct Claims {
     pub share_work: bool,
     #[serde(deserialize_with = "values::namespace")]
     pub namespace: Namespace,
+    /// Whether a claim that names no task passes over those whose `@assignee` is someone else.
+    pub respect_assignee: bool,
 }
 
 /// What a new workspace needs besides the files of its commit.
@@ -112,6 +114,7 @@ impl Default for Claims {
             timeout: Duration::from_secs(60),
             share_work: false,
             namespace: Namespace::default(),
+            respect_assignee: false,
         }
     }
 }

@@ -14,6 +14,7 @@ const FORMS: &[(&str, &str)] = &[
     ("claims.remote", r#"remote = "origin""#),
     ("claims.timeout", r#"timeout = "60s""#),
     ("claims.share_work", "share_work = true"),
+    ("claims.respect_assignee", "respect_assignee = true"),
     ("claims.namespace", r#"namespace = "refs/heads/vine-state""#),
     ("commit", "[commit]"),
     ("commit.subject", r#"subject = "chore: {subject}""#),

@@ -35,7 +35,7 @@ pub(crate) fn find(name: &str) -> Option<Method> {
         entry::<query::Brief>(),
         entry::<query::Revisions>(),
         entry::<vined_picture::Graph>(),
-        entry::<query::Pick>(),
+        entry::<query::FindTaken>(),
         entry::<query::Locate>(),
         entry::<query::MadeReady>(),
     ];

@@ -1,10 +1,13 @@
 //! Applying a list of operations to one plan.
 
-use std::{collections::HashSet, sync::Arc};
+use std::sync::Arc;
 
 use serde::Serialize;
 use vined_client::Client;
-use vined_engine::{Task, TaskRef, count, query::TaskDetails};
+use vined_engine::{
+    Task, TaskRef, count,
+    query::{TaskDetails, retain_free},
+};
 use vined_format::{Draft, EditError, NodeId, Plan, PlanSet, Progress, Scope};
 
 use crate::{
@@ -19,7 +22,7 @@ use crate::{
 /// The version of the format that a new plan gets.
 const VERSION: &str = "1.2.0";
 
-/// What a batch did, and the frontier of that file alone, less the tasks that are claimed.
+/// What a batch did, and the frontier of that file alone, less the tasks that a claim would not take.
 #[derive(Debug, Serialize)]
 pub struct Applied {
     pub summary: String,
@@ -158,14 +161,12 @@ impl<'a> Batch<'a> {
             plan: Some(0),
             file_only: true,
         });
-        // A task that is claimed in another workspace still looks untouched here.
-        let claims = vined_engine::current_claims(&self.client().context()).unwrap_or_default();
-        let taken: HashSet<_> = claims
-            .iter()
-            .filter_map(|claim| claim.locate(&set))
-            .collect();
-        frontier.ready_to_start.retain(|id| !taken.contains(id));
-        frontier.progress.ready_count = frontier.ready_to_start.len();
+        let mut ready_to_start = Task::list(&set, frontier.ready_to_start);
+        if let Err(error) = retain_free(&self.client().context(), &mut ready_to_start) {
+            let warning = format!("cannot tell which tasks are taken: {error}");
+            self.client().listener().warn(&warning);
+        }
+        frontier.progress.ready_count = ready_to_start.len();
         Applied {
             summary: format!(
                 "Applied {} to {}, with {}.",
@@ -173,7 +174,7 @@ impl<'a> Batch<'a> {
                 edited.file,
                 count(edited.changes.len(), "change")
             ),
-            ready_to_start: Task::list(&set, frontier.ready_to_start),
+            ready_to_start,
             ready_to_complete: Task::list(&set, frontier.ready_to_complete),
             blocked: Task::list(&set, frontier.blocked),
             needs_expansion: Task::list(&set, frontier.needs_expansion),

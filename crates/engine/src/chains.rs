@@ -2,7 +2,7 @@
 
 use vined_format::{NodeId, PlanSet, Status};
 
-pub(crate) struct OpenChains<'a> {
+pub struct OpenChains<'a> {
     set: &'a PlanSet,
     /// For each node of each plan: the most open tasks on a path from a root down to it, itself included,
     /// and the node before it on that path.
@@ -10,7 +10,7 @@ pub(crate) struct OpenChains<'a> {
 }
 
 impl<'a> OpenChains<'a> {
-    pub(crate) fn new(set: &'a PlanSet) -> OpenChains<'a> {
+    pub fn new(set: &'a PlanSet) -> OpenChains<'a> {
         OpenChains::below(set, set.indices().filter(|&plan| set.is_valid(plan)))
     }
 
@@ -52,7 +52,8 @@ impl<'a> OpenChains<'a> {
         chains
     }
 
-    pub(crate) fn length_above(&self, id: NodeId) -> usize {
+    /// The most open tasks that wait on a node, one after the other, with itself.
+    pub fn length_above(&self, id: NodeId) -> usize {
         self.above[id.plan]
             .get(id.node)
             .map_or(0, |&(length, _)| length)

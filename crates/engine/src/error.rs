@@ -91,6 +91,10 @@ pub enum Error {
         taken: usize,
         overlapping: usize,
         filtered: usize,
+        assigned: usize,
+    },
+    StartedWithoutClaim {
+        task: TaskRef,
     },
     NotReady {
         task: TaskRef,
@@ -136,7 +140,10 @@ pub enum Refusal {
 impl Error {
     /// Whether a task could not be claimed because it is not ready, or none is.
     pub fn is_about_readiness(&self) -> bool {
-        matches!(self, Error::NotReady { .. } | Error::NothingReady { .. })
+        matches!(
+            self,
+            Error::NotReady { .. } | Error::NothingReady { .. } | Error::StartedWithoutClaim { .. }
+        )
     }
 
     /// For `map_err`. `action` completes "cannot …", as in "cannot read".
@@ -327,11 +334,13 @@ impl Explain for Error {
                 taken,
                 overlapping,
                 filtered,
+                assigned,
             } => {
                 let counts = [
                     (taken, "taken"),
                     (overlapping, "in a claim's footprint"),
                     (filtered, "left out by `--where`"),
+                    (assigned, "assigned to others"),
                 ];
                 let causes = counts.iter().filter(|(tasks, _)| **tasks > 0);
                 let causes: Vec<_> = causes
@@ -343,6 +352,11 @@ impl Explain for Error {
                 };
                 Report::new(Code::NothingReady, cause, SHOWS_WHAT_WAITS)
             }
+            Error::StartedWithoutClaim { task } => Report::new(
+                Code::NotReady,
+                format!("{task} is started, and nobody has a claim on it here"),
+                format!("`vine claim {task} --resume` goes on with it"),
+            ),
             Error::NotReady {
                 task,
                 is_on_trunk,

@@ -6,10 +6,12 @@
 //!   parts that each reach one thing: [`Commits`], [`Comparisons`], a [`ClaimReader`] and the [`Trunk`].
 //! - Each [`Query`] in [`query`] is a method of the socket, with its parameters and its answer.
 //! - A [`Snapshot`] is the plans of a workspace or of a revision at one moment.
+//! - A task's [`Availability`] is the one answer to whether it is ready.
 //!
 //! The engine writes only the index and the journal, and knows nothing of sockets or terminals.
 
 mod answer;
+mod availability;
 mod back_off;
 mod chains;
 mod claims;
@@ -21,6 +23,7 @@ mod deltas;
 mod disk;
 mod engine;
 mod error;
+mod filter;
 mod history;
 mod index;
 mod journal;
@@ -43,6 +46,8 @@ mod trunk;
 mod views;
 
 pub use answer::{Change, Claim, ClaimState, Task, TaskRef};
+pub use availability::{Availabilities, Availability, Taken, footprints_overlap};
+pub use chains::OpenChains;
 pub use claims::{ClaimReader, moved_workspace};
 pub use commits::Commits;
 pub use comparisons::Comparisons;
@@ -51,6 +56,7 @@ pub use current_claims::current_claims;
 pub use disk::{Changes, Demand, Watcher};
 pub use engine::Engine;
 pub use error::{Error, Refusal, Result, Suggestion};
+pub use filter::Filter;
 pub use history::{trailer_line, trailers};
 pub use journal::{Event, EventKind};
 pub use observer::{Observation, Observer};

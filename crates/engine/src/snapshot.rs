@@ -29,6 +29,7 @@ pub struct Snapshot {
     /// What could not be looked at.
     pub(crate) warnings: Vec<String>,
     frontier: OnceLock<Frontier>,
+    ready: OnceLock<HashSet<NodeId>>,
 }
 
 impl Snapshot {
@@ -52,6 +53,15 @@ impl Snapshot {
             true => Cow::Borrowed(self.frontier.get_or_init(|| self.set.frontier(scope))),
             false => Cow::Owned(self.set.frontier(scope)),
         }
+    }
+
+    /// Whether the plans have a task ready to start, whoever may have taken it.
+    pub(crate) fn is_ready(&self, id: NodeId) -> bool {
+        let ready = self.ready.get_or_init(|| {
+            let frontier = self.frontier(Scope::default());
+            frontier.ready_to_start.iter().copied().collect()
+        });
+        ready.contains(&id)
     }
 
     pub(crate) fn content(&self, plan: usize) -> Content {

@@ -267,6 +267,9 @@ pub(crate) struct Work {
     /// For claim: only a task with these annotations, each as KEY=VALUE or KEY!=VALUE.
     #[serde(default, rename = "where")]
     conditions: Vec<String>,
+    /// For claim: goes on with a task that is started and has no claim.
+    #[serde(default)]
+    resume: bool,
     /// For release: marks the task blocked, for this reason.
     blocked: Option<String>,
     /// For done: what the work cost, in US dollars.
@@ -310,6 +313,7 @@ impl Tool for Work {
             owner,
             workspace,
             conditions,
+            resume,
             blocked,
             cost,
         } = self;
@@ -326,6 +330,7 @@ impl Tool for Work {
                     owner,
                     workspace,
                     conditions,
+                    resume,
                 };
                 let claimed = vined_work::claim(project, &request)?;
                 bounds.owners.add(&claimed.claim.owner);

@@ -17,7 +17,7 @@ mod svg;
 mod text;
 
 use serde::{Deserialize, Serialize};
-use vined_engine::{Context, Problem, Query, Result, query::takers_of};
+use vined_engine::{Availabilities, Context, Problem, Query, Result, query::taken_in};
 
 use self::{scene::Scene, sprites::Sprites, svg::Setting};
 
@@ -51,7 +51,10 @@ impl Query for Graph {
             .as_deref()
             .map(|task| context.find_in(&selection, task))
             .transpose()?;
-        let takers = takers_of(context, &selection)?;
+        let taken = taken_in(context, &selection)?;
+        let availabilities = Availabilities::new(&selection.snapshot, &taken);
+        let takers = availabilities.takers();
+        let takers = takers.map(|(id, by)| (id, by.to_owned())).collect();
         let scene = Scene::new(&selection, self, focus, &takers);
         let sprites = || Sprites::read(&scene, context.root());
         let picture = match self.format {

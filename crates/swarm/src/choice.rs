@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use vined_engine::query::footprints_overlap;
+use vined_engine::footprints_overlap;
 use xxhash_rust::xxh3::Xxh3;
 
 pub struct Candidate<T, U> {

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use vined_client::Client;
-use vined_engine::{Task, TaskRef, query::hand_out_order};
-use vined_format::{PlanSet, Scope, Status};
+use vined_engine::{Availabilities, Availability, Task, query::FindTaken};
+use vined_format::{NodeId, PlanSet, Scope, Status};
 use vined_work::{
-    Project, Result,
+    Project, Result, Urgency,
     trunk::{plans_by_path, with_status},
 };
 
@@ -24,27 +24,31 @@ pub struct DryRun {
 }
 
 /// With `jobs`, no round has more tasks than that.
-pub fn dry_run(client: &Client, conditions: &[String], jobs: Option<usize>) -> Result<DryRun> {
+pub fn dry_run(
+    client: &Client,
+    owner: Option<&str>,
+    conditions: &[String],
+    jobs: Option<usize>,
+) -> Result<DryRun> {
     let project = Project::open(client)?;
     let context = client.context();
     let trunk = context.required_trunk(project.upstream())?;
     warn_of_unknown_roles(&project)?;
     let snapshot = context.commits()?.snapshot_at(Some(trunk.tip))?;
-    let claims = vined_engine::current_claims(&context)?;
+    let taken = client.ask(&FindTaken {
+        at: Some(trunk.tip),
+    })?;
+    let availabilities = Availabilities::new(&snapshot, &taken);
+    let wanted = project.wanted_by(owner, conditions);
+    let is_wanted = wanted.among(&snapshot.set)?;
     let mut plans = plans_by_path(&snapshot.set);
     let mut rounds = Vec::new();
     while rounds.len() < MAX_ROUNDS {
         let set = PlanSet::new(plans.clone());
-        let mut ready = hand_out_order(
-            &set,
-            set.frontier(Scope::default()).ready_to_start,
-            conditions,
-        )?;
-        ready.retain(|&id| {
-            claims
-                .iter()
-                .all(|claim| claim.task() != TaskRef::of(&set, id))
-        });
+        // Only statuses change from round to round, so a node has the same id in each.
+        let mut ready = set.frontier(Scope::default()).ready_to_start;
+        ready.retain(|&id| is_wanted(id) && availabilities.if_ready(id) == Availability::Free);
+        let mut ready = by_urgency(&set, ready);
         ready.truncate(jobs.unwrap_or(usize::MAX));
         if ready.is_empty() {
             return Ok(DryRun {
@@ -64,4 +68,11 @@ pub fn dry_run(client: &Client, conditions: &[String], jobs: Option<usize>) -> R
         rounds,
         truncated: true,
     })
+}
+
+fn by_urgency(set: &PlanSet, ready: Vec<NodeId>) -> Vec<NodeId> {
+    let urgencies = Urgency::of_each(set, &ready);
+    let mut ranked: Vec<_> = urgencies.into_iter().zip(ready).collect();
+    ranked.sort_by_key(|&(urgency, _)| urgency);
+    ranked.into_iter().map(|(_, id)| id).collect()
 }

@@ -3,17 +3,14 @@
 use std::collections::HashMap;
 
 use jiff::Timestamp;
-use vined_engine::{
-    Task, TaskRef,
-    query::{Pick, Urgency},
-};
+use vined_engine::{Task, TaskRef};
 use vined_format::{NodeId, PlanSet, Status};
 use vined_queue::EntryId;
 use vined_store::{ClaimNumber, RemotePhase};
 use vined_sys::Token;
 use vined_vcs::CommitId;
 use vined_work::{
-    Error, Project, Result,
+    Choice, Error, Project, Result, Urgency, Wanted,
     claim::{Claiming, Loss, Opening},
     owner_name,
 };
@@ -75,11 +72,7 @@ impl<'a> Rounds<'a> {
             sync.reap(|other| other.by_run);
         }
         let mut slot_of = HashMap::new();
-        let pick = Pick {
-            conditions: self.options.conditions.clone(),
-            trunk,
-            ..Pick::default()
-        };
+        let wanted = project.wanted_by(self.options.owner.as_deref(), &self.options.conditions);
         let may_claim = |task: &TaskRef| {
             may_claim(task)
                 && self
@@ -87,7 +80,7 @@ impl<'a> Rounds<'a> {
                     .get(task)
                     .is_none_or(|&count| count < MOST_REFUSALS)
         };
-        let (ready, invalid_plans) = match self.choose(&pick, slots.len(), may_claim) {
+        let (ready, invalid_plans) = match self.choose(trunk, &wanted, slots.len(), may_claim) {
             Err(Error::Engine(error)) if error.is_invalid_plan() => {
                 (Vec::new(), Some(error.into()))
             }
@@ -100,7 +93,7 @@ impl<'a> Rounds<'a> {
                 Some(task) => claiming
                     .open(&task.to_ref(), Some(&task), Some(&owner))
                     .map(|()| Some(task))?,
-                None => claiming.open_stacked(&pick, Some(&owner), &may_claim)?,
+                None => claiming.open_stacked(&wanted, Some(&owner), &may_claim)?,
             };
             let Some(task) = task else { break };
             slot_of.insert(task.to_ref(), slot);
@@ -144,16 +137,21 @@ impl<'a> Rounds<'a> {
 
     fn choose(
         &self,
-        pick: &Pick,
-        wanted: usize,
+        trunk: Option<CommitId>,
+        wanted: &Wanted,
+        count: usize,
         may_claim: impl Fn(&TaskRef) -> bool,
     ) -> Result<Vec<Task>> {
-        if wanted == 0 {
-            return Ok(Vec::new());
-        }
         let project = self.project;
-        let (plans, mut free) = pick.all_free(&project.home().context())?;
-        let set = plans.set();
+        let choice = match trunk {
+            Some(trunk) if count > 0 => Choice::unless_all_claimed(project.home(), trunk)?,
+            _ => None,
+        };
+        let Some(choice) = choice else {
+            return Ok(Vec::new());
+        };
+        let set = choice.set();
+        let mut free = choice.free(wanted)?;
         free.retain(|&id| may_claim(&TaskRef::of(set, id)));
         let candidate = |(urgency, &task)| Candidate {
             task,
@@ -171,10 +169,7 @@ impl<'a> Rounds<'a> {
             .as_ref()
             .map(|_| project.team().clone_id())
             .transpose()?;
-        Ok(Task::list(
-            set,
-            choose(candidates, wanted, clone.as_deref()),
-        ))
+        Ok(Task::list(set, choose(candidates, count, clone.as_deref())))
     }
 
     /// Fails if the remote seems to take no claims at all.

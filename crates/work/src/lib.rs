@@ -21,6 +21,7 @@
 
 mod approval_reason;
 mod backends;
+mod choice;
 pub mod claim;
 mod error;
 pub mod gate;
@@ -41,6 +42,7 @@ pub mod workspace;
 pub use self::remote::check_remote_refs;
 pub use self::{
     approval_reason::{ApprovalReason, GuardedTask},
+    choice::{Choice, Urgency, Wanted},
     claim::{
         ClaimRequest, Claimed, Done, Finished, Heartbeat, Inbox, InboxRequest, Leftovers, Mine,
         Noted, Recipient, Release, Released, Waiting, apply, claim, done, finish_steps, heartbeat,

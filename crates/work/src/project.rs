@@ -12,11 +12,12 @@ use vined_vcs::{
 };
 
 use crate::{
-    ClaimStore, LocalSettings, Result,
+    ClaimStore, LocalSettings, Result, Wanted,
     backends::Backends,
     gate::{Gates, TrunkResults},
     locks::Locks,
     messages::Messages,
+    owner_name,
     remote::{Leases, TaskBranches, Team},
     settings::read_settings,
     trunk::{GatedTrunk, TrunkMoveCheck},
@@ -189,6 +190,14 @@ impl Project {
             remote: self.backends.forges_remote(self.upstream.branch_remote())?,
             listener: self.caller.listener(),
         })
+    }
+
+    /// The tasks that `owner` takes when they name none.
+    pub fn wanted_by(&self, owner: Option<&str>, conditions: &[String]) -> Wanted {
+        Wanted {
+            conditions: conditions.to_vec(),
+            assignee: self.settings.respect_assignee.then(|| owner_name(owner)),
+        }
     }
 
     /// When a lease that starts now runs out.

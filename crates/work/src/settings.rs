@@ -34,6 +34,7 @@ pub struct LocalSettings {
     pub timeout: Duration,
     pub subject: SubjectTemplate,
     pub(crate) trailer: String,
+    pub(crate) respect_assignee: bool,
     /// Where tasks' workspaces go.
     pub(crate) workspaces: String,
     /// What the user's own file would ask of work. It counts only where there is no trunk to ask.
@@ -85,6 +86,7 @@ impl LocalSettings {
             timeout: config.claims.timeout,
             subject: config.commit.subject,
             trailer: config.trailer,
+            respect_assignee: config.claims.respect_assignee,
             workspaces: config.claims.workspaces,
             warnings: config.warnings,
         }

@@ -21,6 +21,9 @@ pub(crate) struct Args {
     /// Do it in a new git worktree or jj workspace, from the trunk
     #[arg(long, short)]
     workspace: bool,
+    /// Go on with a task that is `started` and has no claim here
+    #[arg(long, requires = "task")]
+    resume: bool,
     #[command(flatten)]
     owner: Owner,
     #[command(flatten)]
@@ -31,6 +34,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     let Args {
         task,
         workspace,
+        resume,
         owner,
         filter,
     } = args;
@@ -39,6 +43,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         workspace,
         owner: owner.owner,
         conditions: filter.conditions,
+        resume,
     };
     ui.result(
         &vined_work::claim(&Project::open(client)?, &request)?,

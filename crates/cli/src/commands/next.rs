@@ -1,7 +1,7 @@
 use vined_client::Client;
 use vined_engine::{
     Task, count,
-    query::{Next, NextAnswer},
+    query::{Next, NextAnswer, TakenTask},
 };
 
 use super::options::{At, Where};
@@ -88,7 +88,7 @@ fn show(ui: &mut Ui, answer: &NextAnswer, query: &Next) {
         answer
             .taken
             .iter()
-            .map(|taken| rows::task(&taken.task, cell(format!("by {}", taken.by), PLAIN)))
+            .map(|taken| rows::task(&taken.task, cell(taken_by(taken), PLAIN)))
             .collect(),
     );
     ui.section("Broken plans", rows::problems(&answer.problems));
@@ -106,6 +106,13 @@ fn show(ui: &mut Ui, answer: &NextAnswer, query: &Next) {
         ),
         DIM,
     )]);
+}
+
+fn taken_by(taken: &TakenTask) -> String {
+    match &taken.overlaps {
+        Some(other) => format!("overlaps {}, by {}", other.id, taken.by),
+        None => format!("by {}", taken.by),
+    }
 }
 
 fn why_nothing_is_ready(answer: &NextAnswer, query: &Next) -> String {

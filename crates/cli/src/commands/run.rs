@@ -66,7 +66,12 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     } = args;
     if dry_run {
         return ui.result(
-            &vined_swarm::dry_run(client, &filter.conditions, jobs.map(Into::into))?,
+            &vined_swarm::dry_run(
+                client,
+                owner.owner.as_deref(),
+                &filter.conditions,
+                jobs.map(Into::into),
+            )?,
             show_dry_run,
         );
     }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use serde::{Deserialize, Serialize};
 use vined_format::{Draft, Status};
 
-use super::Query;
+use super::{Query, taken::retain_free};
 use crate::{Context, Error, Result, Snapshot, Task, TaskName, TaskRef, snapshot::newly_ready};
 
 /// Which plan a TASK is in, even if that plan is broken.
@@ -40,7 +40,7 @@ impl Query for Locate {
     }
 }
 
-/// The ready tasks that would not be ready if a task still had the status `from`.
+/// The free tasks that would not be ready if a task still had the status `from`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct MadeReady {
@@ -81,9 +81,9 @@ impl Query for MadeReady {
         contents
             .entry(now.set.path(edited).into())
             .and_modify(|content| content.plan = undone);
-        Ok(Task::list(
-            &now.set,
-            newly_ready(&Snapshot::new(contents, Arc::default()), now, |path| path),
-        ))
+        let before = Snapshot::new(contents, Arc::default());
+        let mut ready = Task::list(&now.set, newly_ready(&before, now, |path| path));
+        retain_free(context, &mut ready)?;
+        Ok(ready)
     }
 }

@@ -1,7 +1,8 @@
 use serde::{Deserialize, Serialize};
 use vined_format::{Kind, Node, NodeId, PlanSet, Status};
 
-use super::{Query, filter::Filter};
+use super::Query;
+use crate::Filter;
 use crate::{Context, Problem, Result, Task};
 
 /// The nodes of all plans, or of one.

@@ -4,20 +4,19 @@
 mod brief;
 mod diff;
 mod edits;
-mod filter;
 mod findings;
 mod history;
 mod links;
 mod list;
 mod log;
 mod next;
-mod pick;
 mod range_check;
 mod revisions;
 mod show;
 mod staged;
 mod stats;
 mod status;
+mod taken;
 mod throughput;
 mod validate;
 mod viewpoint;
@@ -34,13 +33,13 @@ pub use self::{
     history::Via,
     list::{List, ListAnswer},
     log::{LinkedTask, Log, LogAnswer, LogEntry},
-    next::{Next, NextAnswer, Taken, takers_of},
-    pick::{Pick, Urgency, footprints_overlap, hand_out_order},
+    next::{Next, NextAnswer, TakenTask},
     range_check::{CheckedCommit, CommitFault, FaultKind},
     revisions::{Revisions, RevisionsAnswer},
     show::{Elsewhere, LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails, TaskNote},
     stats::{BurnUpPoint, Stats, StatsAnswer, Throughput},
     status::{Overview, OverviewAnswer},
+    taken::{FindTaken, retain_free, taken_in},
     validate::{Validate, ValidateAnswer},
     wait::{Wait, WaitAnswer},
     work::{Claims, ClaimsAnswer, Receipts, ReceiptsAnswer},

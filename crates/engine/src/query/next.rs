@@ -1,13 +1,9 @@
-use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use vined_format::{Code, NodeId, PlanSet, Progress, Scope};
 
-use super::{Query, filter::Filter};
+use super::{Query, taken::taken_in};
 use crate::{
-    Claim, Context, Problem, Result, Selection, Task,
-    current_claims::claims_if_readable,
-    deltas::relocations,
-    other_work::{Side, Sides, statuses},
+    Availabilities, Availability, Claim, Context, Filter, Problem, Result, Taken, Task, TaskRef,
 };
 
 /// What can be worked on.
@@ -31,7 +27,7 @@ pub struct NextAnswer {
     pub blocked: Vec<Task>,
     pub needs_expansion: Vec<Task>,
     pub in_progress: Vec<Task>,
-    pub taken: Vec<Taken>,
+    pub taken: Vec<TakenTask>,
     pub claims: Vec<Claim>,
     pub problems: Vec<Problem>,
     pub progress: Progress,
@@ -44,60 +40,27 @@ pub struct NextAnswer {
 }
 
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
-pub struct Taken {
+pub struct TakenTask {
     #[serde(flatten)]
     pub task: Task,
     /// The owner of the claim, or the workspace or trunk that has begun it.
     pub by: String,
+    /// The claimed task whose footprint overlaps this one's, if that is all that is in the way.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub overlaps: Option<TaskRef>,
 }
 
-/// Who has each task of `set` that someone has. A claim says more than a workspace's name, so it comes first.
-pub(super) fn takers<'a>(
-    set: &PlanSet,
-    claims: &'a [Claim],
-    others: &'a [Side],
-) -> HashMap<NodeId, &'a str> {
-    let claimed = claims
-        .iter()
-        .filter_map(|claim| Some((claim.locate(set)?, &*claim.owner)));
-    let begun = others.iter().flat_map(|side| {
-        let relocated = relocations(&side.moves)
-            .into_iter()
-            .map(|task| (task.file, task.id, task.to));
-        let begun = statuses(&side.moves)
-            .chain(relocated)
-            .filter(|(_, _, status)| status.is_begun());
-        begun
-            .filter_map(|(file, id, _)| Some((set.behind_refs(set.lookup(file, id)?), &*side.name)))
-    });
-    let mut takers = HashMap::default();
-    for (id, by) in claimed.chain(begun) {
-        takers.entry(id).or_insert(by);
+impl TakenTask {
+    fn new(task: Task, availability: Availability<'_>) -> TakenTask {
+        TakenTask {
+            task,
+            by: availability.taker().unwrap_or_default().into(),
+            overlaps: match availability {
+                Availability::Overlapping(claim) => Some(claim.task()),
+                _ => None,
+            },
+        }
     }
-    takers
-}
-
-/// Who has claimed each task, or has begun elsewhere one that is not begun here.
-pub fn takers_of(context: &Context<'_>, selection: &Selection) -> Result<HashMap<NodeId, String>> {
-    if !selection.is_live {
-        return Ok(HashMap::default());
-    }
-    let set = selection.set();
-    let claims = claims_if_readable(context).unwrap_or_default();
-    let others = Sides::find(
-        context,
-        context.checkout()?.head,
-        false,
-        &selection.snapshot.config,
-    )?
-    .sides;
-    let mut found = takers(set, &[], &others);
-    found.retain(|&id, _| set.status(id).is_some_and(vined_format::Status::is_pending));
-    found.extend(takers(set, &claims, &[]));
-    Ok(found
-        .into_iter()
-        .map(|(id, by)| (id, by.to_owned()))
-        .collect())
 }
 
 impl Query for Next {
@@ -115,27 +78,27 @@ impl Query for Next {
             ..selection.scope()
         });
 
-        let mut claims = Vec::new();
-        let mut others = Vec::new();
-        let mut incomplete = false;
-        if selection.is_live && !self.file_only && !set.indices().is_empty() {
-            let found = Sides::find(
-                context,
-                context.checkout()?.head,
-                false,
-                &selection.snapshot.config,
-            )?;
-            others = found.sides;
-            incomplete = found.is_incomplete;
-            let readable = claims_if_readable(context);
-            incomplete |= readable.is_none();
-            claims = readable.unwrap_or_default();
+        let in_hand = match set.indices().is_empty() {
+            true => Taken::default(),
+            false => taken_in(context, &selection)?,
+        };
+        let availabilities = Availabilities::new(&selection.snapshot, &in_hand);
+        let mut free = Vec::new();
+        let mut taken = Vec::new();
+        let mut has_waiting_ref = false;
+        for &id in &frontier.ready_to_start {
+            match availabilities.of(id) {
+                Availability::Free => free.push(id),
+                // Nothing of a revision can be claimed, so a plan that is asked for there is open.
+                Availability::Waiting if !selection.is_live => free.push(id),
+                Availability::Waiting => has_waiting_ref = true,
+                _ => taken.push(id),
+            }
         }
-        let takers = takers(set, &claims, &others);
-        let (taken, free): (Vec<_>, Vec<_>) = frontier
-            .ready_to_start
-            .iter()
-            .partition(|id| takers.contains_key(id));
+        if has_waiting_ref {
+            let warning = "the ref that leads to this plan is still waiting, so its tasks wait too";
+            context.listener.warn(warning);
+        }
 
         let mut omitted = 0;
         let mut cut = |ids: &[NodeId]| {
@@ -185,12 +148,10 @@ impl Query for Next {
             in_progress: Task::list(set, cut(&frontier.in_progress)),
             taken: cut(&taken)
                 .into_iter()
-                .map(|id| Taken {
-                    task: Task::of(set, id),
-                    by: takers[&id].into(),
-                })
+                .map(|id| TakenTask::new(Task::of(set, id), availabilities.of(id)))
                 .collect(),
-            claims: claims
+            claims: in_hand
+                .claims
                 .iter()
                 .filter(is_covered)
                 .filter(is_wanted)
@@ -200,7 +161,7 @@ impl Query for Next {
             problems: Problem::errors(set, plans),
             progress,
             omitted,
-            incomplete,
+            incomplete: in_hand.is_incomplete,
         })
     }
 }

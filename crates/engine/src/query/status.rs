@@ -2,10 +2,9 @@ use serde::{Deserialize, Serialize};
 use vined_format::{Progress, Scope, Status};
 use vined_vcs::{BranchName, Checkout, CommitId, Vcs};
 
-use super::{Query, next::takers_of};
+use super::{Query, taken::taken_in};
 use crate::{
-    Change, Claim, Context, Problem, Result, Task, Trunk,
-    current_claims::claims_if_readable,
+    Availabilities, Change, Claim, Context, Problem, Result, Task, Trunk,
     deltas::flatten,
     disk::Check,
     other_work::{OtherWork, statuses},
@@ -60,7 +59,8 @@ impl Query for Overview {
             plan: None,
             is_live: true,
         };
-        let takers = takers_of(context, &everything)?;
+        let taken = taken_in(context, &everything)?;
+        let availabilities = Availabilities::new(snapshot, &taken);
         let progress = |plan: usize| {
             let frontier = set.frontier(Scope {
                 plan: Some(plan),
@@ -69,7 +69,7 @@ impl Query for Overview {
             let ready_count = frontier
                 .ready_to_start
                 .iter()
-                .filter(|id| !takers.contains_key(id))
+                .filter(|&&id| availabilities.is_free(id))
                 .count();
             let mut progress = frontier.progress;
             progress.ready_count = ready_count;
@@ -81,9 +81,8 @@ impl Query for Overview {
             valid: set.is_valid(plan),
             progress: set.is_valid(plan).then(|| progress(plan)),
         });
-        let claims = claims_if_readable(context);
-        let mut incomplete = context.is_incomplete()? || claims.is_none();
-        let claims = claims.unwrap_or_default();
+        let mut incomplete = taken.is_incomplete;
+        let claims = taken.claims.clone();
         let mut tolerate = |error: crate::Error| {
             context.listener.warn(&error.to_string());
             incomplete = true;

@@ -1,5 +1,5 @@
 use serde::Serialize;
-use vined_engine::{Selection, Task, query};
+use vined_engine::{Context, Selection, Task, query};
 use vined_format::{Kind, NodeId, PlanSet, Scope, Status};
 
 use super::shapes::{Frontier, named, reference, whole};
@@ -48,7 +48,8 @@ tool!(GetDescendants, "vine_get_descendants", read_only: true, "Names all the ta
 });
 
 tool!(NextTasks, "vine_next_tasks", read_only: true, "Says which tasks of a plan can be started or completed, and which refs have to be expanded.", {}, |file, bounds| {
-    pretty(&Opened::of(bounds, &file)?.frontier())
+    let (client, _) = bounds.plan(&file)?;
+    pretty(&Opened::of(bounds, &file)?.frontier(&client.context())?)
 });
 
 tool!(GetRefs, "vine_get_refs", read_only: true, "Lists a plan's refs to other plans.", {}, |file, bounds| {
@@ -95,18 +96,21 @@ impl Opened {
         )
     }
 
-    fn frontier(&self) -> Frontier {
-        let frontier = self.set().frontier(Scope {
+    fn frontier(&self, context: &Context<'_>) -> Result<Frontier> {
+        let mut frontier = self.set().frontier(Scope {
             plan: Some(self.0.plans().start),
             file_only: true,
         });
         let tasks = |ids: Vec<NodeId>| Task::list(self.set(), ids).into_iter();
-        Frontier {
-            ready_to_start: tasks(frontier.ready_to_start).map(whole).collect(),
+        let mut ready: Vec<_> = tasks(frontier.ready_to_start).collect();
+        query::retain_free(context, &mut ready)?;
+        frontier.progress.ready_count = ready.len();
+        Ok(Frontier {
+            ready_to_start: ready.into_iter().map(whole).collect(),
             ready_to_complete: tasks(frontier.ready_to_complete).map(whole).collect(),
             needs_expansion: tasks(frontier.needs_expansion).map(reference).collect(),
             progress: frontier.progress,
-        }
+        })
     }
 }
 

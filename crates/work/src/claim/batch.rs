@@ -1,11 +1,11 @@
 //! A batch of edits that may also claim tasks.
 
 use vined_edit::{Applied, Batch, Edited, Operation, Target};
-use vined_engine::{Task, TaskRef, query::Pick};
+use vined_engine::{Task, TaskRef};
 use vined_format::Status;
 
 use super::{claiming::Claiming, recovery::recover};
-use crate::{Project, Result};
+use crate::{Choice, Project, Result};
 
 /// Applies all of `operations` or none. `owner` is who a claim is for.
 pub fn apply(
@@ -61,12 +61,8 @@ fn write_with_claims(
 /// Fails if someone else has the task. `None` if the batch is about to add it.
 fn free_task(project: &Project, task: &TaskRef) -> Result<Option<Task>> {
     let file = project.caller.workspace()?.root.join(&task.file);
-    let pick = Pick {
-        task: Some(format!("{}#{}", file.display(), task.id)),
-        ignore_plan: true,
-        ..Pick::default()
-    };
-    match project.caller.ask(&pick) {
+    let name = format!("{}#{}", file.display(), task.id);
+    match Choice::new(&project.caller, None)?.untaken(&name) {
         Err(error) if error.is_unknown_name() => Ok(None),
         known => Ok(Some(known?)),
     }

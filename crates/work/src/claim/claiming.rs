@@ -1,10 +1,7 @@
 //! Winning tasks: putting claims on record, and taking their refs on the remote, any number at once.
 
 use jiff::Timestamp;
-use vined_engine::{
-    Task, TaskRef, Trunk,
-    query::{Pick, footprints_overlap},
-};
+use vined_engine::{Task, TaskRef, Trunk, footprints_overlap};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, RemoteClaim, Site, TaskBranch, Terms};
 use vined_sys::{Lock, Token};
@@ -12,7 +9,7 @@ use vined_vcs::{CommitId, write::PushRefusal};
 
 use super::opening::Opening;
 use crate::{
-    Error, Project, Result,
+    Error, Project, Result, Wanted,
     landing::{Stackable, first_stackable},
     locks::LockName,
     owner_name,
@@ -136,7 +133,7 @@ impl<'p> Claiming<'p> {
     /// Opens a claim on the first task that `is_wanted`, and that is ready on top of open pull requests.
     pub fn open_stacked(
         &mut self,
-        pick: &Pick,
+        wanted: &Wanted,
         owner: Option<&str>,
         is_wanted: &dyn Fn(&TaskRef) -> bool,
     ) -> Result<Option<Task>> {
@@ -151,7 +148,7 @@ impl<'p> Claiming<'p> {
             task,
             start,
             parents,
-        }) = first_stackable(project, pick, trunk.tip, is_wanted)?
+        }) = first_stackable(project, wanted, trunk.tip, is_wanted)?
         else {
             return Ok(None);
         };

@@ -1,7 +1,7 @@
 //! Taking one task.
 
 use serde::Serialize;
-use vined_engine::{Claim, Task, TaskRef, query::Pick};
+use vined_engine::{Claim, Task, TaskRef};
 use vined_format::Status;
 
 use super::{
@@ -10,7 +10,7 @@ use super::{
     lookup::names_task,
     recovery::recover,
 };
-use crate::{Project, Result};
+use crate::{Choice, Project, Result};
 
 /// How many tasks other clones may win from under one `claim` before it gives up.
 const MAX_RACES: usize = 100;
@@ -23,6 +23,8 @@ pub struct ClaimRequest {
     /// Makes a workspace for it.
     pub workspace: bool,
     pub conditions: Vec<String>,
+    /// Also takes `task` if it is `started` and has no claim.
+    pub resume: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -39,28 +41,33 @@ pub fn claim(project: &Project, request: &ClaimRequest) -> Result<Claimed> {
     } else {
         &project.caller
     };
-    let mut pick = Pick {
-        task: request.task.clone(),
-        conditions: request.conditions.clone(),
-        ..Pick::default()
-    };
+    let owner = request.owner.as_deref();
+    let mut wanted = project.wanted_by(owner, &request.conditions);
+    if request.task.is_some() {
+        wanted.assignee = None;
+    }
+    let mut lost = Vec::new();
     let mut last_refused = None;
     let mut races = 0;
     let (opening, task) = loop {
         let mut claiming = Claiming::begin(project, request.workspace)?;
-        pick.trunk = claiming.trunk().map(|trunk| trunk.tip);
-        let owner = request.owner.as_deref();
-        let task = match asker.ask(&pick) {
+        let choice = Choice::new(asker, claiming.trunk().map(|trunk| trunk.tip))?;
+        let chosen = match &request.task {
+            Some(task) if request.resume => choice.resumed(task, &request.conditions),
+            Some(task) => choice.named(task, &request.conditions),
+            None => choice.first(&wanted, &lost),
+        };
+        let task = match chosen {
             Ok(task) => claiming
                 .open(&task.to_ref(), Some(&task), owner)
                 .map(|()| task)?,
             Err(error) if error.is_about_readiness() => {
                 let is_wanted = |task: &TaskRef| match &request.task {
                     Some(name) => names_task(&project.caller, name, task),
-                    None => !pick.except.contains(task),
+                    None => !lost.contains(task),
                 };
                 claiming
-                    .open_stacked(&pick, owner, &is_wanted)?
+                    .open_stacked(&wanted, owner, &is_wanted)?
                     .ok_or(error)?
             }
             Err(error) => return Err(error.into()),
@@ -81,7 +88,7 @@ pub fn claim(project: &Project, request: &ClaimRequest) -> Result<Claimed> {
                 return Err(loss.into_error(task));
             }
             if let Loss::Taken { .. } = loss {
-                pick.except.push(task);
+                lost.push(task);
             }
         }
     };

@@ -5,13 +5,13 @@ use std::{
     sync::Arc,
 };
 
-use vined_engine::{Claim, ClaimState, Context, Task, TaskRef, Trunk, current_claims, query::Pick};
+use vined_engine::{Claim, ClaimState, Context, Task, TaskRef, Trunk, current_claims};
 use vined_format::{NodeId, PlanSet, Scope, Status};
 use vined_store::{ClaimRecord, ClaimedTask, PullRequest};
 use vined_vcs::{CommitId, write::merge_aside};
 
 use crate::{
-    Project, Rejection, Result, StepError,
+    Choice, Project, Rejection, Result, StepError, Wanted,
     remote::is_block,
     trunk::{integrate, plans_by_path, with_status},
 };
@@ -59,10 +59,10 @@ pub fn submitted(context: &Context<'_>) -> Result<Vec<Submitted>> {
         .collect())
 }
 
-/// The first task that `pick` would take and `is_wanted`, if the open pull requests were merged.
+/// The first task that is `wanted` and `is_wanted`, and would be free if the open pull requests were merged.
 pub(crate) fn first_stackable(
     project: &Project,
-    pick: &Pick,
+    wanted: &Wanted,
     trunk: CommitId,
     is_wanted: &dyn Fn(&TaskRef) -> bool,
 ) -> Result<Option<Stackable>> {
@@ -83,11 +83,13 @@ pub(crate) fn first_stackable(
         .iter()
         .filter_map(|claim| claim.locate(plans))
         .collect();
+    let is_admitted = wanted.among(plans)?;
     for id in ready_after(plans, sound.keys().copied().collect())? {
         let task = TaskRef::of(plans, id);
         let needed = submitted_below(plans, id, &sound);
         let below = with_all_below(&needed, &submitted);
         if claimed.contains(&id)
+            || !is_admitted(id)
             || !is_wanted(&task)
             || !(1..=project.upstream.forge.depth.into()).contains(&below.len())
         {
@@ -103,12 +105,8 @@ pub(crate) fn first_stackable(
             .filter(|other| !is_further_down(&other.pull))
             .cloned()
             .collect();
-        let pick = Pick {
-            task: Some(task.to_string()),
-            stacked_on: below.iter().map(|other| (&other.task).into()).collect(),
-            ..pick.clone()
-        };
-        if let Some(stackable) = try_on(project, pick, &parents, trunk)? {
+        let below: Vec<_> = below.iter().map(|other| (&other.task).into()).collect();
+        if let Some(stackable) = try_on(project, &task, &below, &parents, trunk)? {
             return Ok(Some(stackable));
         }
     }
@@ -200,7 +198,8 @@ pub fn merge_all(project: &Project, heads: &[CommitId]) -> Result<Option<CommitI
 /// The trunk comes in only if the task is not ready without it, since the pull request would show what it adds.
 fn try_on(
     project: &Project,
-    pick: Pick,
+    task: &TaskRef,
+    below: &[TaskRef],
     parents: &[Submitted],
     trunk: CommitId,
 ) -> Result<Option<Stackable>> {
@@ -209,12 +208,7 @@ fn try_on(
         let Some(start) = merge_all(project, &without_ancestors(project, &heads)?)? else {
             break;
         };
-        if let Some(task) = (Pick {
-            trunk: Some(start),
-            ..pick.clone()
-        })
-        .if_free(&project.home.context())?
-        {
+        if let Some(task) = if_free(project, task, below, start)? {
             let parents = parents.iter().map(|parent| parent.task.clone()).collect();
             return Ok(Some(Stackable {
                 task,
@@ -224,6 +218,24 @@ fn try_on(
         }
     }
     Ok(None)
+}
+
+/// The task, if it is free in the plans of `start`. That commit has the work of the tasks `below`.
+fn if_free(
+    project: &Project,
+    task: &TaskRef,
+    below: &[TaskRef],
+    start: CommitId,
+) -> Result<Option<Task>> {
+    use vined_engine::Error::{AlreadyClaimed, NotOnTrunk};
+    let choice = Choice::new(&project.home, Some(start));
+    match choice.and_then(|choice| choice.overlooking(below).named(&task.to_string(), &[])) {
+        Ok(task) => Ok(Some(task)),
+        Err(AlreadyClaimed { .. } | NotOnTrunk { .. }) => Ok(None),
+        Err(error) if error.is_about_readiness() => Ok(None),
+        Err(error) if error.is_unknown_name() || error.is_invalid_plan() => Ok(None),
+        Err(error) => Err(error.into()),
+    }
 }
 
 /// Another clone's have to be fetched.

@@ -4,7 +4,8 @@ use vined_format::Node;
 
 use crate::{Error, Result};
 
-pub(super) struct Filter<'a>(Vec<Condition<'a>>);
+/// The conditions that a task has to meet, all of them.
+pub struct Filter<'a>(Vec<Condition<'a>>);
 
 struct Condition<'a> {
     key: &'a str,
@@ -13,12 +14,12 @@ struct Condition<'a> {
 }
 
 impl<'a> Filter<'a> {
-    pub(super) fn new(conditions: &'a [String]) -> Result<Filter<'a>> {
+    pub fn new(conditions: &'a [String]) -> Result<Filter<'a>> {
         let conditions = conditions.iter().map(|text| Condition::parse(text));
         conditions.collect::<Result<_>>().map(Filter)
     }
 
-    pub(super) fn admits(&self, node: Node<'_>) -> bool {
+    pub fn admits(&self, node: Node<'_>) -> bool {
         self.0.iter().all(|condition| condition.holds_for(node))
     }
 }
