@@ -516,6 +516,13 @@ fn work() {
             owner: "ada".into(),
             task: None,
         },
+        WorkLeftBehind {
+            task: task(),
+            place: vined_engine::LeftBehind::Branch {
+                name: "payments".into(),
+                vcs: vined_vcs::Vcs::Git,
+            },
+        },
         SeveralClaims {
             owner: "ada".into(),
             tasks: vec![task(), "plan.vine#cart".into()],

@@ -22,6 +22,7 @@ pub(crate) fn find(name: &str) -> Option<Method> {
     }
     let methods = [
         entry::<query::Next>(),
+        entry::<query::Current>(),
         entry::<query::List>(),
         entry::<query::Show>(),
         entry::<query::Overview>(),

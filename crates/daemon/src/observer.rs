@@ -18,11 +18,7 @@ const POLL_UNWATCHED: Duration = Duration::from_secs(3);
 impl Server {
     /// Brings the journal up to date, and tells subscribers. Returns how soon it has to be done again.
     pub(crate) fn observe(&self) -> vined_engine::Result<Option<Duration>> {
-        // A status that was set in an editor ends a claim too, and nobody else may be there to see it.
-        let observed = self
-            .observer
-            .observe(&self.engine)
-            .and_then(|seen| vined_edit::end_finished_claims(&self.engine).map(|()| seen));
+        let observed = self.observer.observe(&self.engine);
         self.changed
             .send_modify(|state| *state = observed.as_ref().map_or(*state, |seen| seen.state));
         observed.map(|seen| seen.again)

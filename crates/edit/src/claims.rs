@@ -1,25 +1,46 @@
-//! The one thing that an edit does to claims.
+//! The one thing that an edit does to claims: it ends a claim in place whose task is finished.
 
-use vined_engine::{ClaimReader, Engine, Event, Result};
-use vined_store::{Receipt, ReceiptKind};
+use vined_engine::{ClaimReader, Engine, Event, Result, TaskRef};
+use vined_store::{ClaimRecord, Receipt, ReceiptKind};
+use vined_vcs::Workspace;
 
-/// Ends the claims in place whose task is in review or complete.
+/// Ends the claims whose task an editor or a commit has finished.
 ///
 /// Queries leave such a claim out already. Ending it keeps it from holding again if the status is later set back.
 pub fn end_finished_claims(engine: &Engine) -> Result<()> {
-    for claim in ClaimReader::new(engine).finished()? {
-        let state = engine.state_for_writing()?;
-        state.write(|| -> Result<()> {
-            // Another process may have ended it meanwhile.
-            let Some(Ok(mut claim)) = state
-                .claim(claim.number())?
-                .map(|stored| stored.finish_in_place())
-            else {
-                return Ok(());
-            };
-            state.put_claim(&mut claim)?;
-            Event::record_step(&state, &claim, &Receipt::of(&claim, ReceiptKind::Ended))
-        })?;
+    let finished = ClaimReader::new(engine).finished()?;
+    finished
+        .iter()
+        .try_for_each(|claim| end_claim(engine, claim))
+}
+
+/// Ends the claims in `workspace` on tasks that vine has just finished there.
+///
+/// A look at the files would not always tell, since the last commit may have a task finished that was reopened since.
+pub(crate) fn end_claims_on(
+    engine: &Engine,
+    workspace: &Workspace,
+    tasks: &[TaskRef],
+) -> Result<()> {
+    if workspace.is_rebasing() {
+        return Ok(());
     }
-    Ok(())
+    let claims = ClaimReader::new(engine).in_place_on(workspace, tasks)?;
+    claims.iter().try_for_each(|claim| end_claim(engine, claim))
+}
+
+/// It does nothing if another process has ended the claim meanwhile.
+pub fn end_claim(engine: &Engine, claim: &ClaimRecord) -> Result<()> {
+    let state = engine.state_for_writing()?;
+    state.write(|| -> Result<()> {
+        let stored = state.claim(claim.number())?;
+        let Some(Ok(mut claim)) = stored.map(ClaimRecord::finish_in_place) else {
+            return Ok(());
+        };
+        if let Some(site) = claim.in_place_mut() {
+            site.ended_at = Some(jiff::Timestamp::now());
+        }
+        state.put_claim(&mut claim)?;
+        Event::record_step(&state, &claim, &Receipt::of(&claim, ReceiptKind::Ended))
+    })
 }

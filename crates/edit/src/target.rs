@@ -10,13 +10,17 @@ use std::{
 use serde::Serialize;
 use vined_client::{Client, Mode};
 use vined_engine::{
-    Change, Config, Task, TaskName,
+    Change, Config, Task, TaskName, TaskRef,
     query::{Locate, Validate},
 };
 use vined_format::{ChangeKind, EditError, Field, Plan, Status, diff, path};
 use vined_sys::file::{LockedFile, create_new};
 
-use crate::{AffectedClaim, Error, Result, session::Session};
+use crate::{
+    AffectedClaim, Error, Result,
+    claims::{end_claims_on, end_finished_claims},
+    session::Session,
+};
 
 /// Above this size, journalling a plan takes long enough that an edit does not wait for it.
 const PROMPTLY_JOURNALLED_BYTES: usize = 256 << 10;
@@ -224,31 +228,37 @@ impl<'c> Target<'c> {
             };
             self.check_refs(&edited)?;
             approve(&edited)?;
-            self.end_finished_claims(&edited, |change| change.from);
+            self.end_claims_before(&edited);
             if self.write(locked.as_mut(), &edited.plan, &session.new_plans)? {
                 drop(locked);
                 self.client
                     .announce(edited.plan.text().len() <= PROMPTLY_JOURNALLED_BYTES);
                 warn_of_hidden(self.client, &edited.created);
-                self.end_finished_claims(&edited, |change| change.to);
+                self.end_claims_after(&edited);
                 return Ok(edited);
             }
         }
     }
 
-    /// Called before an edit takes a finished status away, and after one has set it, as `status` tells.
-    fn end_finished_claims(
-        &self,
-        edited: &Edited,
-        status: fn(&vined_format::Change) -> Option<Status>,
-    ) {
-        if edited
-            .changes
-            .iter()
-            .any(|change| status(&change.what).is_some_and(Status::is_satisfied))
-        {
+    /// A claim that an editor has finished must not hold again once the edit takes that status away.
+    fn end_claims_before(&self, edited: &Edited) {
+        let mut changes = edited.changes.iter();
+        if changes.any(|change| change.what.from.is_some_and(Status::is_satisfied)) {
             // Whoever next reads the claims reports what is wrong with them.
-            let _ = self.client.engine().and_then(crate::end_finished_claims);
+            let _ = self.client.engine().and_then(end_finished_claims);
+        }
+    }
+
+    fn end_claims_after(&self, edited: &Edited) {
+        let changes = edited.changes.iter();
+        let finished: Vec<_> = changes
+            .filter(|change| change.what.to.is_some_and(Status::is_satisfied))
+            .map(|change| TaskRef::new(&change.file, &change.what.id))
+            .collect();
+        if !finished.is_empty()
+            && let (Ok(engine), Ok(workspace)) = (self.client.engine(), self.client.workspace())
+        {
+            let _ = end_claims_on(engine, workspace, &finished);
         }
     }
 

@@ -2,13 +2,19 @@
 
 use std::sync::Arc;
 
-use vined_format::{NodeId, PlanSet, Status};
+use vined_format::{NodeId, PlanSet};
 use vined_store::{
-    Address, ClaimRecord, ClaimedTask, Note, Phase, Receipt, RemoteClaim, RemotePhase, Site,
+    Address, ClaimRecord, ClaimedTask, InPlace, Note, Phase, Receipt, RemoteClaim, RemotePhase,
+    Site,
 };
 use vined_vcs::{Checkout, Layout, Workspace};
 
-use crate::{Claim, ClaimState, Engine, Result, TaskRef, disk::Check, live_claims::LiveClaims};
+use crate::{
+    Claim, ClaimState, Engine, LeftBehind, Result, TaskRef,
+    disk::Check,
+    in_place::{InPlaceClaim, View},
+    live_claims::{FinishedOnBranches, LiveClaims},
+};
 
 /// Reads the claims, receipts and notes of one repository. Where there is no `state.db` yet, there are none.
 #[derive(Clone, Copy)]
@@ -33,8 +39,8 @@ impl<'e> ClaimReader<'e> {
         Ok(claims)
     }
 
-    /// The claims in place whose task is in review or complete, however it got there. They hold no more, though they
-    /// have yet to be ended.
+    /// The claims in place whose task an edit or a new commit has finished. They hold no more, though they have yet
+    /// to be ended.
     pub fn finished(self) -> Result<Vec<ClaimRecord>> {
         Ok(self
             .live_claims()?
@@ -43,6 +49,56 @@ impl<'e> ClaimReader<'e> {
             .filter(|claim| self.is_finished(claim))
             .cloned()
             .collect())
+    }
+
+    /// The active claims in place in `workspace` on any of `tasks`, as that has them on disk.
+    pub fn in_place_on(self, workspace: &Workspace, tasks: &[TaskRef]) -> Result<Vec<ClaimRecord>> {
+        let mut claims = self.live_claims()?.own.clone();
+        claims.retain(|claim| claim.in_place().is_some() && claim.workspace == workspace.root);
+        claims.retain(|claim| matches!(claim.phase(), Phase::Active { .. }));
+        claims.retain(|claim| {
+            let plans = &self.0.snapshot(workspace, Check::Events).set;
+            let id = claim.task().locate(plans);
+            id.is_some_and(|id| tasks.contains(&TaskRef::of(plans, id)))
+        });
+        Ok(claims)
+    }
+
+    /// Where the work of a claim in `workspace` is, unless the claim is current there.
+    pub fn left_behind(
+        self,
+        claim: &ClaimRecord,
+        workspace: &Workspace,
+    ) -> Result<Option<LeftBehind>> {
+        match InPlaceClaim::new(self.0, workspace, claim) {
+            Some(claim) => claim.left_behind(),
+            None => Ok(None),
+        }
+    }
+
+    /// What a new claim in place has to remember. One that remembers less holds all the same, and goes by commit times.
+    pub fn site_for(self, task: &ClaimedTask, workspace: &Workspace) -> InPlace {
+        let site = View::of(self.0, workspace).and_then(|view| view.site_for(task));
+        InPlace {
+            is_main_workspace: workspace.common_dir.starts_with(&workspace.root),
+            ..site.unwrap_or_default()
+        }
+    }
+
+    pub(crate) fn finished_on_branches(self) -> Result<Arc<FinishedOnBranches>> {
+        let cache = &self.live_claims()?.finished;
+        if let Some(finished) = cache.get() {
+            return Ok(Arc::clone(finished));
+        }
+        let mut claims = self.read(vined_store::State::claims_finished_on_branches)?;
+        claims.sort_by_key(|claim| claim.in_place().and_then(|site| site.ended_at));
+        let finished = claims.iter().filter_map(|claim| {
+            let branch = claim.in_place()?.finished_on.clone()?;
+            Some((branch, claim.task().clone()))
+        });
+        Ok(Arc::clone(
+            cache.get_or_init(|| Arc::new(finished.collect())),
+        ))
     }
 
     /// Every claim that has been made here on a task, whatever its plan was called then.
@@ -127,6 +183,7 @@ impl<'e> ClaimReader<'e> {
             edition,
             own,
             remote,
+            finished: Default::default(),
         }))))
     }
 
@@ -140,26 +197,25 @@ impl<'e> ClaimReader<'e> {
         }
     }
 
+    /// Where that cannot be told, the claim holds.
     pub(crate) fn is_finished(self, claim: &ClaimRecord) -> bool {
-        let status = || {
-            let snapshot = self
-                .0
-                .snapshot(&Workspace::at(&claim.workspace).ok()??, Check::Events);
-            snapshot.set.status(claim.task().locate(&snapshot.set)?)
+        if claim.in_place().is_none() {
+            return false;
+        }
+        let Ok(Some(workspace)) = Workspace::at(&claim.workspace) else {
+            return false;
         };
-        let is_in_place = claim.branch().is_none() && matches!(claim.phase(), Phase::Active { .. });
-        is_in_place && status().is_some_and(Status::is_satisfied)
+        let claim = InPlaceClaim::new(self.0, &workspace, claim);
+        claim.is_some_and(|claim| claim.is_finished().unwrap_or(false))
     }
 }
 
 /// The checkout that a claim's workspace has probably become, if it is no longer where it was.
 pub fn moved_workspace<'l>(claim: &ClaimRecord, layout: &'l Layout) -> Option<&'l Checkout> {
     layout.checkouts.iter().find(|checkout| match &claim.site {
-        Site::InPlace {
-            is_main_workspace: true,
-        } => checkout.is_main,
+        Site::InPlace(site) if site.is_main_workspace => checkout.is_main,
         Site::Own(branch) if checkout.branch.as_ref() == Some(&branch.name) => true,
-        Site::InPlace { .. } | Site::Own(_) => {
+        Site::InPlace(_) | Site::Own(_) => {
             claim.workspace.ends_with(&checkout.name)
                 || checkout.workspace.root.file_name() == claim.workspace.file_name()
         }

@@ -106,9 +106,13 @@ impl<'e> Context<'e> {
     }
 
     pub fn layout(&self) -> Result<&Layout> {
+        Ok(self.shared_layout()?)
+    }
+
+    pub(crate) fn shared_layout(&self) -> Result<&Arc<Layout>> {
         let (engine, workspace) = self.home()?;
         self.has_synced.get_or_init(|| engine.disk.sync());
-        Ok(once(&self.layout, || engine.layout(Some(workspace)))?)
+        once(&self.layout, || engine.layout(Some(workspace)))
     }
 
     /// The layout, if this request has had to read it.
@@ -168,21 +172,11 @@ impl<'e> Context<'e> {
     }
 
     pub fn commits(&self) -> Result<Commits<'_>> {
-        let engine = self.engine()?;
-        Ok(Commits {
-            objects: self.objects()?,
-            plans: &engine.plans,
-            cache: &engine.commits,
-        })
+        Ok(self.engine()?.commits_in(self.objects()?))
     }
 
     pub fn comparisons(&self) -> Result<Comparisons<'_>> {
-        let engine = self.engine()?;
-        Ok(Comparisons {
-            objects: self.objects()?,
-            plans: &engine.plans,
-            cache: &engine.unrecorded,
-        })
+        Ok(self.engine()?.comparisons_in(self.objects()?))
     }
 
     pub fn claim_reader(&self) -> Result<ClaimReader<'e>> {

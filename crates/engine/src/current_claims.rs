@@ -1,15 +1,39 @@
 //! The claims as an answer gives them.
 
-use vined_format::Status;
+use vined_format::{PlanSet, Status};
+use vined_store::ClaimRecord;
 
 use crate::{Claim, Context, Result, TaskRef, moved_workspace};
 
 /// The claims that hold here, and in other clones as last fetched, with their tasks named as the caller has them.
 pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
     let plans = &context.snapshot_despite_config()?.set;
-    let reader = context.claim_reader()?;
     let mut claims = Vec::new();
-    let live_claims = reader.live_claims()?;
+    live_records(context, |_, claim| {
+        claims.push(claim);
+        Ok(())
+    })?;
+    // The ref of a claim that a status has ended stays until its owner's next work command.
+    let is_finished = |claim: &Claim| {
+        let status = claim.locate(plans).and_then(|id| plans.status(id));
+        claim.branch.is_none() && status.is_some_and(Status::is_satisfied)
+    };
+    for remote in &context.claim_reader()?.live_claims()?.remote {
+        let claim = Claim::from(remote.clone());
+        if !is_finished(&claim) {
+            claims.push(named_as_in(plans, claim));
+        }
+    }
+    Ok(claims)
+}
+
+/// Visits each claim that was made here and holds, as it is on record and as an answer gives it.
+pub(crate) fn live_records(
+    context: &Context<'_>,
+    mut visit: impl FnMut(&ClaimRecord, Claim) -> Result<()>,
+) -> Result<()> {
+    let plans = &context.snapshot_despite_config()?.set;
+    let reader = context.claim_reader()?;
     let checkouts = context
         .known_layout()
         .into_iter()
@@ -17,11 +41,10 @@ pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
     let roots: foldhash::HashSet<_> = checkouts
         .map(|checkout| checkout.workspace.root.as_os_str())
         .collect();
-    for record in live_claims
-        .own
-        .iter()
-        .filter(|record| !reader.is_finished(record))
-    {
+    for record in &reader.live_claims()?.own {
+        if reader.is_finished(record) {
+            continue;
+        }
         let mut claim = Claim::from(record);
         if !roots.contains(record.workspace.as_os_str())
             && !record.workspace.exists()
@@ -29,30 +52,17 @@ pub fn current_claims(context: &Context<'_>) -> Result<Vec<Claim>> {
         {
             claim.workspace = checkout.workspace.root.to_string_lossy().into();
         }
-        claims.push(claim);
+        visit(record, named_as_in(plans, claim))?;
     }
-    // The ref of a claim that a status has ended stays until its owner's next work command.
-    let is_finished = |claim: &Claim| {
-        let status = claim.locate(plans).and_then(|id| plans.status(id));
-        claim.branch.is_none() && status.is_some_and(Status::is_satisfied)
+    Ok(())
+}
+
+fn named_as_in(plans: &PlanSet, claim: Claim) -> Claim {
+    let Some(node) = claim.locate(plans) else {
+        return claim;
     };
-    claims.extend(
-        live_claims
-            .remote
-            .iter()
-            .cloned()
-            .map(Claim::from)
-            .filter(|claim| !is_finished(claim)),
-    );
-    for claim in &mut claims {
-        if let Some(id) = claim.locate(plans) {
-            TaskRef {
-                file: claim.file,
-                id: claim.id,
-            } = TaskRef::of(plans, id);
-        }
-    }
-    Ok(claims)
+    let TaskRef { file, id } = TaskRef::of(plans, node);
+    Claim { file, id, ..claim }
 }
 
 /// For an answer that is worth having without the claims. `None`, with a warning, if they cannot be read.

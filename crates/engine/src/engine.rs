@@ -1,11 +1,13 @@
 use std::{path::PathBuf, sync::Arc};
 
 use parking_lot::MappedMutexGuard;
-use vined_store::{FileChange, State};
-use vined_vcs::{CommitId, Layout, Repository, Workspace};
+use vined_format::Status;
+use vined_store::{ClaimedTask, FileChange, State};
+use vined_vcs::{CommitId, Layout, Objects, Repository, Workspace};
 
 use crate::{
-    Result, Snapshot, Watcher,
+    Commits, Comparisons, Result, Snapshot, Watcher,
+    branches::{Branch, BranchCache},
     commits::CommitCache,
     comparisons::Unrecorded,
     disk::{Check, Disk},
@@ -26,10 +28,13 @@ pub struct Engine {
     pub(crate) disk: Disk,
     layouts: LayoutCache,
     pub(crate) live_claims: LiveClaimsCache,
-    pub(crate) commits: CommitCache,
+    commits: CommitCache,
+    branches: BranchCache,
+    /// The status of a claimed task in a commit.
+    pub(crate) statuses: Memo<(CommitId, ClaimedTask), Option<Status>>,
     /// What a commit has changed since a fork, by the fork and the commit.
     pub(crate) moves: Memo<(CommitId, CommitId), Arc<Vec<FileChange>>>,
-    pub(crate) unrecorded: Unrecorded,
+    unrecorded: Unrecorded,
     pub(crate) index: IndexKeeper,
     pub(crate) history: Indexer,
     /// A connection each, so that a query never waits behind a write that waits for a lock.
@@ -49,6 +54,8 @@ impl Engine {
             layouts: LayoutCache::default(),
             live_claims: LiveClaimsCache::default(),
             commits: CommitCache::default(),
+            branches: BranchCache::new(&state_dir),
+            statuses: Memo::default(),
             moves: Memo::default(),
             unrecorded: Unrecorded::default(),
             history: Indexer::default(),
@@ -91,6 +98,34 @@ impl Engine {
     /// It has every change that was made before the last `sync` of the disk.
     pub(crate) fn layout(&self, caller: Option<&Workspace>) -> Result<Arc<Layout>> {
         self.layouts.get(&self.repository, &self.disk, caller)
+    }
+
+    pub(crate) fn commits_in<'a>(&'a self, objects: &'a Objects<'a>) -> Commits<'a> {
+        Commits {
+            objects,
+            plans: &self.plans,
+            cache: &self.commits,
+        }
+    }
+
+    pub(crate) fn comparisons_in<'a>(&'a self, objects: &'a Objects<'a>) -> Comparisons<'a> {
+        Comparisons {
+            objects,
+            plans: &self.plans,
+            cache: &self.unrecorded,
+        }
+    }
+
+    /// The branches of `layout` that have begun some task since they left `trunk`.
+    pub(crate) fn branches(
+        &self,
+        layout: &Arc<Layout>,
+        trunk: CommitId,
+        objects: &Objects<'_>,
+    ) -> Result<Arc<[Branch]>> {
+        let commits = self.commits_in(objects);
+        let comparisons = self.comparisons_in(objects);
+        self.branches.get(layout, trunk, commits, comparisons)
     }
 
     pub(crate) fn snapshot(&self, workspace: &Workspace, check: Check) -> Arc<Snapshot> {

@@ -4,7 +4,7 @@
 use vined_vcs::Layout;
 
 use crate::{
-    Commits, Config, Engine, Result, Trunk,
+    Config, Engine, Result, Trunk,
     history::{LabelInputs, ViewSettings},
 };
 
@@ -19,11 +19,8 @@ impl Engine {
             link_pattern,
         } = settings;
 
-        let commits = Commits {
-            objects: &self.repository.objects()?,
-            plans: &self.plans,
-            cache: &self.commits,
-        };
+        let objects = self.repository.objects()?;
+        let commits = self.commits_in(&objects);
         let trunk = Trunk::find(&layout, commits, &upstream)?;
         let trunk = trunk.iter().flat_map(|trunk| [trunk.local, trunk.remote]);
         let trunk: Vec<_> = trunk.flatten().collect();

@@ -21,6 +21,8 @@ use crate::{
 pub struct Tip {
     /// The branch or bookmark, if it has one.
     pub name: Option<String>,
+    /// Whether that is a remote's.
+    pub is_remote: bool,
     pub commit: CommitId,
 }
 
@@ -214,14 +216,15 @@ impl Layout {
         let mut tips = Vec::new();
         for entry in self.view.iter().flat_map(|view| &view.entries) {
             let remotes = entry.remotes.iter().filter(|(remote, _)| remote != "git");
-            let names = entry
+            let local = entry
                 .bookmarks
                 .iter()
-                .cloned()
-                .chain(remotes.map(|(remote, name)| format!("{name}@{remote}")));
-            let names = names.map(Some).chain([None]);
-            tips.extend(names.map(|name| Tip {
+                .map(|name| (Some(name.clone()), false));
+            let remote = remotes.map(|(remote, name)| (Some(format!("{name}@{remote}")), true));
+            let names = local.chain(remote).chain([(None, false)]);
+            tips.extend(names.map(|(name, is_remote)| Tip {
                 name,
+                is_remote,
                 commit: entry.commit,
             }));
         }
@@ -229,12 +232,14 @@ impl Layout {
             let short = |name: &str| name.splitn(3, '/').last().map(Into::into);
             tips.extend(self.refs.branches()?.iter().map(|(name, commit)| Tip {
                 name: short(name),
+                is_remote: name.starts_with("refs/remotes/"),
                 commit: *commit,
             }));
         }
         tips.extend(self.checkouts.iter().filter_map(|checkout| {
             Some(Tip {
                 name: None,
+                is_remote: false,
                 commit: checkout.head?,
             })
         }));

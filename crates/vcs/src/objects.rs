@@ -99,6 +99,11 @@ impl Commit {
             .map_or_else(|| self.id.to_string(), ChangeId::to_string)
     }
 
+    /// As much of that as people need to name it.
+    pub fn short_lasting_id(&self) -> String {
+        self.lasting_id().chars().take(12).collect()
+    }
+
     pub fn subject(&self) -> &str {
         self.message
             .trim_start()

@@ -5,7 +5,8 @@ use std::cmp::Reverse;
 use vined_client::Client;
 use vined_engine::{
     Availabilities, Availability, ClaimState, Context, Error, Filter, OpenChains, Result,
-    Selection, Snapshot, Taken, Task, TaskRef, current_claims, query::FindTaken,
+    Selection, Snapshot, Taken, Task, TaskRef, current_claims,
+    query::{FindTaken, Unmerged, unmerged},
 };
 use vined_format::{Kind, NodeId, PlanSet, Scope, Status};
 use vined_vcs::CommitId;
@@ -138,6 +139,12 @@ impl<'c> Choice<'c> {
             Some(_) => self.require(id, self.availabilities().if_ready(id), &[]),
             None => Err(self.waiting(id)),
         }
+    }
+
+    /// The branches on which a task is finished already. That is only a hint, so it does not fail.
+    pub(crate) fn unmerged(&self, task: &TaskRef) -> Vec<Unmerged> {
+        let id = self.set().lookup(&task.file, &task.id);
+        unmerged(&self.context, &self.plans.snapshot, id.as_slice()).unwrap_or_default()
     }
 
     fn availabilities(&self) -> Availabilities<'_> {

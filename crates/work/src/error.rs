@@ -31,6 +31,11 @@ pub enum Error {
         owner: String,
         task: Option<String>,
     },
+    /// A claim in place is not current in its workspace.
+    WorkLeftBehind {
+        task: String,
+        place: vined_engine::LeftBehind,
+    },
     SeveralClaims {
         owner: String,
         tasks: Vec<String>,
@@ -156,6 +161,7 @@ impl Error {
     pub(crate) fn is_for_lack_of_a_claim(&self) -> bool {
         match self {
             Error::NoClaim { .. } | Error::WorkspaceOfEndedClaim { .. } => true,
+            Error::Engine(vined_engine::Error::StartedWithoutClaim { .. }) => true,
             Error::Engine(cause) => cause.is_unknown_name(),
             _ => false,
         }
@@ -234,6 +240,11 @@ Error::NoReasonToBlock => Report::new(
             Error::NoClaim { owner, task: None } => {
                 Report::new(Code::NotOwner, format!("{owner} has no claim"), SAY_WHO)
             }
+            Error::WorkLeftBehind { task, place } => Report::new(
+                Code::Refused,
+                format!("the work on {task} is {place}, and not here"),
+                format!("go back to it with `{}`", place.way_back()),
+            ),
             Error::SeveralClaims { owner, tasks } => Report::new(
                 Code::AmbiguousTask,
                 format!("{owner} has several claims: {}", tasks.join(", ")),

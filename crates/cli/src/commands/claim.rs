@@ -4,7 +4,7 @@ use vined_work::{ClaimRequest, Project};
 use super::options::{Owner, Where};
 use crate::{
     error::Result,
-    ui::{ID, PLAIN, Ui, cell},
+    ui::{ID, PLAIN, Ui, WARN, cell},
 };
 
 #[derive(clap::Args)]
@@ -58,6 +58,13 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
                 .branch
                 .iter()
                 .for_each(|branch| ui.say(format!("Work in {}, on {branch}", claim.workspace)));
+            for other in &claimed.unmerged {
+                let note = format!(
+                    "It is already {} on {}, which is not merged",
+                    other.status, other.branch
+                );
+                ui.line([cell(note, WARN)]);
+            }
             ui.gap();
             ui.paragraph("", &claimed.brief);
         },

@@ -5,6 +5,7 @@ mod brief;
 mod claim;
 mod claims;
 mod completions;
+mod current;
 mod daemon;
 mod dep;
 mod diff;
@@ -60,6 +61,8 @@ use crate::{error::Result, ui::Ui};
 pub(crate) enum Command {
     /// Show what is ready to work on
     Next(next::Args),
+    /// Print the task that you are working on
+    Current(current::Args),
     /// List tasks
     List(list::Args),
     /// Show a task in full, or a plan in brief
@@ -168,6 +171,7 @@ impl Command {
     ) -> Result<()> {
         match self {
             Command::Next(args) => next::run(args, client, ui),
+            Command::Current(args) => current::run(args, client, ui),
             Command::List(args) => list::run(args, client, ui),
             Command::Show(args) => show::run(args, client, ui),
             Command::Status(args) => status::run(args, client, ui),

@@ -63,6 +63,10 @@ fn show(ui: &mut Ui, answer: &NextAnswer, query: &Next) {
         );
     };
     list("Ready", &answer.ready_to_start, &|task| {
+        let mut unmerged = answer.unmerged.iter();
+        if let Some(other) = unmerged.find(|other| other.task == task.to_ref()) {
+            return Some(format!("{} on {}", other.status, other.branch));
+        }
         let mut all = task.annotations.iter();
         let (_, values) = all.find(|(key, _)| key.eq_ignore_ascii_case("priority"))?;
         Some(values.join(", "))

@@ -2,6 +2,7 @@
 //! answer is what `--json` prints.
 
 mod brief;
+mod current;
 mod diff;
 mod edits;
 mod findings;
@@ -18,6 +19,7 @@ mod stats;
 mod status;
 mod taken;
 mod throughput;
+mod unmerged;
 mod validate;
 mod viewpoint;
 mod wait;
@@ -27,6 +29,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::{
     brief::{Brief, BriefAnswer, brief, log_tail},
+    current::{Current, CurrentAnswer},
     diff::{Diff, DiffAnswer},
     edits::{Locate, MadeReady},
     findings::Finding,
@@ -40,6 +43,7 @@ pub use self::{
     stats::{BurnUpPoint, Stats, StatsAnswer, Throughput},
     status::{Overview, OverviewAnswer},
     taken::{FindTaken, retain_free, taken_in},
+    unmerged::{Unmerged, unmerged},
     validate::{Validate, ValidateAnswer},
     wait::{Wait, WaitAnswer},
     work::{Claims, ClaimsAnswer, Receipts, ReceiptsAnswer},

@@ -1,7 +1,11 @@
 use serde::{Deserialize, Serialize};
 use vined_format::{Code, NodeId, PlanSet, Progress, Scope};
 
-use super::{Query, taken::taken_in};
+use super::{
+    Query,
+    taken::taken_in,
+    unmerged::{Unmerged, unmerged},
+};
 use crate::{
     Availabilities, Availability, Claim, Context, Filter, Problem, Result, Taken, Task, TaskRef,
 };
@@ -28,6 +32,9 @@ pub struct NextAnswer {
     pub needs_expansion: Vec<Task>,
     pub in_progress: Vec<Task>,
     pub taken: Vec<TakenTask>,
+    /// The branches on which tasks of `ready_to_start` are finished.
+    #[serde(default)]
+    pub unmerged: Vec<Unmerged>,
     pub claims: Vec<Claim>,
     pub problems: Vec<Problem>,
     pub progress: Progress,
@@ -140,8 +147,19 @@ impl Query for Next {
                     .and_then(|id| set.status(id))
                     == Some(vined_format::Status::Started)
         };
+        let free = cut(&free);
+        let mut on_branches = Vec::new();
+        if selection.is_live {
+            match unmerged(context, &selection.snapshot, &free) {
+                Ok(found) => on_branches = found,
+                Err(error) => context.listener.warn(&format!(
+                    "cannot tell what other branches have finished: {error}"
+                )),
+            }
+        }
         Ok(NextAnswer {
-            ready_to_start: Task::list(set, cut(&free)),
+            ready_to_start: Task::list(set, free),
+            unmerged: on_branches,
             ready_to_complete: Task::list(set, cut(&frontier.ready_to_complete)),
             blocked: Task::list(set, cut(&frontier.blocked)),
             needs_expansion: Task::list(set, cut(&frontier.needs_expansion)),

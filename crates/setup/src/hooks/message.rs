@@ -8,22 +8,14 @@ use std::{
 use vined_client::Client;
 use vined_engine::{
     Claim, ClaimState, Config, Explain, TaskName,
-    query::{Claims, Locate},
-    trailers,
+    query::{Claims, Current, CurrentAnswer, Locate},
+    some_of, trailer_line, trailers,
 };
 use vined_vcs::{Repository, Workspace};
 use vined_work::{RUN_VARIABLE, owner_name};
 
 use super::message_file::{MessageFile, goes_through_editor, has_key};
 use crate::{HookRejection, Result};
-
-/// The claims whose work happens in the caller's workspace.
-fn claims_here(client: &Client) -> Result<Vec<Claim>> {
-    let root = &client.workspace()?.root;
-    let mut claims = local_claims(client)?;
-    claims.retain(|claim| root == Path::new(&claim.workspace));
-    Ok(claims)
-}
 
 fn local_claims(client: &Client) -> Result<Vec<Claim>> {
     let workspace = client.workspace()?;
@@ -35,13 +27,13 @@ fn local_claims(client: &Client) -> Result<Vec<Claim>> {
     Ok(claims)
 }
 
-/// Adds the trailer of the workspace's only claim. A commit that is being copied was not made for that task.
+/// Adds the trailer of the current task. A commit that is being copied was not made for that task.
 ///
 /// A template gets it only in [`check_message`], since git has to see whether the template was left as it is.
 pub fn prepare_message(client: &Client, message_file: &Path, is_template: bool) -> Result<()> {
     let file = client.cwd().join(message_file);
     let _ = fs::remove_file(kept_template(&file));
-    match trailer_to_add(client)? {
+    match trailer_to_add(client, &file)? {
         Some(_) if is_template => {
             fs::copy(&file, kept_template(&file)).map_err(vined_sys::Error::io("copy", &file))?;
             Ok(())
@@ -63,18 +55,37 @@ fn kept_template(message_file: &Path) -> PathBuf {
     message_file.with_extension("vine-template")
 }
 
-fn trailer_to_add(client: &Client) -> Result<Option<String>> {
+fn trailer_to_add(client: &Client, file: &Path) -> Result<Option<String>> {
     let workspace = client.workspace()?;
     if workspace.is_copying_commits() {
         return Ok(None);
     }
-    let [claim] = &claims_here(client)?[..] else {
-        return Ok(None);
-    };
-    Ok(Some(vined_engine::trailer_line(
-        &Config::read(&workspace.root)?.trailer,
-        &claim.task(),
-    )))
+    let current = current_task(client)?;
+    let key = Config::read(&workspace.root)?.trailer;
+    if !current.several.is_empty() && !has_trailer(client, file, &key) {
+        let tasks: Vec<_> = current.several.iter().map(ToString::to_string).collect();
+        client.listener().warn(&format!(
+            "this commit gets no `{key}:` trailer, since several tasks are current: {}; `vine link TASK HEAD` adds one afterwards",
+            some_of(&tasks)
+        ));
+    }
+    Ok(current.name().map(|task| trailer_line(&key, &task)))
+}
+
+fn current_task(client: &Client) -> Result<CurrentAnswer> {
+    if !vined_store::State::path(&client.workspace()?.state_dir()).exists() {
+        return Ok(CurrentAnswer::default());
+    }
+    Ok(client.ask(&Current {})?)
+}
+
+fn has_trailer(client: &Client, file: &Path, key: &str) -> bool {
+    let message = client.workspace().ok();
+    let message = message.and_then(|workspace| MessageFile::read(workspace, file).ok());
+    let paragraphs = message
+        .map(|message| message.paragraphs())
+        .unwrap_or_default();
+    paragraphs.iter().flatten().any(|line| has_key(line, key))
 }
 
 pub fn check_message(client: &Client, message_file: &Path) -> Result<Option<HookRejection>> {
@@ -86,7 +97,7 @@ pub fn check_message(client: &Client, message_file: &Path) -> Result<Option<Hook
     if let Ok(template) = MessageFile::read(workspace, &kept_template(&file))
         && !paragraphs.is_empty()
         && paragraphs != template.paragraphs()
-        && let Some(trailer) = trailer_to_add(client)?
+        && let Some(trailer) = trailer_to_add(client, &file)?
     {
         message.add_trailer(&trailer)?;
     }
@@ -144,6 +155,8 @@ fn unknown(client: &Client, task: &str) -> Option<String> {
         Ok(found) if name.matches(&found.file, &found.id) => return None,
         // The history knows neither the current folder nor this machine's paths.
         Ok(found) => format!("write it as `{found}`"),
+        // The plan that has a claimed task may be stashed just now, as it is under the pre-commit framework.
+        Err(_) if is_claimed(client, name) => return None,
         Err(error) if error.is_unknown_name() => error.explain().hint.clone()?,
         Err(_) => return None,
     };
@@ -172,6 +185,13 @@ fn unknown(client: &Client, task: &str) -> Option<String> {
         .chain(parents.into_iter().flatten())
         .any(had_it))
     .then_some(way_out)
+}
+
+fn is_claimed(client: &Client, name: TaskName<'_>) -> bool {
+    let claims = local_claims(client).unwrap_or_default();
+    claims
+        .iter()
+        .any(|claim| name.matches(&claim.file, &claim.id))
 }
 
 /// Where `HEAD` was before a commit or merge and where it is now, if any plan differs. A rebase only repeats

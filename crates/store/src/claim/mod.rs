@@ -11,6 +11,7 @@
 //! The phase is private to this module, so each
 //! transition is one of the methods here. These types are also the stored form, of which each version has a fixture.
 
+mod in_place;
 mod phase;
 mod rows;
 mod shared;
@@ -26,6 +27,7 @@ use vined_sys::Token;
 use vined_vcs::{BranchName, CommitId, Namespace};
 
 pub use self::{
+    in_place::InPlace,
     phase::{Cleanup, Ending, Outcome, Phase, QueuedWork, Removal, Resume, Step},
     shared::{RemoteClaim, RemotePhase},
     submission::{Block, PullRequest, Pushed, Submission},
@@ -93,7 +95,7 @@ pub struct Terms {
 }
 
 /// It prints as `FILE#ID`.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ClaimedTask {
     pub file: String,
     pub id: String,
@@ -105,7 +107,7 @@ pub struct ClaimedTask {
 #[serde(rename_all = "snake_case")]
 pub enum Site {
     /// In a workspace of the user's. Nothing is committed or landed.
-    InPlace { is_main_workspace: bool },
+    InPlace(Box<InPlace>),
     /// In a workspace that was made for the claim.
     Own(Box<TaskBranch>),
 }
@@ -219,15 +221,30 @@ impl ClaimRecord {
     /// `None` for a claim in place.
     pub fn branch(&self) -> Option<&TaskBranch> {
         match &self.site {
-            Site::InPlace { .. } => None,
+            Site::InPlace(_) => None,
             Site::Own(branch) => Some(branch),
         }
     }
 
     pub fn branch_mut(&mut self) -> Option<&mut TaskBranch> {
         match &mut self.site {
-            Site::InPlace { .. } => None,
+            Site::InPlace(_) => None,
             Site::Own(branch) => Some(branch),
+        }
+    }
+
+    /// `None` for a claim with a workspace of its own.
+    pub fn in_place(&self) -> Option<&InPlace> {
+        match &self.site {
+            Site::InPlace(site) => Some(site),
+            Site::Own(_) => None,
+        }
+    }
+
+    pub fn in_place_mut(&mut self) -> Option<&mut InPlace> {
+        match &mut self.site {
+            Site::InPlace(site) => Some(site),
+            Site::Own(_) => None,
         }
     }
 
@@ -604,11 +621,13 @@ impl ClaimedTask {
                 .filter_map(|plan| plans.lookup(plans.path(plan), &self.id))
                 .collect(),
         };
+        // An extracted task and the ref that it has left are one and the same.
         let mut namesakes = candidates
             .into_iter()
-            .filter(|&id| plans.node(id).name() == self.name);
+            .filter(|&id| plans.node(id).name() == self.name)
+            .map(|id| plans.behind_refs(id));
         let first = namesakes.next()?;
-        namesakes.next().is_none().then_some(first)
+        namesakes.all(|other| other == first).then_some(first)
     }
 
     pub fn of(plans: &PlanSet, id: NodeId) -> ClaimedTask {

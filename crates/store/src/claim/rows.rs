@@ -69,6 +69,15 @@ impl State {
             .pop())
     }
 
+    /// The claims in place that `vine done` has finished on some branch.
+    pub fn claims_finished_on_branches(&self) -> Result<Vec<ClaimRecord>> {
+        // The first condition has an index.
+        let condition = "json_extract(record, '$.site.own.name') IS NULL 
+                         AND json_extract(record, '$.phase.ending.outcome') = 'finished'
+                         AND json_extract(record, '$.site.in_place.finished_on') NOT NULL";
+        self.claims_where(condition, [])
+    }
+
     /// The claims in whose workspace this commit or change was made.
     pub fn claims_that_made(&self, id: &str) -> Result<Vec<ClaimRecord>> {
         self.claims_where(

@@ -94,11 +94,7 @@ fn a_workspace_that_was_handed_over_goes_only_when_discarded_or_found_clean() {
 
 #[test]
 fn a_claim_in_place_is_finished_and_never_queued() {
-    let in_place = opening(Site::InPlace {
-        is_main_workspace: true,
-    })
-    .activate()
-    .unwrap();
+    let in_place = opening(Site::InPlace(Box::default())).activate().unwrap();
     assert!(in_place.clone().queue(commit('1'), at(5)).is_err());
     assert!(matches!(
         in_place.finish_in_place().unwrap().phase(),

@@ -73,9 +73,7 @@ impl Record {
                 setup: None,
                 inherited: None,
             })),
-            None => Site::InPlace {
-                is_main_workspace: false,
-            },
+            None => Site::InPlace(Box::default()),
         };
         let terms = Terms {
             namespace: Default::default(),

@@ -1,7 +1,7 @@
 //! Winning tasks: putting claims on record, and taking their refs on the remote, any number at once.
 
 use jiff::Timestamp;
-use vined_engine::{Task, TaskRef, Trunk, footprints_overlap};
+use vined_engine::{ClaimReader, Task, TaskRef, Trunk, footprints_overlap};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, RemoteClaim, Site, TaskBranch, Terms};
 use vined_sys::{Lock, Token};
@@ -111,8 +111,8 @@ impl<'p> Claiming<'p> {
             let (root, name) = project.workspaces.reserve(&terms.task)?;
             (root, Site::Own(Box::new(TaskBranch::new(name))))
         } else {
-            let is_main_workspace = here.common_dir.starts_with(&here.root);
-            (here.root.clone(), Site::InPlace { is_main_workspace })
+            let site = ClaimReader::new(project.caller.engine()?).site_for(&terms.task, here);
+            (here.root.clone(), Site::InPlace(Box::new(site)))
         };
         let mut claim = ClaimRecord::open(terms, workspace, site, project.leases.end());
         // This is on record before the status changes. One that has begun is none of this claim's to put back.

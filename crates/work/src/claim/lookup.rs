@@ -1,13 +1,18 @@
 //! Finding the claim that a caller means.
 
 use vined_client::Client;
-use vined_engine::{TaskName, TaskRef, query::Locate};
+use vined_engine::{
+    TaskName, TaskRef,
+    query::{Current, Locate},
+};
+use vined_format::Status;
 use vined_store::ClaimRecord;
 
 use super::recovery::recover;
 use crate::{Error, Project, Result, owner_name, workspace::moved_task};
 
-/// How a caller names a claim of their own. With neither, it is that of the workspace, or else their only one.
+/// How a caller names a claim of their own. With neither, it is that of the workspace, or else their current
+/// or their only one.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Mine<'a> {
     pub task: Option<&'a str>,
@@ -100,6 +105,15 @@ fn by_owner(caller: &Client, claims: Vec<ClaimRecord>, mine: Mine<'_>) -> Result
     if own.iter().any(|claim| claim.workspace == *root) {
         own.retain(|claim| claim.workspace == *root);
     }
+    if own.len() > 1
+        && mine.task.is_none()
+        && let Some(current) = caller.ask(&Current {})?.claim
+        && let Some(at) = own
+            .iter()
+            .position(|claim| claim.terms.claimed_at == current.claimed_at)
+    {
+        return Ok(own.remove(at));
+    }
     match (own.len(), mine.task, others.first()) {
         (1, ..) => Ok(own.remove(0)),
         (0, Some(_), Some(other)) => Err(Error::ClaimedByOther {
@@ -109,6 +123,11 @@ fn by_owner(caller: &Client, claims: Vec<ClaimRecord>, mine: Mine<'_>) -> Result
         }),
         (0, task, _) => {
             task.map_or(Ok(()), |task| check_exists(caller, task))?;
+            if others.is_empty()
+                && let Some(task) = started_task(caller, task)
+            {
+                return Err(vined_engine::Error::StartedWithoutClaim { task }.into());
+            }
             Err(Error::NoClaim {
                 owner,
                 task: task.map(Into::into),
@@ -118,5 +137,24 @@ fn by_owner(caller: &Client, claims: Vec<ClaimRecord>, mine: Mine<'_>) -> Result
             owner,
             tasks: own.iter().map(|claim| claim.task().to_string()).collect(),
         }),
+    }
+}
+
+/// TASK if it is `started`, or with none named, the only task that is.
+fn started_task(caller: &Client, task: Option<&str>) -> Option<TaskRef> {
+    let context = caller.context();
+    let selection = context.select(None, None).ok()?;
+    let plans = selection.set();
+    let mut started: Vec<_> = match task {
+        Some(task) => vec![context.find_in(&selection, task).ok()?],
+        None => plans
+            .indices()
+            .flat_map(|plan| plans.node_ids(plan))
+            .collect(),
+    };
+    started.retain(|&id| plans.node(id).status() == Some(Status::Started));
+    match started[..] {
+        [only] => Some(TaskRef::of(plans, only)),
+        _ => None,
     }
 }

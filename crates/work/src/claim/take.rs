@@ -1,7 +1,7 @@
 //! Taking one task.
 
 use serde::Serialize;
-use vined_engine::{Claim, Task, TaskRef};
+use vined_engine::{Claim, Task, TaskRef, query::Unmerged};
 use vined_format::Status;
 
 use super::{
@@ -32,6 +32,8 @@ pub struct Claimed {
     pub claim: Claim,
     pub task: Task,
     pub brief: String,
+    /// The branches on which the task is finished already.
+    pub unmerged: Vec<Unmerged>,
 }
 
 pub fn claim(project: &Project, request: &ClaimRequest) -> Result<Claimed> {
@@ -49,7 +51,7 @@ pub fn claim(project: &Project, request: &ClaimRequest) -> Result<Claimed> {
     let mut lost = Vec::new();
     let mut last_refused = None;
     let mut races = 0;
-    let (opening, task) = loop {
+    let (opening, task, on_branches) = loop {
         let mut claiming = Claiming::begin(project, request.workspace)?;
         let choice = Choice::new(asker, claiming.trunk().map(|trunk| trunk.tip))?;
         let chosen = match &request.task {
@@ -74,7 +76,8 @@ pub fn claim(project: &Project, request: &ClaimRequest) -> Result<Claimed> {
         };
         let mut published = claiming.publish()?;
         if let Some(opening) = published.won.pop() {
-            break (opening, task);
+            let on_branches = choice.unmerged(&task.to_ref());
+            break (opening, task, on_branches);
         }
         races += 1;
         for (task, loss) in published.lost {
@@ -96,6 +99,7 @@ pub fn claim(project: &Project, request: &ClaimRequest) -> Result<Claimed> {
     Ok(Claimed {
         brief: brief(project, &claim)?,
         claim: Claim::from(&claim),
+        unmerged: on_branches,
         task: Task {
             status: Some(Status::Started),
             ..task

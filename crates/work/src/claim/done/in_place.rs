@@ -1,15 +1,16 @@
 //! Finishing a claim that has no workspace of its own.
 
 use vined_edit::Operation;
-use vined_engine::{Config, Gate, Stage};
+use vined_engine::{ClaimReader, Config, Gate, Stage};
 use vined_store::Receipt;
 
 use super::{Finished, Finishing};
 use crate::{Error, Result, StepError, claim::closing::close};
 
 impl Finishing<'_> {
-    pub(super) fn review_in_place(self) -> Result<Finished, StepError> {
+    pub(super) fn review_in_place(mut self) -> Result<Finished, StepError> {
         let project = self.project;
+        self.require_current()?;
         let gates = self.gates_in_place()?;
         // Before the first commit there is nothing to inspect, and nothing can be in conflict.
         let found = project
@@ -31,18 +32,18 @@ impl Finishing<'_> {
             files: found.map_or(Vec::new(), |found| found.uncommitted),
             ..self.receipt()
         };
-        let base = self
-            .place
-            .client
-            .context()
-            .checkout()?
-            .bases
-            .first()
-            .copied();
+        let checkout = self.place.client.context().checkout()?.clone();
+        let base = checkout.bases.first().copied();
         project.store.add_receipt(&receipt)?;
-        // The new status alone ends such a claim.
+        project.store.amend(&mut self.claim, |claim| {
+            if let Some(site) = claim.in_place_mut() {
+                site.finished_on = checkout.branch;
+            }
+        })?;
         let finish = Operation::set_status(&task.id, status);
         let edited = self.place.plan(&task).apply(&[finish])?;
+        // The edit has ended the claim, unless the task had that status already.
+        vined_edit::end_claim(project.home.engine()?, &self.claim)?;
         project.home.announce(false);
         close(project, &self.claim)?;
         Ok(Finished {
@@ -50,6 +51,18 @@ impl Finishing<'_> {
             ready: edited.ready,
             ..self.finished(&gates, receipt.files, base)
         })
+    }
+
+    /// Otherwise the task would be finished here without its work.
+    fn require_current(&self) -> Result<()> {
+        let reader = ClaimReader::new(self.place.client.engine()?);
+        match reader.left_behind(&self.claim, &self.place.workspace)? {
+            Some(place) => Err(Error::WorkLeftBehind {
+                task: self.claim.task().to_string(),
+                place,
+            }),
+            None => Ok(()),
+        }
     }
 
     /// A claim in place needs no trunk, unless one is named. Without one, it meets the gates of its own workspace,

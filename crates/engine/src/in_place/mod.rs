@@ -1,0 +1,10 @@
+//! Claims in place. Such a claim belongs to a folder, and people change branches in a folder all day.
+//!
+//! Its task's status travels with the branch, so that tells where the work is. `view` looks at the workspace and the
+//! branches around it. From that, `standing` says whether a claim is current here, left behind or finished.
+
+mod standing;
+mod view;
+
+pub use self::standing::LeftBehind;
+pub(crate) use self::{standing::InPlaceClaim, view::View};
