@@ -1,5 +1,6 @@
 //! The one thing that an edit does to claims: it ends a claim in place whose task is finished.
 
+use jiff::Timestamp;
 use vined_engine::{ClaimReader, Engine, Event, Result, TaskRef};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_vcs::Workspace;
@@ -31,15 +32,17 @@ pub(crate) fn end_claims_on(
 
 /// It does nothing if another process has ended the claim meanwhile.
 pub fn end_claim(engine: &Engine, claim: &ClaimRecord) -> Result<()> {
+    // Without this record the changes are still found, for as long as jj keeps its operations.
+    let changes = ClaimReader::new(engine)
+        .changes_under(claim)
+        .unwrap_or_default();
     let state = engine.state_for_writing()?;
     state.write(|| -> Result<()> {
         let stored = state.claim(claim.number())?;
         let Some(Ok(mut claim)) = stored.map(ClaimRecord::finish_in_place) else {
             return Ok(());
         };
-        if let Some(site) = claim.in_place_mut() {
-            site.ended_at = Some(jiff::Timestamp::now());
-        }
+        claim.note_end(Timestamp::now(), changes);
         state.put_claim(&mut claim)?;
         Event::record_step(&state, &claim, &Receipt::of(&claim, ReceiptKind::Ended))
     })

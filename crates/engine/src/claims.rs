@@ -7,7 +7,7 @@ use vined_store::{
     Address, ClaimRecord, ClaimedTask, InPlace, Note, Phase, Receipt, RemoteClaim, RemotePhase,
     Site,
 };
-use vined_vcs::{Checkout, Layout, Workspace};
+use vined_vcs::{ChangeId, Checkout, Layout, Vcs, Workspace};
 
 use crate::{
     Claim, ClaimState, Engine, LeftBehind, Result, TaskRef,
@@ -83,6 +83,22 @@ impl<'e> ClaimReader<'e> {
             is_main_workspace: workspace.common_dir.starts_with(&workspace.root),
             ..site.unwrap_or_default()
         }
+    }
+
+    /// The jj changes of a claim in place, to be put on record when it ends. jj may drop the operations that tell of them.
+    pub fn changes_under(self, claim: &ClaimRecord) -> Result<Vec<ChangeId>> {
+        let Some(workspace) = Workspace::at(&claim.workspace)? else {
+            return Ok(Vec::new());
+        };
+        if workspace.vcs() != Vcs::Jj {
+            return Ok(Vec::new());
+        }
+        View::of(self.0, &workspace)?.change_ids_under(claim)
+    }
+
+    /// Every claim in place that has been made here.
+    pub(crate) fn all_in_place(self) -> Result<Vec<ClaimRecord>> {
+        self.read(vined_store::State::claims_in_place)
     }
 
     pub(crate) fn finished_on_branches(self) -> Result<Arc<FinishedOnBranches>> {

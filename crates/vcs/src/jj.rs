@@ -156,6 +156,16 @@ impl Jj {
             .text()?;
         ids.lines().map(parse_commit).collect()
     }
+
+    /// What `template` prints for each version of the commits of a revset.
+    pub(crate) fn evolog(&self, root: &Path, revset: &str, template: &str) -> Result<Vec<u8>> {
+        let operation = self.operation()?;
+        Program::jj(root)
+            .args(["--ignore-working-copy", "--at-op", &operation.id])
+            .args(["evolog", "--no-graph", "--template", template])
+            .arg(format!("--revisions={revset}"))
+            .bytes()
+    }
 }
 
 fn log(root: &Path, operation: &Operation, revset: &str, template: &str) -> Program {

@@ -10,7 +10,7 @@ use crate::{Commits, Engine, Error, Result, Trunk, branches::Branch, disk::Check
 
 pub(crate) struct View<'e> {
     pub(super) engine: &'e Engine,
-    layout: Arc<Layout>,
+    pub(super) layout: Arc<Layout>,
     pub(super) objects: Objects<'e>,
     pub(super) checkout: Checkout,
     pub(super) trunk: Option<Trunk>,

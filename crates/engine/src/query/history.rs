@@ -2,7 +2,7 @@
 
 use parking_lot::MutexGuard;
 use serde::{Deserialize, Serialize};
-use vined_store::{ClaimRecord, FileChange};
+use vined_store::FileChange;
 use vined_vcs::CommitId;
 
 use crate::{Context, Error, Result, Snapshot, TaskName, TaskRef, history::History};
@@ -140,33 +140,4 @@ pub(super) fn layout_gaps(context: &Context<'_>) -> Result<Vec<String>> {
         .map(ToString::to_string)
         .chain(layout.is_partial.then(|| concurrent.into()))
         .collect())
-}
-
-/// The commits in a live claim's own workspace that are not on the trunk, less an empty `@` on top.
-pub(super) fn made_so_far(context: &Context<'_>, claim: &ClaimRecord) -> Result<Vec<CommitId>> {
-    let head = context
-        .layout()?
-        .checkout(&claim.workspace)
-        .and_then(|checkout| checkout.head);
-    match head {
-        Some(head) if claim.branch().is_some() && claim.phase().is_live() => {
-            let commits = context.commits()?.own_commits(
-                claim.bases(),
-                head,
-                context
-                    .required_trunk(&context.snapshot()?.config.upstream())?
-                    .tip,
-            )?;
-            Ok(commits
-                .into_iter()
-                .filter(|commit| {
-                    !context
-                        .objects()
-                        .is_ok_and(|objects| objects.is_blank(commit))
-                })
-                .map(|commit| commit.id)
-                .collect())
-        }
-        _ => Ok(Vec::new()),
-    }
 }

@@ -9,7 +9,8 @@ use vined_vcs::{ChangeId, CommitId};
 
 use super::{
     Query,
-    history::{Subject, Via, all_tips, indexed_history, layout_gaps, made_so_far},
+    claim_links::claimed_tasks,
+    history::{Subject, Via, all_tips, indexed_history, layout_gaps},
     links::{named_by_message, status_changes},
     viewpoint::Viewpoint,
 };
@@ -284,9 +285,9 @@ fn linked_tasks(
         if let Some(Visit { detail, .. }) = history.visit(commit) {
             changed.extend(status_changes(&detail.files, &detail.moves));
         }
-        let claimed = claimed_in(context, commit)?;
-        links.extend(claimed.into_iter().map(|task| (task, Via::Claim)));
     }
+    let claimed = claimed_tasks(context, commits)?;
+    links.extend(claimed.into_iter().map(|task| (task, Via::Claim)));
     changed.retain(|task| !today.config.excludes(&task.file, false));
     links.extend(changed.into_iter().map(|task| (task, Via::Status)));
 
@@ -300,21 +301,4 @@ fn linked_tasks(
         via: Vec::from_iter(via),
     };
     Ok(by_task.into_iter().map(linked).collect())
-}
-
-/// The tasks under whose claims a commit was made.
-fn claimed_in(context: &Context<'_>, commit: CommitId) -> Result<Vec<TaskRef>> {
-    let mut claims = context.claim_reader()?.live()?;
-    claims.retain(|claim| made_so_far(context, claim).is_ok_and(|made| made.contains(&commit)));
-    let change_id = context.objects()?.commit(commit)?.change_id;
-    if let Some(state) = context.engine()?.existing_state()? {
-        for id in change_id
-            .iter()
-            .map(ChangeId::to_string)
-            .chain([commit.to_string()])
-        {
-            claims.extend(state.claims_that_made(&id)?);
-        }
-    }
-    Ok(claims.iter().map(|claim| claim.task().into()).collect())
 }

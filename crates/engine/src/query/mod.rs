@@ -2,6 +2,7 @@
 //! answer is what `--json` prints.
 
 mod brief;
+mod claim_links;
 mod current;
 mod diff;
 mod edits;
@@ -29,6 +30,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::{
     brief::{Brief, BriefAnswer, brief, log_tail},
+    claim_links::commits_under,
     current::{Current, CurrentAnswer},
     diff::{Diff, DiffAnswer},
     edits::{Locate, MadeReady},

@@ -2,12 +2,12 @@ use foldhash::HashSet;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use vined_format::{ChangeKind, Kind, NodeId, PlanSet, Progress, Scope, Status};
-use vined_store::ClaimRecord;
 use vined_vcs::{ChangeId, CommitId};
 
 use super::{
     Query, Via,
-    history::{Subject, all_tips, indexed_history, made_so_far},
+    claim_links::made_under_claims,
+    history::{Subject, all_tips, indexed_history},
     links::TaskCommits,
     viewpoint::Viewpoint,
 };
@@ -242,9 +242,14 @@ impl Show {
             .collect();
         if self.at.is_none() {
             details.elsewhere = elsewhere(context, &task, details.task.status, &history, &foreign)?;
-            for commit in
-                made_under_claims(context, &task, &history, &others, &visits).unwrap_or_default()
-            {
+            let linked = visits.iter().map(|visit| visit.id);
+            let made = made_under_claims(context, &task, &history, &others, linked);
+            if let Err(error) = &made {
+                let warning = format!("cannot tell which commits were made under a claim: {error}");
+                context.listener.warn(&warning);
+                details.incomplete = true;
+            }
+            for commit in made.unwrap_or_default() {
                 match links.iter_mut().find(|(id, _)| *id == commit) {
                     Some((_, via)) => via.push(Via::Claim),
                     None => links.push((commit, vec![Via::Claim])),
@@ -375,56 +380,5 @@ fn elsewhere(
             });
         }
     }
-    Ok(found)
-}
-
-/// The visible commits that were made in the workspace of any claim on the task, under their ids of today.
-fn made_under_claims(
-    context: &Context<'_>,
-    task: &TaskRef,
-    history: &History,
-    tips: &[CommitId],
-    linked: &[Visit<'_>],
-) -> Result<Vec<CommitId>> {
-    let set = &context.snapshot()?.set;
-    let mut claims = set
-        .lookup(&task.file, &task.id)
-        .map_or(Ok(Vec::new()), |id| {
-            context.claim_reader()?.on_task(set, id)
-        })?;
-    claims.retain(|claim| claim.branch().is_some());
-    let mut found = Vec::new();
-    for claim in &claims {
-        found.extend(made_so_far(context, claim)?);
-    }
-    let recorded: HashSet<_> = claims
-        .iter()
-        .filter_map(ClaimRecord::branch)
-        .flat_map(|branch| &branch.own_commits)
-        .collect();
-    if !recorded.is_empty() {
-        let unlanded = history.between(
-            &[context
-                .required_trunk(&context.snapshot()?.config.upstream())?
-                .tip],
-            tips,
-        );
-        for id in unlanded
-            .into_iter()
-            .chain(linked.iter().map(|visit| visit.id))
-        {
-            let change_id = context.objects()?.commit(id)?.change_id;
-            found.extend(
-                change_id
-                    .iter()
-                    .map(ChangeId::to_string)
-                    .chain([id.to_string()])
-                    .any(|name| recorded.contains(&name))
-                    .then_some(id),
-            );
-        }
-    }
-    found.sort_unstable();
-    found.dedup();
     Ok(found)
 }

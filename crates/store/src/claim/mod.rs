@@ -24,7 +24,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use vined_format::{NodeId, PlanSet, Status};
 use vined_sys::Token;
-use vined_vcs::{BranchName, CommitId, Namespace};
+use vined_vcs::{BranchName, ChangeId, CommitId, Namespace};
 
 pub use self::{
     in_place::InPlace,
@@ -245,6 +245,14 @@ impl ClaimRecord {
         match &mut self.site {
             Site::InPlace(site) => Some(site),
             Site::Own(_) => None,
+        }
+    }
+
+    /// Puts on record when a claim in place has ended, and the jj changes that were made under it until then.
+    pub fn note_end(&mut self, now: Timestamp, changes: Vec<ChangeId>) {
+        if let Some(site) = self.in_place_mut() {
+            site.ended_at = Some(now);
+            site.changes = changes;
         }
     }
 

@@ -69,6 +69,10 @@ impl State {
             .pop())
     }
 
+    pub fn claims_in_place(&self) -> Result<Vec<ClaimRecord>> {
+        self.claims_where("json_extract(record, '$.site.own.name') IS NULL", [])
+    }
+
     /// The claims in place that `vine done` has finished on some branch.
     pub fn claims_finished_on_branches(&self) -> Result<Vec<ClaimRecord>> {
         // The first condition has an index.
@@ -78,12 +82,11 @@ impl State {
         self.claims_where(condition, [])
     }
 
-    /// The claims in whose workspace this commit or change was made.
-    pub fn claims_that_made(&self, id: &str) -> Result<Vec<ClaimRecord>> {
-        self.claims_where(
-            "? IN (SELECT value FROM json_each(record, '$.site.own.own_commits'))",
-            [id],
-        )
+    /// The claims in whose own workspace one of these commits or changes was made.
+    pub fn claims_that_made(&self, ids: &[String]) -> Result<Vec<ClaimRecord>> {
+        let condition = "EXISTS (SELECT 1 FROM json_each(record, '$.site.own.own_commits')
+                                 WHERE value IN (SELECT value FROM json_each(?)))";
+        self.claims_where(condition, [to_json(&ids)?])
     }
 
     pub fn remote_claims(&self) -> Result<Vec<RemoteClaim>> {

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde::Serialize;
 use vined_edit::Operation;
-use vined_engine::{Claim, ClaimState, Explain};
+use vined_engine::{Claim, ClaimReader, ClaimState, Explain};
 use vined_format::Status;
 use vined_store::{ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, TaskBranch};
 
@@ -191,9 +191,14 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
         .then(|| name_for_block(claim.task()))
         .transpose()?;
     let mut recorded = None;
+    let mut changes = Vec::new();
     let mut work = None;
     match claim.branch().cloned() {
-        None => put_status_back(project, claim),
+        None => {
+            let reader = ClaimReader::new(project.home.engine()?);
+            changes = reader.changes_under(claim).unwrap_or_default();
+            put_status_back(project, claim);
+        }
         Some(_) if discard => {}
         Some(branch) => match keep_work(project, claim, &branch) {
             Ok(kept) => work = Some(recorded.insert(kept).commit),
@@ -240,6 +245,7 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
             if let Some(branch) = claim.branch_mut() {
                 branch.is_withdrawn = matches!(manner, Manner::Withdrawn(_));
             }
+            claim.note_end(Timestamp::now(), changes);
             let released = claim.release(leaving, blocked)?;
             match block_branch {
                 Some(branch) => released.await_block(branch, Timestamp::now()),
