@@ -11,7 +11,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
     (
         "Start here",
         &[
-            "init", "add", "next", "claim", "done", "status", "list", "show", "log",
+            "init", "add", "next", "claim", "current", "done", "status", "list", "show", "log",
         ],
     ),
     (
@@ -23,7 +23,8 @@ const GROUPS: [(&str, &[&str]); 7] = [
     (
         "Edit",
         &[
-            "edit", "remove", "dep", "add-ref", "expand", "extract", "fmt", "import", "export",
+            "edit", "remove", "dep", "add-ref", "expand", "extract", "fmt", "link", "import",
+            "export",
         ],
     ),
     (

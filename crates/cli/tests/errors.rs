@@ -516,6 +516,12 @@ fn work() {
             owner: "ada".into(),
             task: None,
         },
+        NothingToLink { task: task() },
+        LinkDuringOperation,
+        CommitPublished {
+            commit: "4f2a9c1e7b3d".into(),
+        },
+        CommitQueued { task: task() },
         WorkLeftBehind {
             task: task(),
             place: vined_engine::LeftBehind::Branch {

@@ -31,6 +31,16 @@ pub enum Error {
         owner: String,
         task: Option<String>,
     },
+    NothingToLink {
+        task: String,
+    },
+    LinkDuringOperation,
+    CommitPublished {
+        commit: String,
+    },
+    CommitQueued {
+        task: String,
+    },
     /// A claim in place is not current in its workspace.
     WorkLeftBehind {
         task: String,
@@ -240,6 +250,26 @@ Error::NoReasonToBlock => Report::new(
             Error::NoClaim { owner, task: None } => {
                 Report::new(Code::NotOwner, format!("{owner} has no claim"), SAY_WHO)
             }
+            Error::NothingToLink { task } => Report::new(
+                Code::NotFound,
+                format!("there is no commit here to link to {task}"),
+                format!("name the commits, as in `vine link {task} REV`"),
+            ),
+            Error::LinkDuringOperation => Report::new(
+                Code::Refused,
+                "git is in the middle of a merge, a rebase or a cherry-pick",
+                "finish or abort that first",
+            ),
+            Error::CommitPublished { commit } => Report::new(
+                Code::Refused,
+                format!("{commit} is pushed, tagged or immutable, so no message was changed"),
+                "name only the commits that nobody else has yet",
+            ),
+            Error::CommitQueued { task } => Report::new(
+                Code::Refused,
+                format!("the work on {task} is queued, so no message was changed"),
+                "`vine land` gives the landed commit that task's trailer",
+            ),
             Error::WorkLeftBehind { task, place } => Report::new(
                 Code::Refused,
                 format!("the work on {task} is {place}, and not here"),

@@ -24,6 +24,7 @@ mod import;
 mod inbox;
 mod init;
 mod land;
+mod link;
 mod list;
 mod log;
 mod lsp;
@@ -63,6 +64,8 @@ pub(crate) enum Command {
     Next(next::Args),
     /// Print the task that you are working on
     Current(current::Args),
+    /// Add a task's trailer to commits that are made already
+    Link(link::Args),
     /// List tasks
     List(list::Args),
     /// Show a task in full, or a plan in brief
@@ -172,6 +175,7 @@ impl Command {
         match self {
             Command::Next(args) => next::run(args, client, ui),
             Command::Current(args) => current::run(args, client, ui),
+            Command::Link(args) => link::run(args, client, ui),
             Command::List(args) => list::run(args, client, ui),
             Command::Show(args) => show::run(args, client, ui),
             Command::Status(args) => status::run(args, client, ui),

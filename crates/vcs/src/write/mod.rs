@@ -16,6 +16,7 @@ mod own_commit;
 mod pending;
 mod reflog_entries;
 mod remote;
+mod reword;
 mod submodules;
 mod tools;
 mod workspace_files;
@@ -32,6 +33,7 @@ pub use self::{
     merging::{merge_aside, merge_by_line},
     own_commit::{commit_files, uncommitted_among},
     remote::{FetchedRef, PushRefusal, RefUpdate, Remote},
+    reword::{Rewording, snapshot},
     submodules::{BrokenSubmodule, broken_submodule, unregistered_repository},
     tools::{HookLimits, Tools},
     workspace_files::{files_in_the_way, has_markers, ignored_paths, lfs_paths},

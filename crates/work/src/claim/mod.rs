@@ -17,6 +17,7 @@ mod heartbeat;
 mod inbox;
 mod kept_work;
 mod leftovers;
+mod link;
 mod lookup;
 mod notes;
 mod opening;
@@ -37,6 +38,7 @@ pub use self::{
     heartbeat::{Heartbeat, heartbeat},
     inbox::{Inbox, InboxRequest, Waiting, inbox},
     leftovers::{Leftovers, leftovers, remove_leftovers},
+    link::{Linked, link},
     lookup::{Mine, check_exists, follow_renames, names},
     notes::{Noted, Recipient, leave_note, unread},
     opening::Opening,

@@ -1,0 +1,211 @@
+//! Adding a task's trailer to commits that are made already, so that other clones see the link too.
+
+use serde::Serialize;
+use vined_engine::{
+    ClaimReader, Context, TaskName, TaskRef,
+    query::{Current, commits_under},
+    trailer_line, trailers,
+};
+use vined_format::NodeId;
+use vined_store::ClaimRecord;
+use vined_vcs::{
+    BranchName, ChangeId, Commit, CommitId, Vcs, with_trailer,
+    write::{Rewording, snapshot},
+};
+
+use crate::{Error, Project, Result};
+
+#[derive(Debug, Serialize)]
+pub struct Linked {
+    pub task: TaskRef,
+    /// Those that have got the trailer.
+    pub commits: Vec<Reworded>,
+    /// How many had it already.
+    pub unchanged: usize,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Reworded {
+    pub commit: CommitId,
+    /// The commit that it takes the place of.
+    pub previous: CommitId,
+    pub change_id: Option<ChangeId>,
+    pub subject: String,
+}
+
+/// `revisions` may be ranges. With none, it is the commits of the claims on the task.
+pub fn link(project: &Project, task: &str, revisions: &[String]) -> Result<Linked> {
+    let workspace = project.caller.workspace()?;
+    if workspace.is_mid_operation() {
+        return Err(Error::LinkDuringOperation);
+    }
+    snapshot(workspace)?;
+    let context = project.caller.context();
+    let (plans, id) = context.select_task(task, None)?;
+    let task = TaskRef::of(plans.set(), id);
+    let mut commits = match revisions {
+        [] => commits_of_claims(project, &context, id)?,
+        _ => commits_named(&context, revisions)?,
+    };
+    if commits.is_empty() {
+        let task = task.to_string();
+        return Err(Error::NothingToLink { task });
+    }
+
+    let key = &project.settings.trailer;
+    let count = commits.len();
+    commits.retain(|commit| names(commit, key, &task) != Some(true));
+    let unchanged = count - commits.len();
+    for commit in commits.extract_if(.., |commit| commit.subject().is_empty()) {
+        // The trailer would become its subject.
+        let id = commit.short_lasting_id();
+        project.warn(&format!("{id} is left out, since it has no message yet"));
+    }
+    let commits = add_trailer(project, &context, commits, &trailer_line(key, &task))?;
+    Ok(Linked {
+        task,
+        commits,
+        unchanged,
+    })
+}
+
+fn add_trailer(
+    project: &Project,
+    context: &Context<'_>,
+    commits: Vec<Commit>,
+    trailer: &str,
+) -> Result<Vec<Reworded>> {
+    if commits.is_empty() {
+        return Ok(Vec::new());
+    }
+    let with_new_message = |commit: &Commit| (commit.id, with_trailer(&commit.message, trailer));
+    let rewording = Rewording {
+        repository: &context.engine()?.repository,
+        workspace: context.workspace()?,
+        messages: commits.iter().map(with_new_message).collect(),
+    };
+    if let Some(commit) = rewording.first_published()? {
+        let commit = context.objects()?.commit(commit)?.short_lasting_id();
+        return Err(Error::CommitPublished { commit });
+    }
+    refuse_queued_work(project, context, &commits)?;
+
+    // A landing copes with a trunk that was rewritten under a task, and the task's owner may be at work on its branch.
+    let own = &context.checkout()?.branch;
+    let may_move = |branch: &BranchName| {
+        own.as_ref() == Some(branch) || matches!(project.store.of_branch(branch), Ok(None))
+    };
+    let rewritten = rewording.apply(may_move)?;
+    let mut reworded = Vec::new();
+    for commit in commits {
+        match rewritten.get(&commit.id) {
+            Some(&new) => reworded.push(Reworded {
+                commit: new,
+                previous: commit.id,
+                subject: commit.subject().into(),
+                change_id: commit.change_id,
+            }),
+            None => project.warn(&format!(
+                "{} is left out, since it is on none of your branches",
+                commit.short_lasting_id()
+            )),
+        }
+    }
+    Ok(reworded)
+}
+
+/// The queue knows a task's work by its commit.
+fn refuse_queued_work(project: &Project, context: &Context<'_>, commits: &[Commit]) -> Result<()> {
+    for claim in project.store.live()? {
+        let Some(work) = claim.phase().queued_work() else {
+            continue;
+        };
+        let trunk = context.required_trunk(&project.upstream)?.tip;
+        let queued = context
+            .commits()?
+            .own_commits(claim.bases(), work.commit, trunk)?;
+        if queued
+            .iter()
+            .any(|one| commits.iter().any(|other| other.id == one.id))
+        {
+            let task = claim.task().to_string();
+            return Err(Error::CommitQueued { task });
+        }
+    }
+    Ok(())
+}
+
+fn commits_named(context: &Context<'_>, revisions: &[String]) -> Result<Vec<Commit>> {
+    let mut commits: Vec<Commit> = Vec::new();
+    for revision in revisions {
+        for id in context.range(revision)? {
+            if commits.iter().all(|known| known.id != id) {
+                commits.push(context.objects()?.commit(id)?);
+            }
+        }
+    }
+    Ok(commits)
+}
+
+/// A commit that names some other task has been given to that one on purpose.
+fn commits_of_claims(project: &Project, context: &Context<'_>, id: NodeId) -> Result<Vec<Commit>> {
+    let plans = &context.snapshot()?.set;
+    let task = TaskRef::of(plans, id);
+    let claims = ClaimReader::new(context.engine()?).on_task(plans, id)?;
+    let mut commits = Vec::new();
+    for claim in &claims {
+        commits.extend(commits_under(context, claim)?);
+    }
+    if let Some(claim) = claims.last().filter(|claim| claim.in_place().is_some())
+        && context.workspace()?.vcs() == Vcs::Git
+        && is_current(project, &task)?
+    {
+        commits.extend(commits_on_branch(project, context, claim)?);
+    }
+    commits.sort_by_key(|commit| (std::cmp::Reverse(commit.committed), commit.id));
+    commits.dedup_by_key(|commit| commit.id);
+    commits.retain(|commit| names(commit, &project.settings.trailer, &task) != Some(false));
+    Ok(commits)
+}
+
+/// Whether one of a commit's trailers names `task`, or `None` if none names any.
+fn names(commit: &Commit, key: &str, task: &TaskRef) -> Option<bool> {
+    let ours = trailers(&commit.message).filter(|trailer| trailer.key.eq_ignore_ascii_case(key));
+    let matches = ours.map(|trailer| {
+        let name = TaskName {
+            file: trailer.file.as_deref(),
+            id: &trailer.id,
+        };
+        name.matches(&task.file, &task.id)
+    });
+    matches.max()
+}
+
+fn is_current(project: &Project, task: &TaskRef) -> Result<bool> {
+    let current = project.caller.ask(&Current {})?;
+    Ok(current.name().as_ref() == Some(task) || current.several.contains(task))
+}
+
+/// Git does not record where a commit was made, so these are the branch's own that are newer than the claim.
+fn commits_on_branch(
+    project: &Project,
+    context: &Context<'_>,
+    claim: &ClaimRecord,
+) -> Result<Vec<Commit>> {
+    let checkout = context.checkout()?;
+    let Some((head, site)) = checkout.head.zip(claim.in_place()) else {
+        return Ok(Vec::new());
+    };
+    let objects = context.objects()?;
+    let mut bases = site.start.clone();
+    bases.retain(|&start| objects.has_commit(start));
+    if let Some(trunk) = context.trunk(&project.upstream)? {
+        match checkout.branch.as_ref() == Some(&trunk.name) {
+            true => bases.extend(trunk.remote),
+            false => bases.extend([trunk.tip].into_iter().chain(trunk.local)),
+        }
+    }
+    let mut commits = objects.commits_beyond(&bases, head)?;
+    commits.retain(|commit| commit.authored >= claim.terms.claimed_at.as_second());
+    Ok(commits)
+}
