@@ -23,6 +23,7 @@ const USAGE: &str = "usage: cargo xtask TASK
   soak [--seconds N] [--seed N] [--debug]         query, edit and kill the daemon, all at once
   soak --landings N [--small-disk DIR] […]        land tasks from several clones, through kills and outages
   soak --person [--only git|jj] […]               work in the main checkout during a run
+  soak --week [--only git|jj] […]                 claim, branch and rewrite, with a check after each step
   path                                            print PATH, with jj, Gitea and Neovim added if it lacks them
   dist                                            build the release archive and the VS Code extension";
 
