@@ -48,21 +48,47 @@ fn the_log_has_each_change_with_its_commit_newest_first() {
 }
 
 #[test]
-fn since_cuts_by_the_authors_time() {
-    let repo = Repo::git()
-        .plan(TWO_STEPS)
-        .env("GIT_AUTHOR_DATE", "2020-01-01T00:00:00Z")
-        .committed();
-    set(
-        &repo.env("GIT_AUTHOR_DATE", "2020-03-01T00:00:00Z"),
-        "first",
-        "started",
-    );
+fn the_order_is_the_committers_and_never_puts_a_commit_before_its_parent() {
+    let repo = Repo::git().on_day("2020-01-01");
+    let repo = repo.plan(&fan(&["a", "b", "c"])).committed();
+    repo.sh("git switch -qc topic");
+    let written_early = repo.env("GIT_COMMITTER_DATE", "2020-01-09T00:00:00Z");
+    set(&written_early, "a", "started");
+    set(&repo.on_day("2019-01-01"), "b", "started");
+    repo.go_to("main");
+    set(&repo.on_day("2020-01-05"), "c", "started");
     assert_eq!(
-        repo.changes("log --since 2020-02-01"),
-        ["first notstarted>started"]
+        column(&repo.json("log --all -n 3")["changes"], "id"),
+        ["b", "a", "c"]
     );
-    repo.vine("log --since soon").exits(2).says("is not a date");
+}
+
+#[test]
+fn formatting_and_order_are_no_change() {
+    let repo = Repo::git().plan(&fan(&["a", "b"])).committed();
+    repo.write("plan.vine", fan(&["b", "a"]).replace("---", "\n---"));
+    repo.commit("Tidy");
+    assert_eq!(repo.changes("log -r HEAD"), [""; 0]);
+}
+
+#[test]
+fn a_changed_id_is_one_task_removed_and_another_added() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.write("plan.vine", TWO_STEPS.replace("first", "one"));
+    repo.commit("Rename");
+    assert_eq!(repo.changes("log one"), ["one added"]);
+    assert_eq!(repo.changes("log first"), ["first removed", "first added"]);
+}
+
+#[test]
+fn a_replaced_commit_is_read_as_it_was_made() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    set(&repo, "first", "started");
+    repo.sh("git replace --graft HEAD");
+    assert_eq!(
+        repo.changes("log first"),
+        ["first notstarted>started", "first added"]
+    );
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The `vine` binary as its users meet it, against real git, real jj and the real daemon.
 
+mod commits;
 mod forge;
 mod harness;
 
@@ -13,6 +14,7 @@ mod availability;
 mod checkout;
 mod claim_links;
 mod commit_hooks;
+mod commit_links;
 mod current_task;
 mod daemon;
 mod docs;
@@ -22,10 +24,12 @@ mod editor;
 mod environments;
 mod export;
 mod findings;
+mod finished_work;
 mod forge_faults;
 mod forge_settings;
 mod guards;
 mod history;
+mod history_index;
 mod hook_filters;
 mod hook_managers;
 mod hook_places;
@@ -43,6 +47,7 @@ mod mcp;
 mod mcp_options;
 mod misbehaviour;
 mod misspelled_gates;
+mod moved_tasks;
 mod notes;
 mod page_guards;
 mod pictures;
@@ -52,6 +57,8 @@ mod processes;
 mod properties;
 mod pull_requests;
 mod queue;
+mod range_checks;
+mod ranges;
 mod remote;
 mod repositories;
 mod run;

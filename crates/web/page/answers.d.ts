@@ -12,7 +12,7 @@ export type Answers = {
   stats: StatsAnswer;
   status: OverviewAnswer;
   about: About;
-  edit: Undo;
+  edit: EditAnswer;
   undo: null;
   swarm: Swarm;
   run: string;
@@ -51,6 +51,7 @@ export type BurnUpPoint = {
   time: string;
   total: number;
   complete: number;
+  reviewing: number;
 };
 
 /** A change to a node, with the plan that it is in. */
@@ -87,6 +88,8 @@ export type Claim = {
   expires_at: string | null;
   /** Why it is held or conflicted. */
   reason: string | null;
+  /** A name for that, for programs. */
+  cause?: string | null;
   touches: Array<string>;
   /** Whether it was made in another clone. */
   remote: boolean;
@@ -104,6 +107,13 @@ export type Code = "magic-line" | "version" | "preamble" | "header" | "attachmen
 
 /** The id of a commit. It prints, and is stored, in hex. */
 export type CommitId = string;
+
+/** Stands for one edit that can be taken back. */
+export type EditAnswer = {
+  step: number;
+  /** Of the claims of other people that the edit affects. */
+  warnings: Array<string>;
+};
 
 export type Elsewhere = {
   name: string;
@@ -172,7 +182,12 @@ export type LinkedCommit = {
   subject: string;
   author: string;
   time: string;
+  committed: string;
   via: Array<Via>;
+  /** Whether it is only on other branches, and so no ancestor of the caller's head. */
+  elsewhere: boolean;
+  /** If so, the branches or bookmarks that have it. */
+  branches: Array<string>;
 };
 
 export type LinkedTask = {
@@ -196,7 +211,7 @@ export type LogAnswer = {
   gaps: Array<string>;
   /** Whether `limit` cut the list. */
   truncated: boolean;
-  /** With `revision`: the tasks that the commit is linked to. */
+  /** With `revision`: the tasks that its commits are linked to. */
   tasks?: Array<LinkedTask> | null;
 };
 
@@ -213,9 +228,14 @@ export type LogEntry = {
   to: Status | null;
   /** What an edit changed. */
   fields: Array<Field>;
+  /** The plan that the task was in before, if this change brings it from there. */
+  moved_from?: string | null;
   commit: CommitId | null;
   change_id: ChangeId | null;
+  /** The author's. */
   time: string | null;
+  /** The committer's. */
+  committed: string | null;
   author: string | null;
   subject: string | null;
 };
@@ -377,11 +397,13 @@ export type Receipt = {
   model: string | null;
   tokens: Tokens | null;
   reason: string | null;
+  /** Who has approved. */
+  by?: string | null;
   /** The file with the output of a gate or worker. */
   log: string | null;
 };
 
-export type ReceiptKind = "claimed" | "released" | "gate-passed" | "gate-failed" | "worker-failed" | "rate-limited" | "retried" | "done" | "held" | "conflicted" | "landed" | "ended" | "gate-retried" | "worked" | "handover" | "submitted";
+export type ReceiptKind = "claimed" | "released" | "gate-passed" | "gate-failed" | "worker-failed" | "rate-limited" | "retried" | "done" | "held" | "conflicted" | "landed" | "ended" | "gate-retried" | "worked" | "handover" | "submitted" | "approved";
 
 export type ReceiptsAnswer = {
   receipts: Array<Receipt>;
@@ -412,6 +434,7 @@ export type Revision = {
   commit: CommitId;
   change_id: ChangeId | null;
   time: string;
+  committed: string;
   author: string;
   subject: string;
 };
@@ -445,7 +468,7 @@ export type StatsAnswer = {
   throughput: Throughput;
   /** Over the stays that have ended. */
   time_in_status: Record<string, TimeInStatus>;
-  /** Oldest first. The last point is now. */
+  /** Oldest first. The last point is now, or at `until`. */
   burn_up: Array<BurnUpPoint>;
   /** In the order in which the tasks can be done. */
   longest_open_chain: Array<Task>;
@@ -525,8 +548,17 @@ export type TaskDetails = {
   claim: Claim | null;
   commits: Array<LinkedCommit>;
   elsewhere: Array<Elsewhere>;
-  /** Whether `claim`, `commits` or `elsewhere` may be short. */
+  /** Oldest first. */
+  notes: Array<TaskNote>;
+  /** Whether `claim`, `commits`, `elsewhere` or `notes` may be short. */
   incomplete: boolean;
+};
+
+export type TaskNote = {
+  id: string;
+  time: string;
+  from: string;
+  text: string;
 };
 
 /** Names a task across workspaces and revisions. It prints as `FILE#ID`. */
@@ -536,9 +568,15 @@ export type TaskRef = {
 };
 
 export type Throughput = {
+  /** The tasks that became `complete`, and stayed so. */
   completed: number;
-  /** From `since`, or else the first change, to now. A span below a week counts as one. */
+  /** From `since`, or else the first change, to `until`, or else now. A span below a week counts as one. */
   per_week: number;
+  /** The tasks that went from open to `reviewing` or `complete`, and were not reopened. */
+  done: number;
+  done_per_week: number;
+  /** How many of `done` are still in review. */
+  reviewing: number;
 };
 
 export type TimeInStatus = {
@@ -562,7 +600,7 @@ export type Undo = {
 export type Vcs = "git" | "jj";
 
 /** How a commit is linked to a task. */
-export type Via = "trailer" | "status" | "claim";
+export type Via = "trailer" | "status" | "claim" | "subject";
 
 export type Worker = {
   claim: Claim;
