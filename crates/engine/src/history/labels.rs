@@ -1,27 +1,10 @@
 //! Keeps current what the views say of commits that changes with the trunk and with `link_pattern`.
 
-use vined_config::{LinkPattern, Upstream};
 use vined_store::Label;
 use vined_vcs::CommitId;
 
-use super::{History, Sources, describe};
+use super::{History, LabelInputs, Sources, describe};
 use crate::Result;
-
-/// The keys of `vine.toml` that the views go by.
-#[derive(Clone, PartialEq)]
-pub(crate) struct ViewSettings {
-    pub(crate) upstream: Upstream,
-    pub(crate) link_pattern: Option<LinkPattern>,
-}
-
-/// All that the labels follow from.
-#[derive(Clone, PartialEq)]
-pub(crate) struct LabelInputs {
-    pub(crate) tips: Vec<CommitId>,
-    /// The local branch and the remote's.
-    pub(crate) trunk: Vec<CommitId>,
-    pub(crate) link_pattern: Option<LinkPattern>,
-}
 
 impl History {
     pub(crate) fn label(&mut self, sources: Sources<'_>, inputs: LabelInputs) -> Result<()> {

@@ -16,6 +16,7 @@ use std::{
 };
 
 use parking_lot::{Mutex, MutexGuard};
+use vined_config::{LinkPattern, Upstream};
 use vined_store::Gap;
 use vined_vcs::{CommitId, Repository};
 
@@ -25,7 +26,6 @@ use crate::{Result, index::IndexKeeper, plans::digest};
 pub use self::message::{trailer_line, trailers};
 pub(crate) use self::{
     examine::describe,
-    labels::{LabelInputs, ViewSettings},
     walk::{Reach, Visit, Walk, explain},
 };
 
@@ -64,6 +64,22 @@ pub(crate) struct History {
 struct Basis {
     shallow: String,
     packs: String,
+}
+
+/// The keys of `vine.toml` that the views go by.
+#[derive(Clone, PartialEq)]
+pub(crate) struct ViewSettings {
+    pub(crate) upstream: Upstream,
+    pub(crate) link_pattern: Option<LinkPattern>,
+}
+
+/// All that the labels follow from.
+#[derive(Clone, PartialEq)]
+pub(crate) struct LabelInputs {
+    pub(crate) tips: Vec<CommitId>,
+    /// The local branch and the remote's.
+    pub(crate) trunk: Vec<CommitId>,
+    pub(crate) link_pattern: Option<LinkPattern>,
 }
 
 impl Indexer {
