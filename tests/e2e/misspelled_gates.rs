@@ -11,10 +11,8 @@ fn misspelled() -> Repo {
 
 #[test]
 fn done_refuses_a_task_in_its_own_workspace() {
-    let repo = Repo::git().plan(&fan(&["a"])).committed();
+    let repo = misspelled().committed();
     let workspace = repo.claim("a").file("a.txt", "a");
-    repo.write("vine.toml", MISSPELLED);
-    repo.commit("Add a gate");
     workspace.vine("done").fails().says(WAY_OUT);
 }
 
@@ -41,6 +39,15 @@ fn land_refuses_any_unknown_table_with_a_command() {
     repo.commit("Add a check");
     repo.vine("land").fails().says("`checks`");
     assert!(!repo.path("a.txt").exists());
+}
+
+#[test]
+fn a_claim_only_warns_and_a_run_does_not_start() {
+    let repo = misspelled().committed();
+    repo.vine("run -- true").fails().says(WAY_OUT);
+    repo.vine("claim a --workspace")
+        .ok()
+        .says("`vine done` will fail");
 }
 
 #[test]

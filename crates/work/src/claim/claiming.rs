@@ -56,7 +56,7 @@ impl<'p> Claiming<'p> {
         let trunk = needs_trunk.then(|| project.trunk.current()).transpose()?;
         let trunk = if with_workspaces { trunk } else { None };
         if let Some(trunk) = &trunk {
-            project.trunk.policy_at(trunk)?;
+            check_policy(project, trunk)?;
         }
         Ok(Claiming {
             project,
@@ -296,4 +296,22 @@ fn loss_of(
     let overlaps =
         others.any(|other| footprints_overlap(&claim.terms.touches, &other.claim.touches));
     Ok((overlaps || status_at(from)? != status_at(to)?).then_some(Loss::Outdated))
+}
+
+/// A person can begin while a misspelled gate is being corrected. A run would only pay for work that cannot finish.
+fn check_policy(project: &Project, trunk: &Trunk) -> Result<()> {
+    let Err(error) = project.trunk.policy_at(trunk) else {
+        return Ok(());
+    };
+    let is_readable = project
+        .home
+        .context()
+        .commits()?
+        .config_at(trunk.tip)
+        .is_ok();
+    if !is_readable || project.is_run() {
+        return Err(error);
+    }
+    project.warn(&format!("`vine done` will fail: {error}"));
+    Ok(())
 }
