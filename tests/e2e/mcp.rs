@@ -329,3 +329,23 @@ async fn a_claim_names_its_plan_and_a_write_elsewhere_says_so() {
         assert_eq!(decide("plan.vine", "Later.").await.len(), 1);
     }
 }
+
+#[tokio::test]
+async fn a_write_tells_of_someone_elses_claim_that_it_ends() {
+    let repo = Repo::git().plan(&fan(&["a", "b"])).committed();
+    repo.vine("claim a --as ada").ok();
+    let session = Session::start(&repo, None).await;
+    session
+        .json(
+            "vine_work",
+            json!({"action": "claim", "task": "b", "as": "bot"}),
+        )
+        .await;
+    let finish = |id| json!({"op": "set_status", "id": id, "status": "complete"});
+    let write = json!({"file": "plan", "operations": [finish("a"), finish("b")]});
+    let blocks = session.call("vine_write", write).await.unwrap();
+    assert_eq!(
+        blocks[1..],
+        ["this has ended the claim of ada on plan.vine#a"]
+    );
+}

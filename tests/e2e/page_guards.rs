@@ -209,3 +209,18 @@ fn an_edit_is_refused_if_a_field_that_it_replaces_has_changed() {
     let as_it_is = repo.json("list -q first")["tasks"][0].take();
     assert!(rename(as_it_is).starts_with("HTTP/1.1 200"));
 }
+
+#[test]
+fn an_edit_tells_of_someone_elses_claim_that_it_ends() {
+    let repo = Repo::git().plan(TWO_STEPS).committed();
+    repo.vine("claim first --as ada").ok();
+    let operations = json!([{"op": "set_status", "id": "first", "status": "complete"}]);
+    let answer = Page::open(&repo, "ui").answer(
+        "edit",
+        json!({"file": "plan.vine", "operations": operations}),
+    );
+    assert_eq!(
+        answer["warnings"],
+        json!(["this has ended the claim of ada on plan.vine#first"])
+    );
+}
