@@ -47,6 +47,18 @@ fn with_several_plans_it_asks_for_one() {
 }
 
 #[test]
+fn with_several_plans_it_takes_that_of_the_current_task() {
+    let repo = Repo::git()
+        .plan(TWO_STEPS)
+        .file("other.vine", OTHER)
+        .committed();
+    repo.sh("git switch -qc topic; vine claim first; git commit -qam Begin");
+    assert_eq!(repo.json("add More")["file"], "plan.vine");
+    repo.sh("git commit -qam More; git switch -q main");
+    repo.vine("add More").exits(2).says("--file");
+}
+
+#[test]
 fn with_no_plan_it_asks_for_one_and_then_creates_it() {
     for repo in [Repo::git(), Repo::none()] {
         repo.vine("add More").exits(2).says("--file");
