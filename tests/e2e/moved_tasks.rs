@@ -44,6 +44,8 @@ fn the_ref_that_is_left_stands_for_the_task(vcs: Vcs) {
     assert_eq!(repo.json("show plan.vine#a")["kind"], "ref");
     assert_eq!(repo.links_of("a"), ["Extract: trailer status", BEGUN]);
     assert_eq!(repo.tasks_of(repo.last()), ["part.vine#a: trailer status"]);
+    let log = repo.vine(&format!("log -r {}", repo.last())).ok();
+    log.says("  plan.vine\n    a  edited kind");
 }
 
 fn work_beside_an_extraction_stays_linked_after_the_merge(vcs: Vcs) {
@@ -78,7 +80,23 @@ fn a_trailer_with_an_old_path_holds_after_a_rebase(vcs: Vcs) {
     repo.vine("validate --range main..topic").ok();
 }
 
+fn show_finds_work_elsewhere_that_began_before_the_move(vcs: Vcs) {
+    let repo = begun(vcs);
+    repo.workspace("other").vine("status a blocked").ok();
+    repo.vine("status a reviewing").ok();
+    repo.commit_on_topic("Finish");
+    repo.go_to("main");
+    repo.vine("extract a part.vine").ok();
+    for _ in ["on disk", "committed"] {
+        let elsewhere = repo.json("show a")["elsewhere"].take();
+        assert_eq!(column(&elsewhere, "name"), ["other", "topic"]);
+        assert_eq!(column(&elsewhere, "status"), ["blocked", "reviewing"]);
+        repo.commit("Extract");
+    }
+}
+
 in_git_and_jj!(
+    show_finds_work_elsewhere_that_began_before_the_move,
     a_task_keeps_its_commits_through_a_rename_and_an_extraction,
     the_ref_that_is_left_stands_for_the_task,
     work_beside_an_extraction_stays_linked_after_the_merge,

@@ -107,7 +107,11 @@ fn show(ui: &mut Ui, answer: &LogAnswer, clock: Clock) {
 }
 
 fn is_same_task(newer: &LogEntry, older: &LogEntry) -> bool {
-    let file_before = newer.moved_from.as_ref().unwrap_or(&newer.change.file);
+    // Within the commit that moves it, the node at the old path is the ref to it.
+    let file_before = match &newer.moved_from {
+        Some(file) if newer.commit != older.commit => file,
+        _ => &newer.change.file,
+    };
     *file_before == older.change.file && newer.change.what.id == older.change.what.id
 }
 

@@ -91,6 +91,11 @@ impl<'a> Walk<'a> {
         number.is_some_and(|number| self.places.is_ours(number))
     }
 
+    /// What the plan was called in a commit, or the plan that the task was in.
+    pub(crate) fn file_at(&self, id: CommitId) -> Option<&'a str> {
+        self.places.file(self.graph.find(id)?)
+    }
+
     /// Every path that the plan or the task has had.
     pub(crate) fn files(&self) -> impl Iterator<Item = &'a str> {
         self.places.files()

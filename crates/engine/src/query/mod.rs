@@ -6,6 +6,7 @@ mod claim_links;
 mod current;
 mod diff;
 mod edits;
+mod elsewhere;
 mod findings;
 mod history;
 mod links;
@@ -34,6 +35,7 @@ pub use self::{
     current::{Current, CurrentAnswer},
     diff::{Diff, DiffAnswer},
     edits::{Locate, MadeReady},
+    elsewhere::Elsewhere,
     findings::Finding,
     history::Via,
     list::{List, ListAnswer},
@@ -41,7 +43,7 @@ pub use self::{
     next::{Next, NextAnswer, TakenTask},
     range_check::{CheckedCommit, CommitFault, FaultKind},
     revisions::{Revisions, RevisionsAnswer},
-    show::{Elsewhere, LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails, TaskNote},
+    show::{LinkedCommit, PlanSummary, Show, ShowAnswer, TaskDetails, TaskNote},
     stats::{BurnUpPoint, Stats, StatsAnswer, Throughput},
     status::{Overview, OverviewAnswer},
     taken::{FindTaken, retain_free, taken_in},

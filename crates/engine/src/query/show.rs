@@ -1,22 +1,19 @@
 use foldhash::HashSet;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use vined_format::{ChangeKind, Kind, NodeId, PlanSet, Progress, Scope, Status};
+use vined_format::{Kind, NodeId, PlanSet, Progress, Scope};
 use vined_vcs::{ChangeId, CommitId};
 
 use super::{
     Query, Via,
     claim_links::made_under_claims,
+    elsewhere::{Elsewhere, branches_above, elsewhere},
     history::{Subject, all_tips, indexed_history},
     links::TaskCommits,
     viewpoint::Viewpoint,
 };
 use crate::{
-    Claim, Context, Error, Result, Selection, Task, TaskRef,
-    current_claims::claims_if_readable,
-    deltas::relocations,
-    history::{History, Visit},
-    other_work::{Moves, OtherWork},
+    Claim, Context, Error, Result, Selection, Task, current_claims::claims_if_readable,
     time::from_seconds,
 };
 
@@ -90,15 +87,6 @@ pub struct TaskNote {
     pub time: Timestamp,
     pub from: String,
     pub text: String,
-}
-
-#[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
-pub struct Elsewhere {
-    pub name: String,
-    /// Null where it was removed, or is no task.
-    pub status: Option<Status>,
-    /// The path, if it is a workspace and not a branch.
-    pub workspace: Option<String>,
 }
 
 impl Query for Show {
@@ -233,7 +221,7 @@ impl Show {
         let foreign: Vec<_> = visits
             .iter()
             .filter(|visit| !visit.is_ours && commits.changes_it(visit))
-            .copied()
+            .map(|visit| visit.id)
             .collect();
         history.drop_rewritten(&mut visits);
         let mut links: Vec<_> = visits
@@ -241,7 +229,7 @@ impl Show {
             .map(|visit| (visit.id, commits.via(visit)))
             .collect();
         if self.at.is_none() {
-            details.elsewhere = elsewhere(context, &task, details.task.status, &history, &foreign)?;
+            details.elsewhere = elsewhere(context, &details.task, &history, &walk, &foreign)?;
             let linked = visits.iter().map(|visit| visit.id);
             let made = made_under_claims(context, &task, &history, &others, linked);
             if let Err(error) = &made {
@@ -262,7 +250,7 @@ impl Show {
             via.sort_unstable();
             let elsewhere = !walk.is_ours(id);
             let branches = if elsewhere {
-                branches_with(context, &history, id)?
+                branches_above(context, &history, &[id])?
             } else {
                 Vec::new()
             };
@@ -278,107 +266,9 @@ impl Show {
                 committed: from_seconds(commit.committed),
                 via,
                 elsewhere,
-                branches,
+                branches: branches.into_iter().map(|(name, _)| name).collect(),
             });
         }
         Ok(())
     }
-}
-
-fn branches_with(
-    context: &Context<'_>,
-    history: &History,
-    commit: CommitId,
-) -> Result<Vec<String>> {
-    let tips = context.layout()?.tips()?;
-    let commits: Vec<_> = tips.iter().map(|tip| tip.commit).collect();
-    let tips = tips.into_iter().zip(history.tips_above([commit], &commits));
-    let above = tips.filter(|(_, is_above)| *is_above);
-    Ok(above.filter_map(|(tip, _)| tip.name).collect())
-}
-
-/// `foreign` are the commits outside the caller's history that change the task.
-fn elsewhere(
-    context: &Context<'_>,
-    task: &TaskRef,
-    own: Option<Status>,
-    history: &History,
-    foreign: &[Visit<'_>],
-) -> Result<Vec<Elsewhere>> {
-    let ours = context.checkout()?.head;
-    let mut found = Vec::new();
-    // The outer option is whether it changed at all. An edit leaves the status to be looked up.
-    let change_in = |moves: Moves| {
-        if let Some(moved) = relocations(&moves)
-            .iter()
-            .find(|moved| moved.file == task.file && moved.id == task.id)
-        {
-            return Some((ChangeKind::Status, Some(moved.to)));
-        }
-        let changes = moves
-            .iter()
-            .filter(|file| file.file == task.file)
-            .flat_map(|file| &file.changes);
-        changes
-            .filter(|change| change.id == task.id)
-            .map(|change| (change.kind, change.to))
-            .min_by_key(|&(kind, _)| kind == ChangeKind::Edited)
-    };
-    let status = |(kind, to),
-                  there: &dyn Fn() -> Result<std::sync::Arc<crate::Snapshot>>|
-     -> Result<Option<Status>> {
-        let lookup = |there: &crate::Snapshot| {
-            there
-                .set
-                .lookup(&task.file, &task.id)
-                .map_or(own, |id| there.set.node(id).status())
-        };
-        Ok(if kind == ChangeKind::Edited {
-            lookup(&*there()?)
-        } else {
-            to
-        })
-    };
-
-    let workspaces: Vec<_> = OtherWork::new(context)?
-        .working_checkouts()
-        .into_iter()
-        .filter(|other| other.workspace.root != context.root())
-        .collect();
-    for other in &workspaces {
-        if let Some(change) = change_in(OtherWork::new(context)?.moves_of_workspace(ours, other)?) {
-            let status = status(change, &|| {
-                Ok(context
-                    .engine()?
-                    .snapshot(&other.workspace, crate::disk::Check::Events))
-            })?;
-            found.push(Elsewhere {
-                name: other.name.clone(),
-                status,
-                workspace: Some(other.workspace.root.to_string_lossy().into()),
-            });
-        }
-    }
-    let tips = context.layout()?.tips()?;
-    let commits: Vec<_> = tips.iter().map(|tip| tip.commit).collect();
-    for (tip, _) in tips
-        .iter()
-        .zip(history.tips_above(foreign.iter().map(|visit| visit.id), &commits))
-        .filter(|(_, is_above)| *is_above)
-    {
-        let is_listed = |name: &&String| found.iter().any(|known| known.name == **name);
-        let Some(name) = tip.name.as_ref().filter(|name| !is_listed(name)) else {
-            continue;
-        };
-        if let Some(change) = change_in(OtherWork::new(context)?.moves_of_commit(ours, tip.commit)?)
-        {
-            let status = status(change, &|| context.commits()?.snapshot_at(Some(tip.commit)))?;
-            found.push(Elsewhere {
-                name: name.clone(),
-                status,
-                workspace: None,
-            });
-        }
-    }
-    Ok(found)
 }
