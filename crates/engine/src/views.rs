@@ -19,19 +19,19 @@ impl Engine {
             link_pattern,
         } = settings;
 
-        let objects = self.repository.objects()?;
-        let commits = self.commits_in(&objects);
-        let trunk = Trunk::find(&layout, commits, &upstream)?;
-        let trunk = trunk.iter().flat_map(|trunk| [trunk.local, trunk.remote]);
-        let trunk: Vec<_> = trunk.flatten().collect();
         let tips: Vec<_> = layout.tips()?.iter().map(|tip| tip.commit).collect();
-
         let sources = self.history_sources();
         let mut history = self.history.reach(sources, &tips, &|_, _| {})?;
         if layout.failure.is_some() {
             return Ok(());
         }
         history.prune(sources, &tips);
+
+        let objects = self.repository.objects()?;
+        let commits = self.commits_in(&objects);
+        let trunk = Trunk::find(&layout, commits, &upstream)?;
+        let trunk = trunk.iter().flat_map(|trunk| [trunk.local, trunk.remote]);
+        let trunk: Vec<_> = trunk.flatten().collect();
         let inputs = LabelInputs {
             tips,
             trunk,

@@ -131,7 +131,10 @@ impl Query for Log {
         if self.all {
             // This is how the views are brought up to date where no daemon runs. Indexing comes first, for its progress bar.
             drop(indexed_history(context, &tips)?);
-            context.engine()?.index_history()?;
+            if let Err(error) = context.engine()?.index_history() {
+                let warning = format!("the views of the index are not up to date: {error}");
+                context.listener.warn(&warning);
+            }
         }
         let history = indexed_history(context, &tips)?;
         let (mut visits, gaps) = history.visits(&viewpoint.reach(&subject, &others), |visit| {
