@@ -102,6 +102,9 @@ fn a_range_means_what_it_does_to_git() {
     assert_eq!(repo.changes("diff 'HEAD^!'"), ["b started>reviewing"]);
     assert_eq!(repo.changes("diff 'HEAD~2^!'").len(), 4);
     assert_eq!(repo.changes("log -r v1..").len(), 2);
+    repo.vine("diff main..HEAD:plan.vine")
+        .fails()
+        .says("is not a commit");
 }
 
 #[test]

@@ -113,7 +113,12 @@ impl Repository {
                 None => (&mut parsed.included, line),
             };
             // The id may be that of a tag.
-            list.extend(self.resolve(workspace, id)?);
+            match self.resolve(workspace, id) {
+                Err(Error::UnknownRevision { .. }) => {
+                    return Err(unusable(range, "one of its ends is not a commit"));
+                }
+                commit => list.extend(commit?),
+            }
         }
         // `A^!` excludes nothing if A is a first commit, and is a range all the same.
         let is_single =
