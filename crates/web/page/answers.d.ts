@@ -246,7 +246,9 @@ export type NextAnswer = {
   blocked: Array<Task>;
   needs_expansion: Array<Task>;
   in_progress: Array<Task>;
-  taken: Array<Taken>;
+  taken: Array<TakenTask>;
+  /** The branches on which tasks of `ready_to_start` are finished. */
+  unmerged: Array<Unmerged>;
   claims: Array<Claim>;
   problems: Array<Problem>;
   progress: Progress;
@@ -494,7 +496,7 @@ export type Swarm = {
 };
 
 /** A node of a plan: a task, a ref or a connective. */
-export type Taken = {
+export type TakenTask = {
   id: string;
   kind: Kind;
   shortName: string;
@@ -509,6 +511,8 @@ export type Taken = {
   annotations: Record<string, Array<string>>;
   /** The owner of the claim, or the workspace or trunk that has begun it. */
   by: string;
+  /** The claimed task whose footprint overlaps this one's, if that is all that is in the way. */
+  overlaps?: TaskRef | null;
 };
 
 /** A node of a plan: a task, a ref or a connective. */
@@ -595,6 +599,15 @@ export type Tokens = {
 /** Stands for one edit that can be taken back. */
 export type Undo = {
   step: number;
+};
+
+/** A task that is finished on a branch which neither the trunk nor the caller has merged. */
+export type Unmerged = {
+  file: string;
+  id: string;
+  /** For a jj change that has no bookmark, the start of its id. */
+  branch: string;
+  status: Status;
 };
 
 export type Vcs = "git" | "jj";
