@@ -100,10 +100,8 @@ fn an_extracted_task_stays_in_sight_or_a_warning_says_so() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn fmt_says_why_it_cannot_read_a_plan() {
-    if !vined_sys::host::IS_LINUX {
-        return;
-    }
     let repo = Repo::git().plan(TWO_STEPS);
     repo.try_sh(r#"cp plan.vine "$(printf '\377').vine"; vine fmt"#)
         .fails()

@@ -185,7 +185,7 @@ fn two_users_see_and_land_each_others_claims() {
 fn the_daemon_of_another_user_is_named_and_not_waited_for() {
     let (repo, has_two_users) = shared_repository();
     if !has_two_users {
-        return;
+        return skip("only root can be two users");
     }
     repo.sh("ann vine daemon start");
     let status = repo.try_sh("bob vine daemon status --json");

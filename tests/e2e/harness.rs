@@ -2,10 +2,10 @@
 
 use std::{
     env, fs,
-    io::{BufRead, BufReader, Write},
+    io::{self, BufRead, BufReader, Read, Write},
     os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
-    process::{Child, Command, Stdio},
+    process::{Child, Command, ExitStatus, Stdio},
     sync::{Arc, Mutex, mpsc},
     thread,
     time::{Duration, Instant},
@@ -17,6 +17,8 @@ use vined_sys::Signal;
 pub(crate) const VINE: &str = env!("CARGO_BIN_EXE_vine");
 /// Only a test that is about to fail waits this long.
 pub(crate) const DEADLINE: Duration = Duration::from_secs(120);
+/// A command that takes longer is hung. One command may be a whole run, on a busy machine.
+const COMMAND_DEADLINE: Duration = Duration::from_secs(600);
 
 /// `goal` needs `second`, which needs `first`.
 pub(crate) const TWO_STEPS: &str = "vine 1.2.0\n---\n[goal] Goal (planning)\n-> second\n---\n\
@@ -179,6 +181,11 @@ impl Repo {
         self.env("VINE_NO_DAEMON", "1")
     }
 
+    /// Here a query fails if it is not the daemon that answers.
+    pub(crate) fn daemon_required(&self) -> Repo {
+        self.env("VINE_REQUIRE_DAEMON", "1")
+    }
+
     /// Another folder of the same sandbox.
     pub(crate) fn at(&self, path: impl AsRef<Path>) -> Repo {
         let repo = Repo {
@@ -285,14 +292,23 @@ impl Repo {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-        let output = child.wait_with_output().unwrap();
-        let [stdout, stderr] = [output.stdout, output.stderr]
-            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        let what = format!("{:?}", command.get_args().collect::<Vec<_>>());
+        let deadline = Instant::now() + COMMAND_DEADLINE;
+        let mut stdin = child.stdin.take().unwrap();
+        let input = input.to_owned();
+        thread::spawn(move || stdin.write_all(input.as_bytes()));
+        let stdout = read_in_background(child.stdout.take().unwrap());
+        let stderr = read_in_background(child.stderr.take().unwrap());
+        let [stdout, stderr] = [stdout, stderr].map(|text| {
+            let patience = deadline.saturating_duration_since(Instant::now());
+            text.recv_timeout(patience)
+                .unwrap_or_else(|_| give_up_on(&mut child, &what))
+        });
+        let status = wait_until(deadline, &mut child, &what);
         assert!(!stderr.contains("panicked"), "{stderr}");
         Output {
-            what: format!("{:?}", command.get_args().collect::<Vec<_>>()),
-            code: output.status.code(),
+            what,
+            code: status.code(),
             stdout,
             stderr,
         }
@@ -401,6 +417,40 @@ impl Repo {
     }
 }
 
+/// Sends all that a pipe had, once it is closed.
+fn read_in_background(mut pipe: impl Read + Send + 'static) -> mpsc::Receiver<String> {
+    let (sender, text) = mpsc::channel();
+    thread::spawn(move || {
+        let mut bytes = Vec::new();
+        let _ = pipe.read_to_end(&mut bytes);
+        sender.send(String::from_utf8_lossy(&bytes).into_owned())
+    });
+    text
+}
+
+fn wait_until(deadline: Instant, child: &mut Child, what: &str) -> ExitStatus {
+    loop {
+        match child.try_wait().unwrap() {
+            Some(status) => return status,
+            None if Instant::now() > deadline => give_up_on(child, what),
+            None => thread::park_timeout(Duration::from_millis(1)),
+        }
+    }
+}
+
+fn give_up_on(child: &mut Child, what: &str) -> ! {
+    let _ = child.kill();
+    let _ = child.wait();
+    panic!("{what} has not ended in {COMMAND_DEADLINE:?}, or has left its output open");
+}
+
+/// Says that the test cannot run on this machine. Where that is known at compile time, use `#[ignore]` instead.
+pub(crate) fn skip(reason: &str) {
+    let thread = thread::current();
+    // Unlike `eprintln!`, this is not swallowed when the test passes.
+    let _ = writeln!(io::stderr(), "skipped {}: {reason}", thread.name().unwrap());
+}
+
 pub(crate) struct Output {
     what: String,
     pub(crate) code: Option<i32>,
@@ -478,7 +528,8 @@ impl Running {
     }
 
     pub(crate) fn exit_code(&mut self) -> Option<i32> {
-        self.child.wait().unwrap().code()
+        let deadline = Instant::now() + COMMAND_DEADLINE;
+        wait_until(deadline, &mut self.child, "a command in the background").code()
     }
 }
 
