@@ -314,10 +314,8 @@ fn an_ignored_folder_takes_no_watches() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn at_the_watch_limit_it_polls_and_says_so() {
-    if !vined_sys::host::IS_LINUX {
-        return;
-    }
     let repo = Repo::git()
         .plan(TWO_STEPS)
         .committed()
@@ -345,10 +343,8 @@ fn with_no_events_at_all_it_polls() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn an_overflow_of_events_brings_a_rescan() {
-    if !vined_sys::host::IS_LINUX {
-        return;
-    }
     let repo = Repo::git().plan(TWO_STEPS).with_daemon();
     let queue: usize = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events")
         .unwrap()
@@ -372,10 +368,8 @@ fn an_overflow_of_events_brings_a_rescan() {
 }
 
 #[test]
-fn the_daemon_inherits_no_pipe_and_no_git_variable() {
-    if !vined_sys::host::IS_LINUX {
-        return;
-    }
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
+fn the_daemon_inherits_no_pipe_and_no_variable_of_a_hook() {
     let repo = Repo::git().plan(TWO_STEPS);
     // The shell returns only once every writer of the pipe is gone.
     repo.env("GIT_INDEX_FILE", "elsewhere")
@@ -384,7 +378,7 @@ fn the_daemon_inherits_no_pipe_and_no_git_variable() {
     assert!(
         !fs::read_to_string(format!("{process}/environ"))
             .unwrap()
-            .contains("GIT_")
+            .contains("GIT_INDEX_FILE")
     );
     assert!(
         !repo

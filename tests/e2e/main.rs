@@ -17,6 +17,8 @@ mod commit_hooks;
 mod commit_links;
 mod current_task;
 mod daemon;
+mod daemon_control;
+mod daemon_environment;
 mod docs;
 mod edit;
 mod edit_answers;

@@ -63,7 +63,7 @@ fn run(cli: Cli, ui: &mut Ui) -> Result<()> {
     result
 }
 
-/// With `VINE_LOG=debug`, each child process is shown on stderr with its duration.
+/// With `VINE_LOG=debug`, each request, scan, index run and child process is shown on stderr with its duration.
 fn start_tracing() {
     let level = env::var("VINE_LOG").ok().filter(|level| !level.is_empty());
     let Some(level) = level else { return };

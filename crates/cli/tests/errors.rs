@@ -229,6 +229,12 @@ fn queries() {
             folder: "/src".into(),
         },
         WorkspaceRemoved,
+        RepositoryGone {
+            folder: "/src/shop/.git".into(),
+        },
+        DaemonRequired {
+            cause: "the daemon takes no connection".into(),
+        },
         NoTrunk {
             name: None,
             vcs: vined_vcs::Vcs::Git,
@@ -372,6 +378,9 @@ fn daemon() {
     let samples = [
         Engine(vined_engine::Error::WorkspaceRemoved),
         Unresponsive { pid: 4711 },
+        SilentSocket {
+            socket: "/run/user/1000/vine/5f0c.sock".into(),
+        },
         OfAnotherUser {
             pid: 4242,
             user: "ann".into(),
@@ -400,6 +409,9 @@ fn socket() {
         },
         WrongRepository {
             folder: "/src/blog".into(),
+        },
+        OtherEnvironment {
+            variable: "PATH".into(),
         },
         Replaced,
         Panicked {

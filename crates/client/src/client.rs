@@ -1,16 +1,4 @@
-//! Asking the engine, through the repository's daemon or else in this process.
-//!
-//! - A [`Client`] asks the daemon, starts it if need be, and answers in-process when that does not work out.
-//! - [`protocol`] is what the two say to each other, and [`DaemonPaths`] is where they meet.
-
-mod connection;
-mod control;
-mod error;
-mod exit;
-mod mode;
-mod paths;
-pub mod protocol;
-mod waiting;
+//! The handle that commands ask: the daemon if it can answer, and else an engine in this process.
 
 use std::{
     io,
@@ -24,19 +12,12 @@ use vined_engine::{Context, Engine, Error, Listener, Query, Result};
 use vined_sys::platform::LocalStream;
 use vined_vcs::Workspace;
 
-use self::{
-    connection::Connection,
-    protocol::{Build, Envelope, to_json},
+use crate::{
+    DaemonPaths, Mode, Transport,
+    fallback::Fallback,
+    protocol::{self, to_json},
+    transport::Reply,
 };
-
-pub use self::{
-    error::{DaemonError, Fault},
-    paths::{DaemonPaths, Holder},
-    protocol::DaemonStatus,
-    waiting::Events,
-};
-
-pub use self::mode::Mode;
 
 /// Starts a server inside this process, and connects to it. It ends with the connection.
 pub type PrivateServer = fn(&Workspace) -> io::Result<LocalStream>;
@@ -49,7 +30,7 @@ pub struct Client {
     mode: Mode,
     listener: Arc<dyn Listener + Send>,
     engine: Arc<OnceLock<Engine>>,
-    private_server: PrivateServer,
+    pub(crate) private_server: PrivateServer,
 }
 
 impl Client {
@@ -143,20 +124,25 @@ impl Client {
         )
     }
 
+    /// The way to this repository's daemon.
+    pub fn daemon(&self) -> Result<Transport<'_>> {
+        Ok(Transport {
+            cwd: &self.cwd,
+            workspace: self.workspace()?,
+            mode: self.mode,
+            listener: &*self.listener,
+        })
+    }
+
     pub fn ask<Q: Query>(&self, query: &Q) -> Result<Q::Answer> {
-        match self.through_daemon(Q::METHOD, query) {
-            // The answer of a daemon of another build may not fit, and then this process answers.
-            Some((_, json)) => serde_json::from_str(&json?).or_else(|_| query.run(&self.context())),
-            None => query.run(&self.context()),
-        }
+        // The answer of a daemon of another build may not fit.
+        let read = |json: String| serde_json::from_str(&json).map_err(Fallback::UnfitAnswer);
+        self.answer(query, read, Ok)
     }
 
     /// The answer as JSON, which passes from the daemon unparsed.
     pub fn ask_json<Q: Query>(&self, query: &Q) -> Result<String> {
-        match self.through_daemon(Q::METHOD, query) {
-            Some((_, json)) => json,
-            None => to_json(&query.run(&self.context())?),
-        }
+        self.answer(query, Ok, |answer| to_json(&answer))
     }
 
     /// Tells a running daemon that something was written. With `wait`, returns once that is in the journal,
@@ -166,55 +152,45 @@ impl Client {
             DaemonPaths::of(workspace).poke();
         }
         if wait {
-            self.with_mode(Mode::IfPrompt)
-                .through_daemon(protocol::SYNC, &serde_json::Map::new());
-        }
-    }
-
-    fn envelope(&self, own: &impl Serialize) -> Result<String> {
-        to_json(&Envelope {
-            cwd: Some(self.cwd.clone()),
-            client: Some(Build::current()),
-            own,
-        })
-    }
-
-    /// `None` if the answer has to come from this process.
-    fn through_daemon(
-        &self,
-        method: &str,
-        params: &impl Serialize,
-    ) -> Option<(Connection, Result<String>)> {
-        if self.mode == Mode::InProcess {
-            return None;
-        }
-        let workspace = self.workspace.as_ref()?;
-        let deadline = (self.mode == Mode::IfPrompt).then(|| Instant::now() + self.mode.patience());
-        for _ in 0..2 {
-            let envelope = self
-                .envelope(params)
-                .ok()
-                .filter(|json| json.len() < protocol::MAX_REQUEST_BYTES / 2)?;
-            let mut connection = self.connect(workspace)?;
-            match connection
-                .call(method, &envelope, &*self.listener, deadline)
-                .ok()?
-            {
-                Err(Fault::Replaced) => {
-                    let paths = DaemonPaths::of(workspace);
-                    if self.mode == Mode::Start
-                        && let Some(holder) = paths.holder()
-                    {
-                        exit::await_exit(&paths, holder.pid);
-                    }
-                }
-                // The daemon may have a PATH without jj.
-                Err(Fault::Query(Error::System(vined_sys::Error::MissingProgram { .. }))) => break,
-                Err(Fault::Query(error)) => return Some((connection, Err(error))),
-                Err(_) => break,
-                Ok(json) => return Some((connection, Ok(json))),
+            let client = self.with_mode(Mode::IfPrompt);
+            if let Err(fallback) = client.send(protocol::SYNC, &serde_json::Map::new()) {
+                tracing::debug!("the journal has yet to record the edit: {fallback}");
             }
         }
-        None
+    }
+
+    fn answer<Q: Query, T>(
+        &self,
+        query: &Q,
+        from_daemon: impl FnOnce(String) -> Result<T, Fallback>,
+        from_here: impl FnOnce(Q::Answer) -> Result<T>,
+    ) -> Result<T> {
+        let _span = tracing::debug_span!("request", method = Q::METHOD).entered();
+        let started = Instant::now();
+        let answer = match self.send(Q::METHOD, query) {
+            Ok(reply) => from_daemon(reply.json?),
+            Err(fallback) => Err(fallback),
+        };
+        match answer {
+            Ok(answer) => {
+                tracing::debug!("answered by the daemon in {:.1?}", started.elapsed());
+                Ok(answer)
+            }
+            Err(fallback) => {
+                fallback.accept()?;
+                let answer = query.run(&self.context());
+                tracing::debug!("answered in {:.1?}", started.elapsed());
+                from_here(answer?)
+            }
+        }
+    }
+
+    pub(crate) fn send(&self, method: &str, params: &impl Serialize) -> Result<Reply, Fallback> {
+        let daemon = self.daemon().map_err(|_| Fallback::NotWanted)?;
+        let has_plans = || {
+            let engine = self.engine();
+            engine.is_ok_and(|engine| engine.has_plans(daemon.workspace))
+        };
+        daemon.send(method, params, &has_plans)
     }
 }

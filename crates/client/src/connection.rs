@@ -78,6 +78,11 @@ impl Connection {
         Ok(result)
     }
 
+    /// The result of a method that has no parameters, if it succeeds.
+    pub(crate) fn control(&mut self, method: &str, listener: &dyn Listener) -> Option<String> {
+        self.call(method, "{}", listener, None).ok()?.ok()
+    }
+
     /// From now on, silence is no sign of trouble.
     pub(crate) fn be_patient(&self) -> io::Result<()> {
         self.stream.get_ref().set_read_timeout(None)

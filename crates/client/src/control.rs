@@ -1,91 +1,57 @@
-//! Finding, starting and stopping the daemon. No process is ever signalled.
+//! Asking after a repository's daemon, and starting and stopping it on request. No process is ever signalled.
 
-use std::{env, thread, time::Instant};
-
-use vined_engine::{Error, Result};
-use vined_sys::Process;
-use vined_vcs::Workspace;
+use serde_json::Map;
+use vined_engine::Error;
 
 use crate::{
-    Client, DaemonError, DaemonPaths, Mode,
-    connection::Connection,
-    exit::{RETRY, await_exit},
-    mode::PATIENCE,
-    protocol::{self, DaemonStatus},
+    DaemonError, DaemonPaths, Mode, Transport,
+    exit::await_exit,
+    protocol::{self, DaemonStatus, Envelope},
 };
 
-/// How long a daemon that a query has started stays with nothing to do.
-const IDLE_TIMEOUT: &str = "30m";
-
-impl Client {
-    pub(crate) fn connect(&self, workspace: &Workspace) -> Option<Connection> {
-        let paths = DaemonPaths::of(workspace);
-        let patience = self.mode.patience();
-        if let Ok(connection) = Connection::connect(&paths.socket, patience) {
-            return Some(connection);
-        }
-        let deadline = Instant::now() + patience;
-        let mut may_start = self.mode == Mode::Start;
-        let mut has_poked = false;
-        while Instant::now() < deadline {
-            match paths.holder() {
-                Some(holder) if holder.other_user().is_some() => return None,
-                Some(holder) => match Connection::connect(&holder.socket, patience) {
-                    Ok(connection) => return Some(connection),
-                    // It is starting or stopping, or has yet to notice that its socket was deleted.
-                    Err(_) if std::mem::replace(&mut has_poked, true) => thread::sleep(RETRY),
-                    Err(_) => paths.poke(),
-                },
-                None if std::mem::take(&mut may_start) && paths.prepare().is_ok() => {
-                    spawn(workspace).ok()?
-                }
-                None => return None,
-            }
-        }
-        None
-    }
-
-    pub fn daemon_status(&self) -> Result<DaemonStatus> {
-        let paths = DaemonPaths::of(self.workspace()?);
+impl Transport<'_> {
+    pub fn status(self) -> DaemonStatus {
+        let paths = DaemonPaths::of(self.workspace);
         let Some(holder) = paths.holder() else {
-            return Ok(DaemonStatus::stopped(&paths));
+            return DaemonStatus::stopped(&paths);
+        };
+        let running = DaemonStatus {
+            running: true,
+            pid: Some(holder.pid),
+            ..DaemonStatus::stopped(&paths)
         };
         if let Some(user) = holder.other_user() {
-            return Ok(DaemonStatus {
-                running: true,
-                pid: Some(holder.pid),
+            return DaemonStatus {
                 other_user: Some(user.into()),
                 socket: holder.socket.display().to_string(),
-                ..DaemonStatus::stopped(&paths)
-            });
+                ..running
+            };
         }
-        let answer = self
-            .control(protocol::STATUS)
-            .and_then(|json| serde_json::from_str(&json).ok());
-        Ok(answer.unwrap_or_else(|| match paths.holder() {
-            Some(_) => DaemonStatus {
-                running: true,
-                pid: Some(holder.pid),
-                watcher: Some("unresponsive".into()),
-                ..DaemonStatus::stopped(&paths)
+        let answer = self.control(protocol::STATUS);
+        match answer.and_then(|json| serde_json::from_str(&json).ok()) {
+            Some(status) => DaemonStatus {
+                repository: running.repository,
+                ..status
+            },
+            None if paths.holder().is_some() => DaemonStatus {
+                watcher: Some(DaemonStatus::UNRESPONSIVE.into()),
+                ..running
             },
             None => DaemonStatus::stopped(&paths),
-        }))
+        }
     }
 
-    pub fn start_daemon(&self) -> Result<DaemonStatus, DaemonError> {
-        let workspace = self.workspace()?;
-        let paths = DaemonPaths::of(workspace);
+    /// Starts it even where there is no plan.
+    pub fn start(self) -> Result<DaemonStatus, DaemonError> {
+        let paths = DaemonPaths::of(self.workspace);
         paths
             .prepare()
             .map_err(|(path, cause)| Error::io("use", path)(cause))?;
-        // Any request has an older daemon make way.
-        Client {
-            mode: Mode::Start,
-            ..self.clone()
-        }
-        .through_daemon(protocol::SYNC, &serde_json::Map::new());
-        let status = self.daemon_status()?;
+        // Any request has an older daemon make way. The status tells how that went.
+        let _ = self
+            .with_mode(Mode::Start)
+            .send(protocol::SYNC, &Map::new(), &|| true);
+        let status = self.status();
         if status.version.is_some() || status.other_user.is_some() {
             Ok(status)
         } else {
@@ -93,11 +59,11 @@ impl Client {
         }
     }
 
-    /// Returns once the daemon is gone, and whether there was one.
-    pub fn stop_daemon(&self) -> Result<bool, DaemonError> {
-        let paths = DaemonPaths::of(self.workspace()?);
+    /// Returns once the daemon is gone.
+    pub fn stop(self) -> Result<(), DaemonError> {
+        let paths = DaemonPaths::of(self.workspace);
         let Some(holder) = paths.holder() else {
-            return Ok(false);
+            return Ok(());
         };
         if let Some(user) = holder.other_user() {
             return Err(DaemonError::OfAnotherUser {
@@ -107,20 +73,24 @@ impl Client {
         }
         self.control(protocol::STOP);
         if await_exit(&paths, holder.pid) {
-            Ok(true)
+            Ok(())
         } else {
             Err(unresponsive(&paths))
         }
     }
 
-    fn control(&self, method: &str) -> Option<String> {
-        let mut connection = self
-            .with_mode(Mode::IfRunning)
-            .connect(self.workspace.as_ref()?)?;
+    fn control(self, method: &str) -> Option<String> {
+        let mut connection = self.with_mode(Mode::IfRunning).connect(&|| false).ok()?;
+        // A folder whose name is not UTF-8 cannot be sent, and these methods can do without it.
+        let params = Envelope::write(self.cwd, Map::new()).unwrap_or("{}".into());
         connection
-            .call(method, "{}", &*self.listener, None)
+            .call(method, &params, self.listener, None)
             .ok()?
             .ok()
+    }
+
+    fn with_mode(self, mode: Mode) -> Self {
+        Transport { mode, ..self }
     }
 }
 
@@ -129,24 +99,4 @@ fn unresponsive(paths: &DaemonPaths) -> DaemonError {
         Some(holder) => DaemonError::Unresponsive { pid: holder.pid },
         None => DaemonError::DidNotStart,
     }
-}
-
-/// Returns once the new process listens or has given up, both of which close its stdout.
-fn spawn(workspace: &Workspace) -> vined_sys::Result<()> {
-    // These describe the caller, while the daemon serves everyone and outlives it.
-    let is_callers = |name: &str| {
-        name.starts_with("GIT_") || ["VINE_AGENT", "VINE_TASK", "VINE_RUN"].contains(&name)
-    };
-    let callers = env::vars_os()
-        .map(|(name, _)| name)
-        .filter(|name| name.to_str().is_some_and(is_callers));
-    let idle_timeout = env::var_os("VINE_IDLE_TIMEOUT").unwrap_or(IDLE_TIMEOUT.into());
-    let program = env::current_exe().map_err(vined_sys::Error::io("find", "vine"))?;
-    Process::new(program, &workspace.root)
-        .args(["daemon", "run", "--detach"])
-        .env_remove(callers)
-        .env("VINE_IDLE_TIMEOUT", idle_timeout)
-        // With an arena for each thread, glibc would keep the peak of every query that each has ever answered.
-        .env("MALLOC_ARENA_MAX", "2")
-        .start_in_background(PATIENCE)
 }

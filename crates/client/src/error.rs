@@ -6,6 +6,7 @@ use vined_engine::{Code, Explain, Report};
 pub enum DaemonError {
     Engine(vined_engine::Error),
     Unresponsive { pid: u32 },
+    SilentSocket { socket: String },
     OfAnotherUser { pid: u32, user: String },
     DidNotStart,
     AlreadyRunning,
@@ -31,7 +32,11 @@ pub enum Fault {
     WrongRepository {
         folder: String,
     },
-    /// The daemon makes way for the newer `vine` that asked.
+    /// A variable that the answer depends on is not the same for the caller and the daemon.
+    OtherEnvironment {
+        variable: String,
+    },
+    /// The daemon makes way for the newer `vine` that asked, or for one at the place that its repository was moved to.
     Replaced,
     Panicked {
         cause: String,
@@ -46,6 +51,11 @@ impl Explain for DaemonError {
                 Code::Daemon,
                 format!("the daemon (process {pid}) does not answer, and may be suspended"),
                 "resume or end that process; queries work without it",
+            ),
+            DaemonError::SilentSocket { socket } => Report::new(
+                Code::Daemon,
+                format!("the daemon at {socket} does not answer, and may be suspended"),
+                "`vine daemon status` in its repository names the process; resume or end it",
             ),
             DaemonError::OfAnotherUser { pid, user } => Report::new(
                 Code::Daemon,
@@ -98,6 +108,11 @@ impl Explain for Fault {
                 Code::WrongRepository,
                 format!("{folder} is not in this daemon's repository"),
                 "`vine daemon status` there gives the right socket",
+            ),
+            Fault::OtherEnvironment { variable } => Report::new(
+                Code::Daemon,
+                format!("the daemon was started with another {variable}"),
+                "after `vine daemon stop`, the next query starts one with yours",
             ),
             Fault::Replaced => Report::new(
                 Code::Replaced,

@@ -55,20 +55,30 @@ impl Holder {
     }
 }
 
+/// Where this user's daemons have their sockets.
+pub(crate) fn socket_folder() -> PathBuf {
+    let runtime_dir = env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from);
+    match runtime_dir {
+        Some(dir) if dir.is_absolute() && dir.as_os_str().len() <= LONGEST_RUNTIME_DIR => {
+            dir.join("vine")
+        }
+        _ => format!("/tmp/vine-{}", host::user_id()).into(),
+    }
+}
+
 impl DaemonPaths {
     pub fn of(workspace: &Workspace) -> DaemonPaths {
-        let runtime_dir = env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from);
-        let folder = match runtime_dir
-            .filter(|dir| dir.is_absolute() && dir.as_os_str().len() <= LONGEST_RUNTIME_DIR)
-        {
-            Some(dir) => dir.join("vine"),
-            None => format!("/tmp/vine-{}", host::user_id()).into(),
-        };
         let name = xxhash_rust::xxh3::xxh3_64(workspace.common_dir.as_os_str().as_encoded_bytes());
         DaemonPaths {
             state_dir: workspace.state_dir(),
-            socket: folder.join(format!("{name:016x}.sock")),
+            socket: socket_folder().join(format!("{name:016x}.sock")),
         }
+    }
+
+    /// The folder that people know the repository by: its main workspace, or else its git folder.
+    pub(crate) fn repository(&self) -> PathBuf {
+        let git_dir = self.state_dir.parent().unwrap_or(&self.state_dir);
+        vined_vcs::usual_root(git_dir).unwrap_or(git_dir).to_owned()
     }
 
     pub fn log(&self) -> PathBuf {

@@ -1,12 +1,15 @@
 //! JSON-RPC 2.0, one message a line.
 
-use std::{path::PathBuf, time::UNIX_EPOCH};
+use std::{
+    path::{Path, PathBuf},
+    time::UNIX_EPOCH,
+};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json, value::RawValue};
 use vined_engine::{Error, Explain};
 
-use crate::{DaemonPaths, Fault};
+use crate::{DaemonPaths, Environment, Fault};
 
 pub const MAX_REQUEST_BYTES: usize = 1 << 20;
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -46,15 +49,39 @@ impl Build {
     }
 }
 
+/// What our own client says of itself.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Caller {
+    #[serde(flatten)]
+    pub build: Build,
+    /// An earlier release does not say.
+    pub environment: Option<Environment>,
+}
+
 /// The parameters that every method has besides its own.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Envelope<P> {
     pub cwd: Option<PathBuf>,
     /// Set by our own client, which also takes `progress` and `warning` notifications.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub client: Option<Build>,
+    pub client: Option<Caller>,
     #[serde(flatten)]
     pub own: P,
+}
+
+impl<P: Serialize> Envelope<P> {
+    /// The parameters of a request from this process, as JSON.
+    pub(crate) fn write(cwd: &Path, own: P) -> Result<String, Error> {
+        let caller = Caller {
+            build: Build::current(),
+            environment: Some(Environment::of_this_process()),
+        };
+        to_json(&Envelope {
+            cwd: Some(cwd.to_owned()),
+            client: Some(caller),
+            own,
+        })
+    }
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -82,6 +109,11 @@ pub struct DaemonStatus {
     pub pid: Option<u32>,
     /// Whose daemon it is, if not the caller's. The caller's queries then do without it.
     pub other_user: Option<String>,
+    /// A variable in which the daemon differs from the caller, whose queries then do without it.
+    pub other_environment: Option<String>,
+    /// The main workspace, or the git folder if that is not inside one.
+    #[serde(default)]
+    pub repository: String,
     pub socket: String,
     pub index: String,
     pub log: String,
@@ -99,8 +131,11 @@ pub struct DaemonStatus {
 }
 
 impl DaemonStatus {
+    pub(crate) const UNRESPONSIVE: &str = "unresponsive";
+
     pub fn stopped(paths: &DaemonPaths) -> DaemonStatus {
         DaemonStatus {
+            repository: paths.repository().display().to_string(),
             socket: paths.socket.display().to_string(),
             index: paths.state_dir.join("index.db").display().to_string(),
             log: paths.log().display().to_string(),
@@ -156,7 +191,10 @@ pub fn response(id: &Value, result: &Result<String, Fault>, is_for_our_client: b
             | Error::NothingStaged,
         ) => -32602,
         Fault::Panicked { .. } => -32603,
-        Fault::Query(_) | Fault::WrongRepository { .. } | Fault::Replaced => -32000,
+        Fault::Query(_)
+        | Fault::WrongRepository { .. }
+        | Fault::OtherEnvironment { .. }
+        | Fault::Replaced => -32000,
     };
     let report = fault.explain();
     let mut error = json!({"code": number, "message": report.message, "data": report});

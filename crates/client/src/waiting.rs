@@ -2,19 +2,21 @@
 
 use std::time::{Duration, Instant};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use vined_engine::{
-    Error, Event, Explain, Query, Result, parse_duration,
+    Error, Explain, Query, Result, parse_duration,
     query::{Wait, WaitAnswer},
 };
 
 use crate::{
     Client, Fault, Mode,
     connection::Connection,
-    protocol::{self, Watch},
+    fallback::Fallback,
+    protocol::{self, Envelope, Watch},
+    transport::Reply,
 };
 
-/// Outside a repository there is no watcher.
+/// How often a wait that has no watcher looks.
 const POLL: Duration = Duration::from_millis(100);
 
 /// The journal's events as JSON, after a first that says `subscribed`. It ends only with an error.
@@ -25,35 +27,53 @@ pub struct Events {
     has_begun: bool,
 }
 
+/// All that has to be read of an event, which may be of a kind that this release does not know.
+#[derive(Deserialize)]
+struct Numbered {
+    seq: u64,
+}
+
 impl Events {
     pub fn receive(&mut self) -> Result<String> {
         loop {
             let json = match &mut self.connection {
-                Some(connection) => connection
-                    .receive()
-                    .ok()
-                    .map(|incoming| incoming.params.map_or("", |event| event.get()).to_owned()),
+                Some(connection) => match connection.receive() {
+                    Ok(incoming) => incoming.params.map_or("", |event| event.get()).to_owned(),
+                    Err(_) => String::new(),
+                },
                 None => {
-                    let (connection, subscribed) =
-                        self.client.hold(protocol::WATCH, &self.watch)?;
-                    self.connection = connection.be_patient().ok().map(|()| connection);
-                    // A daemon that was stopped on purpose is not started again behind the user's back.
-                    self.client = self.client.with_mode(Mode::IfRunning);
+                    let subscribed = self.subscribe()?;
                     if std::mem::replace(&mut self.has_begun, true) {
                         continue;
                     }
-                    Some(subscribed)
+                    subscribed
                 }
             };
-            match json.and_then(|json| Some((serde_json::from_str::<Event>(&json).ok()?.seq, json)))
-            {
-                Some((seq, json)) => {
+            match serde_json::from_str(&json) {
+                Ok(Numbered { seq }) => {
                     self.watch.since = Some(seq);
                     return Ok(json);
                 }
-                None => self.connection = None,
+                Err(_) => self.connection = None,
             }
         }
+    }
+
+    fn subscribe(&mut self) -> Result<String> {
+        let reply = match self.client.send(protocol::WATCH, &self.watch) {
+            Ok(reply) => reply,
+            Err(fallback) => {
+                fallback.accept()?;
+                self.client.call_privately(protocol::WATCH, &self.watch)?
+            }
+        };
+        let subscribed = reply.json?;
+        if reply.connection.be_patient().is_ok() {
+            self.connection = Some(reply.connection);
+        }
+        // A daemon that was stopped on purpose is not started again behind the user's back.
+        self.client = self.client.with_mode(Mode::IfRunning);
+        Ok(subscribed)
     }
 }
 
@@ -88,10 +108,23 @@ impl Client {
             .map(parse_duration)
             .transpose()?
             .map(|limit| Instant::now() + limit);
-        if self.workspace.is_some() {
-            let (_, json) = self.hold(Wait::METHOD, &Remaining { wait, deadline })?;
-            return Ok(serde_json::from_str(&json)?);
-        }
+        let remaining = Remaining { wait, deadline };
+        let reply = match self.send(Wait::METHOD, &remaining) {
+            Ok(reply) => reply,
+            Err(fallback) => {
+                fallback.accept()?;
+                // A server with other ignore rules than the daemon's would undo its entries in the journal.
+                let differs = matches!(fallback, Fallback::Refused(Fault::OtherEnvironment { .. }));
+                if differs || self.workspace().is_err() {
+                    return self.poll(wait, deadline);
+                }
+                self.call_privately(Wait::METHOD, &remaining)?
+            }
+        };
+        Ok(serde_json::from_str(&reply.json?)?)
+    }
+
+    fn poll(&self, wait: &Wait, deadline: Option<Instant>) -> Result<WaitAnswer> {
         let mut is_first_try = true;
         loop {
             match wait.run(&self.context()) {
@@ -105,22 +138,25 @@ impl Client {
         }
     }
 
-    /// Calls the daemon, or if that fails a server in this process, and keeps the connection.
-    fn hold(&self, method: &str, params: &impl Serialize) -> Result<(Connection, String)> {
+    /// Calls a server that is started in this process, and lives as long as the connection.
+    fn call_privately(&self, method: &str, params: &impl Serialize) -> Result<Reply> {
         let workspace = self.workspace()?;
-        if let Some((connection, result)) = self.through_daemon(method, params) {
-            return Ok((connection, result?));
+        if !workspace.common_dir.exists() {
+            return Err(Error::RepositoryGone {
+                folder: workspace.common_dir.display().to_string(),
+            });
         }
         let failed = || Error::io("watch", &workspace.root);
-        let mut connection = Connection::over((self.private_server)(workspace).map_err(failed())?);
-        let result = connection
-            .call(method, &self.envelope(params)?, &*self.listener, None)
-            .map_err(failed())?;
-        match result {
-            Ok(json) => Ok((connection, json)),
+        let stream = (self.private_server)(workspace).map_err(failed())?;
+        let mut connection = Connection::over(stream);
+        let envelope = Envelope::write(self.cwd(), params)?;
+        let response = connection.call(method, &envelope, self.listener(), None);
+        let json = match response.map_err(failed())? {
+            Ok(json) => Ok(json),
             Err(Fault::Query(error)) => Err(error),
             Err(fault) => Err(failed()(std::io::Error::other(fault.explain().cause()))),
-        }
+        };
+        Ok(Reply { connection, json })
     }
 }
 

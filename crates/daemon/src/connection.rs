@@ -78,18 +78,25 @@ impl Connection {
         if line.trim_ascii().is_empty() {
             return Ok(true);
         }
-        let _activity = self.server.activity();
         let (id, request) = parse(&line);
-        let result = match request {
-            Ok(request) if request.method == protocol::WATCH => {
-                return self.watch(&id.unwrap_or_default(), request).await;
+        let request = match request {
+            Ok(request) => request,
+            Err(fault) => {
+                self.respond(&id.unwrap_or_default(), Err(fault)).await?;
+                return Ok(true);
             }
-            Ok(request) => self.call(request).await?,
-            Err(error) => {
-                return self
-                    .respond(&id.unwrap_or_default(), Err(error))
-                    .await
-                    .map(|()| true);
+        };
+        self.is_our_client = request.params.client.is_some();
+        self.takes_notifications = self.is_our_client;
+        let result = match self.answer_at_once(&request) {
+            Some(result) => result,
+            // Only what it serves keeps a daemon from being idle, so one that suits no caller ends in time.
+            None => {
+                let _activity = self.server.activity();
+                if request.method == protocol::WATCH {
+                    return self.watch(&id.unwrap_or_default(), request).await;
+                }
+                self.call(request).await?
             }
         };
         if let Some(id) = id {
@@ -101,27 +108,29 @@ impl Connection {
         Ok(true)
     }
 
+    /// The response to a request about the daemon itself, or to one that it turns away.
+    fn answer_at_once(&self, Request { method, params, .. }: &Request) -> Option<Result<String>> {
+        let server = &self.server;
+        let cwd = params.cwd.as_deref();
+        let caller = params.client.as_ref();
+        match method.as_str() {
+            protocol::STATUS => {
+                let mut status = server.status();
+                status.other_environment = server.other_environment(method, cwd, caller);
+                Some(to_json(&status).map_err(Fault::Query))
+            }
+            protocol::STOP => {
+                server.is_stopping.store(true, Ordering::Relaxed);
+                Some(Ok("{}".into()))
+            }
+            _ => server.admit(method, cwd, caller).err().map(Err),
+        }
+    }
+
     async fn call(
         &mut self,
         Request { method, params, .. }: Request,
     ) -> io::Result<Result<String>> {
-        self.is_our_client = params.client.is_some();
-        self.takes_notifications = self.is_our_client;
-        let server = &self.server;
-        if method == protocol::STATUS {
-            return Ok(to_json(&server.status()).map_err(Fault::Query));
-        }
-        let is_outdated =
-            server.is_replaceable && params.client.is_some_and(|client| client > server.build);
-        if method == protocol::STOP || is_outdated {
-            server.is_stopping.store(true, Ordering::Relaxed);
-
-            return Ok(if method == protocol::STOP {
-                Ok("{}".into())
-            } else {
-                Err(Fault::Replaced)
-            });
-        }
         match methods::find(&method) {
             Some(query) if method == Wait::METHOD => {
                 self.wait(query, params.cwd, params.own.into()).await
@@ -188,8 +197,6 @@ impl Connection {
 
     /// Events are read from the journal as the client takes them, so one that is slow costs no memory.
     async fn watch(&mut self, id: &Value, request: Request) -> io::Result<bool> {
-        self.is_our_client = request.params.client.is_some();
-        self.takes_notifications = self.is_our_client;
         let server = Arc::clone(&self.server);
         let _listening = server.listening();
         let mut changed = server.changed.subscribe();

@@ -2,6 +2,7 @@
 //!
 //! It is never required. It never writes a plan, runs a configured command, uses the network or adds a jj operation.
 
+mod admission;
 mod connection;
 mod log;
 mod methods;

@@ -1,11 +1,13 @@
 //! The daemon's log: the current file and the one before it, each of bounded size.
 
 use std::{
+    env,
     fs::{self, File},
     io::{self, Write},
     sync::Mutex,
 };
 
+use tracing_subscriber::filter::LevelFilter;
 use vined_client::DaemonPaths;
 use vined_sys::sharing;
 
@@ -39,7 +41,12 @@ impl Write for BoundedLog {
 /// `echoes` copies each line to stderr.
 pub(crate) fn start(paths: DaemonPaths, echoes: bool) {
     let writer = Mutex::new(BoundedLog { paths, echoes });
+    let level = match env::var("VINE_LOG") {
+        Ok(level) if !level.is_empty() => level.parse().unwrap_or(LevelFilter::DEBUG),
+        _ => LevelFilter::INFO,
+    };
     let _ = tracing_subscriber::fmt()
+        .with_max_level(level)
         .with_writer(writer)
         .with_target(false)
         .log_internal_errors(false)

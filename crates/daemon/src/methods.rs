@@ -1,6 +1,6 @@
 //! From a method's name to the query that answers it.
 
-use std::path::Path;
+use std::{path::Path, time::Instant};
 
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
@@ -17,7 +17,11 @@ pub(crate) type Method = fn(Value, &Context<'_>) -> Result<String>;
 pub(crate) fn find(name: &str) -> Option<Method> {
     fn entry<Q: Query>() -> (&'static str, Method) {
         (Q::METHOD, |params, context| {
-            Ok(to_json(&parse::<Q>(params)?.run(context)?)?)
+            let _span = tracing::debug_span!("request", method = Q::METHOD).entered();
+            let started = Instant::now();
+            let answer = parse::<Q>(params)?.run(context);
+            tracing::debug!("answered in {:.1?}", started.elapsed());
+            Ok(to_json(&answer?)?)
         })
     }
     let methods = [

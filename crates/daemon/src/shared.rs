@@ -11,7 +11,7 @@ use std::{
 use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
 use vined_client::{
-    DaemonPaths,
+    DaemonPaths, Environment,
     protocol::{Build, DaemonStatus, VERSION},
 };
 use vined_engine::{Engine, Observer};
@@ -32,7 +32,9 @@ pub(crate) struct Server {
     /// How many requests are open, and when the last one ended.
     pub(crate) requests: Mutex<(usize, Instant)>,
     pub(crate) build: Build,
-    pub(crate) is_replaceable: bool,
+    pub(crate) environment: Environment,
+    /// False for a server that a client has started in its own process.
+    pub(crate) is_daemon: bool,
     pub(crate) is_stopping: AtomicBool,
     pub(crate) stop: Notify,
 }
@@ -52,7 +54,8 @@ impl Server {
             listeners: AtomicUsize::new(0),
             requests: Mutex::new((0, Instant::now())),
             build: Build::current(),
-            is_replaceable: is_daemon,
+            environment: Environment::of_this_process(),
+            is_daemon,
             is_stopping: AtomicBool::new(false),
             stop: Notify::new(),
         })

@@ -1,9 +1,9 @@
-use std::{path::PathBuf, sync::Arc};
+use std::{fs, path::PathBuf, sync::Arc};
 
 use parking_lot::MappedMutexGuard;
 use vined_format::Status;
 use vined_store::{ClaimedTask, FileChange, State};
-use vined_vcs::{CommitId, Layout, Objects, Repository, Workspace};
+use vined_vcs::{CommitId, Layout, Objects, Repository, Workspace, is_plan_name};
 
 use crate::{
     Commits, Comparisons, Result, Snapshot, Watcher,
@@ -81,6 +81,19 @@ impl Engine {
             .exists()
             .then(|| self.state())
             .transpose()
+    }
+
+    /// Whether a workspace has any plan, valid or not. One in its root spares the look at its other folders.
+    pub fn has_plans(&self, workspace: &Workspace) -> bool {
+        let is_plan = |entry: fs::DirEntry| {
+            is_plan_name(entry.file_name().as_encoded_bytes()) && entry.path().is_file()
+        };
+        let entries = fs::read_dir(&workspace.root);
+        if entries.is_ok_and(|entries| entries.flatten().any(is_plan)) {
+            return true;
+        }
+        let snapshot = self.snapshot(workspace, Check::Files);
+        !snapshot.set.indices().is_empty()
     }
 
     /// How many commits of how many are indexed, while indexing goes on.

@@ -20,6 +20,13 @@ pub enum Error {
         folder: String,
     },
     WorkspaceRemoved,
+    RepositoryGone {
+        folder: String,
+    },
+    /// Only under `VINE_REQUIRE_DAEMON`.
+    DaemonRequired {
+        cause: String,
+    },
     NoTrunk {
         name: Option<BranchName>,
         vcs: Vcs,
@@ -209,6 +216,16 @@ impl Explain for Error {
                 Code::Vcs,
                 "this workspace has just been removed",
                 "`cd` to another, such as the main checkout",
+            ),
+            Error::RepositoryGone { folder } => Report::new(
+                Code::NoRepository,
+                format!("the repository at {folder} has been moved or removed"),
+                "run this again where it is now; `vine watch --since` goes on after the last event",
+            ),
+            Error::DaemonRequired { cause } => Report::new(
+                Code::Daemon,
+                format!("the daemon has not answered: {cause}"),
+                "unset VINE_REQUIRE_DAEMON, and vine answers without it",
             ),
             Error::NoTrunk { name, vcs } => no_trunk(name.as_ref(), *vcs),
             Error::ConflictedTrunk { name } => Report::new(

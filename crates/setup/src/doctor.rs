@@ -98,7 +98,15 @@ fn daemon(client: &Client, workspace: &Workspace) -> Finding {
             ),
         ));
     }
-    let status = client.daemon_status()?;
+    let status = client.daemon()?.status();
+    if let Some((pid, variable)) = status.pid.zip(status.other_environment) {
+        return Ok((
+            CheckStatus::Warning,
+            format!(
+                "process {pid} has another {variable}, so your queries do without it; `vine daemon stop` ends it"
+            ),
+        ));
+    }
     if let Some((pid, user)) = status.pid.zip(status.other_user) {
         return Ok((
             CheckStatus::Ok,

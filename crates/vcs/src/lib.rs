@@ -54,7 +54,7 @@ pub use stashes::Stash;
 pub use tracked::{Staged, Tracked};
 pub use trees::{Blob, Listing, PlanChange};
 pub use user_settings::{RemoteUrl, UserSettings};
-pub use workspace::{Vcs, Workspace};
+pub use workspace::{Vcs, Workspace, usual_root};
 
 /// Whether a file of this name is a plan.
 pub fn is_plan_name(name: &[u8]) -> bool {

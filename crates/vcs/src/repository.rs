@@ -41,6 +41,10 @@ impl Repository {
         &self.common_dir
     }
 
+    pub fn uses_jj(&self) -> bool {
+        self.jj.get().is_some()
+    }
+
     pub fn objects(&self) -> Result<Objects<'_>> {
         Ok(Objects::open(
             &self.common_dir,

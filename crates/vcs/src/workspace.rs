@@ -168,6 +168,14 @@ impl Workspace {
     }
 }
 
+/// The root of the main workspace, if a repository's git folder is where git or jj puts it by default.
+pub fn usual_root(common_dir: &Path) -> Option<&Path> {
+    let place = [".git", ".jj/repo/store/git"]
+        .into_iter()
+        .find(|place| common_dir.ends_with(place))?;
+    common_dir.ancestors().nth(Path::new(place).iter().count())
+}
+
 /// A `.git` or `.jj/repo`: either the folder itself, or a file that says where it is.
 fn folder_or_pointer(path: &Path, prefix: &str) -> Result<Option<PathBuf>> {
     match fs::symlink_metadata(path) {

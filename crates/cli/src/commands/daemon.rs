@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use vined_client::{Client, DaemonStatus};
+use vined_client::{Client, DaemonList, DaemonStatus, list_daemons, stop_all_daemons};
 use vined_daemon::Options;
 
 use super::options;
@@ -11,7 +11,7 @@ use crate::{
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Queries start the daemon by themselves, and work without it.\n\nExample:\n  vine daemon status --json"
+    after_help = "Where there is a plan, queries start the daemon by themselves. They work without it too.\n\nExample:\n  vine daemon status --json"
 )]
 pub(crate) struct Args {
     #[command(subcommand)]
@@ -23,7 +23,13 @@ enum Action {
     /// Start it in the background, unless it is running
     Start,
     /// Stop it, if it is running
-    Stop,
+    Stop {
+        /// Stop your daemons of all repositories
+        #[arg(long)]
+        all: bool,
+    },
+    /// List your daemons of all repositories
+    List,
     /// Say whether it is running, and where its socket and index are
     Status,
     /// Be the daemon, in the foreground
@@ -48,14 +54,35 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
             };
             return Ok(vined_daemon::run(client.workspace()?, options)?);
         }
-        Action::Start => client.start_daemon()?,
-        Action::Stop => {
-            client.stop_daemon()?;
-            client.daemon_status()?
+        Action::List => return ui.result(&list_daemons(client.listener()), show_list),
+        Action::Stop { all: true } => {
+            return ui.result(&stop_all_daemons(client.listener())?, show_list);
         }
-        Action::Status => client.daemon_status()?,
+        Action::Start => client.daemon()?.start()?,
+        Action::Stop { all: false } => {
+            client.daemon()?.stop()?;
+            client.daemon()?.status()
+        }
+        Action::Status => client.daemon()?.status(),
     };
     ui.result(&status, show)
+}
+
+fn show_list(ui: &mut Ui, list: &DaemonList) {
+    if list.daemons.is_empty() {
+        return ui.line([cell("No daemon is running", DIM)]);
+    }
+    let row = |daemon: &DaemonStatus| match daemon.pid {
+        Some(_) if !daemon.running => {
+            vec![cell(&daemon.repository, PLAIN), cell("stopped", DIM)]
+        }
+        Some(pid) => vec![
+            cell(&daemon.repository, PLAIN),
+            cell(format!("running as process {pid}"), DIM),
+        ],
+        None => vec![cell(&daemon.socket, PLAIN), cell("does not answer", DIM)],
+    };
+    ui.table(&list.daemons.iter().map(row).collect());
 }
 
 fn show(ui: &mut Ui, status: &DaemonStatus) {
@@ -76,9 +103,14 @@ fn show(ui: &mut Ui, status: &DaemonStatus) {
         .other_user
         .as_ref()
         .map(|user| format!("another user, {user}; your queries do without it"));
+    let environment = status
+        .other_environment
+        .as_ref()
+        .map(|variable| format!("it has another {variable}; your queries do without it"));
     let rows = [
         ("daemon", Some(state)),
         ("owner", owner),
+        ("environment", environment),
         ("version", status.version.clone()),
         ("watcher", watcher),
         ("history", status.indexing.then(|| "being indexed".into())),

@@ -128,6 +128,8 @@ impl Scanner {
         if is_quiet && check == Check::Events && !self.files.values().any(may_be_link) {
             return Arc::clone(&self.snapshot);
         }
+        let _span = tracing::debug_span!("scan", root = %self.workspace.root.display()).entered();
+        let started = Instant::now();
         let rules = self.refresh_rules(repository);
         let mut changed = tracking_changed || rules.is_some();
         let config = self.config.clone().unwrap_or_default();
@@ -161,6 +163,8 @@ impl Scanner {
         if changed {
             self.snapshot = Arc::new(self.assemble(config));
         }
+        let files = self.files.len();
+        tracing::debug!(files, listed, changed, "done in {:.1?}", started.elapsed());
         Arc::clone(&self.snapshot)
     }
 

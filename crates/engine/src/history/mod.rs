@@ -13,6 +13,7 @@ mod walk;
 use std::{
     fs,
     sync::atomic::{AtomicU64, Ordering},
+    time::Instant,
 };
 
 use parking_lot::{Mutex, MutexGuard};
@@ -104,9 +105,14 @@ impl Indexer {
                 self.total.store(total, Ordering::Relaxed);
                 progress(done, total);
             };
+            let _span = tracing::debug_span!("index", tips = tips.len()).entered();
+            let started = Instant::now();
+            let known = history.graph.commits.len();
             history.basis.packs = packs(sources);
             let extended = history.extend(sources, tips, report);
             report(0, 0);
+            let commits = history.graph.commits.len() - known;
+            tracing::debug!(commits, "done in {:.1?}", started.elapsed());
             extended?;
         }
         Ok(history)

@@ -29,6 +29,12 @@ pub fn find_program(program: &OsStr, folder: &Path) -> Result<PathBuf> {
     }
 }
 
+/// The same, for a process whose `PATH` is `path`.
+pub fn find_program_in(path: &str, program: &str, folder: &Path) -> Option<PathBuf> {
+    let found = which::which_in(program, Some(path), folder).ok()?;
+    Some(folder.join(found))
+}
+
 pub fn send_signal(process: u32, signal: Signal) -> io::Result<()> {
     let pid = i32::try_from(process).ok().and_then(Pid::from_raw);
     Ok(kill_process(
