@@ -4,16 +4,19 @@ use std::{
     fs,
     path::{Path, PathBuf},
     sync::Arc,
-    time::SystemTime,
 };
 
 use parking_lot::Mutex;
-use prost::Message;
 use serde::{Deserialize, Serialize};
 use vined_sys::sharing;
 
 use crate::{
-    CommitId, Error, Program, Result, change_ids::ChangeIds, ids::parse_commit,
+    CommitId, Error, Program, Result,
+    ids::parse_commit,
+    jj_files::{
+        ChangeIds,
+        repo::{self, Operation},
+    },
     program::blame_old_jj,
 };
 
@@ -31,17 +34,10 @@ const OF_INTEREST: &str =
 
 pub(crate) struct Jj {
     pub(crate) change_ids: ChangeIds,
-    repo: PathBuf,
+    pub(crate) repo: PathBuf,
     /// Keeps the view for processes that live for one query.
     cache_file: PathBuf,
     view: Mutex<Option<Arc<View>>>,
-}
-
-pub(crate) struct Operation {
-    id: String,
-    pub(crate) time: SystemTime,
-    /// Whether concurrent operations exist, which this one does not include.
-    pub(crate) has_siblings: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -77,41 +73,12 @@ impl Jj {
 
     /// The workspace that holds the repository.
     pub(crate) fn main_root(&self) -> &Path {
-        self.repo.ancestors().nth(2).unwrap_or(&self.repo)
-    }
-
-    pub(crate) fn heads_dir(&self) -> PathBuf {
-        self.repo.join("op_heads/heads")
+        repo::main_root(&self.repo)
     }
 
     /// The newest operation.
     pub(crate) fn operation(&self) -> Result<Operation> {
-        // jj adds the new head before it removes the old one, but a listing made just then can miss both.
-        for _ in 0..5 {
-            let entries = fs::read_dir(self.heads_dir()).map_err(Error::io(self.heads_dir()))?;
-            let heads: Vec<_> = entries
-                .flatten()
-                .filter_map(|entry| {
-                    Some((
-                        entry.metadata().ok()?.modified().ok()?,
-                        entry.file_name().into_string().ok()?,
-                    ))
-                })
-                .filter(|(_, name)| name.bytes().all(|byte| byte.is_ascii_hexdigit()))
-                .collect();
-            let has_siblings = heads.len() > 1;
-            if let Some((time, id)) = heads.into_iter().max() {
-                return Ok(Operation {
-                    id,
-                    time,
-                    has_siblings,
-                });
-            }
-        }
-        Err(Error::Unreadable(format!(
-            "{} holds no operation",
-            self.heads_dir().display()
-        )))
+        repo::newest_operation(&self.repo)
     }
 
     pub(crate) fn view(&self, operation: &Operation) -> Result<Arc<View>> {
@@ -180,56 +147,4 @@ fn log(root: &Path, operation: &Operation, revset: &str, template: &str) -> Prog
             template,
         ])
         .arg(format!("--revisions={revset}"))
-}
-
-/// The fields of `.jj/working_copy/tree_state` that no jj command shows without taking a snapshot.
-#[derive(Message)]
-pub(crate) struct TreeState {
-    #[prost(message, optional, tag = "3")]
-    pub(crate) sparse: Option<SparsePatterns>,
-    /// What the files on disk were last checked out from or recorded as.
-    #[prost(bytes = "vec", repeated, tag = "5")]
-    pub(crate) tree_ids: Vec<Vec<u8>>,
-}
-
-#[derive(Message)]
-pub(crate) struct SparsePatterns {
-    #[prost(string, repeated, tag = "1")]
-    pub(crate) prefixes: Vec<String>,
-}
-
-impl TreeState {
-    pub(crate) fn path(root: &Path) -> PathBuf {
-        root.join(".jj/working_copy/tree_state")
-    }
-
-    pub(crate) fn read(root: &Path) -> Option<TreeState> {
-        TreeState::decode(&fs::read(TreeState::path(root)).ok()?[..]).ok()
-    }
-}
-
-/// Of `.jj/working_copy/checkout`.
-#[derive(Message)]
-struct CheckoutState {
-    #[prost(bytes = "vec", tag = "2")]
-    operation_id: Vec<u8>,
-    #[prost(string, tag = "3")]
-    workspace_name: String,
-}
-
-impl CheckoutState {
-    fn read(root: &Path) -> Option<CheckoutState> {
-        CheckoutState::decode(&fs::read(root.join(".jj/working_copy/checkout")).ok()?[..]).ok()
-    }
-}
-
-/// The name that the workspace at `root` has for itself, which holds even if jj has lost track of where it is.
-pub(crate) fn workspace_name(root: &Path) -> Option<String> {
-    Some(CheckoutState::read(root)?.workspace_name)
-}
-
-/// The id of the operation at which the files of the workspace at `root` were last checked out or recorded.
-pub(crate) fn last_operation(root: &Path) -> Option<String> {
-    let id = CheckoutState::read(root)?.operation_id;
-    Some(id.iter().map(|byte| format!("{byte:02x}")).collect())
 }

@@ -10,7 +10,8 @@ use vined_sys::Stamp;
 
 use crate::{
     BranchName, Checkout, CommitId, Error, RefName, Repository, Result, Workspace,
-    jj::{Jj, Operation, View, workspace_name},
+    jj::{Jj, View},
+    jj_files::{repo::Operation, working_copy::workspace_name},
     refs::Refs,
     settings::Settings,
     workspace::{follow, pointed_path},
@@ -266,7 +267,9 @@ impl Layout {
                     .or((name == "default").then(|| jj.main_root()));
                 let moved = || {
                     caller
-                        .filter(|caller| workspace_name(&caller.root).as_ref() == Some(name))
+                        .filter(|caller| {
+                            workspace_name(&caller.root).is_ok_and(|own| own.as_ref() == Some(name))
+                        })
                         .cloned()
                 };
                 let Some(workspace) = root

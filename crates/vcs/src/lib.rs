@@ -7,7 +7,6 @@
 //! - A [`Program`] runs `git` or `jj`, for what gix cannot read and for callers that write.
 //! - [`write`] is all that changes a repository. Nothing else here does.
 
-mod change_ids;
 mod checkout;
 mod commit_id;
 mod error;
@@ -18,6 +17,7 @@ mod forks;
 pub mod hook_environment;
 mod ids;
 mod jj;
+mod jj_files;
 mod jj_version;
 mod layout;
 mod locked_index;
@@ -44,6 +44,7 @@ pub use evolution::{Origin, Version};
 pub use files::{ChangedFile, FileEntry, FileKind};
 pub use gix::ObjectId;
 pub use ids::{BranchName, ChangeId, Namespace, RefName};
+pub use jj_files::repo::is_jj_heads_folder;
 pub use layout::{Layout, Tip};
 pub use message::{is_trailer_block, with_trailer};
 pub use objects::{Author, Commit, Objects, Tree};

@@ -207,7 +207,7 @@ impl<'r> Objects<'r> {
             parents: commit.parents().map(CommitId).collect(),
             change_id: header("change-id")
                 .map(ChangeId::new)
-                .or_else(|| self.jj.map(|jj| jj.change_ids.of(id))),
+                .or_else(|| self.jj?.change_ids.of(id).ok()),
             author: Author {
                 name: author.map(|author| text(author.name)).unwrap_or_default(),
                 email: author.map(|author| text(author.email)).unwrap_or_default(),

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use crate::{
     BranchName, Checkout, CommitId, Error, Objects, RefName, Result, Vcs, Workspace, jj::Jj,
-    refs::Refs, revision, settings::Settings, tree_caches::ListedTrees,
+    jj_files::repo, refs::Refs, revision, settings::Settings, tree_caches::ListedTrees,
 };
 
 pub struct Repository {
@@ -82,7 +82,7 @@ impl Repository {
             Some(self.common_dir.clone()),
             Some(self.common_dir.join("info")),
             Some(self.common_dir.join("refs")),
-            self.jj.get().map(Jj::heads_dir),
+            self.jj.get().map(|jj| repo::heads_folder(&jj.repo)),
         ];
         flat.iter()
             .flatten()

@@ -8,7 +8,8 @@ use gix::index::{
 };
 
 use crate::{
-    Blob, Error, Listing, ObjectId, Objects, Result, Tree, Workspace, is_plan_name, jj::TreeState,
+    Blob, Error, Listing, ObjectId, Objects, Result, Tree, Workspace, is_plan_name,
+    jj_files::working_copy::TreeState,
 };
 
 /// The plans that a workspace tracks.
@@ -56,25 +57,12 @@ impl Objects<'_> {
                 recorded: None,
             });
         }
-        let Some(state) = TreeState::read(&workspace.root) else {
+        let Some(state) = TreeState::read(&workspace.root)? else {
             return Ok(Tracked::default());
         };
-        let tree = Tree::from_terms(
-            state
-                .tree_ids
-                .iter()
-                .filter_map(|id| ObjectId::try_from(&id[..]).ok())
-                .collect(),
-        );
-        let is_wanted = |path: &String| {
-            state.sparse.as_ref().is_none_or(|sparse| {
-                sparse
-                    .prefixes
-                    .iter()
-                    .any(|prefix| Path::new(path).starts_with(prefix))
-            })
-        };
-        let (present, left_out) = self.plans(&tree)?.into_keys().partition(is_wanted);
+        let tree = Tree::from_terms(state.terms.clone());
+        let plans = self.plans(&tree)?.into_keys();
+        let (present, left_out) = plans.partition(|path| state.includes(path));
         Ok(Tracked {
             present,
             left_out,

@@ -9,7 +9,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use vined_sys::platform;
 
-use crate::{Error, Program, Result};
+use crate::{Error, Program, Result, jj_files::repo};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -51,9 +51,9 @@ impl Workspace {
     pub fn at(root: &Path) -> Result<Option<Workspace>> {
         let git_dir = folder_or_pointer(&root.join(".git"), "gitdir: ")?
             .filter(|dir| dir.join("HEAD").exists() && !dir.ends_with(Workspace::GIT_VIEW));
-        let jj_repo = folder_or_pointer(&root.join(".jj/repo"), "")?;
+        let jj_repo = folder_or_pointer(&repo::link(root), "")?;
         let home = match (&jj_repo, &git_dir) {
-            (Some(repo), _) => follow(&repo.join("store/git_target"), "")?,
+            (Some(jj_repo), _) => follow(&repo::git_link(jj_repo), "")?,
             (None, Some(git_dir)) => git_dir.clone(),
             (None, None) => return Ok(None),
         };
@@ -170,7 +170,7 @@ impl Workspace {
 
 /// The root of the main workspace, if a repository's git folder is where git or jj puts it by default.
 pub fn usual_root(common_dir: &Path) -> Option<&Path> {
-    let place = [".git", ".jj/repo/store/git"]
+    let place = [".git", repo::OWN_GIT_FOLDER]
         .into_iter()
         .find(|place| common_dir.ends_with(place))?;
     common_dir.ancestors().nth(Path::new(place).iter().count())

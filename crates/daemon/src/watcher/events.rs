@@ -15,7 +15,7 @@ use notify::{
 use parking_lot::{Condvar, Mutex};
 use vined_client::DaemonPaths;
 use vined_engine::{Changes, Config};
-use vined_vcs::is_plan_name;
+use vined_vcs::{is_jj_heads_folder, is_plan_name};
 
 use crate::wakeup::Wakeup;
 
@@ -169,7 +169,7 @@ impl Events {
         let common_dir = self.paths.state_dir.parent();
         let is_metadata = path.parent().is_some_and(|folder| {
             common_dir.is_some_and(|common_dir| folder.starts_with(common_dir))
-                || folder.ends_with("op_heads/heads")
+                || is_jj_heads_folder(folder)
         });
         let is_rule = [".gitignore", ".git", ".jj", Config::FILE]
             .iter()

@@ -11,6 +11,7 @@ use vined_sys::file;
 use super::run::{Runner, quoted};
 use crate::{
     CommitId, Program, Result, Tree, Workspace,
+    jj_files::repo,
     write::{bare_git, nul_separated},
 };
 
@@ -21,8 +22,7 @@ const STAMP: &str = "vine-stamp";
 
 /// Does nothing unless the repository is colocated.
 pub(super) fn create(jj: &Runner<'_>, root: &Path) -> Result<()> {
-    let repo = jj.tools.home.jj_repo.as_deref();
-    let main_root = repo.and_then(|repo| repo.ancestors().nth(2));
+    let main_root = jj.tools.home.jj_repo.as_deref().map(repo::main_root);
     let is_colocated = main_root.is_some_and(|main| main.join(".git").exists());
     if !is_colocated || root.join(".git").exists() {
         return Ok(());

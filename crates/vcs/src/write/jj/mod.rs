@@ -29,7 +29,10 @@ use super::{
 };
 use crate::{
     BranchName, CommitId, Error, Objects, Result, Workspace,
-    jj::{TreeState, workspace_name},
+    jj_files::{
+        repo,
+        working_copy::{TreeState, workspace_name},
+    },
     with_trailer,
     workspace::pointed_path,
 };
@@ -162,9 +165,10 @@ impl ManageWorkspaces for Jj<'_> {
     }
 
     fn relink_workspace(&self, root: &Path, old_root: &Path) -> Result<()> {
-        let link = root.join(".jj/repo");
+        let link = repo::link(root);
         let is_dangling = pointed_path(&link, "").is_ok_and(|target| !target.exists());
-        let has_its_name = workspace_name(root).is_some_and(|name| old_root.ends_with(name));
+        let has_its_name =
+            matches!(workspace_name(root), Ok(Some(name)) if old_root.ends_with(&name));
         match &self.0.tools.home.jj_repo {
             Some(repo) if is_dangling && has_its_name => Ok(file::write_atomically(
                 &link,
@@ -195,10 +199,9 @@ impl Inspect for Jj<'_> {
     }
 
     fn unwatched_paths(&self, workspace: &Workspace) -> Result<Vec<String>> {
-        let sparse = TreeState::read(&workspace.root).and_then(|state| state.sparse);
-        let is_whole = sparse.is_none_or(|sparse| sparse.prefixes.iter().any(String::is_empty));
+        let is_sparse = TreeState::read(&workspace.root)?.is_some_and(|state| state.is_sparse());
         Ok(Vec::from_iter(
-            (!is_whole).then(|| "the paths outside `jj sparse list`".into()),
+            is_sparse.then(|| "the paths outside `jj sparse list`".into()),
         ))
     }
 
@@ -222,7 +225,7 @@ impl Inspect for Jj<'_> {
             }
         }
         Ok(repositories
-            .chain(unrecorded::files(workspace))
+            .chain(unrecorded::files(workspace)?)
             .chain(git_view::hidden_work(&workspace.root))
             .chain(commits)
             .collect())
@@ -435,13 +438,12 @@ impl MoveTrunk for Jj<'_> {
         set(&self.0.tools.trunk, advance.to)?;
         if let Some(left) = advance.from {
             // A worker that has rewritten the trunk has taken along all that stood on it, such as the user's `@`.
-            let names = advance
-                .task_workspaces
-                .iter()
-                .filter_map(|root| workspace_name(root));
-            let workers: String = names
-                .map(|name| format!(" ~ ::{}@", quoted(&name)))
-                .collect();
+            let mut workers = String::new();
+            for root in advance.task_workspaces.iter() {
+                if let Some(name) = workspace_name(root)? {
+                    workers += &format!(" ~ ::{}@", quoted(&name));
+                }
+            }
             let rebase = self
                 .0
                 .aside()

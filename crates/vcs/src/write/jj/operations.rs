@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::run::{Runner, bookmark};
 use crate::{
     BranchName, CommitId, Result, Workspace,
-    jj::workspace_name,
+    jj_files::working_copy::workspace_name,
     write::{LeftTip, UngatedTrunkMove},
 };
 
@@ -71,7 +71,7 @@ pub(super) fn ungated_move(
 ) -> Result<Option<UngatedTrunkMove>> {
     let operations = operations_by_workspace(jj)?;
     for (number, workspace) in workspaces.iter().enumerate() {
-        let name = format!("{}@", workspace_name(&workspace.root).unwrap_or_default());
+        let name = format!("{}@", workspace_name(&workspace.root)?.unwrap_or_default());
         let mut moves = Vec::new();
         for chunk in operations
             .get(&name)

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Commit, CommitId, Error, Result, Workspace,
-    jj::{last_operation, workspace_name},
+    jj_files::working_copy::{last_operation, workspace_name},
     write::pending::Record,
 };
 
@@ -63,7 +63,7 @@ pub(super) fn despite_rewrites<T>(
 
 /// A workspace is not stale if `@` has the files that it last recorded, whichever commit that is.
 fn keep_files(jj: &Runner<'_>, workspace: &Workspace) -> Result<bool> {
-    let Some(operation) = last_operation(&workspace.root) else {
+    let Some(operation) = last_operation(&workspace.root)? else {
         return Ok(false);
     };
     let on_disk = find(jj, workspace, &format!("at_operation({operation}, @)"))?;
@@ -95,7 +95,7 @@ fn restore_files(jj: &Runner<'_>, workspace: &Workspace, old: CommitId) -> Resul
         return Ok(false);
     }
 
-    let name = workspace_name(root).unwrap_or_default();
+    let name = workspace_name(root)?.unwrap_or_default();
     let subject = format!("{}{name}", Commit::STAND_IN);
     jj.without_files(root)
         .args(["new", "--no-edit", &jj.unless_rewritten(new_base)?])

@@ -4,19 +4,12 @@ use std::path::Path;
 
 use ignore::WalkBuilder;
 
-use crate::{Workspace, jj::TreeState};
+use crate::{Result, Workspace, jj_files::working_copy::TreeState};
 
 /// Describes each such file.
-pub(super) fn files(workspace: &Workspace) -> Vec<String> {
-    let sparse = TreeState::read(&workspace.root).and_then(|state| state.sparse);
-    let is_outside_sparse = |path: &Path| {
-        sparse.as_ref().is_some_and(|sparse| {
-            !sparse
-                .prefixes
-                .iter()
-                .any(|prefix| path.starts_with(prefix))
-        })
-    };
+pub(super) fn files(workspace: &Workspace) -> Result<Vec<String>> {
+    let state = TreeState::read(&workspace.root)?;
+    let is_outside_sparse = |path: &Path| state.as_ref().is_some_and(|state| !state.includes(path));
     let walk = WalkBuilder::new(&workspace.root)
         .standard_filters(false)
         .git_ignore(true)
@@ -37,5 +30,5 @@ pub(super) fn files(workspace: &Workspace) -> Vec<String> {
             Some(_) => None,
         }
     });
-    described.collect()
+    Ok(described.collect())
 }

@@ -5,8 +5,8 @@ use vined_sys::file::{self, LockedFile};
 
 use super::run::Runner;
 use crate::{
-    Blob, Commit, CommitId, ObjectId, Result, Tree, is_plan_name,
-    jj::TreeState,
+    Blob, Commit, CommitId, Result, Tree, is_plan_name,
+    jj_files::working_copy::TreeState,
     write::{
         bare_git,
         merging::{PlanMerge, merge_files},
@@ -82,11 +82,7 @@ pub(super) fn conflicts(
 pub(super) fn mend_plans(jj: &Runner<'_>, expected: Sides) -> Result<()> {
     let root = &jj.tools.home.root;
     // A conflict has the very sides that jj merged, with anything that was saved at the last moment.
-    let terms = TreeState::read(root).map_or(Vec::new(), |state| state.tree_ids);
-    let terms: Vec<_> = terms
-        .iter()
-        .filter_map(|id| ObjectId::try_from(&id[..]).ok())
-        .collect();
+    let terms = TreeState::read(root)?.map_or(Vec::new(), |state| state.terms);
     let sides = match terms[..] {
         [trunks, base, users] => Sides {
             base: Tree::Plain(base),

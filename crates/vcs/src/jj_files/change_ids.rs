@@ -18,7 +18,8 @@ use parking_lot::Mutex;
 use prost::Message;
 use vined_sys::platform;
 
-use crate::{ChangeId, CommitId};
+use super::message::unknown_form;
+use crate::{ChangeId, CommitId, Result};
 
 const NUMBER_BYTES: u64 = 4;
 /// No name or value comes near this, so a greater length means that the file is damaged.
@@ -54,22 +55,27 @@ impl ChangeIds {
     }
 
     /// The id that jj has on record, or else the one that it will derive when it first meets the commit.
-    pub(crate) fn of(&self, commit: CommitId) -> ChangeId {
-        self.recorded(commit).unwrap_or_else(|| implied(commit))
-    }
-
-    fn recorded(&self, commit: CommitId) -> Option<ChangeId> {
+    pub(crate) fn of(&self, commit: CommitId) -> Result<ChangeId> {
         let find = |segments: &[Segment]| segments.iter().find_map(|segment| segment.find(commit));
         let mut segments = self.segments.lock();
         if let Some(found) = find(&segments) {
-            return Some(found);
+            return Ok(found);
         }
+        self.open_newest(&mut segments)?;
+        Ok(find(&segments).unwrap_or_else(|| implied(commit)))
+    }
+
+    /// Fails if the table cannot be read.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.open_newest(&mut self.segments.lock())
+    }
+
+    fn open_newest(&self, segments: &mut Vec<Segment>) -> Result<()> {
         let heads = self.heads();
-        if heads.iter().all(|head| is_among(head, &segments)) {
-            return None;
+        if !heads.iter().all(|head| is_among(head, segments)) {
+            *segments = self.open_stacks(heads)?;
         }
-        *segments = self.open_stacks(heads);
-        find(&segments)
+        Ok(())
     }
 
     fn heads(&self) -> Vec<String> {
@@ -79,6 +85,7 @@ impl ChangeIds {
                 .flatten();
             entries
                 .filter_map(|entry| entry.ok()?.file_name().into_string().ok())
+                .filter(|name| is_hex(name))
                 .collect()
         };
         // jj adds the new head before it removes the old one, but a listing made just then can miss both.
@@ -88,23 +95,23 @@ impl ChangeIds {
             .unwrap_or_default()
     }
 
-    fn open_stacks(&self, mut pending: Vec<String>) -> Vec<Segment> {
+    fn open_stacks(&self, mut pending: Vec<String>) -> Result<Vec<Segment>> {
         let mut segments = Vec::new();
         while let Some(name) = pending.pop() {
-            if !is_among(&name, &segments)
-                && let Some(segment) = Segment::open(&self.folder, name)
-            {
+            if !is_among(&name, &segments) {
+                let segment = Segment::open(&self.folder, name)
+                    .ok_or_else(|| unknown_form(&self.folder, "a segment cannot be read"))?;
                 pending.extend(segment.parent.clone());
                 segments.push(segment);
             }
         }
-        segments
+        Ok(segments)
     }
 }
 
 impl Segment {
     fn open(folder: &Path, name: String) -> Option<Segment> {
-        if !name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        if !is_hex(&name) {
             return None;
         }
         let file = File::open(folder.join(&name)).ok()?;
@@ -149,6 +156,10 @@ impl Segment {
         }
         None
     }
+}
+
+fn is_hex(name: &str) -> bool {
+    name.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 fn is_among(name: &str, segments: &[Segment]) -> bool {
