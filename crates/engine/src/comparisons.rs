@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use vined_format::Plan;
 use vined_store::{FileChange, TaskMove};
-use vined_vcs::{Blob, Checkout, CommitId, Objects, Tree};
+use vined_vcs::{Blob, Checkout, CommitId, Objects, Tree, UnknownTracking, Vcs};
 
 use crate::{
     Result, Snapshot,
@@ -177,10 +177,22 @@ impl Comparisons<'_> {
     ) -> Result<Arc<Comparison>> {
         let known = &self.cache.0;
         let key = (checkout.head, bases.to_vec(), Arc::as_ptr(disk) as usize);
-        if let Some((_, comparison)) = known.lock().get(&key) {
+        if let Some(UnknownTracking::Unreadable(cause)) = &disk.tracked.unknown
+            && checkout.workspace.vcs() == Vcs::Jj
+        {
+            return Err(vined_vcs::Error::Unreadable(cause.clone()).into());
+        }
+        // What a stale workspace is compared with may have been collected since.
+        if let Some((_, comparison)) = known.lock().get(&key)
+            && !comparison.is_stale
+        {
             return Ok(Arc::clone(comparison));
         }
         let comparison = match self.stale_tree(checkout, disk)? {
+            Some(tree) if !self.objects.has_tree(tree) => {
+                let root = checkout.workspace.root.clone();
+                return Err(vined_vcs::Error::StaleWorkspace(root).into());
+            }
             Some(tree) => Comparison {
                 is_stale: true,
                 ..self.compare_tree(None, tree, disk)?

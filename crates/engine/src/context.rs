@@ -5,11 +5,11 @@ use std::{
     time::Instant,
 };
 
-use vined_vcs::{BranchName, Checkout, CommitId, Layout, Objects, Workspace};
+use vined_vcs::{BranchName, Checkout, CommitId, Layout, Objects, UnknownTracking, Workspace};
 
 use crate::{
-    ClaimReader, Commits, Comparisons, Engine, Error, Explain, Result, Snapshot, Trunk, Upstream,
-    disk::Check, plans::PlanCache,
+    ClaimReader, Commits, Comparisons, Engine, Error, Result, Snapshot, Trunk, Upstream,
+    disk::Check, gaps, plans::PlanCache,
 };
 
 /// Hears what a request has to say besides its answer.
@@ -41,6 +41,9 @@ impl<'e> Context<'e> {
         home: Option<(&'e Engine, Workspace)>,
         listener: &'e dyn Listener,
     ) -> Context<'e> {
+        if let Some((engine, workspace)) = &home {
+            engine.repository.look_for_jj(workspace);
+        }
         Context {
             cwd,
             home,
@@ -100,6 +103,10 @@ impl<'e> Context<'e> {
                 .chain(&refusal)
                 .chain(&snapshot.config.warnings);
             warnings.for_each(|warning| self.listener.warn(warning));
+            if snapshot.tracked.unknown == Some(UnknownTracking::NoCheckout) {
+                self.listener
+                    .warn("this repository is bare, and its plans are in its worktrees");
+            }
             snapshot
         });
         Ok(snapshot)
@@ -148,16 +155,12 @@ impl<'e> Context<'e> {
 
     /// Whether part of the repository is out of sight, in which case the listener is told why.
     pub fn is_incomplete(&self) -> Result<bool> {
-        let layout = self.layout()?;
-        if let Some(failure) = &layout.failure {
-            self.listener.warn(&format!(
-                "history and other workspaces are out of sight: {}",
-                failure.explain()
-            ));
-        } else if layout.is_partial {
-            self.listener.warn("jj has concurrent operations, and only the newest is seen; any jj command merges them");
+        let mut gaps = gaps::of_layout(self.layout()?, self.engine()?);
+        if let Some(snapshot) = self.snapshot.get() {
+            gaps.extend(gaps::of_snapshot(snapshot));
         }
-        Ok(layout.failure.is_some() || layout.is_partial)
+        gaps.iter().for_each(|gap| self.listener.warn(gap));
+        Ok(!gaps.is_empty())
     }
 
     /// The caller's own checkout.

@@ -345,9 +345,7 @@ impl Entry<'_> {
                 ));
             }
         }
-        let is_gone = |file: &str| {
-            disk.set.find(file).is_none() && !disk.tracked.left_out.iter().any(|path| path == file)
-        };
+        let is_gone = |file: &str| disk.set.find(file).is_none() && !disk.tracked.may_lack(file);
         deltas.extend(
             before
                 .iter()

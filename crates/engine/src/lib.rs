@@ -25,6 +25,7 @@ mod disk;
 mod engine;
 mod error;
 mod filter;
+mod gaps;
 mod history;
 mod in_place;
 mod index;

@@ -7,7 +7,8 @@ use vined_store::FileChange;
 use vined_vcs::{Checkout, CommitId, Layout};
 
 use crate::{
-    ClaimReader, Commits, Config, Context, Engine, Result, comparisons::Comparisons, disk::Check,
+    ClaimReader, Commits, Config, Context, Engine, Result, Trunk, comparisons::Comparisons,
+    disk::Check,
 };
 
 /// The changes on one side of a fork. Plans have the names that they had at the fork.
@@ -128,6 +129,20 @@ impl<'a> OtherWork<'a> {
             .collect()
     }
 
+    /// The trunk, or else the first workspace, of which a shallow clone lacks the commit where it has forked from `ours`.
+    fn beyond_shallow_end(&self, ours: Option<CommitId>, trunk: Option<&Trunk>) -> Option<String> {
+        if ours.is_none() || self.engine.repository.shallow_commits().is_empty() {
+            return None;
+        }
+        let is_cut_off = |theirs| matches!(self.fork_point(ours, Some(theirs)), Ok(None));
+        if trunk.is_none_or(|trunk| is_cut_off(trunk.tip)) {
+            return Some("the trunk".into());
+        }
+        let mut checkouts = self.working_checkouts().into_iter();
+        let other = checkouts.find(|other| other.head.is_some_and(is_cut_off))?;
+        Some(format!("`{}`", other.name))
+    }
+
     fn fork_point(
         &self,
         one: Option<CommitId>,
@@ -168,11 +183,19 @@ impl Sides {
                 add(&other.name, work.moves_of_workspace(ours, other));
             }
         }
-        if let Some(trunk) = context.trunk(&config.upstream())? {
+        let trunk = context.trunk(&config.upstream())?;
+        if let Some(trunk) = &trunk {
             let lagging_local = trunk.local.filter(|&local| local != trunk.tip);
             for tip in [trunk.tip].into_iter().chain(lagging_local) {
                 add(trunk.name.as_str(), work.moves_of_commit(ours, tip));
             }
+        }
+        if let Some(side) = work.beyond_shallow_end(ours, trunk.as_ref()) {
+            context.listener.warn(&format!(
+                "this clone is shallow, and cannot tell what {side} has done; \
+                 `git fetch --unshallow origin '+refs/heads/*:refs/remotes/origin/*'` brings the rest"
+            ));
+            found.is_incomplete = true;
         }
         Ok(found)
     }

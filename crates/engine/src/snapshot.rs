@@ -34,12 +34,20 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub(crate) fn new(contents: BTreeMap<String, Content>, config: Arc<Config>) -> Snapshot {
+        Snapshot::sparse(contents, config, &[])
+    }
+
+    /// `left_out` are the plans that a sparse checkout lacks.
+    pub(crate) fn sparse(
+        contents: BTreeMap<String, Content>,
+        config: Arc<Config>,
+        left_out: &[String],
+    ) -> Snapshot {
         let digests = contents.values().map(|content| content.digest).collect();
-        let set = PlanSet::new(
-            contents
-                .into_iter()
-                .map(|(path, content)| (path, content.plan)),
-        );
+        let plans = contents
+            .into_iter()
+            .map(|(path, content)| (path, content.plan));
+        let set = PlanSet::sparse(plans, left_out);
         Snapshot {
             set,
             config,
@@ -79,15 +87,15 @@ impl Snapshot {
 
     /// Whether it says nothing about the plan's history that `path` is absent here, or differs from a commit's.
     pub(crate) fn is_out_of_view(&self, path: &str) -> bool {
-        let is_left_out = || {
-            self.tracked
-                .left_out
-                .iter()
-                .any(|left_out| left_out == path)
-        };
         self.links.iter().any(|link| link == path)
             || self.config.excludes(path, false)
-            || (self.set.find(path).is_none() && is_left_out())
+            || (self.set.find(path).is_none() && self.tracked.may_lack(path))
+    }
+
+    /// The plans that would count, were the checkout not sparse.
+    pub(crate) fn left_out(&self) -> impl Iterator<Item = &str> {
+        let left_out = self.tracked.left_out.iter().map(String::as_str);
+        left_out.filter(|path| self.set.find(path).is_none() && !self.config.excludes(path, false))
     }
 }
 

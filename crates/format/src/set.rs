@@ -36,6 +36,14 @@ struct Member {
 impl PlanSet {
     /// Links plans given with their paths, which must be distinct and have no `.` parts.
     pub fn new(plans: impl IntoIterator<Item = (String, Arc<Plan>)>) -> PlanSet {
+        PlanSet::sparse(plans, &[])
+    }
+
+    /// The same, for a sparse checkout. A ref to one of the paths `left_out` is not followed, and its warning says why.
+    pub fn sparse(
+        plans: impl IntoIterator<Item = (String, Arc<Plan>)>,
+        left_out: &[String],
+    ) -> PlanSet {
         let member = |(path, plan): (String, Arc<Plan>)| Member {
             usable: plan.is_valid(),
             path,
@@ -48,7 +56,7 @@ impl PlanSet {
         };
         set.members.sort_by(|a, b| a.path.cmp(&b.path));
         for index in 0..set.members.len() {
-            set.link(index);
+            set.link(index, left_out);
         }
         set.check_links();
         set
@@ -147,7 +155,7 @@ impl PlanSet {
             .or_else(|| self.node(self.behind_refs(id)).status())
     }
 
-    fn link(&mut self, index: usize) {
+    fn link(&mut self, index: usize, left_out: &[String]) {
         let plan = Arc::clone(self.plan(index));
         for (node, uri) in plan.nodes().filter_map(|node| Some((node, node.uri()?))) {
             let Some(target) = path::resolve(self.path(index), uri) else {
@@ -157,13 +165,23 @@ impl PlanSet {
                 Some(found) => self.members[index].links.push((node.index(), found)),
                 None if plan.report.has_syntax_error => {}
                 None => {
+                    let (cause, fix) = if left_out.contains(&target) {
+                        (
+                            "is outside the sparse checkout",
+                            "add it to the checkout, to have its tasks count",
+                        )
+                    } else {
+                        (
+                            "is not a plan of this workspace",
+                            "correct the path; a file does not count if it is ignored, excluded, \
+                             in a nested repository, or a symlink to another plan",
+                        )
+                    };
                     let message = format!(
-                        "`{}` refers to `{}`, which is not a plan of this workspace",
+                        "`{}` refers to `{}`, which {cause}",
                         node.id(),
                         excerpt(uri)
                     );
-                    let fix = "correct the path; a file does not count if it is ignored, excluded, \
-                               in a nested repository, or a symlink to another plan";
                     self.blame(
                         NodeId {
                             plan: index,

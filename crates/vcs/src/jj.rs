@@ -4,6 +4,7 @@ use std::{
     fs,
     path::{Path, PathBuf},
     sync::Arc,
+    time::SystemTime,
 };
 
 use parking_lot::Mutex;
@@ -35,6 +36,7 @@ const OF_INTEREST: &str =
 pub(crate) struct Jj {
     pub(crate) change_ids: ChangeIds,
     pub(crate) repo: PathBuf,
+    pub(crate) made_at: SystemTime,
     /// Keeps the view for processes that live for one query.
     cache_file: PathBuf,
     view: Mutex<Option<Arc<View>>>,
@@ -61,14 +63,36 @@ pub(crate) struct Entry {
     pub(crate) remotes: Vec<(String, String)>,
 }
 
+/// The jj repository of a git repository, which may be added, removed or replaced while a process lives.
+#[derive(Default)]
+pub(crate) struct CurrentJj(Mutex<Option<Arc<Jj>>>);
+
+impl CurrentJj {
+    pub(crate) fn get(&self) -> Option<Arc<Jj>> {
+        self.0.lock().clone()
+    }
+
+    /// `find` gives the repository's folder, and is asked only if the one known is no longer there.
+    pub(crate) fn refresh(&self, state_dir: &Path, find: impl FnOnce() -> Option<PathBuf>) {
+        let mut current = self.0.lock();
+        let is_there = |jj: &Arc<Jj>| repo::made_at(&jj.repo) == Some(jj.made_at);
+        if !current.as_ref().is_some_and(is_there) {
+            *current = find()
+                .and_then(|repo| Jj::open(repo, state_dir))
+                .map(Arc::new);
+        }
+    }
+}
+
 impl Jj {
-    pub(crate) fn new(repo: PathBuf, state_dir: &Path) -> Jj {
-        Jj {
+    fn open(repo: PathBuf, state_dir: &Path) -> Option<Jj> {
+        Some(Jj {
             change_ids: ChangeIds::new(&repo),
+            made_at: repo::made_at(&repo)?,
             repo,
             cache_file: state_dir.join("jj-view.json"),
             view: Mutex::default(),
-        }
+        })
     }
 
     /// The workspace that holds the repository.

@@ -9,12 +9,16 @@ use std::{
 use vined_sys::Stamp;
 
 use crate::{
-    BranchName, Checkout, CommitId, Error, RefName, Repository, Result, Workspace,
+    AbsentWorkspace, BranchName, Checkout, CommitId, Error, RefName, Repository, Result, Vcs,
+    Workspace,
     jj::{Jj, View},
-    jj_files::{repo::Operation, working_copy::workspace_name},
-    refs::Refs,
-    settings::Settings,
-    workspace::{follow, pointed_path},
+    jj_files::{
+        repo::{Operation, recorded_root},
+        working_copy::workspace_name,
+    },
+    noted_roots::Key,
+    repository::Git,
+    workspace::{CLAIM_MARK, QUEUE_MARK, follow, plain_path, pointed_path},
 };
 
 /// A commit that history is reachable from.
@@ -30,11 +34,12 @@ pub struct Tip {
 /// The workspaces and branches of a repository.
 #[derive(Clone)]
 pub struct Layout {
-    refs: Arc<Refs>,
-    settings: Arc<Settings>,
+    git: Git,
     /// The folders in which other workspaces were looked for, as they were before that.
     surroundings: Vec<(PathBuf, Stamp)>,
     pub checkouts: Vec<Checkout>,
+    /// The workspaces that are on record and cannot be found.
+    pub absent: Vec<AbsentWorkspace>,
     /// Where branches come from in jj.
     view: Option<Arc<View>>,
     /// Why jj could not be asked.
@@ -46,19 +51,9 @@ pub struct Layout {
 impl Repository {
     /// `caller` is always among the checkouts, even if git or jj has lost track of it.
     pub fn layout(&self, caller: Option<&Workspace>) -> Result<Layout> {
-        let linked = fs::read_dir(self.common_dir.join("worktrees"))
-            .into_iter()
-            .flatten()
-            .flatten();
-        let linked = linked.filter_map(|entry| {
-            let pointer = entry.path().join("gitdir");
-            // One that is missing is looked for too, since it may come back.
-            let link = follow(&pointer, "")
-                .or_else(|_| pointed_path(&pointer, ""))
-                .ok()?;
-            Some(link.parent()?.to_owned())
-        });
-        self.layout_with(caller, linked)
+        let entries = fs::read_dir(self.common_dir.join("worktrees"));
+        let git_dirs = entries.into_iter().flatten().flatten();
+        self.layout_with(caller, git_dirs.map(|entry| entry.path()))
     }
 
     /// For a question about branches or the main workspace, which should not cost a look at a hundred worktrees.
@@ -66,34 +61,32 @@ impl Repository {
         self.layout_with(caller, std::iter::empty())
     }
 
+    /// `git_dirs` are those of the linked worktrees.
     fn layout_with(
         &self,
         caller: Option<&Workspace>,
-        linked: impl Iterator<Item = PathBuf>,
+        git_dirs: impl Iterator<Item = PathBuf>,
     ) -> Result<Layout> {
-        let settings = self.settings();
-        let main = settings
-            .main_worktree
-            .as_deref()
-            .and_then(|root| self.workspace_at(root));
-        main.iter()
-            .chain(caller)
-            .for_each(|workspace| self.notice_jj(workspace));
+        let notes = &self.noted_roots.file;
         let mut layout = Layout {
-            refs: Arc::clone(&self.refs),
-            settings,
-            surroundings: Vec::new(),
+            git: self.git(),
+            surroundings: vec![(notes.clone(), Stamp::take(notes))],
             checkouts: Vec::new(),
+            absent: Vec::new(),
             view: None,
             failure: None,
             is_partial: false,
         };
+        let main = layout.find_main(self, caller);
+        for workspace in caller.into_iter().chain(&main) {
+            self.look_for_jj(workspace);
+        }
         if let Some(jj) = self.jj.get() {
             match jj
                 .operation()
                 .and_then(|operation| Ok((jj.view(&operation)?, operation)))
             {
-                Ok((view, operation)) => layout.add_jj(self, jj, view, &operation, caller),
+                Ok((view, operation)) => layout.add_jj(self, &jj, view, &operation, caller),
                 Err(error) => layout.failure = Some(Arc::new(error)),
             }
         }
@@ -105,21 +98,25 @@ impl Repository {
                 .failure
                 .get_or_insert_with(|| Arc::new(Error::UnknownWorkspace(caller.root.clone())));
         }
-        let linked: Vec<_> = linked
-            .filter_map(|root| layout.look_for_workspace(self, &root))
+        let linked: Vec<_> = git_dirs
+            .filter_map(|git_dir| layout.find_worktree(self, &git_dir, caller))
             .collect();
         let mut roots: foldhash::HashSet<_> = layout
             .checkouts
             .iter()
             .map(|checkout| checkout.workspace.root.clone())
             .collect();
-        for workspace in main.into_iter().chain(linked).chain(caller.cloned()) {
+        for checkout in linked {
+            if roots.insert(checkout.workspace.root.clone()) {
+                layout.checkouts.push(checkout);
+            }
+        }
+        for workspace in main.iter().chain(caller) {
             if roots.insert(workspace.root.clone()) {
-                match self.git_checkout(&workspace) {
+                match layout.git.checkout(workspace) {
                     Ok(checkout) => layout.checkouts.push(checkout),
-                    Err(error) if caller == Some(&workspace) => return Err(error),
-                    // Another worktree is being added or removed just now.
-                    Err(_) => _ = roots.remove(&workspace.root),
+                    Err(error) if caller == Some(workspace) => return Err(error),
+                    Err(_) => {}
                 }
             }
         }
@@ -146,8 +143,137 @@ impl Layout {
         let is_unchanged =
             |(folder, stamp): &(PathBuf, Stamp)| stamp.vouches_for(&Stamp::take(folder));
         self.failure.is_none()
-            && self.settings.is_current()
+            && self.git.settings.is_current()
             && self.surroundings.iter().all(is_unchanged)
+    }
+
+    fn find_main(
+        &mut self,
+        repository: &Repository,
+        caller: Option<&Workspace>,
+    ) -> Option<Workspace> {
+        if self.git.settings.is_bare {
+            return None;
+        }
+        let common_dir = &repository.common_dir;
+        let found = repository.main_workspace(&self.git.settings);
+        // A git folder that is kept apart may still be called `.git`, and the folder around it then passes for the checkout.
+        let is_hollow =
+            |main: &Workspace| fs::read_dir(&main.root).is_ok_and(|all| all.count() == 1);
+        if let Some(caller) = caller
+            && caller.has_common_git_dir()
+            && found
+                .as_ref()
+                .is_none_or(|main| main != caller && is_hollow(main))
+        {
+            repository.noted_roots.note(Key::Main, &caller.root);
+            return Some(caller.clone());
+        }
+        let root = match &found {
+            Some(main) => Some(main.root.clone()),
+            None => repository.noted_roots.get(Key::Main),
+        };
+        let main = match root {
+            Some(root) if !common_dir.starts_with(&root) => {
+                self.look_for_workspace(repository, &root).and(found)
+            }
+            _ => found,
+        };
+        // Only a checkout makes an index.
+        if main.is_none() && common_dir.join("index").exists() {
+            self.absent.push(AbsentWorkspace {
+                vcs: Vcs::Git,
+                name: None,
+                root: None,
+                may_hold_work: true,
+            });
+        }
+        main
+    }
+
+    fn find_worktree(
+        &mut self,
+        repository: &Repository,
+        git_dir: &Path,
+        caller: Option<&Workspace>,
+    ) -> Option<Checkout> {
+        let pointer = git_dir.join("gitdir");
+        // One that is missing is looked for too, since it may come back.
+        let link = follow(&pointer, "").or_else(|_| pointed_path(&pointer, ""));
+        let root = link.ok()?.parent()?.to_owned();
+        let name = git_dir.file_name()?.to_string_lossy();
+        let is_it = |workspace: &Workspace| workspace.git_dir.as_deref() == Some(git_dir);
+        let found = self
+            .look_for_workspace(repository, &root)
+            .or_else(|| self.find_moved(repository, Key::Worktree(&name), caller, is_it));
+        // Its head cannot be read while it is being added or removed.
+        let checkout = found.and_then(|workspace| self.git.checkout(&workspace).ok());
+        if checkout.is_none() {
+            self.absent.push(AbsentWorkspace {
+                vcs: Vcs::Git,
+                name: Some(name.into_owned()),
+                root: Some(root),
+                may_hold_work: may_hold_work(git_dir),
+            });
+        }
+        checkout
+    }
+
+    /// `listed` is the root that jj gave when the view was read, which may be long ago.
+    fn find_jj_workspace(
+        &mut self,
+        repository: &Repository,
+        jj: &Jj,
+        name: &str,
+        listed: Option<&Path>,
+        caller: Option<&Workspace>,
+    ) -> Option<Workspace> {
+        // Repositories made by an older jj do not record their first workspace's root.
+        let first = (name == "default").then(|| jj.main_root());
+        for root in listed.into_iter().chain(first) {
+            if let Some(workspace) = self.look_for_workspace(repository, root) {
+                return Some(workspace);
+            }
+        }
+        // If jj's record cannot be read, the workspace is reported as absent.
+        let root = recorded_root(&jj.repo, name).ok().flatten();
+        let root = root.as_deref().map(plain_path);
+        let is_it = |workspace: &Workspace| {
+            workspace_name(&workspace.root).is_ok_and(|own| own.as_deref() == Some(name))
+        };
+        let found = root
+            .as_ref()
+            .and_then(|root| self.look_for_workspace(repository, root))
+            .or_else(|| self.find_moved(repository, Key::JjWorkspace(name), caller, is_it));
+        let is_in_git_folder = |root: &PathBuf| root.starts_with(&repository.common_dir);
+        let is_vines =
+            name.starts_with(Workspace::QUEUE_NAME) || root.as_ref().is_some_and(is_in_git_folder);
+        if found.is_none() {
+            self.absent.push(AbsentWorkspace {
+                vcs: Vcs::Jj,
+                name: Some(name.to_owned()),
+                root,
+                may_hold_work: !is_vines,
+            });
+        }
+        found
+    }
+
+    /// A workspace that is not where git or jj expects it may be the caller's, or be where it has once called from.
+    fn find_moved(
+        &mut self,
+        repository: &Repository,
+        key: Key<'_>,
+        caller: Option<&Workspace>,
+        is_it: impl Fn(&Workspace) -> bool,
+    ) -> Option<Workspace> {
+        let noted = repository.noted_roots.get(key);
+        let noted = noted.and_then(|root| self.look_for_workspace(repository, &root));
+        noted.filter(&is_it).or_else(|| {
+            let caller = caller.filter(|caller| is_it(caller))?;
+            repository.noted_roots.note(key, &caller.root);
+            Some(caller.clone())
+        })
     }
 
     /// A workspace can be moved or deleted without a trace in the metadata, but not without one in the folder around it.
@@ -175,7 +301,7 @@ impl Layout {
     }
 
     fn git_ref(&self, name: &RefName) -> Result<Option<CommitId>> {
-        Ok(self.refs.resolve(name.as_str())?.map(|(id, _)| id))
+        Ok(self.git.refs.resolve(name.as_str())?.map(|(id, _)| id))
     }
 
     /// A local branch or bookmark.
@@ -208,7 +334,7 @@ impl Layout {
     /// The branch that a remote calls its head.
     pub fn remote_head(&self, remote: &str) -> Result<Option<BranchName>> {
         let prefix = format!("refs/remotes/{remote}/");
-        let found = self.refs.resolve(&format!("{prefix}HEAD"))?;
+        let found = self.git.refs.resolve(&format!("{prefix}HEAD"))?;
         Ok(found.and_then(|(_, name)| name.strip_prefix(&prefix).map(BranchName::new)))
     }
 
@@ -231,7 +357,7 @@ impl Layout {
         }
         if self.view.is_none() {
             let short = |name: &str| name.splitn(3, '/').last().map(Into::into);
-            tips.extend(self.refs.branches()?.iter().map(|(name, commit)| Tip {
+            tips.extend(self.git.refs.branches()?.iter().map(|(name, commit)| Tip {
                 name: short(name),
                 is_remote: name.starts_with("refs/remotes/"),
                 commit: *commit,
@@ -261,21 +387,8 @@ impl Layout {
             let only = (entry.is_working_copy && entry.workspaces.is_empty())
                 .then(|| ("default".to_owned(), None));
             for (name, root) in entry.workspaces.iter().chain(&only) {
-                // Repositories made by an older jj do not record their first workspace's root.
-                let root = root
-                    .as_deref()
-                    .or((name == "default").then(|| jj.main_root()));
-                let moved = || {
-                    caller
-                        .filter(|caller| {
-                            workspace_name(&caller.root).is_ok_and(|own| own.as_ref() == Some(name))
-                        })
-                        .cloned()
-                };
-                let Some(workspace) = root
-                    .and_then(|root| self.look_for_workspace(repository, root))
-                    .or_else(moved)
-                else {
+                let found = self.find_jj_workspace(repository, jj, name, root.as_deref(), caller);
+                let Some(workspace) = found else {
                     continue;
                 };
                 if workspace.root.starts_with(workspace.state_dir()) {
@@ -288,7 +401,7 @@ impl Layout {
                     .filter(|id| !id.is_root())
                     .collect();
                 let is_main = workspace.root == jj.main_root();
-                let by_git = repository.git_checkout(&workspace).ok();
+                let by_git = self.git.checkout(&workspace).ok();
                 match by_git.filter(|by_git| {
                     by_git.head != bases.first().copied() && moved_after(&workspace, operation)
                 }) {
@@ -315,6 +428,15 @@ impl Layout {
         }
         self.view = if git_is_ahead { None } else { Some(view) };
     }
+}
+
+/// Whether someone may have work in the worktree that has this git folder, and that no claim tells of.
+fn may_hold_work(git_dir: &Path) -> bool {
+    let is_vines = [CLAIM_MARK, QUEUE_MARK]
+        .iter()
+        .any(|mark| git_dir.join(mark).exists());
+    // One that is being added has no index yet.
+    !is_vines && git_dir.join("index").exists()
 }
 
 /// Whether a git command moved the head of a colocated workspace since jj last ran.

@@ -7,6 +7,7 @@
 //! - A [`Program`] runs `git` or `jj`, for what gix cannot read and for callers that write.
 //! - [`write`] is all that changes a repository. Nothing else here does.
 
+mod absent;
 mod checkout;
 mod commit_id;
 mod error;
@@ -22,6 +23,7 @@ mod jj_version;
 mod layout;
 mod locked_index;
 mod message;
+mod noted_roots;
 mod objects;
 mod program;
 mod range;
@@ -37,6 +39,7 @@ mod user_settings;
 mod workspace;
 pub mod write;
 
+pub use absent::AbsentWorkspace;
 pub use checkout::Checkout;
 pub use commit_id::CommitId;
 pub use error::{Error, Result};
@@ -51,8 +54,9 @@ pub use objects::{Author, Commit, Objects, Tree};
 pub use program::{Output, Program, supported_jj_version};
 pub use range::RangeEnds;
 pub use repository::Repository;
+pub use settings::IgnoreSettings;
 pub use stashes::Stash;
-pub use tracked::{Staged, Tracked};
+pub use tracked::{Staged, Tracked, UnknownTracking};
 pub use trees::{Blob, Listing, PlanChange};
 pub use user_settings::{RemoteUrl, UserSettings};
 pub use workspace::{Vcs, Workspace, usual_root};

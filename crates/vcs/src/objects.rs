@@ -5,6 +5,7 @@ use std::{
     cell::{OnceCell, RefCell},
     fmt,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use encoding_rs::{Encoding, UTF_8};
@@ -47,7 +48,7 @@ impl Tree {
 pub struct Objects<'r> {
     pub(crate) listed_trees: &'r Mutex<ListedTrees>,
     pub(crate) older_trees: RefCell<OlderTrees>,
-    jj: Option<&'r Jj>,
+    jj: Option<Arc<Jj>>,
     /// Opened at its first use, since a warm query has none.
     odb: OnceCell<gix::odb::Handle>,
     cache_bytes: usize,
@@ -119,7 +120,7 @@ impl<'r> Objects<'r> {
         common_dir: &Path,
         hash: Kind,
         listed_trees: &'r Mutex<ListedTrees>,
-        jj: Option<&'r Jj>,
+        jj: Option<Arc<Jj>>,
     ) -> Objects<'r> {
         Objects {
             listed_trees,
@@ -160,6 +161,16 @@ impl<'r> Objects<'r> {
 
     pub fn has_commit(&self, id: CommitId) -> bool {
         self.contains(id.0)
+    }
+
+    /// jj's garbage collection may take the tree that a stale workspace has checked out.
+    pub fn has_tree(&self, tree: &Tree) -> bool {
+        let has = |id: &ObjectId| id.is_empty_tree() || self.contains(*id);
+        match tree {
+            Tree::Empty => true,
+            Tree::Plain(id) => has(id),
+            Tree::Conflicted(terms) => terms.iter().all(has),
+        }
     }
 
     pub fn contains(&self, id: ObjectId) -> bool {
@@ -207,7 +218,7 @@ impl<'r> Objects<'r> {
             parents: commit.parents().map(CommitId).collect(),
             change_id: header("change-id")
                 .map(ChangeId::new)
-                .or_else(|| self.jj?.change_ids.of(id).ok()),
+                .or_else(|| self.jj.as_ref()?.change_ids.of(id).ok()),
             author: Author {
                 name: author.map(|author| text(author.name)).unwrap_or_default(),
                 email: author.map(|author| text(author.email)).unwrap_or_default(),

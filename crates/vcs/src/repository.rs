@@ -3,38 +3,95 @@
 use std::{
     fs,
     path::{Path, PathBuf},
-    sync::{Arc, OnceLock},
+    sync::Arc,
+    time::SystemTime,
 };
 
 use parking_lot::Mutex;
 
 use crate::{
-    BranchName, Checkout, CommitId, Error, Objects, RefName, Result, Vcs, Workspace, jj::Jj,
-    jj_files::repo, refs::Refs, revision, settings::Settings, tree_caches::ListedTrees,
+    BranchName, Checkout, CommitId, Error, IgnoreSettings, Objects, RefName, Result, Vcs,
+    Workspace,
+    jj::CurrentJj,
+    jj_files::repo,
+    noted_roots::{Key, NotedRoots},
+    refs::Refs,
+    revision,
+    settings::Settings,
+    tree_caches::ListedTrees,
 };
 
+/// It follows changes to the repository's settings, to the format of its refs, and to whether it has jj.
 pub struct Repository {
     pub(crate) common_dir: PathBuf,
-    settings: Mutex<Arc<Settings>>,
-    pub(crate) refs: Arc<Refs>,
-    pub(crate) jj: OnceLock<Jj>,
+    git: Mutex<Git>,
+    pub(crate) jj: CurrentJj,
+    pub(crate) noted_roots: NotedRoots,
     trees: Mutex<ListedTrees>,
+}
+
+/// The settings, and the refs as those say that they are stored.
+#[derive(Clone)]
+pub(crate) struct Git {
+    pub(crate) settings: Arc<Settings>,
+    pub(crate) refs: Arc<Refs>,
+}
+
+impl Git {
+    fn open(common_dir: &Path) -> Git {
+        let settings = Settings::read(common_dir);
+        Git {
+            refs: Arc::new(Refs::open(common_dir, &settings)),
+            settings: Arc::new(settings),
+        }
+    }
+
+    pub(crate) fn checkout(&self, workspace: &Workspace) -> Result<Checkout> {
+        let (head, branch) = match &workspace.git_dir {
+            Some(git_dir) => self.refs.head(git_dir)?,
+            None => (None, None),
+        };
+        let is_main = workspace.has_common_git_dir();
+        // The head of a bare repository names a branch, but does not have it checked out.
+        let is_bare = is_main && self.settings.is_bare;
+        Ok(Checkout {
+            name: workspace
+                .root
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
+            is_main,
+            workspace: workspace.clone(),
+            bases: head.into_iter().collect(),
+            head,
+            branch: if is_bare { None } else { branch },
+        })
+    }
 }
 
 impl Repository {
     pub fn open(workspace: &Workspace) -> Repository {
-        let common_dir = workspace.common_dir.clone();
-        let settings = Arc::new(Settings::read(&common_dir));
-        let refs = Arc::new(Refs::open(&common_dir, &settings));
         let repository = Repository {
-            common_dir,
-            settings: Mutex::new(settings),
-            refs,
-            jj: OnceLock::new(),
+            common_dir: workspace.common_dir.clone(),
+            git: Mutex::new(Git::open(&workspace.common_dir)),
+            jj: CurrentJj::default(),
+            noted_roots: NotedRoots::new(&workspace.state_dir()),
             trees: Mutex::default(),
         };
-        repository.notice_jj(workspace);
+        repository.look_for_jj(workspace);
         repository
+    }
+
+    /// Finds out whether the repository has jj just now. `caller` is any of its workspaces.
+    pub fn look_for_jj(&self, caller: &Workspace) {
+        self.jj.refresh(&caller.state_dir(), || {
+            if caller.jj_repo.is_some() || caller.has_common_git_dir() {
+                caller.jj_repo.clone()
+            } else {
+                self.main_workspace(&self.settings())?.jj_repo
+            }
+        });
     }
 
     pub fn common_dir(&self) -> &Path {
@@ -54,19 +111,46 @@ impl Repository {
         ))
     }
 
-    /// The files whose ignore rules apply to every workspace, weakest first.
-    pub fn ignore_files(&self) -> Vec<PathBuf> {
-        self.settings()
-            .excludes_file
-            .iter()
-            .cloned()
-            .chain([self.common_dir.join("info/exclude")])
-            .collect()
+    /// When jj was added, if it is there and its change ids can be read. They are no longer the same once this differs.
+    pub fn change_ids_since(&self) -> Result<Option<SystemTime>> {
+        let Some(jj) = self.jj.get() else {
+            return Ok(None);
+        };
+        jj.change_ids.check()?;
+        Ok(Some(jj.made_at))
     }
 
-    /// Whether ignore rules match in any case.
-    pub fn ignores_case(&self) -> bool {
-        self.settings().ignores_case
+    /// `last` is what this gave for the workspace before, and spares reading a worktree's own configuration again.
+    pub fn ignore_settings(
+        &self,
+        workspace: &Workspace,
+        last: Option<&IgnoreSettings>,
+    ) -> IgnoreSettings {
+        let shared = self.settings();
+        let own = match (&workspace.git_dir, last.and_then(|last| last.own.as_ref())) {
+            (_, Some(own)) if own.is_current() => Some(Arc::clone(own)),
+            (Some(git_dir), _) if shared.may_differ_in(git_dir) => {
+                let branch = || self.git_branch(workspace).ok()?;
+                let own = shared.read_in_worktree(&self.common_dir, git_dir, branch);
+                Some(Arc::new(own))
+            }
+            _ => None,
+        };
+        let settings = own.as_ref().unwrap_or(&shared);
+        let users = settings.excludes_file.iter();
+        let users = users.map(|file| workspace.root.join(file));
+        IgnoreSettings {
+            files: users
+                .chain([self.common_dir.join("info/exclude")])
+                .collect(),
+            ignores_case: settings.ignores_case,
+            own,
+        }
+    }
+
+    /// Whether `workspace` is only the folder around a bare repository, and so has no files of its own.
+    pub fn is_bare_at(&self, workspace: &Workspace) -> bool {
+        workspace.vcs() == Vcs::Git && workspace.has_common_git_dir() && self.settings().is_bare
     }
 
     /// The commits at which a shallow clone is cut off.
@@ -118,7 +202,7 @@ impl Repository {
     }
 
     pub(crate) fn git_ref(&self, name: &RefName) -> Result<Option<CommitId>> {
-        Ok(self.refs.resolve(name.as_str())?.map(|(id, _)| id))
+        Ok(self.git().refs.resolve(name.as_str())?.map(|(id, _)| id))
     }
 
     /// The commit that a git revision, or in a jj workspace a revset, names. jj's root commit is `None`.
@@ -132,7 +216,7 @@ impl Repository {
             return Ok(whole);
         }
         match self.jj.get() {
-            Some(jj) if workspace.vcs() == Vcs::Jj => revision::in_jj(jj, workspace, revision),
+            Some(jj) if workspace.vcs() == Vcs::Jj => revision::in_jj(&jj, workspace, revision),
             _ => revision::in_git(&self.objects()?, workspace, revision).map(Some),
         }
     }
@@ -149,18 +233,27 @@ impl Repository {
     }
 
     pub(crate) fn settings(&self) -> Arc<Settings> {
-        let mut settings = self.settings.lock();
-        if !settings.is_current() {
-            *settings = Arc::new(Settings::read(&self.common_dir));
-        }
-        Arc::clone(&settings)
+        self.git().settings
     }
 
-    pub(crate) fn notice_jj(&self, workspace: &Workspace) {
-        if let Some(repo) = &workspace.jj_repo {
-            self.jj
-                .get_or_init(|| Jj::new(repo.clone(), &workspace.state_dir()));
+    pub(crate) fn git(&self) -> Git {
+        let mut git = self.git.lock();
+        if !git.settings.is_current() {
+            *git = Git::open(&self.common_dir);
         }
+        git.clone()
+    }
+
+    /// The worktree whose git folder is the repository's, if it can be found.
+    pub(crate) fn main_workspace(&self, settings: &Settings) -> Option<Workspace> {
+        if settings.is_bare {
+            return None;
+        }
+        let noted = self.noted_roots.get(Key::Main);
+        let noted = noted.and_then(|root| self.workspace_at(&root));
+        noted
+            .filter(Workspace::has_common_git_dir)
+            .or_else(|| self.workspace_at(settings.main_worktree.as_deref()?))
     }
 
     pub(crate) fn workspace_at(&self, root: &Path) -> Option<Workspace> {
@@ -170,22 +263,6 @@ impl Repository {
     }
 
     pub(crate) fn git_checkout(&self, workspace: &Workspace) -> Result<Checkout> {
-        let (head, branch) = workspace
-            .git_dir
-            .as_deref()
-            .map_or(Ok((None, None)), |git_dir| self.refs.head(git_dir))?;
-        Ok(Checkout {
-            name: workspace
-                .root
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned(),
-            is_main: workspace.git_dir.as_ref() == Some(&self.common_dir),
-            workspace: workspace.clone(),
-            bases: head.into_iter().collect(),
-            head,
-            branch,
-        })
+        self.git().checkout(workspace)
     }
 }

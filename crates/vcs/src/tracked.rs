@@ -21,6 +21,29 @@ pub struct Tracked {
     pub left_out: Vec<String>,
     /// In jj, what the files on disk were last checked out from or recorded as.
     pub recorded: Option<Tree>,
+    /// Why the lists are empty, if they are not known.
+    pub unknown: Option<UnknownTracking>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum UnknownTracking {
+    /// It is the folder around a bare repository.
+    NoCheckout,
+    Unreadable(String),
+}
+
+impl Tracked {
+    pub fn unknown(reason: UnknownTracking) -> Tracked {
+        Tracked {
+            unknown: Some(reason),
+            ..Tracked::default()
+        }
+    }
+
+    /// Whether a plan may be missing from the disk without having been removed.
+    pub fn may_lack(&self, path: &str) -> bool {
+        self.unknown.is_some() || self.left_out.iter().any(|left_out| left_out == path)
+    }
 }
 
 /// What a commit made now would hold.
@@ -54,7 +77,7 @@ impl Objects<'_> {
             return Ok(Tracked {
                 present,
                 left_out,
-                recorded: None,
+                ..Tracked::default()
             });
         }
         let Some(state) = TreeState::read(&workspace.root)? else {
@@ -67,6 +90,7 @@ impl Objects<'_> {
             present,
             left_out,
             recorded: Some(tree),
+            unknown: None,
         })
     }
 

@@ -11,6 +11,9 @@ use vined_sys::platform;
 
 use crate::{Error, Program, Result, jj_files::repo};
 
+pub(crate) const CLAIM_MARK: &str = "vine-claim";
+pub(crate) const QUEUE_MARK: &str = "vine-queue";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Vcs {
@@ -97,6 +100,11 @@ impl Workspace {
         }
     }
 
+    /// Whether its git folder is the repository's own, and not that of a linked worktree.
+    pub fn has_common_git_dir(&self) -> bool {
+        self.git_dir.as_ref() == Some(&self.common_dir)
+    }
+
     /// Whether git is in the middle of a merge, a rebase or a cherry-pick here.
     pub fn is_mid_operation(&self) -> bool {
         self.is_copying_commits() || self.has_git_file("MERGE_HEAD")
@@ -127,7 +135,7 @@ impl Workspace {
 
     /// The file by which a workspace that was made for a claim is known as that claim's.
     pub fn claim_mark(&self) -> PathBuf {
-        self.metadata_dir().join("vine-claim")
+        self.metadata_dir().join(CLAIM_MARK)
     }
 
     /// Whether it is the one in which batches are gated. That holds nobody's work, and is left out of every answer.
@@ -141,7 +149,7 @@ impl Workspace {
     }
 
     pub fn queue_mark(&self) -> PathBuf {
-        self.metadata_dir().join("vine-queue")
+        self.metadata_dir().join(QUEUE_MARK)
     }
 
     /// Where `vine` keeps its databases, locks and logs.
@@ -197,14 +205,23 @@ pub(crate) fn follow(pointer: &Path, prefix: &str) -> Result<PathBuf> {
 
 /// The path that `pointer` names, which need not exist.
 pub(crate) fn pointed_path(pointer: &Path, prefix: &str) -> Result<PathBuf> {
+    Ok(without_dots(&written_path(pointer, prefix)?))
+}
+
+/// The path free of symlinks if it exists, and else as near to that as can be told.
+pub(crate) fn plain_path(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| without_dots(path))
+}
+
+fn without_dots(path: &Path) -> PathBuf {
     let mut plain = PathBuf::new();
-    for part in written_path(pointer, prefix)?.components() {
+    for part in path.components() {
         match part {
             Component::ParentDir => _ = plain.pop(),
             part => plain.push(part),
         }
     }
-    Ok(plain)
+    plain
 }
 
 /// The path that the file at `pointer` holds after `prefix`, which may be relative to that file's folder.

@@ -94,7 +94,9 @@ impl Folders {
         Folders {
             root: workspace.root.clone(),
             watcher,
-            demand: if workspace.common_dir.starts_with(&workspace.root) {
+            demand: if workspace.has_common_git_dir()
+                || workspace.common_dir.starts_with(&workspace.root)
+            {
                 Demand::Essential
             } else {
                 Demand::Low

@@ -10,7 +10,7 @@ use std::{
 
 use vined_format::Plan;
 use vined_sys::{Cached, Stamp};
-use vined_vcs::{Repository, Tracked, Workspace};
+use vined_vcs::{IgnoreSettings, Repository, Tracked, UnknownTracking, Workspace};
 
 use super::{
     Check, Watcher,
@@ -31,7 +31,9 @@ pub(super) struct Scanner {
     watcher: Option<Arc<dyn Watcher>>,
     /// The ignore files that apply from outside, then `vine.toml`.
     rule_files: Vec<RuleFile>,
-    ignores_case: bool,
+    ignore_settings: Option<IgnoreSettings>,
+    /// The disk's generation when the rules were checked. A change to git's settings ends a generation.
+    rules_in: Option<u64>,
     config: Result<Arc<Config>, ConfigError>,
     folders: Folders,
     tracking: Cached<Arc<Tracked>>,
@@ -74,7 +76,8 @@ impl Scanner {
             workspace,
             watcher,
             rule_files: Vec::new(),
-            ignores_case: false,
+            ignore_settings: None,
+            rules_in: None,
             config: Ok(Arc::default()),
             tracking: Cached::default(),
             tracked: Arc::default(),
@@ -125,12 +128,17 @@ impl Scanner {
         let is_quiet = hints.is_some_and(<[_]>::is_empty) && !tracking_changed;
         // No hint tells of a symlink's target outside the workspace.
         let may_be_link = |file: &PlanFile| file.target.is_some() || file.content.is_none();
-        if is_quiet && check == Check::Events && !self.files.values().any(may_be_link) {
+        let may_rest = is_quiet && check == Check::Events && !self.files.values().any(may_be_link);
+        if may_rest && self.rules_in == generation {
+            return Arc::clone(&self.snapshot);
+        }
+        self.rules_in = generation;
+        let rules = self.refresh_rules(repository);
+        if may_rest && rules.is_none() {
             return Arc::clone(&self.snapshot);
         }
         let _span = tracing::debug_span!("scan", root = %self.workspace.root.display()).entered();
         let started = Instant::now();
-        let rules = self.refresh_rules(repository);
         let mut changed = tracking_changed || rules.is_some();
         let config = self.config.clone().unwrap_or_default();
         let listed = match rules {
@@ -180,9 +188,12 @@ impl Scanner {
             self.tracked_in = generation;
         }
         let load = || repository.objects()?.tracked(&self.workspace).map(Arc::new);
-        // An index that cannot be read only matters to plans that are both tracked and ignored.
-        let Ok(tracked) = self.tracking.get(&file, load) else {
-            return false;
+        let unknown = |reason| Arc::new(Tracked::unknown(reason));
+        let tracked = if repository.is_bare_at(&self.workspace) {
+            unknown(UnknownTracking::NoCheckout)
+        } else {
+            let tracked = self.tracking.get(&file, load);
+            tracked.unwrap_or_else(|cause| unknown(UnknownTracking::Unreadable(cause.to_string())))
         };
         let changed = tracked != self.tracked;
         self.tracked = tracked;
@@ -192,7 +203,11 @@ impl Scanner {
     /// The rules for the root folder, if they or the configuration have changed.
     fn refresh_rules(&mut self, repository: &Repository) -> Option<Arc<Rules>> {
         let root = &self.workspace.root;
-        let mut paths = repository.ignore_files();
+        let last = self.ignore_settings.take();
+        let settings = repository.ignore_settings(&self.workspace, last.as_ref());
+        let ignores_case = settings.ignores_case;
+        let mut paths = settings.files.clone();
+        self.ignore_settings = Some(settings);
         paths.push(root.join(Config::FILE));
         let mut changed = !self.rule_files.iter().map(|file| &file.path).eq(&paths);
         if changed {
@@ -203,8 +218,7 @@ impl Scanner {
             };
             self.rule_files = paths.into_iter().map(unread).collect();
         }
-        changed |= std::mem::replace(&mut self.ignores_case, repository.ignores_case())
-            != self.ignores_case;
+        changed |= last.is_some_and(|last| last.ignores_case != ignores_case);
         for file in &mut self.rule_files {
             let now = Stamp::take(&file.path);
             if !std::mem::replace(&mut file.stamp, now).vouches_for(&now) {
@@ -230,7 +244,7 @@ impl Scanner {
         let texts = ignore_files
             .iter()
             .map(|file| file.content.as_deref().unwrap_or_default());
-        Some(texts.fold(Rules::none(self.ignores_case), |outer, text| {
+        Some(texts.fold(Rules::none(ignores_case), |outer, text| {
             outer.with(root, text)
         }))
     }
@@ -325,7 +339,7 @@ impl Scanner {
                 },
             );
         }
-        let mut snapshot = Snapshot::new(contents, config);
+        let mut snapshot = Snapshot::sparse(contents, config, &self.tracked.left_out);
         snapshot.config_error = self.config.as_ref().err().cloned().map(Into::into);
         snapshot.tracked = Arc::clone(&self.tracked);
         snapshot.links = links;

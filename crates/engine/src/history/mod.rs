@@ -13,7 +13,7 @@ mod walk;
 use std::{
     fs,
     sync::atomic::{AtomicU64, Ordering},
-    time::Instant,
+    time::{Instant, UNIX_EPOCH},
 };
 
 use parking_lot::{Mutex, MutexGuard};
@@ -63,7 +63,7 @@ pub(crate) struct History {
 /// What the indexed commits depend on besides themselves.
 #[derive(Clone, Default, PartialEq, Eq)]
 struct Basis {
-    shallow: String,
+    circumstances: String,
     packs: String,
 }
 
@@ -131,9 +131,9 @@ impl History {
                 ))
             });
             let (graph, basis, incarnation) = stored.unwrap_or_default();
-            let (shallow, packs) = basis.split_once(' ').unwrap_or_default();
+            let (circumstances, packs) = basis.split_once(' ').unwrap_or_default();
             let basis = Basis {
-                shallow: shallow.into(),
+                circumstances: circumstances.into(),
                 packs: packs.into(),
             };
             *self = History {
@@ -145,13 +145,7 @@ impl History {
             };
         }
 
-        let shallow: Vec<u8> = sources
-            .repository
-            .shallow_commits()
-            .iter()
-            .flat_map(|id| id.as_bytes().to_vec())
-            .collect();
-        let shallow = format!("{:x}", digest(&shallow));
+        let circumstances = circumstances(sources.repository);
         let missing = self.graph.gaps().filter_map(|gap| {
             if let Gap::Missing(id) = gap {
                 vined_vcs::ObjectId::from_hex(id.as_bytes()).ok()
@@ -164,9 +158,9 @@ impl History {
             let objects = sources.repository.objects()?;
             self.basis.packs != packs(sources) || missing.iter().any(|&id| objects.contains(id))
         };
-        if may_be_filled || shallow != self.basis.shallow {
+        if may_be_filled || circumstances != self.basis.circumstances {
             self.graph = Graph::default();
-            self.basis.shallow = shallow;
+            self.basis.circumstances = circumstances;
             self.pruned_to = Vec::new();
             self.labelled_by = None;
             sources.index.with(vined_store::Index::clear_history);
@@ -185,7 +179,7 @@ impl History {
 
     /// Writes the commits from number `first` on.
     fn store(&mut self, sources: Sources<'_>, first: usize) {
-        let basis = format!("{} {}", self.basis.shallow, self.basis.packs);
+        let basis = format!("{} {}", self.basis.circumstances, self.basis.packs);
         let write = |index: &vined_store::Index| {
             index.write(|| {
                 index
@@ -220,6 +214,19 @@ impl History {
             self.graph.retain(wanted);
         }
     }
+}
+
+/// A digest of where a shallow clone ends, and of which jj repository gives the change ids.
+fn circumstances(repository: &Repository) -> String {
+    let mut bytes = Vec::new();
+    for commit in repository.shallow_commits() {
+        bytes.extend(commit.as_bytes());
+    }
+    if let Ok(Some(time)) = repository.change_ids_since() {
+        let age = time.duration_since(UNIX_EPOCH).unwrap_or_default();
+        bytes.extend(age.as_nanos().to_be_bytes());
+    }
+    format!("{:x}", digest(&bytes))
 }
 
 fn packs(sources: Sources<'_>) -> String {

@@ -132,6 +132,7 @@ pub(super) fn all_tips(context: &Context<'_>) -> Result<Vec<CommitId>> {
 /// Why the history may be short, apart from gaps in the commits themselves.
 pub(super) fn layout_gaps(context: &Context<'_>) -> Result<Vec<String>> {
     let layout = context.whole_layout()?;
+    let change_ids = context.engine()?.repository.change_ids_since();
     let concurrent =
         "jj has concurrent operations, and only the newest is seen; any jj command merges them";
     Ok(layout
@@ -139,5 +140,10 @@ pub(super) fn layout_gaps(context: &Context<'_>) -> Result<Vec<String>> {
         .iter()
         .map(ToString::to_string)
         .chain(layout.is_partial.then(|| concurrent.into()))
+        .chain(
+            change_ids
+                .err()
+                .map(|cause| format!("change ids are missing: {cause}")),
+        )
         .collect())
 }

@@ -85,7 +85,9 @@ impl Query for Next {
             ..selection.scope()
         });
 
-        let in_hand = match set.indices().is_empty() {
+        let has_no_plan =
+            set.indices().is_empty() && selection.snapshot.left_out().next().is_none();
+        let in_hand = match has_no_plan {
             true => Taken::default(),
             false => taken_in(context, &selection)?,
         };

@@ -121,6 +121,7 @@ impl Query for Validate {
                 let alone = context
                     .select_alone(file)
                     .ok()
+                    .filter(|alone| alone.set().plan(0).nodes().all(|node| node.uri().is_none()))
                     .filter(|alone| alone.set().indices().len() == 1);
                 let selection = alone.map_or_else(|| context.select(Some(file), None), Ok)?;
                 selection
