@@ -17,10 +17,10 @@ fn changes_come_with_what_they_make_ready() {
 }
 
 #[test]
-fn a_touch_or_a_rename_makes_no_event() {
+fn a_touch_or_a_save_of_the_same_text_makes_no_event() {
     let repo = Repo::git().plan(TWO_STEPS);
     let mut watcher = Socket::watch(&repo);
-    repo.sh("touch plan.vine; vine next; cp plan.vine copy; mv copy plan.vine; vine next; mv plan.vine moved.vine; vine daemon start");
+    repo.sh("touch plan.vine; vine next; cp plan.vine copy; mv copy plan.vine; vine next; vine daemon start");
     repo.vine("status first started").ok();
     assert_eq!(watcher.events(1), ["first notstarted>started"]);
 }

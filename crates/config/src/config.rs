@@ -194,6 +194,11 @@ impl Config {
         Err(ConfigError { line: None, cause }.into())
     }
 
+    /// What it was parsed from. It is empty where there is no file.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
     pub fn upstream(&self) -> Upstream {
         Upstream {
             trunk: self.trunk.clone(),

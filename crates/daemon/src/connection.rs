@@ -137,8 +137,9 @@ impl Connection {
             }
             Some(query) => self.query(query, params.cwd, params.own.into()).await,
             None if method == protocol::SYNC => {
-                self.blocking(|server| Ok(server.observe().map(|_| "{}".into())?))
-                    .await
+                let observed =
+                    self.blocking(move |server| Ok(server.observe_from(params.cwd.as_deref())?));
+                Ok(observed.await?.map(|()| "{}".into()))
             }
             None => Ok(Err(Fault::UnknownMethod { method })),
         }
@@ -202,9 +203,10 @@ impl Connection {
         let mut changed = server.changed.subscribe();
         let watch = methods::parse::<Watch>(request.params.own.into());
         let wants_all = watch.as_ref().is_ok_and(|watch| watch.all_changes);
-        let subscribe = |server: &Server| {
+        let cwd = request.params.cwd;
+        let subscribe = move |server: &Server| {
             let since = watch?.since;
-            server.observe()?;
+            server.observe_from(cwd.as_deref())?;
             Ok(match since {
                 Some(seq) => server.engine.events_after(seq, 0).map(|_| seq)?,
                 None => server.engine.last_seq()?,

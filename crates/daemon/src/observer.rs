@@ -1,12 +1,14 @@
 //! The threads that keep the journal, the index and the history current between queries.
 
 use std::{
+    path::Path,
     sync::{Arc, atomic::Ordering, mpsc},
     thread,
     time::{Duration, Instant},
 };
 
 use vined_sys::host;
+use vined_vcs::Workspace;
 
 use crate::shared::Server;
 
@@ -16,6 +18,21 @@ const POLL_WATCHED: Duration = Duration::from_millis(200);
 const POLL_UNWATCHED: Duration = Duration::from_secs(3);
 
 impl Server {
+    /// The same as [`observe`](Server::observe), with the workspace around `cwd` even if git or jj has lost track of it.
+    pub(crate) fn observe_from(&self, cwd: Option<&Path>) -> vined_engine::Result<()> {
+        let workspace = cwd.and_then(|cwd| Workspace::discover(&cwd.canonicalize().ok()?).ok()?);
+        if let Some(workspace) = workspace
+            && workspace.common_dir == self.engine.repository.common_dir()
+        {
+            self.observer.notice(&self.engine, &workspace)?;
+        }
+        if self.observe()?.is_some() {
+            // What is left for later is up to the observer's own thread.
+            self.wakeup.wake(false);
+        }
+        Ok(())
+    }
+
     /// Brings the journal up to date, and tells subscribers. Returns how soon it has to be done again.
     pub(crate) fn observe(&self) -> vined_engine::Result<Option<Duration>> {
         let observed = self.observer.observe(&self.engine);

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 use vined_store::{Index, IndexedPlan};
 use vined_sys::Stamp;
@@ -33,6 +33,8 @@ struct Known {
     stamp: Option<Stamp>,
     incarnation: String,
     written: HashMap<PathBuf, Weak<Snapshot>>,
+    /// The workspaces beyond which it had none, when this process last saw to that.
+    kept: Option<HashSet<PathBuf>>,
     /// Why the index cannot be used, if it is one for users to hear of.
     refusal: Option<String>,
 }
@@ -63,7 +65,16 @@ impl IndexKeeper {
                 valid: set.is_valid(plan),
             };
             let rows: Vec<_> = set.indices().map(row).collect();
-            let put = |index: &Index| index.put_workspace(&root.to_string_lossy(), &rows);
+            let put = |index: &Index| {
+                index.put_workspace(&root.to_string_lossy(), &rows)?;
+                // A daemon hears of a workspace that goes. Without one, this is the only chance to notice.
+                if self.is_vigilant {
+                    return Ok(());
+                }
+                drop_workspaces_unless(index, |root| {
+                    root.join(".git").exists() || root.join(".jj").exists()
+                })
+            };
             if self.attempt(&mut known, put).is_some() {
                 known
                     .written
@@ -73,12 +84,17 @@ impl IndexKeeper {
         known.refusal.clone()
     }
 
-    pub(crate) fn keep_workspaces(&self, roots: &[String]) {
+    /// Drops the rows of every workspace but these.
+    pub(crate) fn keep_workspaces(&self, roots: HashSet<PathBuf>) {
         let mut known = self.known.lock();
-        known
-            .written
-            .retain(|root, _| roots.iter().any(|kept| Path::new(kept) == root));
-        self.attempt(&mut known, |index| index.keep_workspaces(roots));
+        if known.kept.as_ref() == Some(&roots) && self.is_untouched(&known) {
+            return;
+        }
+        known.written.retain(|root, _| roots.contains(root));
+        let dropped = self.attempt(&mut known, |index| {
+            drop_workspaces_unless(index, |root| roots.contains(root))
+        });
+        known.kept = dropped.map(|()| roots);
     }
 
     /// Changes whenever the file has been replaced, and what was stored in it is gone.
@@ -116,6 +132,7 @@ impl IndexKeeper {
             let incarnation = index.incarnation()?;
             if is_suspect || incarnation != known.incarnation {
                 known.written.clear();
+                known.kept = None;
                 known.incarnation = incarnation;
             }
             work(&index)
@@ -142,4 +159,18 @@ impl IndexKeeper {
             .inspect_err(|error| tracing::warn!("going on without the index: {error}"))
             .ok()
     }
+}
+
+/// Writes nothing if all are kept.
+fn drop_workspaces_unless(
+    index: &Index,
+    is_kept: impl Fn(&Path) -> bool,
+) -> vined_store::Result<()> {
+    let mut roots = index.workspaces()?;
+    let count = roots.len();
+    roots.retain(|root| is_kept(Path::new(root)));
+    if roots.len() < count {
+        index.keep_workspaces(&roots)?;
+    }
+    Ok(())
 }

@@ -62,7 +62,7 @@ pub use error::{Error, Refusal, Result, Suggestion};
 pub use filter::Filter;
 pub use history::{trailer_line, trailers};
 pub use in_place::LeftBehind;
-pub use journal::{Event, EventKind};
+pub use journal::{Before, Event, EventKind};
 pub use observer::{Observation, Observer};
 pub use query::Query;
 pub use snapshot::Snapshot;

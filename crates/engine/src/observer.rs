@@ -7,7 +7,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use vined_vcs::Layout;
+use vined_vcs::{Layout, Workspace};
 
 use crate::{ClaimReader, Engine, Result, disk::Check, journal::Journal};
 
@@ -37,12 +37,22 @@ impl Observer {
         }
     }
 
+    /// Has a workspace observed from now on, even if git or jj cannot say where it is.
+    pub fn notice(&self, engine: &Engine, workspace: &Workspace) -> Result<()> {
+        if engine.layout(None)?.checkout(&workspace.root).is_none() {
+            engine.layout(Some(workspace))?;
+            engine.snapshot(workspace, Check::Files);
+        }
+        Ok(())
+    }
+
     /// Brings the journal and the index up to date with every workspace.
     pub fn observe(&self, engine: &Engine) -> Result<Observation> {
         engine.disk.sync();
         let mut layout = Layout::clone(&*engine.layout(None)?);
         for workspace in engine.disk.prune() {
-            if layout.checkout(&workspace.root).is_none() && !workspace.is_queues() {
+            let is_unlisted = layout.checkout(&workspace.root).is_none();
+            if is_unlisted && !workspace.is_queues() && !engine.repository.is_bare_at(&workspace) {
                 layout.checkouts.extend(
                     engine
                         .repository
@@ -68,6 +78,13 @@ impl Observer {
             snapshot
                 .contents()
                 .for_each(|(path, content)| (path, content.digest).hash(&mut state));
+        }
+        if layout.failure.is_none() {
+            let roots = layout
+                .checkouts
+                .iter()
+                .map(|checkout| checkout.workspace.root.clone());
+            engine.index.keep_workspaces(roots.collect());
         }
         for claim in ClaimReader::caught_up(engine).live()? {
             (claim.number(), std::mem::discriminant(claim.phase())).hash(&mut state);

@@ -56,6 +56,21 @@ impl Snapshot {
         }
     }
 
+    /// These plans, less those that `config` excludes.
+    pub(crate) fn under(&self, config: Arc<Config>) -> Snapshot {
+        let kept = self
+            .contents()
+            .filter(|(path, _)| !config.excludes(path, false));
+        let contents = kept
+            .map(|(path, content)| (path.to_owned(), content))
+            .collect();
+        Snapshot {
+            tracked: Arc::clone(&self.tracked),
+            links: self.links.clone(),
+            ..Snapshot::sparse(contents, config, &self.tracked.left_out)
+        }
+    }
+
     pub fn frontier(&self, scope: Scope) -> Cow<'_, Frontier> {
         match scope == Scope::default() {
             true => Cow::Borrowed(self.frontier.get_or_init(|| self.set.frontier(scope))),

@@ -112,6 +112,15 @@ impl Index {
         })
     }
 
+    /// The roots of the workspaces that have rows.
+    pub fn workspaces(&self) -> Result<Vec<String>> {
+        let mut select = self
+            .connection
+            .prepare("SELECT DISTINCT workspace FROM plan_file")?;
+        let rows = select.query_map([], |row| row.get(0))?;
+        Ok(rows.collect::<Result<_, _>>()?)
+    }
+
     /// Forgets every workspace but these.
     pub fn keep_workspaces(&self, workspaces: &[String]) -> Result<()> {
         let sql = "DELETE FROM plan_file WHERE workspace NOT IN (SELECT value FROM json_each(?))";

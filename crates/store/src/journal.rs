@@ -9,6 +9,10 @@ use crate::{Result, State, database::to_json};
 /// How many events are kept.
 const JOURNAL_LENGTH: u64 = 50_000;
 
+/// The row of a workspace under this name, which no plan can have, holds its circumstances in `problem`. A release
+/// that does not know of them drops the row and goes on, which a new column would not allow.
+const CIRCUMSTANCES: &str = "";
+
 /// What subscribers know of one plan.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct JournalledPlan {
@@ -59,10 +63,10 @@ impl State {
 
     /// By file.
     pub fn journalled_plans(&self, workspace: &str) -> Result<BTreeMap<String, JournalledPlan>> {
-        let mut select = self
-            .connection
-            .prepare_cached("SELECT file, digest, problem FROM told_plan WHERE workspace = ?")?;
-        let rows = select.query_map([workspace], |row| {
+        let mut select = self.connection.prepare_cached(
+            "SELECT file, digest, problem FROM told_plan WHERE workspace = ? AND file != ?",
+        )?;
+        let rows = select.query_map([workspace, CIRCUMSTANCES], |row| {
             let digest = row.get::<_, Option<[u8; 16]>>(1)?.map(u128::from_be_bytes);
             Ok((
                 row.get(0)?,
@@ -73,6 +77,33 @@ impl State {
             ))
         })?;
         Ok(rows.collect::<Result<_, _>>()?)
+    }
+
+    /// What the journal keeps of a workspace besides its plans, as JSON.
+    pub fn journalled_circumstances(&self, workspace: &str) -> Result<Option<String>> {
+        let sql = "SELECT problem FROM told_plan WHERE workspace = ? AND file = ?";
+        let mut select = self.connection.prepare_cached(sql)?;
+        let json = select.query_row([workspace, CIRCUMSTANCES], |row| row.get(0));
+        Ok(json.optional()?)
+    }
+
+    pub fn set_journalled_circumstances(&self, workspace: &str, json: &str) -> Result<()> {
+        let row = JournalledPlan {
+            digest: None,
+            problem: Some(json.into()),
+        };
+        self.set_journalled_plan(workspace, CIRCUMSTANCES, Some(&row))
+    }
+
+    /// Does nothing unless `old` is there and `new` is not.
+    pub fn rename_journalled_workspace(&self, old: &str, new: &str) -> Result<()> {
+        let add = "INSERT OR IGNORE INTO told_workspace SELECT ?2 FROM told_workspace WHERE workspace = ?1";
+        if self.connection.execute(add, [old, new])? == 1 {
+            let hand_on = "UPDATE told_plan SET workspace = ?2 WHERE workspace = ?1";
+            self.connection.execute(hand_on, [old, new])?;
+            self.prune_journalled(&[old.into()])?;
+        }
+        Ok(())
     }
 
     pub fn journalled_content(&self, digest: u128) -> Result<Option<Vec<u8>>> {

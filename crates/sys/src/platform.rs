@@ -10,6 +10,7 @@ use std::{
         fs::{FileExt, MetadataExt},
     },
     path::{Path, PathBuf},
+    time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
 /// A connection to another process on this machine.
@@ -28,6 +29,12 @@ pub fn is_executable(metadata: &Metadata) -> bool {
 /// What tells a file from another that has taken its name.
 pub fn file_id(metadata: &Metadata) -> u64 {
     metadata.ino()
+}
+
+/// When a file was last written or renamed. Unlike the time of its modification, no program can put this back.
+pub fn changed_at(metadata: &Metadata) -> SystemTime {
+    let seconds = metadata.ctime().clamp(0, u32::MAX.into()) as u64;
+    UNIX_EPOCH + Duration::new(seconds, metadata.ctime_nsec() as u32)
 }
 
 /// How many names a file has.

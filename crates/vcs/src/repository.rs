@@ -197,7 +197,7 @@ impl Repository {
         Ok(self.git_checkout(workspace)?.head)
     }
 
-    pub(crate) fn git_branch(&self, workspace: &Workspace) -> Result<Option<BranchName>> {
+    pub fn git_branch(&self, workspace: &Workspace) -> Result<Option<BranchName>> {
         Ok(self.git_checkout(workspace)?.branch)
     }
 

@@ -4,12 +4,16 @@ use std::{
     ffi::OsStr,
     fs,
     path::{Component, Path, PathBuf},
+    time::SystemTime,
 };
 
 use serde::{Deserialize, Serialize};
 use vined_sys::platform;
 
-use crate::{Error, Program, Result, jj_files::repo};
+use crate::{
+    Error, Program, Result,
+    jj_files::{repo, working_copy},
+};
 
 pub(crate) const CLAIM_MARK: &str = "vine-claim";
 pub(crate) const QUEUE_MARK: &str = "vine-queue";
@@ -103,6 +107,20 @@ impl Workspace {
     /// Whether its git folder is the repository's own, and not that of a linked worktree.
     pub fn has_common_git_dir(&self) -> bool {
         self.git_dir.as_ref() == Some(&self.common_dir)
+    }
+
+    /// Whether it is the workspace that the repository was made in, and not one that was added.
+    pub fn holds_repository(&self) -> bool {
+        self.has_common_git_dir() || self.common_dir.starts_with(&self.root)
+    }
+
+    /// When a workspace was added, by a file that git or jj writes only then. A move does not change it.
+    pub fn made_at(&self) -> Option<SystemTime> {
+        let file = match &self.git_dir {
+            Some(git_dir) => git_dir.join("commondir"),
+            None => working_copy::first_file(&self.root),
+        };
+        fs::metadata(file).ok()?.modified().ok()
     }
 
     /// Whether git is in the middle of a merge, a rebase or a cherry-pick here.

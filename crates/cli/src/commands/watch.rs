@@ -2,8 +2,9 @@ use std::path::Path;
 
 use jiff::tz::TimeZone;
 use vined_client::Client;
-use vined_engine::{Event, EventKind};
+use vined_engine::{Before, Event, EventKind};
 use vined_format::{Change, ChangeKind};
+use vined_vcs::Cause;
 
 use crate::{
     error::Result,
@@ -38,13 +39,17 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
 }
 
 fn show(ui: &mut Ui, event: Event) {
-    let id = event.id.unwrap_or_default();
+    let (old_status, old_name) = match event.from {
+        Some(Before::Status(status)) => (Some(status), String::new()),
+        Some(Before::File(name)) => (None, name),
+        None => (None, String::new()),
+    };
     let owner = event.owner.unwrap_or_default();
     let change = |kind| {
         rows::what_changed(&Change {
             id: String::new(),
             kind,
-            from: event.from,
+            from: old_status,
             to: event.to,
             fields: event.fields.clone(),
         })
@@ -62,6 +67,7 @@ fn show(ui: &mut Ui, event: Event) {
         EventKind::Edited => change(ChangeKind::Edited),
         EventKind::Ready => cell("ready", GOOD),
         EventKind::Problem => cell(event.message.unwrap_or_default(), BAD),
+        EventKind::Renamed => cell(format!("renamed from {old_name}"), PLAIN),
         EventKind::Claimed => cell(format!("claimed by {owner}"), PLAIN),
         EventKind::Released => cell(format!("released by {owner}"), PLAIN),
         EventKind::Submitted => {
@@ -70,9 +76,16 @@ fn show(ui: &mut Ui, event: Event) {
         }
         EventKind::Landed => cell("landed", GOOD),
     };
-    let subject = event.line.map_or(format!("{}#{id}  ", event.file), |line| {
-        format!("{}:{line}  ", event.file)
-    });
+    let subject = match (event.line, event.id) {
+        (Some(line), _) => format!("{}:{line}  ", event.file),
+        (None, Some(id)) => format!("{}#{id}  ", event.file),
+        (None, None) => format!("{}  ", event.file),
+    };
+    let cause = match (event.cause, event.branch) {
+        (Some(Cause::Checkout), Some(branch)) => format!("  by a checkout, on {branch}"),
+        (Some(Cause::Checkout), None) => "  by a checkout".into(),
+        _ => String::new(),
+    };
     let workspace = Path::new(&event.workspace)
         .file_name()
         .unwrap_or_default()
@@ -85,5 +98,6 @@ fn show(ui: &mut Ui, event: Event) {
         cell(format!("{time}  {workspace}  "), DIM),
         cell(subject, ID),
         what,
+        cell(cause, DIM),
     ]);
 }

@@ -94,9 +94,7 @@ impl Folders {
         Folders {
             root: workspace.root.clone(),
             watcher,
-            demand: if workspace.has_common_git_dir()
-                || workspace.common_dir.starts_with(&workspace.root)
-            {
+            demand: if workspace.holds_repository() {
                 Demand::Essential
             } else {
                 Demand::Low
