@@ -145,6 +145,14 @@ fn each_query_is_a_method_with_the_commands_answer() {
         ),
         ("log", json!({"cwd": cwd, "limit": 1}), "log -n 1"),
         ("diff", json!({"cwd": cwd}), "diff"),
+        ("claims", json!({"cwd": cwd}), "claims"),
+        ("stats", json!({"cwd": cwd}), "stats"),
+        (
+            "receipts",
+            json!({"cwd": cwd, "task": "first"}),
+            "receipts first",
+        ),
+        ("brief", json!({"cwd": cwd, "task": "first"}), "brief first"),
     ] {
         assert_eq!(
             socket.call(method, params),
@@ -233,6 +241,33 @@ fn stalled_clients_hold_up_nobody() {
         Socket::to(&repo).call("next", json!({"cwd": repo.root}))["result"]["progress"]["total"],
         2001
     );
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_client_that_does_not_finish_its_request_is_dropped() {
+    let repo = Repo::git().plan(TWO_STEPS).with_daemon();
+    let mut half = Socket::to(&repo);
+    half.send(r#"{"jsonrpc": "2.0", "id": 1, "met"#);
+    assert_eq!(half.0.read_line(&mut String::new()).unwrap(), 0);
+}
+
+#[test]
+#[cfg_attr(
+    not(target_os = "linux"),
+    ignore = "needs more descriptors than a process gets"
+)]
+fn a_connection_past_the_limit_is_closed_and_the_command_still_answers() {
+    let repo = Repo::git().plan(TWO_STEPS).with_daemon();
+    let path = text(&repo.json("daemon status")["socket"]);
+    let connect = || UnixStream::connect(&path).unwrap();
+    let mut held: Vec<_> = (0..512).map(|_| connect()).collect();
+    // The daemon may not have seen the end of an earlier connection at first, which would leave room for one more.
+    held.push(connect());
+    let mut refused = connect();
+    refused.set_read_timeout(Some(DEADLINE)).unwrap();
+    assert_eq!(std::io::Read::read(&mut refused, &mut [0]).unwrap(), 0);
+    assert_eq!(repo.ready(), ["first"]);
 }
 
 #[test]

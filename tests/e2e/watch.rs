@@ -150,3 +150,15 @@ fn a_symlink_is_watched_while_its_target_goes_and_comes_back() {
         "first notstarted>started"
     );
 }
+
+#[test]
+fn an_event_that_the_journal_has_dropped_cannot_be_resumed_after() {
+    let repo = Repo::git().plan(TWO_STEPS).with_daemon();
+    repo.vine("status first started").ok();
+    let state = rusqlite::Connection::open(repo.path(".git/vine/state.db")).unwrap();
+    state.busy_timeout(DEADLINE).unwrap();
+    let skip_ahead = "UPDATE sqlite_sequence SET seq = 50000 WHERE name = 'event'";
+    state.execute(skip_ahead, []).unwrap();
+    repo.sh("vine status first blocked; vine daemon start");
+    assert_eq!(repo.error("watch --since 0"), "unknown-seq");
+}
