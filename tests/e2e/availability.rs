@@ -146,7 +146,7 @@ fn a_teammates_branch_and_a_jj_change_are_named_too() {
     assert_eq!(column(unmerged, "branch"), ["origin/topic"]);
 
     let repo = Repo::new(Vcs::Jj).plan(&fan(&["a"])).committed();
-    let change = repo.sh("vine status a complete; jj log -r @ -GT 'change_id.short()'");
+    let change = repo.sh("vine status a complete >/dev/null; jj log -r @ -GT 'change_id.short()'");
     repo.sh("jj new main");
     assert_eq!(column(&repo.json("next")["unmerged"], "branch"), [change]);
 }

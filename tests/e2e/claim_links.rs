@@ -39,6 +39,13 @@ fn each_change_made_under_a_claim_is_linked() {
 }
 
 #[test]
+fn a_workspace_may_have_any_name() {
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a"])).committed();
+    repo.sh("jj workspace rename 'two words'; vine claim a; jj commit -m w1; echo >x; jj commit -m w2");
+    assert_eq!(linked(&repo, "a", "claim"), ["w1", "w2"]);
+}
+
+#[test]
 fn a_change_on_another_line_or_from_another_workspace_is_not() {
     let repo = with_three_changes(Vcs::Jj);
     repo.sh("jj workspace add ../other; cd ../other; echo >theirs; jj commit -m theirs");

@@ -34,9 +34,19 @@ pub struct Version {
 #[derive(Clone, Debug, Deserialize)]
 pub struct Origin {
     pub is_snapshot: bool,
-    pub workspace: String,
+    /// As a revset names its working copy, such as `default@` or `"two words"@`.
+    workspace: String,
     /// Since the epoch.
     pub milliseconds: i64,
+}
+
+impl Origin {
+    /// Whether the command ran in the workspace of this name.
+    pub fn was_in(&self, workspace: &str) -> bool {
+        let symbol = self.workspace.strip_suffix('@').unwrap_or(&self.workspace);
+        let unquoted = serde_json::from_str::<String>(symbol);
+        unquoted.as_deref().unwrap_or(symbol) == workspace
+    }
 }
 
 impl Repository {

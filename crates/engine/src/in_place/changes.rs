@@ -241,7 +241,7 @@ impl Period<'_> {
             .site
             .ended_at
             .map_or(i64::MAX, Timestamp::as_millisecond);
-        origin.workspace == self.workspace
+        origin.was_in(self.workspace)
             && self.had_begun_by(version)
             && origin.milliseconds <= end
     }
