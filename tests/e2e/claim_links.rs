@@ -41,7 +41,9 @@ fn each_change_made_under_a_claim_is_linked() {
 #[test]
 fn a_workspace_may_have_any_name() {
     let repo = Repo::new(Vcs::Jj).plan(&fan(&["a"])).committed();
-    repo.sh("jj workspace rename 'two words'; vine claim a; jj commit -m w1; echo >x; jj commit -m w2");
+    repo.sh(
+        "jj workspace rename 'two words'; vine claim a; jj commit -m w1; echo >x; jj commit -m w2",
+    );
     assert_eq!(linked(&repo, "a", "claim"), ["w1", "w2"]);
 }
 

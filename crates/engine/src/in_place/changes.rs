@@ -241,8 +241,6 @@ impl Period<'_> {
             .site
             .ended_at
             .map_or(i64::MAX, Timestamp::as_millisecond);
-        origin.was_in(self.workspace)
-            && self.had_begun_by(version)
-            && origin.milliseconds <= end
+        origin.was_in(self.workspace) && self.had_begun_by(version) && origin.milliseconds <= end
     }
 }

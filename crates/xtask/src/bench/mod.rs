@@ -3,6 +3,7 @@
 //! Each figure is the median of whole processes. The two sides of a ratio take turns, so that a machine that
 //! slows down meanwhile slows down both.
 
+mod branches;
 mod daemon;
 mod editor;
 mod peers;
@@ -26,9 +27,12 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
     let wants = |group: &str| {
         option(arguments, "--only").is_none_or(|only| only.split(',').any(|name| name == group))
     };
-    let groups: [(&str, &dyn Fn() -> Result<()>); 7] = [
+    let groups: [(&str, &dyn Fn() -> Result<()>); 8] = [
         ("repositories", &|| {
             repositories::measure(&sandbox, option(arguments, "--released"))
+        }),
+        ("branches", &|| {
+            branches::measure(&sandbox, option(arguments, "--released"))
         }),
         ("peers", &|| {
             peers::measure(&sandbox, option(arguments, "--reference"))
