@@ -2,7 +2,10 @@
 
 use serde::Deserialize;
 
-use crate::{ChangeId, CommitId, Error, Repository, Result, Workspace};
+use crate::{
+    ChangeId, CommitId, Error, Repository, Result, Workspace,
+    jj_files::working_copy::workspace_name,
+};
 
 /// Prints one [`Version`] a line.
 const TEMPLATE: &str = r#"'{"commit":' ++ json(commit.commit_id())
@@ -38,6 +41,13 @@ pub struct Origin {
     workspace: String,
     /// Since the epoch.
     pub milliseconds: i64,
+}
+
+impl Workspace {
+    /// The name by which jj's operations know it. `jj log` does not give that while there is only one workspace.
+    pub fn jj_name(&self) -> Result<Option<String>> {
+        workspace_name(&self.root)
+    }
 }
 
 impl Origin {

@@ -220,11 +220,10 @@ impl View<'_> {
                 earlier_work.push(branch.tip.commit);
             }
         }
-        let is_jj = checkout.workspace.vcs() == Vcs::Jj;
         Ok(InPlace {
             start,
             earlier_work,
-            jj_workspace: is_jj.then(|| checkout.name.clone()),
+            jj_workspace: checkout.workspace.jj_name()?,
             ..InPlace::default()
         })
     }
