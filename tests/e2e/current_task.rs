@@ -135,6 +135,17 @@ fn current_suits_a_prompt() {
 }
 
 #[test]
+fn the_manuals_prompt_shows_the_task() {
+    let manual = include_str!("../../docs/alone.md");
+    let setting = manual.lines().find(|line| line.starts_with("PS1="));
+    let repo = on_topic().env("SETTING", setting.unwrap());
+    let shown = repo
+        .try_sh("printf '%s\\n' \"$SETTING\" | bash --norc -i")
+        .ok();
+    assert!(shown.stderr.contains("/repo a"), "{}", shown.stderr);
+}
+
+#[test]
 fn a_claim_is_always_current_in_its_own_workspace() {
     let repo = hooked();
     let workspace = repo.claim("a");

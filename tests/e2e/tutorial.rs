@@ -41,7 +41,7 @@ fn the_readmes_commands_take_a_task_and_finish_it(vcs: Vcs) {
         repo.sh(command);
     }
     repo.vine("done").ok();
-    assert_eq!(repo.status_of("pay", ""), "reviewing");
+    assert_eq!(repo.status_of("take-payments", ""), "reviewing");
 }
 
 in_git_and_jj!(the_readmes_commands_take_a_task_and_finish_it);
