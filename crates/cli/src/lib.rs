@@ -52,9 +52,15 @@ fn run(cli: Cli, ui: &mut Ui) -> Result<()> {
     } else {
         Mode::Start
     };
-    let client = Client::new(&cwd, mode, Arc::new(Stderr::default()))?
+    let listener = Arc::new(Stderr::default());
+    let client = Client::new(&cwd, mode, listener.clone())?
         .with_private_server(vined_daemon::serve_privately);
     let result = cli.command.run(&client, ui, command);
+    if listener.has_finished_claim() {
+        // The answer has left that claim out already, and the next command tries again.
+        let _ = client.engine().and_then(vined_edit::end_finished_claims);
+        client.announce(false);
+    }
     if result.is_ok() && !ui.json && !cwd.exists() {
         ui.hint("this folder was the task's workspace, and is gone; `cd` back to your own");
     }

@@ -64,6 +64,7 @@ impl Connection {
                     listener.progress(done, total);
                     has_progress = true;
                 }
+                (.., Some("finished_claim")) => listener.found_finished_claim(),
                 (.., Some("waiting")) => self.be_patient()?,
                 _ => {}
             }

@@ -62,7 +62,7 @@ pub struct Caller {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Envelope<P> {
     pub cwd: Option<PathBuf>,
-    /// Set by our own client, which also takes `progress` and `warning` notifications.
+    /// Set by our own client, which also takes `progress`, `warning` and `finished_claim` notifications.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub client: Option<Caller>,
     #[serde(flatten)]

@@ -154,9 +154,12 @@ impl Connection {
         let answered = self
             .blocking(move |server| Ok(server.answer(method, cwd.as_deref(), params)))
             .await?;
-        let (result, warnings) = answered.unwrap_or_else(|error| (Err(error), Vec::new()));
-        for message in warnings {
+        let (result, remarks) = answered.unwrap_or_else(|error| (Err(error), Default::default()));
+        for message in remarks.warnings {
             self.notify("warning", &Warning { message }).await?;
+        }
+        if remarks.has_finished_claim {
+            self.notify("finished_claim", &Map::new()).await?;
         }
         Ok(result)
     }

@@ -56,24 +56,35 @@ pub(crate) fn parse<P: DeserializeOwned>(params: Value) -> Result<P> {
     })
 }
 
+/// What a query has said besides its answer.
 #[derive(Default)]
-struct Warnings(Mutex<Vec<String>>);
+pub(crate) struct Remarks {
+    pub(crate) warnings: Vec<String>,
+    pub(crate) has_finished_claim: bool,
+}
 
-impl Listener for Warnings {
+#[derive(Default)]
+struct Collector(Mutex<Remarks>);
+
+impl Listener for Collector {
     fn warn(&self, message: &str) {
-        self.0.lock().push(message.into());
+        self.0.lock().warnings.push(message.into());
+    }
+
+    fn found_finished_claim(&self) {
+        self.0.lock().has_finished_claim = true;
     }
 }
 
 impl Server {
-    /// The answer as JSON, and the warnings that go with it.
+    /// The answer as JSON, and the remarks that go with it.
     pub(crate) fn answer(
         &self,
         method: Method,
         cwd: Option<&Path>,
         params: Value,
-    ) -> (Result<String>, Vec<String>) {
-        let warnings = Warnings::default();
+    ) -> (Result<String>, Remarks) {
+        let remarks = Collector::default();
         let answer = || {
             let cwd = cwd
                 .filter(|cwd| cwd.is_absolute())
@@ -90,9 +101,9 @@ impl Server {
             })?;
             method(
                 params,
-                &Context::new(cwd, Some((&self.engine, workspace)), &warnings),
+                &Context::new(cwd, Some((&self.engine, workspace)), &remarks),
             )
         };
-        (answer(), warnings.0.into_inner())
+        (answer(), remarks.0.into_inner())
     }
 }

@@ -17,6 +17,8 @@ pub trait Listener: Sync {
     fn warn(&self, message: &str);
     /// Indexing the history has come to `done` of `total` commits. They are equal at its end.
     fn progress(&self, _done: u64, _total: u64) {}
+    /// A claim in place is finished, and that is not on record yet. A query writes no claim, but its caller may.
+    fn found_finished_claim(&self) {}
 }
 
 /// One request. It looks at the workspace and the repository once, and then keeps to what it saw.

@@ -43,6 +43,7 @@ pub(crate) fn live_records(
         .collect();
     for record in &reader.live_claims()?.own {
         if reader.is_finished(record) {
+            context.listener.found_finished_claim();
             continue;
         }
         let mut claim = Claim::from(record);

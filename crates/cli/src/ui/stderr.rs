@@ -1,6 +1,12 @@
 //! Warnings, errors and progress.
 
-use std::{io::Write, sync::Mutex};
+use std::{
+    io::Write,
+    sync::{
+        Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
+};
 
 use anstyle::Style;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -19,6 +25,14 @@ pub(crate) struct Stderr {
     /// A command may look at the workspace many times, and says each thing once.
     said: Mutex<Vec<String>>,
     bar: Mutex<Option<ProgressBar>>,
+    has_finished_claim: AtomicBool,
+}
+
+impl Stderr {
+    /// Whether a query has found a claim whose end is not on record yet.
+    pub(crate) fn has_finished_claim(&self) -> bool {
+        self.has_finished_claim.load(Ordering::Relaxed)
+    }
 }
 
 impl Listener for Stderr {
@@ -32,6 +46,10 @@ impl Listener for Stderr {
             said.push(text.into());
             message("warning", WARN, text);
         }
+    }
+
+    fn found_finished_claim(&self) {
+        self.has_finished_claim.store(true, Ordering::Relaxed);
     }
 
     fn progress(&self, done: u64, total: u64) {
