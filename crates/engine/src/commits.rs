@@ -84,9 +84,14 @@ impl Commits<'_> {
         if let Some(point) = self.cache.fork_points.get(&(one, other)) {
             return Ok(Some(point));
         }
-        // That there is none is not remembered, since deepening a shallow clone can bring one to light.
         let point = self.objects.fork_point(one, other)?;
-        Ok(point.inspect(|&point| self.cache.fork_points.insert((one, other), point)))
+        // Deepening a shallow clone can bring a newer one to light.
+        if let Some(point) = point
+            && !self.objects.is_shallow()
+        {
+            self.cache.fork_points.insert((one, other), point);
+        }
+        Ok(point)
     }
 
     /// A commit is its own ancestor.

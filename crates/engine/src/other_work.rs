@@ -131,7 +131,7 @@ impl<'a> OtherWork<'a> {
 
     /// The trunk, or else the first workspace, of which a shallow clone lacks the commit where it has forked from `ours`.
     fn beyond_shallow_end(&self, ours: Option<CommitId>, trunk: Option<&Trunk>) -> Option<String> {
-        if ours.is_none() || self.engine.repository.shallow_commits().is_empty() {
+        if ours.is_none() || !self.commits.objects.is_shallow() {
             return None;
         }
         let is_cut_off = |theirs| matches!(self.fork_point(ours, Some(theirs)), Ok(None));

@@ -159,6 +159,10 @@ impl<'r> Objects<'r> {
         Ok(self.odb.get_or_init(|| odb))
     }
 
+    pub fn is_shallow(&self) -> bool {
+        self.common_dir.join("shallow").exists()
+    }
+
     pub fn has_commit(&self, id: CommitId) -> bool {
         self.contains(id.0)
     }
