@@ -127,6 +127,37 @@ fn a_stash_and_a_restore_are_checkouts() {
 }
 
 #[test]
+fn a_stash_that_is_popped_and_committed_unseen_is_a_checkout() {
+    let repo = three_tasks(Vcs::Git);
+    if repo
+        .path("plan.vine")
+        .metadata()
+        .unwrap()
+        .created()
+        .is_err()
+    {
+        return skip("this file system does not record when a file was made");
+    }
+    set(&repo, "a", "notstarted", "complete");
+    repo.sh("git stash -q");
+    let mut subscriber = Subscriber::to(&repo);
+    repo.sh("vine daemon stop; git stash pop -q; git commit -qam Finish");
+    subscriber.hears(&["a notstarted>complete checkout"]);
+}
+
+#[test]
+fn a_git_checkout_in_a_colocated_repository_is_a_checkout() {
+    let repo = forked();
+    repo.sh("jj git init --colocate");
+    let mut subscriber = Subscriber::to(&repo);
+    repo.sh("vine daemon stop; git switch -q topic");
+    subscriber.hears(&[
+        "a notstarted>complete checkout",
+        "c complete>notstarted checkout",
+    ]);
+}
+
+#[test]
 fn an_edit_that_repeats_what_a_branch_has_is_an_edit() {
     for then in [
         "true",

@@ -5,7 +5,6 @@
 //! the first two the other way round. So this also works long after the fact, as for a time in which no daemon ran.
 
 use std::{
-    cell::OnceCell,
     cmp::Ordering,
     fs,
     path::{Path, PathBuf},
@@ -17,8 +16,8 @@ use serde::{Deserialize, Serialize};
 use vined_sys::platform;
 
 use crate::{
-    Blob, Checkout, CommitId, ObjectId, Objects, Repository, Result, Tracked, Vcs,
-    jj_files::working_copy,
+    Blob, Checkout, CommitId, ObjectId, Objects, Repository, Result, Tree, Vcs,
+    jj_files::working_copy::{self, TreeState},
 };
 
 /// A lock that is older is not that of a checkout. `git commit --all` holds one while its editor is open.
@@ -48,8 +47,6 @@ pub struct Position {
 pub struct Provenance<'a> {
     objects: &'a Objects<'a>,
     checkout: Checkout,
-    tracked: &'a Tracked,
-    index: OnceCell<Option<gix::index::File>>,
 }
 
 /// A step of git's `HEAD`, by its log.
@@ -72,7 +69,6 @@ impl<'a> Provenance<'a> {
         repository: &Repository,
         objects: &'a Objects<'a>,
         checkout: &Checkout,
-        tracked: &'a Tracked,
     ) -> Provenance<'a> {
         let fresh = match checkout.workspace.vcs() {
             Vcs::Git => repository.git_checkout(&checkout.workspace).ok(),
@@ -81,8 +77,6 @@ impl<'a> Provenance<'a> {
         Provenance {
             objects,
             checkout: fresh.unwrap_or_else(|| checkout.clone()),
-            tracked,
-            index: OnceCell::new(),
         }
     }
 
@@ -121,23 +115,44 @@ impl<'a> Provenance<'a> {
 
     /// Why the plan at `path` has come to hold `bytes`.
     pub fn of_content(&self, path: &str, bytes: &[u8]) -> Option<Cause> {
-        let file = fs::symlink_metadata(self.checkout.workspace.root.join(path));
-        let written = file
-            .as_ref()
-            .map_or(SystemTime::now(), platform::changed_at);
         let Ok(hashed) = gix::objs::compute_hash(self.objects.hash, Kind::Blob, bytes) else {
             return Some(Cause::Edit);
         };
+        let place = self.checkout.workspace.root.join(path);
+        let Ok(file) = fs::symlink_metadata(&place) else {
+            // It has just gone, or else its name is not UTF-8.
+            let removed = place.ancestors().find_map(modified);
+            return (!is_within(removed, HEAD_DELAY)).then_some(Cause::Edit);
+        };
+        let written = platform::changed_at(&file);
         if let Some(locked) = self.locked_since()
             && (locked <= written || self.objects.contains(hashed))
         {
             return None;
         }
-        let recorded = modified(&self.checkout.workspace.tracking_file());
-        let (Ok(file), true) = (file, recorded >= Some(written)) else {
-            return Some(Cause::Edit);
+        let cause = self.of_file(path, hashed, &file)?;
+        // The traces are those of another version, if the file has changed again since it was read.
+        let changed = fs::symlink_metadata(&place)
+            .ok()
+            .map(|now| platform::changed_at(&now));
+        let is_other = || vined_sys::file::read(&place).is_ok_and(|now| now != bytes);
+        if changed != Some(written) || (is_within(Some(written), LONGEST_CHECKOUT) && is_other()) {
+            return None;
+        }
+        Some(cause)
+    }
+
+    fn of_file(&self, path: &str, hashed: ObjectId, file: &fs::Metadata) -> Option<Cause> {
+        let written = platform::changed_at(file);
+        let recorded = if self.is_led_by_git() {
+            modified(&self.git_file("index"))
+        } else {
+            modified(&self.checkout.workspace.tracking_file())
         };
-        let id = match self.recorded_blob(path, hashed, &file) {
+        if recorded < Some(written) {
+            return Some(Cause::Edit);
+        }
+        let id = match self.recorded_blob(path, hashed, file) {
             Some(Blob::Plain(id)) => id,
             Some(Blob::Conflicted) => return Some(Cause::Checkout),
             // What `git stash pop` writes is not staged, and neither is a conflict.
@@ -146,7 +161,7 @@ impl<'a> Provenance<'a> {
             }
             None => return Some(Cause::Edit),
         };
-        if self.is_stored_from_file(id, written) {
+        if self.is_stored_from_file(id, written) && !self.is_from_stash(id, written) {
             return Some(Cause::Edit);
         }
         let is_head_behind = self.blob_at(self.checkout.head, path) != Some(Blob::Plain(id));
@@ -163,7 +178,9 @@ impl<'a> Provenance<'a> {
         }
         let hashed = gix::objs::compute_hash(self.objects.hash, Kind::Blob, bytes);
         let was_stored = hashed.is_ok_and(|id| self.objects.contains(id));
-        let is_tracked = self.tracked.present.iter().any(|other| other == path);
+        let tracked = self.objects.tracked(&self.checkout.workspace);
+        let is_tracked =
+            tracked.is_ok_and(|tracked| tracked.present.iter().any(|other| other == path));
         let is_committed = self.blob_at(self.base(), path).is_some();
         if !was_stored || is_tracked || is_committed || self.has_committed_removal(path) {
             Some(Cause::Edit)
@@ -205,17 +222,24 @@ impl<'a> Provenance<'a> {
 
     /// What git's index or jj's state has at `path`, if that is the file on disk, whose bytes hash to `hashed`.
     fn recorded_blob(&self, path: &str, hashed: ObjectId, file: &fs::Metadata) -> Option<Blob> {
-        if let Some(tree) = &self.tracked.recorded {
-            let blob = self.objects.file(tree, path).ok()??;
+        if !self.is_led_by_git() {
+            let state = TreeState::read(&self.checkout.workspace.root).ok()??;
+            let blob = self
+                .objects
+                .file(&Tree::from_terms(state.terms), path)
+                .ok()??;
             return [Blob::Plain(hashed), Blob::Conflicted]
                 .contains(&blob)
                 .then_some(blob);
         }
-        let index = self.index.get_or_init(|| {
-            let file = self.checkout.workspace.tracking_file();
-            gix::index::File::at(file, self.objects.hash, true, Default::default()).ok()
-        });
-        let entry = index.as_ref()?.entry_by_path(path.into())?;
+        let index = gix::index::File::at(
+            self.git_file("index"),
+            self.objects.hash,
+            true,
+            Default::default(),
+        );
+        let index = index.ok()?;
+        let entry = index.entry_by_path(path.into())?;
         // Behind a filter, or with other line ends, a file does not have its blob's bytes.
         let time = entry.stat.mtime;
         let time = UNIX_EPOCH + Duration::new(time.secs.into(), time.nsecs);
@@ -233,7 +257,7 @@ impl<'a> Provenance<'a> {
             Some(Ordering::Greater) => true,
             Some(Ordering::Less) => false,
             // jj makes the commit before it checks it out, and after it has read the files.
-            _ if self.checkout.workspace.vcs() == Vcs::Jj => {
+            _ if !self.is_led_by_git() => {
                 let head = self.checkout.head;
                 head.and_then(|head| self.stored_at(head.0)) > Some(written)
             }
@@ -243,6 +267,15 @@ impl<'a> Provenance<'a> {
             }
             None => has_committed(),
         }
+    }
+
+    /// A commit straight after `git stash pop` stores the content again, and removes the other traces of the merge.
+    fn is_from_stash(&self, id: ObjectId, written: SystemTime) -> bool {
+        let first_stored = fs::metadata(self.loose_file(id)).and_then(|file| file.created());
+        // The log is removed with its last entry, which shows in its folder.
+        let logs = ["logs/refs/stash", "logs/refs"].map(|path| self.objects.common_dir.join(path));
+        first_stored.is_ok_and(|time| time < written)
+            && logs.iter().any(|log| modified(log) >= Some(written))
     }
 
     /// Whether the newest commit removes the plan, and was made after the file had gone.
@@ -292,16 +325,17 @@ impl<'a> Provenance<'a> {
 
     /// `None` for an object that is packed.
     fn stored_at(&self, id: ObjectId) -> Option<SystemTime> {
+        modified(&self.loose_file(id))
+    }
+
+    fn loose_file(&self, id: ObjectId) -> PathBuf {
         let hex = id.to_string();
         let (folder, name) = hex.split_at(2);
-        modified(
-            &self
-                .objects
-                .common_dir
-                .join("objects")
-                .join(folder)
-                .join(name),
-        )
+        self.objects
+            .common_dir
+            .join("objects")
+            .join(folder)
+            .join(name)
     }
 
     fn blob_at(&self, commit: Option<CommitId>, path: &str) -> Option<Blob> {

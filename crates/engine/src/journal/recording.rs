@@ -65,7 +65,7 @@ impl<'a> Recording<'a> {
             state,
             key,
             disk,
-            provenance: Provenance::new(&engine.repository, objects, checkout, &disk.tracked),
+            provenance: Provenance::new(&engine.repository, objects, checkout),
             vanished,
             is_waiting: false,
         }
