@@ -130,6 +130,14 @@ async fn an_agent_works_through_a_task() {
     );
     assert_eq!(history["truncated"], json!(true));
     assert_eq!(column(&history["commits"], "subject"), ["First"]);
+    for (filter, expected) in [
+        (json!({"status": ["reviewing"]}), &["first"][..]),
+        (json!({"status": ["reviewing"], "author": "nobody"}), &[]),
+        (json!({"status": ["reviewing"], "until": "1999-01-01"}), &[]),
+    ] {
+        let history = session.json("vine_history", filter).await;
+        assert_eq!(column(&history["changes"], "id"), expected);
+    }
 }
 
 #[tokio::test]

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use vined_edit::{Edited, Operation, Target};
 use vined_engine::query;
+use vined_format::Status;
 use vined_symbols::{Kind, Search};
 use vined_work::{ClaimRequest, Claimed, Done, Mine, Recipient, Release};
 
@@ -182,6 +183,13 @@ pub(crate) struct History {
     file: Option<String>,
     /// Only from this time on, such as 2026-03-01 or "2 days ago".
     since: Option<String>,
+    /// Only up to this time.
+    until: Option<String>,
+    /// Only the changes that give a task one of these statuses.
+    #[serde(default)]
+    status: Vec<Status>,
+    /// Only the commits whose author's name or address has this text.
+    author: Option<String>,
     /// Only this commit or range, as git or jj writes it, with the tasks that are linked to it.
     revision: Option<String>,
     /// Every branch, and not only the current one.
@@ -217,6 +225,9 @@ impl Tool for History {
             task,
             file,
             since,
+            until,
+            status,
+            author,
             revision,
             all,
             limit,
@@ -232,9 +243,12 @@ impl Tool for History {
             target: target.clone(),
             limit: limit.or(Some(DEFAULT_LIMIT)),
             since,
+            until,
+            status,
+            author,
             revision,
             all,
-            ..query::Log::default()
+            at: None,
         })?;
         // A task that has been removed has only its log.
         let shown = task
