@@ -5,8 +5,8 @@
 use std::{fs, sync::Arc};
 
 use vined_client::{Client, Mode};
-use vined_import::{Format, import};
 use vined_format::Plan;
+use vined_import::{Format, import};
 
 struct Deaf;
 
