@@ -46,6 +46,21 @@ fn amending_the_trunk_under_a_worker_costs_no_try() {
 }
 
 #[test]
+fn a_rewrite_while_a_workspace_is_being_added_fails_no_claim() {
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a"])).committed();
+    let real = repo.sh("command -v jj");
+    let shim = format!(
+        "#!/bin/sh\ncase \"$*\" in *'bookmark create'*) {};; esac\nexec '{real}' \"$@\"\n",
+        once(AMEND)
+    );
+    repo.script("../bin/jj", &shim);
+    finish(&repo, "a");
+    assert_eq!(landed(&repo, ""), ["a"]);
+    assert_eq!(repo.sh("jj file list -r main"), "a.txt\nmine\nplan.vine");
+    assert_tidy(&repo);
+}
+
+#[test]
 fn work_outlasts_one_rewrite_after_another_and_undoes_none() {
     let repo = Repo::new(Vcs::Jj).plan(&fan(&["a", "b"])).committed();
     let work = repo.claim("a").file("one", "");

@@ -112,16 +112,19 @@ impl ManageWorkspaces for Jj<'_> {
             .arg(format!("--revision={}", self.0.newest_version(from)?))
             .arg(root)
             .run()?;
-        self.0
-            .within(root)
-            .args(["bookmark", "create", branch.as_str(), "--revision=@"])
-            .run()?;
         let workspace = Workspace::at(root)?.ok_or_else(|| Error::UnknownWorkspace(root.into()))?;
         if trunk == Some(from) {
-            rewritten::note_base(&workspace, from)
-        } else {
-            rewritten::restore_kept_work(&self.0, &workspace, from)
+            rewritten::note_base(&workspace, from)?;
         }
+        // Until the bookmark holds it, `from` is abandoned if the branch of its pull request is merged and deleted.
+        rewritten::retry_while_stale(&self.0, &workspace, || {
+            let create = ["bookmark", "create", branch.as_str(), "--revision=@"];
+            self.0.within(root).args(create).run()
+        })?;
+        if trunk != Some(from) {
+            rewritten::restore_kept_work(&self.0, &workspace, from)?;
+        }
+        Ok(())
     }
 
     /// jj has written the files as it added the workspace.

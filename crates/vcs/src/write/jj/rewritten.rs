@@ -31,7 +31,7 @@ pub(super) fn restore_kept_work(
     workspace: &Workspace,
     work: CommitId,
 ) -> Result<()> {
-    let head = jj.snapshot(&workspace.root)?;
+    let head = retry_while_stale(jj, workspace, || jj.snapshot(&workspace.root))?;
     let is_as_kept = jj.objects.commit(head)?.tree == jj.objects.commit(work)?.tree;
     if is_as_kept || !restore_files(jj, workspace, work)? {
         return Ok(());
@@ -47,9 +47,22 @@ pub(super) fn despite_rewrites<T>(
     workspace: &Workspace,
     step: impl Fn() -> Result<T>,
 ) -> Result<T> {
+    if workspace.claim_mark().exists() {
+        retry_while_stale(jj, workspace, step)
+    } else {
+        step()
+    }
+}
+
+/// The same for a workspace that is known to be a task's, though it may lack the mark so far.
+pub(super) fn retry_while_stale<T>(
+    jj: &Runner<'_>,
+    workspace: &Workspace,
+    step: impl Fn() -> Result<T>,
+) -> Result<T> {
     for _ in 1..ATTEMPTS {
         match step() {
-            Err(Error::StaleWorkspace(_)) if workspace.claim_mark().exists() => {
+            Err(Error::StaleWorkspace(_)) => {
                 // If it fails, the trunk has probably been rewritten once more. The last try tells of any other cause.
                 if let Ok(false) = keep_files(jj, workspace) {
                     break;
