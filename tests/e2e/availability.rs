@@ -120,6 +120,20 @@ fn a_task_that_is_finished_on_an_unmerged_branch_stays_ready() {
 }
 
 #[test]
+fn a_branch_is_named_once_a_shallow_clone_has_its_fork() {
+    let repo = Repo::git().plan(&fan(&["a", "b"])).committed();
+    repo.sh(
+        "git switch -qc topic; vine status a reviewing; git commit -qam Work; git switch -q main",
+    );
+    repo.commit("Meanwhile");
+    repo.sh("git clone -q --depth 1 --no-single-branch file://$PWD ../clone");
+    let next = "cd ../clone; vine --no-daemon next";
+    assert!(!repo.sh(next).contains("origin/topic"));
+    repo.sh("git -C ../clone fetch -q --unshallow");
+    assert!(repo.sh(next).contains("reviewing on origin/topic"));
+}
+
+#[test]
 fn a_branch_is_named_only_until_it_is_merged() {
     let repo = Repo::git().plan(&fan(&["a", "b"])).committed();
     repo.sh(

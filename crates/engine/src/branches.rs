@@ -40,6 +40,8 @@ struct Last {
 #[derive(Default, Serialize, Deserialize)]
 struct Known {
     trunk: Option<CommitId>,
+    /// A fetch that deepens the clone changes these, and can move a fork though no tip moves.
+    shallow_ends: Vec<CommitId>,
     by_tip: HashMap<CommitId, Arc<Work>>,
 }
 
@@ -71,6 +73,7 @@ impl BranchCache {
         &self,
         layout: &Arc<Layout>,
         trunk: CommitId,
+        shallow_ends: Vec<CommitId>,
         commits: Commits<'_>,
         comparisons: Comparisons<'_>,
     ) -> Result<Arc<[Branch]>> {
@@ -78,6 +81,7 @@ impl BranchCache {
         if let Some(last) = &*last
             && last.layout.as_ptr() == Arc::as_ptr(layout)
             && last.known.trunk == Some(trunk)
+            && last.known.shallow_ends == shallow_ends
         {
             return Ok(Arc::clone(&last.branches));
         }
@@ -88,6 +92,12 @@ impl BranchCache {
             None if tips.is_empty() => Known::default(),
             None => self.load(),
         };
+        if known.shallow_ends != shallow_ends {
+            known = Known {
+                shallow_ends,
+                ..Known::default()
+            };
+        }
         if known.update(trunk, &tips, commits, comparisons) {
             self.save(&known);
         }

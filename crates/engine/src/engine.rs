@@ -138,7 +138,9 @@ impl Engine {
     ) -> Result<Arc<[Branch]>> {
         let commits = self.commits_in(objects);
         let comparisons = self.comparisons_in(objects);
-        self.branches.get(layout, trunk, commits, comparisons)
+        let shallow_ends = self.repository.shallow_commits();
+        self.branches
+            .get(layout, trunk, shallow_ends, commits, comparisons)
     }
 
     pub(crate) fn snapshot(&self, workspace: &Workspace, check: Check) -> Arc<Snapshot> {
