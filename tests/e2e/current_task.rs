@@ -255,3 +255,79 @@ fn in_jj_a_claim_is_left_behind_with_its_line_of_changes() {
     repo.vine("done").ok();
     repo.vine("current").exits(1);
 }
+
+/// `a` is claimed on `topic`, and the branch `old` had finished it before.
+fn beside_an_old_branch() -> Repo {
+    let repo = hooked();
+    repo.sh("git switch -qc old; vine status a reviewing; git commit -qam Try; git switch -qc topic main");
+    repo.sh("vine claim a; git commit -qam Work");
+    repo
+}
+
+#[test]
+fn a_prompt_that_asks_during_a_checkout_ends_no_claim() {
+    let repo = beside_an_old_branch();
+    // Git writes this file after the plan, and before it moves the head.
+    repo.sh(
+        "git switch -q old; echo 'z filter=ask' >.gitattributes; echo >z; git add .; git commit -qm Z",
+    );
+    repo.sh("git switch -q topic; git config filter.ask.smudge 'vine current >../asked; cat'");
+    repo.sh("git switch -q old; git switch -q topic; test -e ../asked");
+    assert_eq!(claimed(&repo), ["a"]);
+    repo.sh("git checkout -q old -- plan.vine; vine claims --reap; git reset -q --hard");
+    assert_eq!(claimed(&repo), ["a"]);
+}
+
+#[test]
+fn rewriting_a_commit_that_had_finished_the_task_ends_no_claim() {
+    let repo = reopened();
+    repo.sh("git stash -q; git switch -q main; git commit -q --allow-empty -m Hotfix");
+    repo.sh("git rebase -q main topic; vine claims --reap; git stash pop -q");
+    assert_eq!(claimed(&repo), ["a"]);
+
+    let repo = beside_an_old_branch();
+    repo.sh("vine link a old; git switch -q main; vine claims --reap");
+    assert_eq!(claimed(&repo), ["a"]);
+
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a"])).committed();
+    repo.sh(
+        "vine status a reviewing; jj commit -m Try; jj new main; vine claim a; jj commit -m Work",
+    );
+    repo.sh("jj describe -r 'subject(Try)' -m Tried; jj new main; vine claims --reap");
+    assert_eq!(claimed(&repo), ["a"]);
+}
+
+#[test]
+fn a_new_plan_is_left_behind_in_a_stash_of_untracked_files() {
+    let repo = hooked();
+    repo.write("new.vine", fan(&["more"]).replace("goal", "other"));
+    repo.sh("git switch -qc topic; vine claim more; git stash -qu; git switch -q main");
+    assert_eq!(next_trailer(&repo), "");
+}
+
+#[test]
+fn a_teammates_branch_is_not_the_claims_work() {
+    let repo = hooked();
+    repo.sh("git switch -qc theirs; vine status a started; git commit -qam Begin");
+    repo.sh("git update-ref refs/remotes/origin/theirs HEAD; git commit -q --allow-empty -m More");
+    let later = repo.sh("git rev-parse HEAD");
+    repo.sh("git switch -qc topic main; git branch -qD theirs; vine claim a; git checkout -q .");
+    repo.sh(&format!(
+        "git update-ref refs/remotes/origin/theirs {later}"
+    ));
+    assert_eq!(repo.sh("vine current"), "a");
+}
+
+#[test]
+fn work_that_only_the_remote_has_is_left_behind() {
+    let repo = on_topic();
+    repo.sh(
+        "git init -q --bare ../remote; git remote add origin ../remote; git push -q origin topic",
+    );
+    repo.sh("vine status a blocked; git commit -qa --amend -m Blocked");
+    assert_eq!(repo.sh("vine current"), "a");
+    repo.sh("git switch -q main; git branch -qD topic");
+    let way_back = "git switch --track origin/topic";
+    repo.vine("done").fails().says(way_back);
+    repo.sh(&format!("{way_back}; vine done"));
+}

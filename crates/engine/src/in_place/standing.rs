@@ -1,14 +1,14 @@
 //! Where the work of a claim in place is, and whether it is finished.
 
-use std::fmt;
+use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, InPlace, Phase};
-use vined_vcs::{BranchName, CommitId, Tip, Vcs, Workspace};
+use vined_vcs::{BranchName, Cause, Commit, CommitId, Provenance, Stash, Tip, Vcs, Workspace};
 
 use super::view::View;
-use crate::{Engine, Result, disk::Check};
+use crate::{Engine, Result, Snapshot, disk::Check};
 
 /// An active claim in place, and what its workspace has on disk.
 pub(crate) struct InPlaceClaim<'a> {
@@ -16,6 +16,7 @@ pub(crate) struct InPlaceClaim<'a> {
     workspace: &'a Workspace,
     record: &'a ClaimRecord,
     site: &'a InPlace,
+    on_disk: Arc<Snapshot>,
     status: Option<Status>,
 }
 
@@ -25,6 +26,10 @@ pub enum LeftBehind {
     Branch {
         name: String,
         vcs: Vcs,
+    },
+    /// One of git's, such as `origin/payments`, that has no local branch.
+    RemoteBranch {
+        name: String,
     },
     /// A jj change, or in git a detached head.
     Head {
@@ -48,9 +53,11 @@ impl<'a> InPlaceClaim<'a> {
         if !matches!(record.phase(), Phase::Active { .. }) {
             return None;
         }
-        let plans = &engine.snapshot(workspace, Check::Events).set;
+        let on_disk = engine.snapshot(workspace, Check::Events);
+        let plans = &on_disk.set;
         Some(InPlaceClaim {
             status: record.task().locate(plans).and_then(|id| plans.status(id)),
+            on_disk,
             engine,
             workspace,
             record,
@@ -70,7 +77,7 @@ impl<'a> InPlaceClaim<'a> {
             let Some(head) = view.checkout.head else {
                 return Ok(true);
             };
-            if view.status_at(head, self.task())? != self.status {
+            if view.status_at(head, self.task())? != self.status && self.is_edited(&view) {
                 return Ok(true);
             }
             heads.push(head);
@@ -94,17 +101,61 @@ impl<'a> InPlaceClaim<'a> {
             return Ok(None);
         }
         let view = View::of(self.engine, self.workspace)?;
-        let Some(tip) = self.started_tips(&view)?.into_iter().next() else {
-            return self.stashed(&view);
-        };
+        let tips = self.started_tips(&view)?;
+        if let Some(tip) = tips.iter().find(|tip| !tip.is_remote) {
+            return self.place_of(&view, tip).map(Some);
+        }
+        if let Some(stash) = self.stash(&view)? {
+            // A stash that was made on this very branch leaves the claim current, as for a commit of part of the work.
+            let here = view.checkout.branch.as_ref();
+            let elsewhere = stash.branch.filter(|on| Some(on) != here);
+            let name = stash.name;
+            return Ok(elsewhere.map(|on| LeftBehind::Stash { name, on }));
+        }
+        for tip in &tips {
+            if self.is_only_on_remote(&view, tip)? {
+                return self.place_of(&view, tip).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    fn place_of(&self, view: &View<'_>, tip: &Tip) -> Result<LeftBehind> {
         let vcs = self.workspace.vcs();
-        Ok(Some(match tip.name {
+        Ok(match tip.name.clone() {
+            Some(name) if tip.is_remote && vcs == Vcs::Git => LeftBehind::RemoteBranch { name },
             Some(name) => LeftBehind::Branch { name, vcs },
             None => {
                 let id = view.objects.commit(tip.commit)?.short_lasting_id();
                 LeftBehind::Head { id, vcs }
             }
-        }))
+        })
+    }
+
+    /// A remote's branch is not this claim's if it had begun the task before, and is out of date if there is a local one.
+    fn is_only_on_remote(&self, view: &View<'_>, tip: &Tip) -> Result<bool> {
+        for earlier in view.existing(&self.site.earlier_work) {
+            if view.commits().is_ancestor(earlier, tip.commit)? {
+                return Ok(false);
+            }
+        }
+        let name = tip.name.as_deref().unwrap_or_default();
+        let local_name = match self.workspace.vcs() {
+            Vcs::Git => name.split_once('/').map(|(_, branch)| branch),
+            Vcs::Jj => name.rsplit_once('@').map(|(bookmark, _)| bookmark),
+        };
+        let is_local = |other: &Tip| !other.is_remote && other.name.as_deref() == local_name;
+        Ok(!view.layout.tips()?.iter().any(is_local))
+    }
+
+    /// A checkout writes the files before it moves the head, so for a moment they differ from it as after an edit.
+    fn is_edited(&self, view: &View<'_>) -> bool {
+        let plans = &self.on_disk.set;
+        let provenance = Provenance::new(&self.engine.repository, &view.objects, &view.checkout);
+        self.task().locate(plans).is_some_and(|id| {
+            let bytes = plans.plan(id.plan).to_bytes();
+            provenance.of_content(plans.path(id.plan), &bytes) == Some(Cause::Edit)
+        })
     }
 
     fn task(&self) -> &ClaimedTask {
@@ -165,22 +216,58 @@ impl<'a> InPlaceClaim<'a> {
             if self.is_older_than_claim(view, id)? {
                 return Ok(None);
             }
-            finishing = Some(id);
-            next = view.objects.commit(id)?.parents.first().copied();
+            let commit = view.objects.commit(id)?;
+            next = commit.parents.first().copied();
+            finishing = Some(commit);
         }
-        Ok(finishing)
+        match finishing {
+            Some(commit) if !self.is_copy_of_older(view, &commit)? => Ok(Some(commit.id)),
+            _ => Ok(None),
+        }
+    }
+
+    /// Whether `commit` is a rebased or reworded one, in which the task was finished before the claim.
+    fn is_copy_of_older(&self, view: &View<'_>, commit: &Commit) -> Result<bool> {
+        let claimed_at = self.record.terms.claimed_at.as_second();
+        if commit.authored > claimed_at {
+            return Ok(false);
+        }
+        let is_same = |other: &Commit| match (&commit.change_id, &other.change_id) {
+            (Some(one), Some(other)) => one == other,
+            // The second of the claim itself can also have new commits.
+            _ if commit.authored == claimed_at && commit.subject() != other.subject() => false,
+            _ => commit.authored == other.authored && commit.author == other.author,
+        };
+        for tip in self.known_at_claim(view) {
+            let mut next = Some(tip);
+            while let Some(older) = next.and_then(|id| view.objects.commit(id).ok())
+                && older.committed >= commit.authored
+            {
+                let status = || view.status_at(older.id, self.task());
+                if is_same(&older) && status()?.is_some_and(Status::is_satisfied) {
+                    return Ok(true);
+                }
+                next = older.parents.first().copied();
+            }
+        }
+        Ok(false)
+    }
+
+    fn known_at_claim(&self, view: &View<'_>) -> Vec<CommitId> {
+        let start = view.existing(&self.site.start);
+        start
+            .chain(view.existing(&self.site.earlier_work))
+            .collect()
     }
 
     /// Commit times are whole seconds and can be set at will, so they decide only where the history does not.
     fn is_older_than_claim(&self, view: &View<'_>, commit: CommitId) -> Result<bool> {
-        let is_there = |known: &&CommitId| view.objects.has_commit(**known);
-        let known = self.site.start.iter().chain(&self.site.earlier_work);
-        for &known in known.filter(is_there) {
+        for known in self.known_at_claim(view) {
             if view.commits().is_ancestor(commit, known)? {
                 return Ok(true);
             }
         }
-        for &start in self.site.start.iter().filter(is_there) {
+        for start in view.existing(&self.site.start) {
             if view.commits().is_ancestor(start, commit)? {
                 return Ok(false);
             }
@@ -189,19 +276,18 @@ impl<'a> InPlaceClaim<'a> {
         Ok(committed < self.record.terms.claimed_at.as_second())
     }
 
-    /// A stash that was made on this very branch leaves the claim current, as for a commit of part of the work.
-    fn stashed(&self, view: &View<'_>) -> Result<Option<LeftBehind>> {
+    /// The newest stash since the claim in which the task is `started`.
+    fn stash(&self, view: &View<'_>) -> Result<Option<Stash>> {
         for stash in self.workspace.stashes()? {
-            if self.is_older_than_claim(view, stash.commit)?
-                || view.status_at(stash.commit, self.task())? != Some(Status::Started)
-            {
+            if self.is_older_than_claim(view, stash.commit)? {
                 continue;
             }
-            let elsewhere = stash
-                .branch
-                .filter(|on| Some(on) != view.checkout.branch.as_ref());
-            let name = stash.name;
-            return Ok(elsewhere.map(|on| LeftBehind::Stash { name, on }));
+            let untracked_files = view.objects.commit(stash.commit)?.parents.get(2).copied();
+            for commit in [stash.commit].into_iter().chain(untracked_files) {
+                if view.status_at(commit, self.task())? == Some(Status::Started) {
+                    return Ok(Some(stash));
+                }
+            }
         }
         Ok(None)
     }
@@ -238,6 +324,7 @@ impl LeftBehind {
                 vcs: Vcs::Git,
             } => format!("git switch {name}"),
             LeftBehind::Branch { name, vcs: Vcs::Jj } => format!("jj new {name}"),
+            LeftBehind::RemoteBranch { name } => format!("git switch --track {name}"),
             LeftBehind::Head { id, vcs: Vcs::Git } => format!("git switch --detach {id}"),
             LeftBehind::Head { id, vcs: Vcs::Jj } => format!("jj new {id}"),
             LeftBehind::Stash { name, on } => format!("git switch {on} && git stash pop {name}"),
@@ -249,7 +336,9 @@ impl LeftBehind {
 impl fmt::Display for LeftBehind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            LeftBehind::Branch { name, .. } => write!(f, "on `{name}`"),
+            LeftBehind::Branch { name, .. } | LeftBehind::RemoteBranch { name } => {
+                write!(f, "on `{name}`")
+            }
             LeftBehind::Head { id, .. } => write!(f, "in {id}"),
             LeftBehind::Stash { name, on } => write!(f, "in {name}, from `{on}`"),
         }

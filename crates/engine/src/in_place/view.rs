@@ -44,6 +44,12 @@ impl<'e> View<'e> {
         }
     }
 
+    /// Commits on record may have been pruned since.
+    pub(super) fn existing(&self, commits: &[CommitId]) -> impl Iterator<Item = CommitId> {
+        let commits = commits.iter().copied();
+        commits.filter(|&commit| self.objects.has_commit(commit))
+    }
+
     /// Whether the workspace's own history has `commit`.
     pub(super) fn includes(&self, commit: CommitId) -> Result<bool> {
         match self.checkout.head {
