@@ -20,7 +20,9 @@ impl LinkPattern {
     }
 
     /// Each match, or its group `id` if the pattern has one. A match within a longer word does not count.
-    pub fn ids_in<'s>(&self, subject: &'s str) -> Vec<&'s str> {
+    ///
+    /// `BACK-12.1` names a subtask and not `BACK-12`. An id cannot have a dot, so that one is `BACK-12/1`, as imported.
+    pub fn ids_in(&self, subject: &str) -> Vec<String> {
         // Most subjects have no match, and this much is found out without an allocation.
         if !self.0.is_match(subject) {
             return Vec::new();
@@ -32,9 +34,12 @@ impl LinkPattern {
         let mut ids = Vec::new();
         for captures in self.0.captures_iter(subject) {
             let whole = captures.get_match();
-            let id = captures.name("id").unwrap_or(whole).as_str();
-            let is_cut = is_within_a_word(whole.start()) || is_within_a_word(whole.end());
-            if !is_cut && vined_format::is_id(id) {
+            let id = captures.name("id").unwrap_or(whole);
+            let id_end = id.end() + dotted_numbers(&subject[id.end()..]);
+            let end = whole.end().max(id_end);
+            let id = subject[id.start()..id_end].replace('.', "/");
+            let is_cut = is_within_a_word(whole.start()) || is_within_a_word(end);
+            if !is_cut && vined_format::is_id(&id) {
                 ids.push(id);
             }
         }
@@ -46,6 +51,18 @@ impl LinkPattern {
         let found = self.ids_in(subject);
         found.iter().any(|other| other.eq_ignore_ascii_case(id))
     }
+}
+
+/// How many bytes at the start of `text` are like `.1.2`.
+fn dotted_numbers(text: &str) -> usize {
+    let is_digit = |letter: char| letter.is_ascii_digit();
+    let mut rest = text;
+    while let Some(number) = rest.strip_prefix('.')
+        && number.starts_with(is_digit)
+    {
+        rest = number.trim_start_matches(is_digit);
+    }
+    text.len() - rest.len()
 }
 
 impl PartialEq for LinkPattern {
@@ -72,6 +89,8 @@ mod tests {
             (r"BACK-\d+", "FEEDBACK-12, BACK-12b, éBACK-1", &[]),
             (r"(BACK|TASK)-\d+", "TASK-3", &["TASK-3"]),
             (r"\[(?<id>[\w/-]+)\]", "Fix[pay/card] now", &["pay/card"]),
+            (r"B-\d+", "B-12.1.2 and B-3.", &["B-12/1/2", "B-3"]),
+            (r"B-\d+(\.\d+)*", "B-12.1, B-3.1x", &["B-12/1"]),
             (r"#\d+", "Fix #12", &[]),
             (r"x*", "Pay", &[]),
         ] {

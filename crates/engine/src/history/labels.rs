@@ -30,7 +30,7 @@ impl History {
         for (number, commit) in graph.commits.iter().enumerate() {
             let found = inputs.link_pattern.iter();
             let found = found.flat_map(|pattern| pattern.ids_in(graph.subject(number)));
-            let mut matches: Vec<_> = found.map(str::to_ascii_lowercase).collect();
+            let mut matches: Vec<_> = found.map(|id| id.to_ascii_lowercase()).collect();
             matches.sort_unstable();
             matches.dedup();
             let is_shown = commit.detail.is_some() || !matches.is_empty();

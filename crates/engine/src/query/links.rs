@@ -122,9 +122,9 @@ pub(super) fn named_by_message(
     let subject = history.subject(commit).unwrap_or_default();
     let pattern = today.config.link_pattern.iter();
     for id in pattern.flat_map(|pattern| pattern.ids_in(subject)) {
-        let mut tasks = with_id_in_any_case(then(), id);
+        let mut tasks = with_id_in_any_case(then(), &id);
         if tasks.is_empty() {
-            tasks = with_id_in_any_case(&today.set, id);
+            tasks = with_id_in_any_case(&today.set, &id);
         }
         links.extend(tasks.into_iter().map(|task| (task, Via::Subject)));
     }
