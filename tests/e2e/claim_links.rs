@@ -82,6 +82,18 @@ fn the_links_outlast_the_claim_and_jjs_operations() {
 }
 
 #[test]
+fn a_squash_onto_the_trunk_after_the_claim_has_the_link() {
+    let repo = with_three_changes(Vcs::Jj);
+    repo.sh("vine done; jj commit -m last; jj bookmark create topic -r @-");
+    repo.on_day("2099-01-01")
+        .sh("jj new main -m all; jj squash --from main..topic -u");
+    repo.sh("jj bookmark set main -r @; jj new");
+    assert_eq!(linked(&repo, "a", "claim"), ["all"]);
+    repo.vine("link a").ok();
+    assert_eq!(linked(&repo, "a", "trailer"), ["all"]);
+}
+
+#[test]
 fn a_released_claim_keeps_its_changes_and_gets_no_more() {
     let repo = with_three_changes(Vcs::Jj);
     repo.sh("jj new main; vine release a; jj new 'subject(w3)'; echo >later; jj commit -m later");
@@ -184,4 +196,75 @@ fn link_leaves_queued_work_alone() {
     workspace.vine("done").ok();
     workspace.vine("link b HEAD").fails().says("is queued");
     repo.vine("land").ok();
+}
+
+#[test]
+fn link_asks_a_remote_whose_branches_are_not_all_tracked() {
+    let repo = with_three_commits();
+    repo.sh("git init -q --bare ../remote; git remote add -t main origin ../remote");
+    repo.sh("git commit -q --allow-empty -m theirs; git push -q origin topic; git reset -q --hard HEAD~");
+    repo.sh("git reflog expire --expire=now --all; git prune; git commit -q --allow-empty -m mine");
+    repo.vine("link a HEAD~").fails().says("is pushed");
+    repo.vine("link a HEAD").ok();
+}
+
+#[test]
+fn link_takes_no_commit_that_a_pull_or_a_merge_has_brought() {
+    let repo = hooked();
+    repo.sh("vine hooks uninstall; git clone -q . ../remote; git remote add origin ../remote");
+    repo.sh("vine claim a; git commit -qam mine");
+    repo.sh("git -C ../remote commit -q --allow-empty -m pulled; git pull -q --rebase origin main");
+    repo.sh("git switch -qc other HEAD~; git commit -q --allow-empty -m merged");
+    repo.sh("git switch -q main; git merge -q other -m merge; vine link a");
+    let mut linked = trailers(&repo, "origin/main~..");
+    linked.sort();
+    assert_eq!(
+        linked,
+        [
+            "merge:plan.vine#a",
+            "merged:",
+            "mine:plan.vine#a",
+            "pulled:"
+        ]
+    );
+}
+
+#[test]
+fn link_keeps_notes_and_text_in_any_encoding() {
+    let repo = with_three_commits();
+    repo.write("../message", b"\x8e\x78\x95\xa5\x82\xa2\n");
+    repo.sh("git -c i18n.commitEncoding=cp932 commit -q --allow-empty -F ../message");
+    repo.sh("git config notes.rewriteRef refs/notes/commits; git notes add -m Seen");
+    repo.vine("link a HEAD~").ok();
+    assert_eq!(repo.sh("git log -1 --format=%s"), "支払い");
+    assert_eq!(repo.sh("git notes show"), "Seen");
+}
+
+#[test]
+fn link_moves_no_branch_that_another_worktree_is_rebasing() {
+    let repo = with_three_commits();
+    repo.sh(
+        "git worktree add -q ../other -b stacked; cd ../other; git commit -q --allow-empty -m w4",
+    );
+    repo.sh("GIT_SEQUENCE_EDITOR='sed -i.old s/^pick/edit/' git -C ../other rebase -q -i topic");
+    repo.sh("vine link a HEAD; cd ../other; git commit -q --amend --allow-empty -m w5; git rebase --continue");
+    assert_eq!(trailers(&repo, "-n 2 stacked"), ["w5:", "w3:"]);
+    assert_eq!(trailers(&repo, "-n 1 topic"), ["w3:plan.vine#a"]);
+}
+
+#[test]
+fn link_leaves_jjs_commits_to_jj() {
+    let repo = with_three_changes(Vcs::JjColocated);
+    repo.sh("jj bookmark create topic -r @--; git worktree add -q ../worktree topic");
+    let refused = repo.try_sh("cd ../worktree; vine link a HEAD").fails();
+    refused.says("in one of the jj workspaces");
+}
+
+#[test]
+fn link_does_not_choose_between_two_claims() {
+    let repo = with_three_changes(Vcs::Jj);
+    repo.sh("vine claim b; echo >both; jj commit -m both");
+    let output = repo.vine("link a").ok();
+    output.says("plan.vine#b was claimed there too");
+    assert_eq!(linked(&repo, "a", "trailer"), ["w1", "w2", "w3"]);
 }

@@ -530,6 +530,7 @@ fn work() {
         },
         NothingToLink { task: task() },
         LinkDuringOperation,
+        LinkBesideJj,
         CommitPublished {
             commit: "4f2a9c1e7b3d".into(),
         },

@@ -35,6 +35,7 @@ pub enum Error {
         task: String,
     },
     LinkDuringOperation,
+    LinkBesideJj,
     CommitPublished {
         commit: String,
     },
@@ -259,6 +260,11 @@ Error::NoReasonToBlock => Report::new(
                 Code::Refused,
                 "git is in the middle of a merge, a rebase or a cherry-pick",
                 "finish or abort that first",
+            ),
+            Error::LinkBesideJj => Report::new(
+                Code::Refused,
+                "this is a git worktree of a jj repository, and jj would lose track of a commit that git rewrites",
+                "run `vine link` in one of the jj workspaces",
             ),
             Error::CommitPublished { commit } => Report::new(
                 Code::Refused,

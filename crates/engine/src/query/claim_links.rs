@@ -33,7 +33,7 @@ pub(super) fn made_under_claims(
     task: &TaskRef,
     history: &History,
     tips: &[CommitId],
-    linked: impl Iterator<Item = CommitId>,
+    linked: &[CommitId],
 ) -> Result<Vec<CommitId>> {
     let set = &context.snapshot()?.set;
     let Some(id) = set.lookup(&task.file, &task.id) else {
@@ -48,11 +48,20 @@ pub(super) fn made_under_claims(
                 .map(|commit| commit.id),
         );
     }
+    // A change that took the work in after the claim's end is not looked for on the trunk. It changes the status, though.
+    if context.workspace()?.vcs() == Vcs::Jj && claims.iter().any(|it| it.in_place().is_some()) {
+        let view = view(context)?;
+        for &id in linked {
+            if !found.contains(&id) && !view.claims_behind(&[id], &claims)?.is_empty() {
+                found.push(id);
+            }
+        }
+    }
     let branches = claims.iter().filter_map(ClaimRecord::branch);
     let recorded: HashSet<_> = branches.flat_map(|branch| &branch.own_commits).collect();
     if !recorded.is_empty() {
         let unlanded = history.between(&[trunk_tip(context)?], tips);
-        for id in unlanded.into_iter().chain(linked) {
+        for id in unlanded.into_iter().chain(linked.iter().copied()) {
             let commit = context.objects()?.commit(id)?;
             if names_of(&commit).any(|name| recorded.contains(&name)) {
                 found.push(id);
@@ -65,7 +74,7 @@ pub(super) fn made_under_claims(
 }
 
 /// The tasks of the claims that any of `commits` was made under, as the caller has them.
-pub(super) fn claimed_tasks(context: &Context<'_>, commits: &[CommitId]) -> Result<Vec<TaskRef>> {
+pub fn claimed_tasks(context: &Context<'_>, commits: &[CommitId]) -> Result<Vec<TaskRef>> {
     let reader = context.claim_reader()?;
     let ids: HashSet<_> = commits.iter().collect();
     let mut claims = reader.live()?;

@@ -31,7 +31,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::{
     brief::{Brief, BriefAnswer, brief, log_tail},
-    claim_links::commits_under,
+    claim_links::{claimed_tasks, commits_under},
     current::{Current, CurrentAnswer},
     diff::{Diff, DiffAnswer},
     edits::{Locate, MadeReady},

@@ -230,8 +230,8 @@ impl Show {
             .collect();
         if self.at.is_none() {
             details.elsewhere = elsewhere(context, &details.task, &history, &walk, &foreign)?;
-            let linked = visits.iter().map(|visit| visit.id);
-            let made = made_under_claims(context, &task, &history, &others, linked);
+            let linked: Vec<_> = visits.iter().map(|visit| visit.id).collect();
+            let made = made_under_claims(context, &task, &history, &others, &linked);
             if let Err(error) = &made {
                 let warning = format!("cannot tell which commits were made under a claim: {error}");
                 context.listener.warn(&warning);

@@ -14,6 +14,7 @@ mod listing;
 mod merging;
 mod own_commit;
 mod pending;
+mod published;
 mod reflog_entries;
 mod remote;
 mod reword;
@@ -32,6 +33,7 @@ pub use self::{
     changes::{Changes, Parents},
     merging::{merge_aside, merge_by_line},
     own_commit::{commit_files, uncommitted_among},
+    published::{first_published, partly_tracked_remotes},
     remote::{FetchedRef, PushRefusal, RefUpdate, Remote},
     reword::{Rewording, snapshot},
     submodules::{BrokenSubmodule, broken_submodule, unregistered_repository},

@@ -3,14 +3,14 @@
 use serde::Serialize;
 use vined_engine::{
     ClaimReader, Context, TaskName, TaskRef,
-    query::{Current, commits_under},
+    query::{Current, Show, ShowAnswer, Via, claimed_tasks},
     trailer_line, trailers,
 };
 use vined_format::NodeId;
 use vined_store::ClaimRecord;
 use vined_vcs::{
-    BranchName, ChangeId, Commit, CommitId, Vcs, with_trailer,
-    write::{Rewording, snapshot},
+    BranchName, ChangeId, Commit, CommitId, Vcs,
+    write::{Rewording, first_published, partly_tracked_remotes, snapshot},
 };
 
 use crate::{Error, Project, Result};
@@ -38,6 +38,10 @@ pub fn link(project: &Project, task: &str, revisions: &[String]) -> Result<Linke
     let workspace = project.caller.workspace()?;
     if workspace.is_mid_operation() {
         return Err(Error::LinkDuringOperation);
+    }
+    // jj would take a commit that git has rewritten for a new change, and abandon the old one.
+    if workspace.vcs() == Vcs::Git && project.caller.context().engine()?.repository.uses_jj() {
+        return Err(Error::LinkBesideJj);
     }
     snapshot(workspace)?;
     let context = project.caller.context();
@@ -78,22 +82,20 @@ fn add_trailer(
     if commits.is_empty() {
         return Ok(Vec::new());
     }
-    let with_new_message = |commit: &Commit| (commit.id, with_trailer(&commit.message, trailer));
-    let rewording = Rewording {
-        repository: &context.engine()?.repository,
-        workspace: context.workspace()?,
-        messages: commits.iter().map(with_new_message).collect(),
-    };
-    if let Some(commit) = rewording.first_published()? {
-        let commit = context.objects()?.commit(commit)?.short_lasting_id();
-        return Err(Error::CommitPublished { commit });
-    }
+    let ids: Vec<_> = commits.iter().map(|commit| commit.id).collect();
+    refuse_published(project, context, &ids)?;
     refuse_queued_work(project, context, &commits)?;
 
     // A landing copes with a trunk that was rewritten under a task, and the task's owner may be at work on its branch.
     let own = &context.checkout()?.branch;
     let may_move = |branch: &BranchName| {
         own.as_ref() == Some(branch) || matches!(project.store.of_branch(branch), Ok(None))
+    };
+    let rewording = Rewording {
+        repository: &context.engine()?.repository,
+        workspace: context.workspace()?,
+        commits: &ids,
+        trailer,
     };
     let rewritten = rewording.apply(may_move)?;
     let mut reworded = Vec::new();
@@ -112,6 +114,19 @@ fn add_trailer(
         }
     }
     Ok(reworded)
+}
+
+fn refuse_published(project: &Project, context: &Context<'_>, commits: &[CommitId]) -> Result<()> {
+    let workspace = context.workspace()?;
+    let names = partly_tracked_remotes(workspace)?;
+    let remotes = names.iter().map(|name| project.backends.remote(name));
+    let remotes = remotes.collect::<Result<Vec<_>>>()?;
+    let repository = &context.engine()?.repository;
+    let Some(commit) = first_published(repository, workspace, commits, &remotes)? else {
+        return Ok(());
+    };
+    let commit = context.objects()?.commit(commit)?.short_lasting_id();
+    Err(Error::CommitPublished { commit })
 }
 
 /// The queue knows a task's work by its commit.
@@ -153,8 +168,13 @@ fn commits_of_claims(project: &Project, context: &Context<'_>, id: NodeId) -> Re
     let task = TaskRef::of(plans, id);
     let claims = ClaimReader::new(context.engine()?).on_task(plans, id)?;
     let mut commits = Vec::new();
-    for claim in &claims {
-        commits.extend(commits_under(context, claim)?);
+    let target = task.to_string();
+    if let ShowAnswer::Task(details) = project.caller.ask(&Show { target, at: None })? {
+        for linked in details.commits {
+            if linked.via.contains(&Via::Claim) {
+                commits.push(context.objects()?.commit(linked.commit)?);
+            }
+        }
     }
     if let Some(claim) = claims.last().filter(|claim| claim.in_place().is_some())
         && context.workspace()?.vcs() == Vcs::Git
@@ -165,7 +185,31 @@ fn commits_of_claims(project: &Project, context: &Context<'_>, id: NodeId) -> Re
     commits.sort_by_key(|commit| (std::cmp::Reverse(commit.committed), commit.id));
     commits.dedup_by_key(|commit| commit.id);
     commits.retain(|commit| names(commit, &project.settings.trailer, &task) != Some(false));
+    if context.workspace()?.vcs() == Vcs::Jj {
+        return made_for_one_task(project, context, commits, &task);
+    }
     Ok(commits)
+}
+
+/// In git too, a commit gets no trailer while several tasks are current.
+fn made_for_one_task(
+    project: &Project,
+    context: &Context<'_>,
+    commits: Vec<Commit>,
+    task: &TaskRef,
+) -> Result<Vec<Commit>> {
+    let mut kept = Vec::new();
+    for commit in commits {
+        let tasks = claimed_tasks(context, &[commit.id])?;
+        match tasks.iter().find(|other| *other != task) {
+            Some(other) => project.warn(&format!(
+                "{} is left out, since {other} was claimed there too; name it to link it",
+                commit.short_lasting_id()
+            )),
+            None => kept.push(commit),
+        }
+    }
+    Ok(kept)
 }
 
 /// Whether one of a commit's trailers names `task`, or `None` if none names any.
@@ -199,13 +243,24 @@ fn commits_on_branch(
     let objects = context.objects()?;
     let mut bases = site.start.clone();
     bases.retain(|&start| objects.has_commit(start));
-    if let Some(trunk) = context.trunk(&project.upstream)? {
-        match checkout.branch.as_ref() == Some(&trunk.name) {
-            true => bases.extend(trunk.remote),
-            false => bases.extend([trunk.tip].into_iter().chain(trunk.local)),
-        }
+    if let Some(trunk) = context.trunk(&project.upstream)?
+        && checkout.branch.as_ref() != Some(&trunk.name)
+    {
+        bases.extend([trunk.tip].into_iter().chain(trunk.local));
     }
-    let mut commits = objects.commits_beyond(&bases, head)?;
-    commits.retain(|commit| commit.authored >= claim.terms.claimed_at.as_second());
+    // A pull brings other people's commits. Those of ours that are pushed cannot be linked any more.
+    let tips = context.layout()?.tips()?.into_iter();
+    bases.extend(tips.filter(|tip| tip.is_remote).map(|tip| tip.commit));
+    // A merge brings other branches' commits, so only first parents count.
+    let mut next = Some(head);
+    let mut commits = objects.commits_since(&bases, head)?;
+    commits.reverse();
+    commits.retain(|commit| {
+        let is_next = next == Some(commit.id);
+        if is_next {
+            next = commit.parents.first().copied();
+        }
+        is_next && commit.authored >= claim.terms.claimed_at.as_second()
+    });
     Ok(commits)
 }
