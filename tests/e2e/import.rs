@@ -131,6 +131,17 @@ fn a_bad_source_is_named_and_nothing_is_written() {
 }
 
 #[test]
+fn an_import_warns_of_a_plan_that_jj_would_not_track() {
+    let task = json!({"id": "T1", "description": "Long. ".repeat(200_000)});
+    let repo = Repo::new(Vcs::Jj).file("../source", json!({"tasks": [task]}).to_string());
+    let way_out = "jj file track --include-ignored";
+    repo.vine("import bacchus ../source").ok().says(way_out);
+    assert_eq!(repo.sh("jj file list"), "");
+    repo.sh(&format!("{way_out} plan.vine"));
+    assert_eq!(repo.sh("jj file list"), "plan.vine");
+}
+
+#[test]
 fn a_bacchus_task_with_no_priority_has_the_default_of_bacchus() {
     let source = "tasks:\n  - {id: A}\n  - {id: B, priority: 3}\n  - {id: C, priority: 6}\n";
     assert_eq!(import("bacchus", source).0.ready(), ["B", "A", "C"]);

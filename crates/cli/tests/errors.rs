@@ -460,6 +460,7 @@ fn imports() {
     };
     let samples = [
         Edit(vined_edit::Error::NewPlanExists { file: plan() }),
+        OutputExists { file: plan() },
         unreadable(ENOENT),
         unreadable(EACCES),
         SourceEncoding {

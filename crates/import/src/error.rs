@@ -9,6 +9,9 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     Edit(vined_edit::Error),
 
+    OutputExists {
+        file: String,
+    },
     UnreadableSource {
         source: String,
         is_missing: bool,
@@ -52,6 +55,11 @@ impl Explain for Error {
         match self {
             Error::Edit(cause) => cause.explain(),
 
+            Error::OutputExists { file } => Report::new(
+                Code::Exists,
+                format!("{file} exists already"),
+                "name another with `--output`, or remove it if it is the empty plan that `vine init` has made",
+            ),
             Error::UnreadableSource {
                 source,
                 is_missing,

@@ -22,11 +22,15 @@ use serde::Serialize;
 use vined_client::Client;
 use vined_edit::Target;
 use vined_engine::Config;
+use vined_vcs::Vcs;
 
 use self::{files::Files, item::Item, limits::Limit};
 use crate::{Error, Result, notes::Notes};
 
 pub use self::format::Format;
+
+/// The default of `snapshot.max-new-file-size`.
+const LARGEST_NEW_FILE_IN_JJ: usize = 1 << 20;
 
 #[derive(Debug, Serialize)]
 pub struct Imported {
@@ -47,7 +51,9 @@ pub fn import(
     output: &str,
 ) -> Result<Imported> {
     let target = Target::new_file(client, output)?;
-    target.require_absent()?;
+    if target.require_absent().is_err() {
+        return Err(Error::OutputExists { file: target.file });
+    }
     let mut notes = Notes::default();
     let items = read(client, format, source, &mut notes)?;
     if items.is_empty() {
@@ -57,6 +63,13 @@ pub fn import(
     let title = format!("Imported from {}", format.tool());
     let plan = build::plan(&items, &target.file, &title, &mut notes)?;
     target.create(&plan)?;
+    let is_jj = client.workspace().is_ok_and(|it| it.vcs() == Vcs::Jj);
+    if is_jj && plan.to_bytes().len() > LARGEST_NEW_FILE_IN_JJ {
+        client.context().listener.warn(&format!(
+            "by default jj tracks no new file of this size; `jj file track --include-ignored` with {} does",
+            target.file
+        ));
+    }
     // A root that is new comes first.
     let imported = plan
         .nodes()
