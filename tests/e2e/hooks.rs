@@ -354,7 +354,7 @@ fn git_merges_and_rebases_two_added_tasks() {
 #[test]
 fn jj_resolves_with_vine_and_keeps_what_is_a_real_conflict() {
     let repo = Repo::new(Vcs::Jj).plan(TWO_STEPS).committed();
-    repo.vine("init").ok().says("vine validate -r");
+    repo.vine("init").ok().says("vine validate --range");
     add_on_both_sides(&repo, "jj new main-");
     repo.sh("jj new @ main; jj resolve --tool vine; vine validate --strict -r @");
     assert_eq!(repo.ready().len(), 3);

@@ -242,7 +242,7 @@ impl Explain for vined_vcs::Error {
             ),
             UnusableRange { .. } => (
                 Code::UnknownRevision,
-                "write it as `main..HEAD`, or in jj as `main..@`",
+                "in git write it like `main..HEAD`, and in jj like `main..@`",
             ),
             MissingObject(_) => (
                 Code::MissingObject,

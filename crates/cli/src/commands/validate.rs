@@ -53,6 +53,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         // Reading a few files is no slower than asking for them.
         client.with_mode(Mode::InProcess)
     };
+    let is_stored = staged || revision.is_some();
     let answer = client.ask(&Validate {
         files,
         staged,
@@ -66,11 +67,11 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     ui.fail_if(!answer.valid);
     ui.result(&answer, |ui, answer| match &answer.commits {
         Some(commits) => show_range(ui, answer, commits),
-        None => show(ui, answer),
+        None => show(ui, answer, is_stored),
     })
 }
 
-fn show(ui: &mut Ui, answer: &ValidateAnswer) {
+fn show(ui: &mut Ui, answer: &ValidateAnswer, is_stored: bool) {
     ui.diagnostics(&answer.diagnostics);
     ui.more(answer.omitted);
     if let Some(warning) = answer.config_warning() {
@@ -86,6 +87,7 @@ fn show(ui: &mut Ui, answer: &ValidateAnswer) {
         warnings => format!(", with {}", count(warnings, "warning")),
     };
     match (&answer.files[..], answer.valid) {
+        ([], _) if is_stored => ui.hint("there is no plan to check, since none is tracked there"),
         ([], _) => ui.no_plans(),
         ([file], true) => ui.line([cell(format!("{file} is valid{warnings}"), GOOD)]),
         (files, true) => ui.line([cell(

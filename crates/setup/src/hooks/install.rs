@@ -31,7 +31,7 @@ pub struct Installation {
 pub fn install(workspace: &Workspace) -> Result<Installation> {
     let mut done = Installation::default();
     if workspace.vcs() == vined_vcs::Vcs::Jj {
-        done.notes.push("jj runs no hooks. Before a push, check the plans with `vine validate -r @-`, or with the bookmark that you push.".into());
+        done.notes.push("jj runs no hooks. Before a push, check the plans with `vine validate --range 'main..@-'`.".into());
     }
     if workspace.git_dir.is_none() {
         return Ok(done);
