@@ -51,11 +51,12 @@ fn an_edit_does_not_announce_a_task_that_is_taken() {
 }
 
 #[test]
-fn a_plan_whose_ref_is_waiting_offers_nothing() {
+fn a_plan_that_is_asked_for_tells_that_its_ref_is_waiting() {
     let top = "vine 1.2.0\n---\nref [part] Part (./part.vine)\n-> first\n---\n[first] First (notstarted)\n";
     let repo = Repo::git().plan(top).file("part.vine", fan(&["inner"]));
     let answer = repo.vine("--json next part.vine").ok();
-    assert_eq!(answer.json()["ready_to_start"], json!([]));
+    assert_eq!(column(&answer.json()["ready_to_start"], "id"), ["inner"]);
+    assert_eq!(repo.ready(), ["first"]);
     answer.says("the ref that leads to this plan is still waiting");
     assert_eq!(repo.error("claim inner"), "not-ready");
 }

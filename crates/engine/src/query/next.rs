@@ -98,14 +98,16 @@ impl Query for Next {
         for &id in &frontier.ready_to_start {
             match availabilities.of(id) {
                 Availability::Free => free.push(id),
-                // Nothing of a revision can be claimed, so a plan that is asked for there is open.
-                Availability::Waiting if !selection.is_live => free.push(id),
-                Availability::Waiting => has_waiting_ref = true,
+                // A plan that is asked for is open, as the format's other implementations have it.
+                Availability::Waiting => {
+                    free.push(id);
+                    has_waiting_ref = true;
+                }
                 _ => taken.push(id),
             }
         }
-        if has_waiting_ref {
-            let warning = "the ref that leads to this plan is still waiting, so its tasks wait too";
+        if has_waiting_ref && selection.is_live {
+            let warning = "the ref that leads to this plan is still waiting, and until then `vine claim` refuses these tasks";
             context.listener.warn(warning);
         }
 
