@@ -86,6 +86,23 @@ fn a_version_1_claim_in_any_phase_is_read_as_it_was_and_can_be_ended() {
 }
 
 #[test]
+fn a_kept_workspace_that_has_no_mark_is_taken_over() {
+    let repo = Repo::git().plan(&fan(&["a"])).committed();
+    let kept = repo.claim("a").file("work", "");
+    repo.vine("release a").ok();
+    // That is how the first release has left it.
+    repo.sh("rm .git/worktrees/*/vine-claim");
+    let state = rusqlite::Connection::open(repo.path(".git/vine/state.db")).unwrap();
+    let unmark =
+        r#"UPDATE claim SET record = replace(record, '"is_marked":true', '"is_marked":false')"#;
+    assert_eq!(state.execute(unmark, []).unwrap(), 1);
+
+    assert_eq!(repo.claim("a").root, kept.root);
+    kept.vine("done").ok();
+    repo.sh("vine land; test -e work");
+}
+
+#[test]
 fn receipts_cannot_be_changed() {
     let repo = with_state("state-1.db");
     let state = rusqlite::Connection::open(repo.path(".git/vine/state.db")).unwrap();

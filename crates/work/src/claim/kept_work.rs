@@ -158,6 +158,8 @@ pub(super) fn inherit_workspace(
                 });
             }
         })?;
+        // The first release did not mark its workspaces.
+        project.workspaces.mark(claim)?;
     }
     project.locks.forget(LockName::Upkeep(&token));
     Ok(is_inherited)

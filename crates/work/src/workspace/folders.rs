@@ -125,16 +125,23 @@ impl Workspaces {
             .open(&adding)?
             .add_workspace(&claim.workspace, &branch.name, from)?;
         drop(adding);
-        let workspace = self.prove(claim, &claim.workspace)?;
-        let mark = workspace.claim_mark();
-        fs::write(&mark, claim.terms.token.as_str())
-            .map_err(vined_sys::Error::io("write", mark))?;
+        let workspace = self.mark(claim)?;
         backends.open(upkeep)?.fill_workspace(&workspace)?;
         // Whoever lands the task writes in its workspace and then removes it, and git shares neither folder.
         for folder in [&workspace.metadata_dir(), &workspace.root] {
             sharing::share_all_like(folder, &workspace.common_dir);
         }
         Ok(())
+    }
+
+    /// Writes the claim's token into its workspace, unless that has it already.
+    pub(crate) fn mark(&self, claim: &ClaimRecord) -> Result<Workspace> {
+        let workspace = self.prove(claim, &claim.workspace)?;
+        if has_mark(&workspace, claim).is_none() {
+            let mark = workspace.claim_mark();
+            fs::write(&mark, claim.mark().as_str()).map_err(vined_sys::Error::io("write", mark))?;
+        }
+        Ok(workspace)
     }
 
     /// Deletes the workspace and the branch of a claim that was discarded or undone.
