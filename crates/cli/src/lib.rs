@@ -58,7 +58,9 @@ fn run(cli: Cli, ui: &mut Ui) -> Result<()> {
     let result = cli.command.run(&client, ui, command);
     if listener.has_finished_claim() {
         // The answer has left that claim out already, and the next command tries again.
-        let _ = client.engine().and_then(vined_edit::end_finished_claims);
+        let _ = client
+            .engine()
+            .and_then(vined_edit::end_finished_claims_promptly);
         client.announce(false);
     }
     if result.is_ok() && !ui.json && !cwd.exists() {

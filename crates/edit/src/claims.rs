@@ -1,5 +1,7 @@
 //! The one thing that an edit does to claims: it ends a claim in place whose task is finished.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 use vined_engine::{ClaimReader, Engine, Event, Result, TaskRef};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
@@ -13,6 +15,18 @@ pub fn end_finished_claims(engine: &Engine) -> Result<()> {
     finished
         .iter()
         .try_for_each(|claim| end_claim(engine, claim))
+}
+
+/// The same for a query or a hook, which fails rather than keep its caller waiting for another program's lock.
+pub fn end_finished_claims_promptly(engine: &Engine) -> Result<()> {
+    require_unlocked(engine)?;
+    end_finished_claims(engine)
+}
+
+fn require_unlocked(engine: &Engine) -> Result<()> {
+    let state = engine.state_for_writing()?;
+    state.set_patience(Duration::from_millis(100))?;
+    state.write(|| Ok(()))
 }
 
 /// Ends the claims in `workspace` on tasks that vine has just finished there.

@@ -20,7 +20,7 @@ mod target;
 pub use addition::{Addition, AdditionKind};
 pub use affected_claims::AffectedClaim;
 pub use batch::{Applied, Batch};
-pub use claims::{end_claim, end_finished_claims};
+pub use claims::{end_claim, end_finished_claims, end_finished_claims_promptly};
 pub use error::{Error, Result};
 pub use format::{format, format_bytes};
 pub use operation::Operation;
