@@ -2,7 +2,7 @@ use std::{fs, path::PathBuf, sync::Arc};
 
 use parking_lot::MappedMutexGuard;
 use vined_format::Status;
-use vined_store::{ClaimedTask, FileChange, State};
+use vined_store::{ClaimNumber, ClaimedTask, FileChange, State};
 use vined_vcs::{CommitId, Layout, Objects, Repository, Workspace, is_plan_name};
 
 use crate::{
@@ -12,6 +12,7 @@ use crate::{
     comparisons::Unrecorded,
     disk::{Check, Disk},
     history::{Indexer, Sources},
+    in_place::Unfinished,
     index::IndexKeeper,
     layouts::LayoutCache,
     live_claims::LiveClaimsCache,
@@ -32,6 +33,7 @@ pub struct Engine {
     branches: BranchCache,
     /// The status of a claimed task in a commit.
     pub(crate) statuses: Memo<(CommitId, ClaimedTask), Option<Status>>,
+    pub(crate) unfinished: Memo<ClaimNumber, Unfinished>,
     /// What a commit has changed since a fork, by the fork and the commit.
     pub(crate) moves: Memo<(CommitId, CommitId), Arc<Vec<FileChange>>>,
     unrecorded: Unrecorded,
@@ -56,6 +58,7 @@ impl Engine {
             commits: CommitCache::default(),
             branches: BranchCache::new(&state_dir),
             statuses: Memo::default(),
+            unfinished: Memo::default(),
             moves: Memo::default(),
             unrecorded: Unrecorded::default(),
             history: Indexer::default(),

@@ -6,7 +6,8 @@
 
 mod changes;
 mod standing;
+mod unfinished;
 mod view;
 
 pub use self::standing::LeftBehind;
-pub(crate) use self::{standing::InPlaceClaim, view::View};
+pub(crate) use self::{standing::InPlaceClaim, unfinished::Unfinished, view::View};

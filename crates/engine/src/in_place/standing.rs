@@ -7,7 +7,7 @@ use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask, InPlace, Phase};
 use vined_vcs::{BranchName, Cause, Commit, CommitId, Provenance, Stash, Tip, Vcs, Workspace};
 
-use super::view::View;
+use super::{unfinished::Unfinished, view::View};
 use crate::{Engine, Result, Snapshot, disk::Check};
 
 /// An active claim in place, and what its workspace has on disk.
@@ -68,7 +68,10 @@ impl<'a> InPlaceClaim<'a> {
     /// Whether an edit or a new commit has finished the task. A stash, a checkout or a rebase that passes through an
     /// old commit in which it was finished has not.
     pub(crate) fn is_finished(&self) -> Result<bool> {
-        if self.status == Some(Status::Started) || self.workspace.is_mid_operation() {
+        if self.status == Some(Status::Started)
+            || self.is_still_unfinished()
+            || self.workspace.is_mid_operation()
+        {
             return Ok(false);
         }
         let view = View::of(self.engine, self.workspace)?;
@@ -92,7 +95,22 @@ impl<'a> InPlaceClaim<'a> {
                 return Ok(true);
             }
         }
+        // Whether a finished task on disk is an edit can become clear with time alone.
+        if !self.status.is_some_and(Status::is_satisfied) {
+            let unfinished = Unfinished::by(&view.layout, &self.on_disk);
+            self.engine
+                .unfinished
+                .insert(self.record.number(), unfinished);
+        }
         Ok(false)
+    }
+
+    fn is_still_unfinished(&self) -> bool {
+        let Some(last) = self.engine.unfinished.get(&self.record.number()) else {
+            return false;
+        };
+        let layout = self.engine.layout(Some(self.workspace));
+        layout.is_ok_and(|layout| last.holds_for(&layout, &self.on_disk))
     }
 
     /// `None` if the claim is current in its workspace.

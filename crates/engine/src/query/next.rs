@@ -92,21 +92,14 @@ impl Query for Next {
             false => taken_in(context, &selection)?,
         };
         let availabilities = Availabilities::new(&selection.snapshot, &in_hand);
-        let mut free = Vec::new();
-        let mut taken = Vec::new();
-        let mut has_waiting_ref = false;
-        for &id in &frontier.ready_to_start {
-            match availabilities.of(id) {
-                Availability::Free => free.push(id),
-                // A plan that is asked for is open, as the format's other implementations have it.
-                Availability::Waiting => {
-                    free.push(id);
-                    has_waiting_ref = true;
-                }
-                _ => taken.push(id),
-            }
-        }
-        if has_waiting_ref && selection.is_live {
+        let (free, taken): (Vec<_>, Vec<_>) = frontier
+            .ready_to_start
+            .iter()
+            .partition(|&&id| matches!(availabilities.if_ready(id), Availability::Free));
+        // A plan that is asked for is open, as the format's other implementations have it.
+        let is_asked_for = selection.plan.is_some() || self.file_only;
+        let is_waiting = |&id: &NodeId| !availabilities.is_free(id);
+        if is_asked_for && selection.is_live && free.iter().any(is_waiting) {
             let warning = "the ref that leads to this plan is still waiting, and until then `vine claim` refuses these tasks";
             context.listener.warn(warning);
         }
@@ -170,7 +163,7 @@ impl Query for Next {
             in_progress: Task::list(set, cut(&frontier.in_progress)),
             taken: cut(&taken)
                 .into_iter()
-                .map(|id| TakenTask::new(Task::of(set, id), availabilities.of(id)))
+                .map(|id| TakenTask::new(Task::of(set, id), availabilities.if_ready(id)))
                 .collect(),
             claims: in_hand
                 .claims

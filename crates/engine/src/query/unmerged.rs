@@ -1,5 +1,6 @@
 //! Ready tasks that a branch has finished. They stay ready, since the branch may never be merged.
 
+use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 use vined_format::{NodeId, Status};
 
@@ -33,15 +34,22 @@ pub fn unmerged(
     let commits = context.commits()?;
     let engine = context.engine()?;
     let branches = engine.branches(context.shared_layout()?, trunk, commits.objects)?;
+    let ids: HashSet<_> = tasks.iter().map(|&id| plans.set.node(id).id()).collect();
     for branch in branches.iter() {
         let tip = &branch.tip;
         for &(ref task, status) in branch.begun() {
+            if !ids.contains(&*task.id) {
+                continue;
+            }
             let id = pending_task(&plans.set, &task.file, &task.id);
             let Some(id) = id.filter(|id| status.is_satisfied() && tasks.contains(id)) else {
                 continue;
             };
             // The caller has taken the task up again after that.
-            if head.map_or(Ok(false), |head| commits.is_ancestor(tip.commit, head))? {
+            if let Some(head) = head
+                && head != trunk
+                && commits.is_ancestor(tip.commit, head)?
+            {
                 continue;
             }
             found.push(Unmerged {
