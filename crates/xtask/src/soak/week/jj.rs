@@ -133,7 +133,9 @@ fn rebase(person: &mut Person<'_>, at: usize) -> Result<()> {
 
 fn undo(person: &mut Person<'_>, at: usize) -> Result<()> {
     let top = top(&person.model.lines[at]);
-    person.sh(&format!("jj squash -u -r {top}"))?;
+    // jj refuses to make the very same commit twice, as another squash within this second would.
+    let committer = format!("undone{}", person.check_count);
+    person.sh(&format!("JJ_USER={committer} jj squash -u -r {top}"))?;
     person.check()?;
     person.sh("jj undo").map(drop)
 }
