@@ -232,6 +232,17 @@ fn a_plan_that_comes_and_goes_has_a_cause(vcs: Vcs) {
     subscriber.hears(&["more removed edit"]);
 }
 
+#[test]
+fn an_edit_stays_one_in_the_middle_of_jjs_commit() {
+    let repo = three_tasks(Vcs::JjColocated);
+    let mut subscriber = Subscriber::to(&repo);
+    repo.vine("daemon stop").ok();
+    set(&repo, "a", "notstarted", "complete");
+    // This is as far as `jj commit` has come just before it records its operation.
+    repo.sh("git reset -q $(jj log -r @ -GT commit_id)");
+    subscriber.hears(&["a notstarted>complete edit"]);
+}
+
 fn a_workspace_that_was_added_while_no_daemon_ran_is_told_from_its_start(vcs: Vcs) {
     let repo = three_tasks(vcs);
     let mut subscriber = Subscriber::to(&repo);

@@ -198,6 +198,10 @@ impl<'a> Provenance<'a> {
             let is_checkout = matches!(self.has_kept_its_change(last, from, to), Ok(false));
             return Vec::from_iter(is_checkout.then_some((from, to)));
         }
+        // jj moves git's head before it records its operation, and git's log does not call that a commit.
+        if last.change.is_some() && matches!(self.has_kept_its_change(last, from, to), Ok(true)) {
+            return Vec::new();
+        }
         let steps = self.steps();
         let Some(first) = steps.iter().rposition(|step| step.from == from) else {
             return Vec::new();
