@@ -1,10 +1,32 @@
-//! Where many branches have left one other.
+//! Where one branch has left another, or many have.
 
 use foldhash::{HashMap, HashSet};
+use gix::revision::plumbing::{Graph, merge_base};
 
 use crate::{CommitId, Error, Objects, Result};
 
 impl Objects<'_> {
+    /// The newest commit that both descend from.
+    pub fn fork_point(&self, one: CommitId, other: CommitId) -> Result<Option<CommitId>> {
+        let mut graph = Graph::new(self.odb()?, None);
+        let mut bases_of = |one, other| -> Result<Vec<_>> {
+            let bases = merge_base(one, &[other], &mut graph).map_err(Error::unreadable)?;
+            Ok(bases.into_iter().flatten().collect())
+        };
+        let mut bases = bases_of(one.0, other.0)?.into_iter();
+        let Some(mut newest) = bases.next() else {
+            return Ok(None);
+        };
+        // Where commit times are equal or out of order, gix can list a base before one that descends from it.
+        // Its `is_ancestor` would fail at the end of a shallow history.
+        for base in bases {
+            if bases_of(newest, base)?.contains(&newest) {
+                newest = base;
+            }
+        }
+        Ok(Some(CommitId(newest)))
+    }
+
     /// For each of `tips`, the newest commit that both it and `base` descend from. One walk serves them all, where a
     /// search for each would go through the commits of `base` again and again.
     pub fn fork_points(&self, base: CommitId, tips: &[CommitId]) -> Vec<Result<Option<CommitId>>> {
@@ -54,3 +76,6 @@ fn merged_ancestors(unmerged: &Parents, tip: CommitId) -> Vec<CommitId> {
     }
     merged
 }
+
+#[cfg(test)]
+mod tests;

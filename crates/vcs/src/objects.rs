@@ -15,7 +15,6 @@ use gix::{
     hash::Kind,
     objs::{CommitRef, Find},
     odb::pack::cache::lru::MemoryCappedHashmap,
-    revision::plumbing::{Graph, merge_base},
 };
 use parking_lot::Mutex;
 
@@ -241,13 +240,6 @@ impl<'r> Objects<'r> {
     /// The tree of a commit, or the empty tree for none.
     pub fn tree_of(&self, commit: Option<CommitId>) -> Result<Tree> {
         commit.map_or(Ok(Tree::Empty), |id| Ok(self.commit(id)?.tree))
-    }
-
-    /// The newest commit that both descend from.
-    pub fn fork_point(&self, one: CommitId, other: CommitId) -> Result<Option<CommitId>> {
-        let bases = merge_base(one.0, &[other.0], &mut Graph::new(self.odb()?, None))
-            .map_err(Error::unreadable)?;
-        Ok(bases.map(|bases| CommitId(*bases.first())))
     }
 
     /// The commits that `tip` reaches and `bases` do not, newest first.
