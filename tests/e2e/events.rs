@@ -243,6 +243,29 @@ fn an_edit_stays_one_in_the_middle_of_jjs_commit() {
     subscriber.hears(&["a notstarted>complete edit"]);
 }
 
+#[test]
+fn a_workspace_that_jj_has_yet_to_fill_makes_no_event() {
+    let repo = three_tasks(Vcs::Jj);
+    let mut subscriber = Subscriber::to(&repo);
+    // Each `jj workspace add` records an empty workspace first, and moves it to its revision in a second operation.
+    repo.sh("jj workspace add -r 'root()' ../other");
+    subscriber.hears(&[]);
+    let other = repo.at("../other");
+    other.sh("jj new main");
+    set(&other, "a", "notstarted", "started");
+    subscriber.hears(&["a notstarted>started edit"]);
+}
+
+#[test]
+fn the_first_plan_of_an_empty_jj_workspace_is_an_edit() {
+    let repo = three_tasks(Vcs::Jj);
+    let mut subscriber = Subscriber::to(&repo);
+    repo.sh("jj workspace add -r 'root()' ../other");
+    subscriber.hears(&[]);
+    repo.at("../other").write("plan.vine", fan(&[]));
+    subscriber.hears(&["goal added edit"]);
+}
+
 fn a_workspace_that_was_added_while_no_daemon_ran_is_told_from_its_start(vcs: Vcs) {
     let repo = three_tasks(vcs);
     let mut subscriber = Subscriber::to(&repo);

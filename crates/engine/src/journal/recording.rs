@@ -161,11 +161,25 @@ impl<'a> Recording<'a> {
             .is_some_and(|head| self.objects.has_commit(head))
             || checkout.branch.is_some();
         Ok(has_start
+            && !self.is_untouched_on_root()?
             && checkout.workspace.tracking_file().exists()
             && self
                 .comparisons()
                 .stale_tree(checkout, self.disk)?
                 .is_none())
+    }
+
+    /// jj adds a workspace with an empty commit on the root, and only then moves it to where it is to start.
+    fn is_untouched_on_root(&self) -> Result<bool> {
+        let checkout = self.provenance.checkout();
+        let Some(head) = checkout.head.filter(|_| checkout.bases.is_empty()) else {
+            return Ok(false);
+        };
+        let has_edit = self.disk.contents().any(|(file, content)| {
+            self.provenance.of_content(file, &content.plan.to_bytes()) == Some(Cause::Edit)
+        });
+        let tree = self.objects.tree_of(Some(head))?;
+        Ok(!has_edit && self.objects.plans(&tree)?.is_empty())
     }
 
     /// The plans on disk. A `vine.toml` that has a slip, or is empty for a moment, does not bring in those that it excluded.
