@@ -295,6 +295,22 @@ fn a_workspace_that_moves_or_is_away_repeats_and_loses_nothing(vcs: Vcs) {
     );
 }
 
+#[test]
+fn a_workspace_that_moves_while_it_is_being_read_repeats_nothing() {
+    let repo = three_tasks(Vcs::Jj);
+    let other = repo.workspace("other");
+    let mut subscriber = Subscriber::to(&repo);
+    set(&other, "a", "notstarted", "started");
+    subscriber.hears(&["a notstarted>started edit"]);
+
+    // The daemon finds the workspace, and then misses the file that says when it was made.
+    other.sh("vine daemon stop; mv .jj/working_copy/type ../type");
+    subscriber.hears(&[]);
+    other.sh("mv ../type .jj/working_copy/type");
+    set(&other, "b", "notstarted", "started");
+    subscriber.hears(&["b notstarted>started edit"]);
+}
+
 fn a_workspace_that_takes_the_place_of_another_makes_no_event(vcs: Vcs) {
     let repo = three_tasks(vcs);
     set(&repo.workspace("other"), "a", "notstarted", "started");

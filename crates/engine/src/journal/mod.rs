@@ -55,10 +55,10 @@ impl Journal {
     pub(crate) fn record(&mut self, engine: &Engine, layout: &Layout) -> Result<Option<Duration>> {
         let state = self.state.get()?;
         let known = state.journalled_workspaces()?;
-        let in_sight = keyed_checkouts(layout);
+        let (in_sight, keyless) = keyed_checkouts(layout);
         let is_in_sight = |key: &String| in_sight.iter().any(|(other, _)| other == key);
         let mut gone = known.clone();
-        gone.retain(|key| !is_in_sight(key) && !keys::may_come_back(key, &layout.absent));
+        gone.retain(|key| !is_in_sight(key) && !keys::may_come_back(key, &layout.absent, &keyless));
 
         let mut is_waiting = false;
         for (key, checkout) in &in_sight {
@@ -100,15 +100,17 @@ impl Journal {
     }
 }
 
-/// A copy of a workspace has the key of the original, which comes first and alone counts.
-fn keyed_checkouts(layout: &Layout) -> Vec<(String, &Checkout)> {
+/// Those that have a key, and those that have none just now. A copy of a workspace has the key of the original, which
+/// comes first and alone counts.
+fn keyed_checkouts(layout: &Layout) -> (Vec<(String, &Checkout)>, Vec<&Checkout>) {
     let mut keyed = Vec::<(String, &Checkout)>::new();
+    let mut keyless = Vec::new();
     for checkout in &layout.checkouts {
-        if let Some(key) = keys::key_of(checkout)
-            && keyed.iter().all(|(other, _)| *other != key)
-        {
-            keyed.push((key, checkout));
+        match keys::key_of(checkout) {
+            Some(key) if keyed.iter().any(|(other, _)| *other == key) => {}
+            Some(key) => keyed.push((key, checkout)),
+            None => keyless.push(checkout),
         }
     }
-    keyed
+    (keyed, keyless)
 }
