@@ -82,6 +82,21 @@ fn the_links_outlast_the_claim_and_jjs_operations() {
 }
 
 #[test]
+fn both_halves_of_the_change_that_finished_the_task_keep_the_link_on_the_trunk() {
+    let repo = with_three_changes(Vcs::Jj);
+    repo.vine("done").ok();
+    // jj gives an empty `@` a new author date when it first takes in an edit.
+    let later = repo.env("JJ_TIMESTAMP", "2099-01-01T00:00:00Z");
+    later.sh("echo >x4; echo >y4; jj commit -m last");
+    later.sh("jj split -r 'subject(last)' -m first x4; jj split -r 'subject(last)' -m second y4");
+    later.sh("jj squash -u -r 'subject(first)'; jj bookmark set main -r @-");
+    assert_eq!(
+        linked(&repo, "a", "claim"),
+        ["last", "second", "w1", "w2", "w3"]
+    );
+}
+
+#[test]
 fn a_squash_onto_the_trunk_after_the_claim_has_the_link() {
     let repo = with_three_changes(Vcs::Jj);
     repo.sh("vine done; jj commit -m last; jj bookmark create topic -r @-");

@@ -11,6 +11,7 @@ use crate::{
 const TEMPLATE: &str = r#"'{"commit":' ++ json(commit.commit_id())
     ++ ',"change":' ++ json(commit.change_id())
     ++ ',"is_hidden":' ++ json(commit.hidden())
+    ++ ',"authored":' ++ commit.author().timestamp().format("%s")
     ++ ',"parents":' ++ json(commit.parents().map(|p| p.commit_id()))
     ++ ',"predecessors":' ++ json(predecessors.map(|p| p.commit_id()))
     ++ if(operation,
@@ -25,6 +26,8 @@ pub struct Version {
     pub commit: CommitId,
     pub change: ChangeId,
     pub is_hidden: bool,
+    /// In seconds since the epoch.
+    pub authored: i64,
     pub parents: Vec<CommitId>,
     /// What it was rewritten from. A squash has several, and both halves of a split have the same.
     pub predecessors: Vec<CommitId>,

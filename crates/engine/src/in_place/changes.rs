@@ -30,7 +30,7 @@ impl View<'_> {
             return Ok(Vec::new());
         };
         let workspace = &self.checkout.workspace;
-        let evolution = self.evolution(&self.candidates(&period))?;
+        let evolution = self.evolution_of_candidates(&period)?;
         let mut ids = Vec::new();
         for version in evolution.0.values().filter(|version| !version.is_hidden) {
             if self.belongs_to(&period, &evolution, version)? {
@@ -38,11 +38,9 @@ impl View<'_> {
             }
         }
         // These are found even if jj has dropped its old operations.
-        let recorded = period.site.changes.iter();
-        let recorded: Vec<_> = recorded.map(|id| format!("change_id({id})")).collect();
-        if !recorded.is_empty() {
+        if !period.site.changes.is_empty() {
             let repository = &self.engine.repository;
-            ids.extend(repository.revset(workspace, &recorded.join(" | "))?);
+            ids.extend(repository.revset(workspace, &period.recorded_changes())?);
         }
         ids.sort_unstable();
         ids.dedup();
@@ -129,27 +127,39 @@ impl View<'_> {
         })
     }
 
-    /// A revset with every commit that may belong to the claim and is not on record. jj has to go back through its
-    /// operations as far as the oldest of them, so it leaves out what it can.
-    fn candidates(&self, period: &Period<'_>) -> String {
-        let second = |time: Timestamp, offset| {
-            Timestamp::from_second(time.as_second() + offset).unwrap_or(time)
-        };
+    fn evolution_of_candidates(&self, period: &Period<'_>) -> Result<Evolution> {
+        let end = period.site.ended_at.map_or(i64::MAX, Timestamp::as_second);
+        let evolution = self.evolution(&self.candidates(period, end))?;
+        // jj gives an empty `@` a new author date with its first edit, which may come after the claim's end. What is
+        // split off that change has its date.
+        let is_recorded = |version: &&Version| period.site.changes.contains(&version.change);
+        let recorded = evolution.0.values().filter(is_recorded);
+        match recorded.map(|version| version.authored).max() {
+            Some(latest) if latest > end => self.evolution(&self.candidates(period, latest)),
+            _ => Ok(evolution),
+        }
+    }
+
+    /// A revset with every commit that may belong to the claim, if the last of them was authored in the second
+    /// `authored_by`. jj has to go back through its operations as far as the oldest of them, so it leaves out what it can.
+    fn candidates(&self, period: &Period<'_>, authored_by: i64) -> String {
+        let at = |second| Timestamp::from_second(second).unwrap_or(Timestamp::MAX);
         let newer = match period.site.start.first() {
             Some(start) => format!("(parents(present({start})).. ~ root())"),
             None => "~root()".into(),
         };
         let Some(end) = period.site.ended_at else {
-            let since = second(period.claim.terms.claimed_at, 0);
+            let since = at(period.claim.terms.claimed_at.as_second());
             return format!(r#"{newer} & committer_date(after:"{since}")"#);
         };
         let unlanded = match &self.trunk {
             Some(trunk) => format!("(mutable() ~ ::present({}))", trunk.tip),
             None => "mutable()".into(),
         };
-        let rewritten = format!(r#"committer_date(after:"{}")"#, second(end, 0));
-        let begun_before = format!(r#"author_date(before:"{}")"#, second(end, 1));
-        format!("{newer} & {rewritten} & ({begun_before} | {unlanded})")
+        let rewritten = format!(r#"committer_date(after:"{}")"#, at(end.as_second()));
+        let begun_before = format!(r#"author_date(before:"{}")"#, at(authored_by + 1));
+        let recorded = period.recorded_changes();
+        format!("{newer} & {rewritten} & ({begun_before} | {unlanded} | {recorded})")
     }
 
     fn evolution(&self, revset: &str) -> Result<Evolution> {
@@ -227,6 +237,13 @@ impl Evolution {
 }
 
 impl Period<'_> {
+    /// As a revset.
+    fn recorded_changes(&self) -> String {
+        let changes = self.site.changes.iter();
+        let revsets = changes.map(|id| format!(" | change_id({id})"));
+        format!("none(){}", String::from_iter(revsets))
+    }
+
     fn had_begun_by(&self, version: &Version) -> bool {
         let start = self.claim.terms.claimed_at.as_millisecond();
         let origin = version.origin.as_ref();
