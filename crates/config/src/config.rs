@@ -7,7 +7,7 @@ use serde::Deserialize;
 use vined_vcs::{BranchName, Namespace};
 
 use crate::{
-    ConfigError, ForgeConfig, Gate, LinkPattern, ReadError, Route, Stage, SubjectTemplate,
+    ApprovalConfig, CheckRunners, ReviewConfig, ConfigError, ForgeConfig, Gate, LinkPattern, ReadError, Route, Stage, SubjectTemplate,
     Upstream, WorkerConfig, Workers, changes, forms, values,
 };
 
@@ -30,6 +30,10 @@ pub struct Config {
     pub roles: BTreeMap<String, WorkerConfig>,
     #[serde(rename = "gate")]
     pub gates: Vec<Gate>,
+    #[serde(rename = "check")]
+    pub check_runners: CheckRunners,
+    pub approval: ApprovalConfig,
+    pub review: Option<ReviewConfig>,
     #[serde(skip)]
     pub warnings: Vec<String>,
     /// An unknown key that was meant to be `gate`.
@@ -98,6 +102,9 @@ impl Default for Config {
             worker: WorkerConfig::default(),
             roles: BTreeMap::new(),
             gates: Vec::new(),
+            check_runners: CheckRunners::default(),
+            approval: ApprovalConfig::default(),
+            review: None,
             warnings: Vec::new(),
             misspelled_gate: None,
             text: String::new(),
@@ -188,8 +195,9 @@ impl Config {
         let Some(key) = self.misspelled_gate else {
             return Ok(self);
         };
+        let meant = if key.to_lowercase().starts_with("ch") { "check" } else { "gate" };
         let cause = format!(
-            "`{key}` is not a known key, so its gates would not run; write `[[gate]]`, or remove it"
+            "`{key}` is not a known key, so its {meant}s would not run; write `[[{meant}]]`, or remove it"
         );
         Err(ConfigError { line: None, cause }.into())
     }

@@ -11,7 +11,7 @@ pub struct Gate {
     name: Option<String>,
     pub run: String,
     #[serde(
-        default = "default_gate_timeout",
+        default = "default_timeout",
         deserialize_with = "values::duration"
     )]
     pub timeout: Duration,
@@ -51,6 +51,6 @@ fn all_stages() -> Vec<Stage> {
     vec![Stage::Done, Stage::Land]
 }
 
-fn default_gate_timeout() -> Duration {
+pub(crate) fn default_timeout() -> Duration {
     Duration::from_secs(10 * 60)
 }

@@ -1,7 +1,10 @@
 //! `vine.toml`: its keys, their defaults, and what is wrong with a file that cannot be read.
 
 mod changes;
+mod check;
 mod config;
+mod patterns;
+mod review;
 mod duration;
 mod error;
 mod forge;
@@ -18,7 +21,10 @@ mod worker;
 
 pub use self::{
     config::{Claims, CommitStyle, Config, Land, WorkspaceSetup},
+    check::{CheckRunner, CheckRunners},
     duration::parse_duration,
+    patterns::Patterns,
+    review::{ApprovalConfig, ReviewConfig, ReviewedTasks},
     error::{ConfigError, ReadError},
     forge::{Diagram, ForgeConfig, ForgeKind, MergePolicy},
     gate::Gate,

@@ -64,7 +64,7 @@ mod tests {
             ("[[gaet]]\ncommand = 'x'", Some("gaet")),
             ("[Gatte]", Some("Gatte")),
             ("gates = ['cargo test']", Some("gates")),
-            ("[[check]]\nrun = 'x'", Some("check")),
+            ("[[chek]]\nrun = 'x'", Some("chek")),
             ("[checks.unit]\nrun = 'x'", Some("checks")),
             ("ci = [{ run = 'x' }]", Some("ci")),
             ("[[land.gate]]\nrun = 'x'", Some("land.gate")),

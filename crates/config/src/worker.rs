@@ -33,6 +33,8 @@ pub struct WorkerConfig {
     /// In US dollars, for all tries of one task.
     #[serde(deserialize_with = "some_dollars")]
     pub budget: Option<f64>,
+    /// How many tasks the workers of one task may add without approval.
+    pub max_new_tasks: Option<u16>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,6 +55,13 @@ pub enum Agent {
     Gemini,
 }
 
+impl Workers {
+    pub fn max_new_tasks(&self, role: Option<&str>) -> usize {
+        let own = role.and_then(|role| self.roles.get(role)?.max_new_tasks);
+        own.or(self.general.max_new_tasks).map_or(10, usize::from)
+    }
+}
+
 impl WorkerConfig {
     pub fn or(&self, general: &WorkerConfig) -> WorkerConfig {
         // Arguments that were meant for one program would be wrong for another.
@@ -69,6 +78,7 @@ impl WorkerConfig {
             stall: self.stall.or(general.stall),
             rotate_at: self.rotate_at.or(general.rotate_at),
             budget: self.budget.or(general.budget),
+            max_new_tasks: self.max_new_tasks.or(general.max_new_tasks),
         }
     }
 }

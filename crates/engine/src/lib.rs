@@ -70,7 +70,7 @@ pub use target::{Selection, TaskName, name_of, spellings};
 pub use time::{parse_date, parse_duration, parse_end_date};
 pub use trunk::Trunk;
 pub use vined_config::{
-    Agent, Config, ConfigError, Diagram, ForgeConfig, ForgeKind, Gate, MergePolicy, ReadError,
+    Agent, ApprovalConfig, CheckRunner, CheckRunners, Patterns, ReviewConfig, ReviewedTasks, Config, ConfigError, Diagram, ForgeConfig, ForgeKind, Gate, MergePolicy, ReadError,
     Stage, SubjectTemplate, Template, TemplateField, Upstream, WorkerCommand, WorkerConfig,
     Workers, WorkspaceSetup, matcher,
 };

@@ -3,10 +3,12 @@
 use crate::{
     Annotations, Node, closest,
     header::Annotation,
-    keys::{PRIORITY, REVIEW, ROLE, TOUCHES},
+    keys::{CHECK, FROM, PRIORITY, REVIEW, ROLE, SUPERSEDES, TOUCHES},
 };
 
-/// The keys that vine acts on.
+/// The keys that people write for vine to act on.
+pub const ANNOTATION_KEYS: &[&str] = &[CHECK, PRIORITY, REVIEW, ROLE, SUPERSEDES, TOUCHES];
+/// Those of [`ANNOTATION_KEYS`] that say how a task is handed out and reviewed.
 pub const KNOWN_ANNOTATIONS: [&str; 4] = [PRIORITY, REVIEW, ROLE, TOUCHES];
 /// The usual words for a priority, from 0 to 3.
 pub const PRIORITY_WORDS: [&str; 4] = ["critical", "high", "medium", "low"];
@@ -41,6 +43,23 @@ impl<'a> Node<'a> {
                 true => found.values().next().is_none() || !found.values().all(is_waived),
                 false => is_mistyped_review(found),
             })
+    }
+
+    /// Whether it has `@review(agent)`.
+    pub fn needs_agent_review(self) -> bool {
+        ["agent", "ai", "bot"]
+            .iter()
+            .any(|word| self.has_annotation(REVIEW, word))
+    }
+
+    /// Its `@from`, which is the task whose worker has added it, as `ID` or `FILE#ID`.
+    pub fn added_by(self) -> Option<&'a str> {
+        self.last_value_of(FROM)
+    }
+
+    /// Its `@supersedes`, as globs from the root of the workspace.
+    pub fn supersedes(self) -> Vec<String> {
+        globs(self.values_of(SUPERSEDES))
     }
 
     /// Its `@role`.
@@ -99,8 +118,15 @@ pub fn touches_in(annotations: &Annotations) -> Vec<String> {
     globs(own.flat_map(|(_, values)| values).map(String::as_str))
 }
 
+pub(crate) fn is_one_slip_from(typed: &str, key: &str) -> bool {
+    typed.len().abs_diff(key.len()) <= 2
+        && (strsim::osa_distance(&typed.to_lowercase(), key) == 1
+            || typed == key.trim_end_matches("es"))
+        && !typed.eq_ignore_ascii_case(key)
+}
+
 pub(crate) fn is_known(key: &str) -> bool {
-    KNOWN_ANNOTATIONS
+    ANNOTATION_KEYS
         .iter()
         .any(|known| known.eq_ignore_ascii_case(key))
 }
@@ -173,6 +199,6 @@ fn normal_glob(value: &str) -> String {
     }
 }
 
-fn unquoted(value: &str) -> &str {
+pub(crate) fn unquoted(value: &str) -> &str {
     value.trim_matches(['"', '\'', '`', '“', '”', '‘', '’'])
 }

@@ -21,6 +21,7 @@
 
 mod annotations;
 mod body;
+mod check;
 mod diagnostic;
 mod diff;
 mod edit;
@@ -41,7 +42,8 @@ mod suggest;
 mod text;
 mod tokens;
 
-pub use annotations::{KNOWN_ANNOTATIONS, PRIORITY_WORDS, touches_in};
+pub use annotations::{ANNOTATION_KEYS, KNOWN_ANNOTATIONS, PRIORITY_WORDS, touches_in};
+pub use check::{Check, CheckFault};
 pub use body::{Attachment, AttachmentClass};
 pub use diagnostic::{Code, Diagnostic, Severity};
 pub use diff::{Change, ChangeKind, Field, diff};

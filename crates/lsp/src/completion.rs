@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, fs, path::Path};
 
 use lsp_types::{CompletionItem, CompletionItemKind as Icon, CompletionList, Position};
 use vined_format::{
-    AttachmentClass, KNOWN_ANNOTATIONS, Node, NodeId, PRIORITY_WORDS, Status, TokenKind,
+    AttachmentClass, ANNOTATION_KEYS, Node, NodeId, PRIORITY_WORDS, Status, TokenKind,
 };
 use vined_symbols::Search;
 use vined_sys::Cancellation;
@@ -66,8 +66,7 @@ pub(crate) fn at(view: &View<'_>, position: Position) -> Option<CompletionList> 
                 .flat_map(|node| node.annotations().into_keys())
                 .collect();
             words(
-                KNOWN_ANNOTATIONS
-                    .into_iter()
+                ANNOTATION_KEYS.iter().copied()
                     .chain(used.iter().map(String::as_str)),
                 Icon::PROPERTY,
             )
@@ -194,8 +193,8 @@ fn values(view: &View<'_>, key: &str, typed: &str) -> Vec<Offer> {
         .filter(|value| *value != typed);
     match key.to_lowercase().as_str() {
         "priority" => words(PRIORITY_WORDS, Icon::ENUM_MEMBER),
-        "review" => words(["human"], Icon::ENUM_MEMBER),
-        "touches" => footprints(view, typed).unwrap_or_default(),
+        "review" => words(["human", "agent"], Icon::ENUM_MEMBER),
+        "check" | "supersedes" | "touches" => footprints(view, typed).unwrap_or_default(),
         _ => words(used, Icon::VALUE),
     }
 }

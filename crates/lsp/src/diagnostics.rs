@@ -1,15 +1,24 @@
 //! A plan's problems, at the editor's positions.
 
 use lsp_types::{DiagnosticSeverity, NumberOrString};
+use vined_engine::Config;
 use vined_format::{Code, Diagnostic};
 
 use crate::{document::Document, plans::View};
 
 pub(crate) fn all(view: &View<'_>) -> Vec<lsp_types::Diagnostic> {
+    let of_checks = checks_without_runner(view).unwrap_or_default();
     view.set
         .diagnostics(view.own)
+        .chain(&of_checks)
         .map(|diagnostic| translate(view.document, diagnostic))
         .collect()
+}
+
+fn checks_without_runner(view: &View<'_>) -> Option<Vec<Diagnostic>> {
+    let client = view.plans.client_for(&view.document.path)?;
+    let config = Config::read(&client.workspace().ok()?.root).ok()?;
+    Some(config.check_runners.warnings_about(&view.document.plan))
 }
 
 pub(crate) fn translate(document: &Document, diagnostic: &Diagnostic) -> lsp_types::Diagnostic {

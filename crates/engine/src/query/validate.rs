@@ -69,10 +69,14 @@ impl ValidateAnswer {
         ))
     }
 
-    fn add(&mut self, set: &PlanSet, plan: usize) {
-        self.files.push(set.path(plan).into());
+    /// Without `config`, nothing is said of how its checks are run.
+    fn add(&mut self, set: &PlanSet, plan: usize, config: Option<&Config>) {
+        let file = set.path(plan);
+        self.files.push(file.into());
+        let of_checks = config.iter().flat_map(|config| config.check_runners.warnings_about(set.plan(plan)));
+        let of_checks = of_checks.map(|warning| Problem::new(file, &warning));
         self.diagnostics
-            .extend(Problem::all(set, plan).take(MAX_DIAGNOSTICS));
+            .extend(Problem::all(set, plan).chain(of_checks).take(MAX_DIAGNOSTICS));
         self.omitted += set.plan(plan).omitted_diagnostics();
         self.valid &= set.is_valid(plan);
     }
@@ -114,8 +118,9 @@ impl Query for Validate {
             };
             plans
                 .into_iter()
-                .for_each(|plan| answer.add(&snapshot.set, plan));
+                .for_each(|plan| answer.add(&snapshot.set, plan, Some(&snapshot.config)));
         } else {
+            let config = context.workspace().ok().and_then(|workspace| Config::read(&workspace.root).ok());
             for file in &self.files {
                 // Only refs bring the rest of the workspace into it.
                 let alone = context
@@ -126,7 +131,7 @@ impl Query for Validate {
                 let selection = alone.map_or_else(|| context.select(Some(file), None), Ok)?;
                 selection
                     .plans()
-                    .for_each(|plan| answer.add(selection.set(), plan));
+                    .for_each(|plan| answer.add(selection.set(), plan, config.as_ref()));
             }
         }
         if self.strict {
@@ -176,7 +181,7 @@ impl Validate {
             plans
                 .set
                 .indices()
-                .for_each(|plan| own.add(&plans.set, plan));
+                .for_each(|plan| own.add(&plans.set, plan, Some(&plans.config)));
             own.diagnostics
                 .retain(|problem| !reported.contains(&key(problem)));
             reported.extend(own.diagnostics.iter().map(key));
@@ -301,7 +306,7 @@ fn check_commit(
         needed.insert(path, content);
     }
 
-    let set = &Snapshot::new(needed, config).set;
+    let Snapshot { set, config, .. } = &Snapshot::new(needed, config);
     for plan in set.indices() {
         let file = set.path(plan);
         let is_going =
@@ -318,7 +323,7 @@ fn check_commit(
         };
         let first = answer.diagnostics.len();
         if is_changed(file) {
-            answer.add(set, plan);
+            answer.add(set, plan, Some(config));
         } else {
             answer
                 .diagnostics

@@ -2,13 +2,14 @@
 
 use super::{bad_header, finding::Finding};
 use crate::{
-    KNOWN_ANNOTATIONS, PRIORITY_WORDS, Repair,
-    annotations::{is_known, is_mistyped_review, lacks_commas, rank},
+    ANNOTATION_KEYS, Check, PRIORITY_WORDS, Repair,
+    annotations::{is_known, is_mistyped_review, is_one_slip_from, lacks_commas, rank},
     body::BodyLine,
+    check::is_mistyped_check,
     closest,
     header::{self, Annotation, Header},
     is_id,
-    keys::{PRIORITY, REVIEW, ROLE, TOUCHES, adds_up},
+    keys::{CHECK, PRIORITY, REVIEW, ROLE, SUPERSEDES, TOUCHES, adds_up},
     text::{Line, excerpt},
 };
 
@@ -192,7 +193,10 @@ fn in_annotation<'a>(line: Line<'a>, found: Annotation<'a>) -> Option<Finding<'a
             },
         );
     }
-    if found.has_key(TOUCHES) {
+    if found.has_key(CHECK) {
+        return in_check(line, found);
+    }
+    if found.has_key(TOUCHES) || found.has_key(SUPERSEDES) {
         let value = found.values().find(|value| lacks_commas(value))?;
         let listed = Vec::from_iter(value.split_whitespace()).join(", ");
         let fix = "put commas between paths, or quotes around one that has a blank";
@@ -202,11 +206,13 @@ fn in_annotation<'a>(line: Line<'a>, found: Annotation<'a>) -> Option<Finding<'a
         );
     }
     // Short keys are too close to each other, and to other words, to tell a slip by.
-    let meant = match is_mistyped_review(found) {
-        true => REVIEW,
-        false => KNOWN_ANNOTATIONS
-            .into_iter()
-            .find(|&key| key.len() > REVIEW.len() && is_one_slip_from(found.key, key))?,
+    let is_meant = |key: &&&str| key.len() > REVIEW.len() && is_one_slip_from(found.key, key);
+    let meant = if is_mistyped_review(found) {
+        REVIEW
+    } else if is_mistyped_check(found) {
+        CHECK
+    } else {
+        ANNOTATION_KEYS.iter().find(is_meant)?
     };
     let cause = format!("vine knows no `@{}`", excerpt(found.key));
     Some(
@@ -215,9 +221,22 @@ fn in_annotation<'a>(line: Line<'a>, found: Annotation<'a>) -> Option<Finding<'a
     )
 }
 
-fn is_one_slip_from(typed: &str, key: &str) -> bool {
-    typed.len().abs_diff(key.len()) <= 2
-        && (strsim::osa_distance(&typed.to_lowercase(), key) == 1
-            || typed == key.trim_end_matches("es"))
-        && !typed.eq_ignore_ascii_case(key)
+fn in_check<'a>(line: Line<'a>, found: Annotation<'a>) -> Option<Finding<'a>> {
+    const FORM: &str = "name a file of tests from the root, as in `@check(tests/test_pay.py)`";
+    if found.values().next().is_none() {
+        return Some(Finding::new(found.key, "this names no check", FORM));
+    }
+    found.values().find_map(|value| {
+        if let Some(fault) = Check::parse(value).fault() {
+            let cause = format!("this check cannot pass, since it {fault}");
+            return Some(Finding::new(value, cause, FORM));
+        }
+        if value.contains('*') && !value.contains("::") {
+            return Some(Finding::new(value, "a check is one file, and no pattern", FORM));
+        }
+        let listed = Vec::from_iter(value.split_whitespace()).join(", ");
+        let fix = "put commas between checks, or quotes around one that has a blank";
+        let finding = Finding::new(value, "this is read as one path", fix);
+        lacks_commas(value).then(|| finding.with_repair(Repair::replacing(line, value, &listed)))
+    })
 }
