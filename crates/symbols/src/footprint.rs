@@ -33,6 +33,11 @@ impl<'a> Footprint<'a> {
             .any(|mine| other.0.iter().any(|theirs| mine.overlaps(theirs)))
     }
 
+    /// Whether it names a file, or any symbol of that.
+    pub fn covers(&self, file: &str) -> bool {
+        self.0.iter().any(|part| part.covers(file))
+    }
+
     /// What a change to `file` has touched beyond this: the file, or some of its symbols as `FILE::NAME`. An empty
     /// footprint has no outside. `versions` gives the old and the new content, and is called only if symbols matter.
     pub fn outside(&self, file: &str, versions: impl FnOnce() -> [Vec<u8>; 2]) -> Vec<String> {

@@ -61,3 +61,12 @@ pub fn bytes_of(name: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
 pub fn path_of(bytes: impl Into<Vec<u8>>) -> PathBuf {
     OsString::from_vec(bytes.into()).into()
 }
+
+/// Makes a file that does not exist yet, with the modes that a checkout gives.
+pub fn write_new(path: &Path, bytes: &[u8], is_executable: bool) -> io::Result<()> {
+    use std::{io::Write, os::unix::fs::OpenOptionsExt};
+    let mode = if is_executable { 0o777 } else { 0o666 };
+    let mut options = File::options();
+    options.write(true).create_new(true).mode(mode);
+    options.open(path)?.write_all(bytes)
+}

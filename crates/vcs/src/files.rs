@@ -28,6 +28,7 @@ pub enum FileKind {
 pub struct FileEntry {
     pub kind: FileKind,
     pub id: ObjectId,
+    pub is_executable: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,7 +54,11 @@ impl FileEntry {
             EntryKind::Link => FileKind::Symlink,
             EntryKind::Commit => FileKind::Submodule,
         };
-        Some(FileEntry { kind, id })
+        Some(FileEntry {
+            kind,
+            id,
+            is_executable: mode.is_executable(),
+        })
     }
 }
 
@@ -78,6 +83,15 @@ impl Objects<'_> {
         Ok(files)
     }
 
+    /// What a commit has at `path`, unless that is a folder. Of a jj conflict, the first side counts.
+    pub fn entry(&self, commit: CommitId, path: &str) -> Result<Option<FileEntry>> {
+        let Some(tree) = self.first_side(commit)? else {
+            return Ok(None);
+        };
+        let found = self.find(tree, path.as_bytes())?;
+        Ok(found.and_then(|(mode, id)| FileEntry::of(mode, id)))
+    }
+
     /// Writes `tree` with each of `files` given those bytes or, with none, taken out. A file keeps its mode.
     pub fn write_tree<'f>(
         &self,
@@ -92,7 +106,10 @@ impl Objects<'_> {
             let components = || path.split(|&byte| byte == b'/').map(gix::bstr::BStr::new);
             let edited = match bytes {
                 Some(bytes) => {
-                    let kind = self.kind_at(tree, components())?;
+                    let kind = match self.find(tree, path)? {
+                        Some((mode, _)) if mode.is_executable() => EntryKind::BlobExecutable,
+                        _ => EntryKind::Blob,
+                    };
                     editor.upsert(components(), kind, self.write_object(Kind::Blob, bytes)?)
                 }
                 None => editor.remove(components()),
@@ -138,32 +155,21 @@ impl Objects<'_> {
             .map(CommitId)
     }
 
-    fn kind_at<'p>(
-        &self,
-        tree: ObjectId,
-        components: impl Iterator<Item = &'p gix::bstr::BStr>,
-    ) -> Result<EntryKind> {
-        let mut found = (EntryKind::Tree, tree);
+    fn find(&self, tree: ObjectId, path: &[u8]) -> Result<Option<(EntryMode, ObjectId)>> {
+        let mut found = (EntryMode::from(EntryKind::Tree), tree);
         let mut buffer = Vec::new();
-        for name in components {
-            let (EntryKind::Tree, folder) = found else {
-                return Ok(EntryKind::Blob);
+        for name in path.split(|&byte| byte == b'/') {
+            if !found.0.is_tree() {
+                return Ok(None);
+            }
+            let data = self.tree_data(Some(found.1), &mut buffer)?;
+            let entries = self.entries(&data)?;
+            let Some(entry) = entries.iter().find(|entry| entry.filename == name) else {
+                return Ok(None);
             };
-            let data = self.tree_data(Some(folder), &mut buffer)?;
-            let Some(entry) = self
-                .entries(&data)?
-                .into_iter()
-                .find(|entry| entry.filename == name)
-            else {
-                return Ok(EntryKind::Blob);
-            };
-            found = (entry.mode.kind(), entry.oid.to_owned());
+            found = (entry.mode, entry.oid.to_owned());
         }
-        Ok(if found.0 == EntryKind::BlobExecutable {
-            found.0
-        } else {
-            EntryKind::Blob
-        })
+        Ok(Some(found))
     }
 
     pub(crate) fn write_blob(&self, bytes: &[u8]) -> Result<ObjectId> {

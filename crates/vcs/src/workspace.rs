@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use vined_sys::platform;
 
 use crate::{
-    Error, Program, Result,
+    CommitId, Error, Program, Result,
     jj_files::{repo, working_copy},
 };
 
@@ -126,6 +126,12 @@ impl Workspace {
     /// Whether git is in the middle of a merge, a rebase or a cherry-pick here.
     pub fn is_mid_operation(&self) -> bool {
         self.is_copying_commits() || self.has_git_file("MERGE_HEAD")
+    }
+
+    /// The commit that git is in the middle of merging here.
+    pub fn merge_head(&self) -> Option<CommitId> {
+        let text = fs::read_to_string(self.git_dir.as_ref()?.join("MERGE_HEAD")).ok()?;
+        CommitId::parse(text.lines().next()?)
     }
 
     /// Whether git is in the middle of a rebase or a cherry-pick here.

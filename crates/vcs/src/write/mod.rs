@@ -38,7 +38,7 @@ pub use self::{
     reword::{Rewording, snapshot},
     submodules::{BrokenSubmodule, broken_submodule, unregistered_repository},
     tools::{HookLimits, Tools},
-    workspace_files::{files_in_the_way, has_markers, ignored_paths, lfs_paths},
+    workspace_files::{checked_out_bytes, files_in_the_way, has_markers, ignored_paths, lfs_paths},
 };
 use self::{
     listing::{nul_separated, path_from, paths_from},

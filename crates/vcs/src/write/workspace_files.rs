@@ -5,7 +5,26 @@ use std::path::{Path, PathBuf};
 use vined_sys::{Exit, file};
 
 use super::{Plans, in_the_way, nul_separated, path_from};
-use crate::{CommitId, Objects, Result, Workspace};
+use crate::{CommitId, FileEntry, FileKind, Objects, Result, Vcs, Workspace};
+
+/// The bytes that a checkout of `entry` would write at `path`. Only git has filters.
+pub fn checked_out_bytes(
+    workspace: &Workspace,
+    objects: &Objects<'_>,
+    path: &str,
+    entry: FileEntry,
+) -> Result<Vec<u8>> {
+    let may_be_filtered = workspace.vcs() == Vcs::Git
+        && entry.kind == FileKind::File
+        && has_attributes(workspace, Path::new(path));
+    if !may_be_filtered {
+        return objects.blob(entry.id);
+    }
+    let show = workspace.git().args(["cat-file", "--filters"]);
+    show.arg(format!("--path={path}"))
+        .arg(entry.id.to_string())
+        .bytes()
+}
 
 /// The ignored or untracked files that moving the workspace at `root` from one commit to another would replace.
 pub fn files_in_the_way(
