@@ -616,7 +616,7 @@ fn work() {
 
 #[test]
 fn rejections() {
-    use vined_work::Rejection::*;
+    use vined_work::{CheckProblem, Rejection::*};
     let gate = |exit, last_lines: &str| GateFailed {
         gate: "cargo test".into(),
         exit,
@@ -629,7 +629,38 @@ fn rejections() {
             output: output.into(),
         })
     };
+    let check = |value, of_task: Option<&str>, problem| {
+        CheckFailed(Box::new(vined_work::CheckFailure {
+            id: "pay".into(),
+            checks: vec![vined_format::Check::parse(value)],
+            of_task: of_task.map(Into::into),
+            problem,
+        }))
+    };
+    let failed = |from_trunk: &[&str]| CheckProblem::Failed {
+        exit: Exit::Code(1),
+        log: "/src/shop/.git/vine/logs/check-1.log".into(),
+        last_lines: "1 failed".into(),
+        from_trunk: from_trunk.iter().map(|&file| file.into()).collect(),
+    };
+    let cart = Some("plan.vine#cart");
     let samples = [
+        check(
+            "-x",
+            None,
+            CheckProblem::Faulty(vined_format::CheckFault::Option),
+        ),
+        check("test/pay.py", None, CheckProblem::NoRunner),
+        check("tests/pay.py", None, CheckProblem::Missing),
+        check("tests/pay.py::test_card", None, CheckProblem::Missing),
+        check("tests/cart.py", cart, CheckProblem::Removed),
+        check("tests/pay.py", None, failed(&[])),
+        check("tests/cart.py", cart, failed(&[])),
+        check("tests/cart.py", cart, failed(&["tests/cart.py"])),
+        CheckProvesNothing {
+            id: "pay".into(),
+            checks: vec!["tests/pay.py".into()],
+        },
         gate(Exit::Code(101), "test pays ... FAILED\n1 failed"),
         gate(Exit::Code(127), "sh: 1: cargo: not found"),
         gate(Exit::Signal(9), ""),

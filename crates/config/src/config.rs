@@ -7,8 +7,9 @@ use serde::Deserialize;
 use vined_vcs::{BranchName, Namespace};
 
 use crate::{
-    ApprovalConfig, CheckRunners, ReviewConfig, ConfigError, ForgeConfig, Gate, LinkPattern, ReadError, Route, Stage, SubjectTemplate,
-    Upstream, WorkerConfig, Workers, changes, forms, values,
+    ApprovalConfig, CheckRunners, ConfigError, ForgeConfig, Gate, LinkPattern, ReadError,
+    ReviewConfig, Route, Stage, SubjectTemplate, Upstream, WorkerConfig, Workers, changes, forms,
+    values,
 };
 
 #[derive(Clone, Debug, Deserialize)]
@@ -195,7 +196,11 @@ impl Config {
         let Some(key) = self.misspelled_gate else {
             return Ok(self);
         };
-        let meant = if key.to_lowercase().starts_with("ch") { "check" } else { "gate" };
+        let meant = if key.to_lowercase().starts_with("ch") {
+            "check"
+        } else {
+            "gate"
+        };
         let cause = format!(
             "`{key}` is not a known key, so its {meant}s would not run; write `[[{meant}]]`, or remove it"
         );

@@ -10,10 +10,7 @@ use crate::{Stage, values};
 pub struct Gate {
     name: Option<String>,
     pub run: String,
-    #[serde(
-        default = "default_timeout",
-        deserialize_with = "values::duration"
-    )]
+    #[serde(default = "default_timeout", deserialize_with = "values::duration")]
     pub timeout: Duration,
     #[serde(default = "all_stages", deserialize_with = "values::stages")]
     pub on: Vec<Stage>,

@@ -3,8 +3,6 @@
 mod changes;
 mod check;
 mod config;
-mod patterns;
-mod review;
 mod duration;
 mod error;
 mod forge;
@@ -12,6 +10,8 @@ mod forms;
 mod gate;
 mod link_pattern;
 mod lost_gates;
+mod patterns;
+mod review;
 mod stage;
 mod subject;
 mod template;
@@ -20,15 +20,15 @@ mod values;
 mod worker;
 
 pub use self::{
-    config::{Claims, CommitStyle, Config, Land, WorkspaceSetup},
     check::{CheckRunner, CheckRunners},
+    config::{Claims, CommitStyle, Config, Land, WorkspaceSetup},
     duration::parse_duration,
-    patterns::Patterns,
-    review::{ApprovalConfig, ReviewConfig, ReviewedTasks},
     error::{ConfigError, ReadError},
     forge::{Diagram, ForgeConfig, ForgeKind, MergePolicy},
     gate::Gate,
     link_pattern::LinkPattern,
+    patterns::Patterns,
+    review::{ApprovalConfig, ReviewConfig, ReviewedTasks},
     stage::Stage,
     subject::SubjectTemplate,
     template::{Template, TemplateField},

@@ -24,7 +24,10 @@ impl Patterns {
         let file = Path::new(file);
         !self.written.is_empty()
             && file.is_relative()
-            && self.matcher.matched_path_or_any_parents(file, false).is_ignore()
+            && self
+                .matcher
+                .matched_path_or_any_parents(file, false)
+                .is_ignore()
     }
 }
 

@@ -92,7 +92,7 @@ impl<'e> Context<'e> {
 
     /// The same, with the default settings while `vine.toml` is broken. It is for answers that go by the trunk or by the
     /// claims, which a file that is being typed in must not hold up.
-    pub(crate) fn snapshot_despite_config(&self) -> Result<&Arc<Snapshot>> {
+    pub fn snapshot_despite_config(&self) -> Result<&Arc<Snapshot>> {
         let (engine, workspace) = self.home()?;
         let snapshot = self.snapshot.get_or_init(|| {
             let asked = Instant::now();

@@ -70,9 +70,10 @@ pub use target::{Selection, TaskName, name_of, spellings};
 pub use time::{parse_date, parse_duration, parse_end_date};
 pub use trunk::Trunk;
 pub use vined_config::{
-    Agent, ApprovalConfig, CheckRunner, CheckRunners, Patterns, ReviewConfig, ReviewedTasks, Config, ConfigError, Diagram, ForgeConfig, ForgeKind, Gate, MergePolicy, ReadError,
-    Stage, SubjectTemplate, Template, TemplateField, Upstream, WorkerCommand, WorkerConfig,
-    Workers, WorkspaceSetup, matcher,
+    Agent, ApprovalConfig, CheckRunner, CheckRunners, Config, ConfigError, Diagram, ForgeConfig,
+    ForgeKind, Gate, MergePolicy, Patterns, ReadError, ReviewConfig, ReviewedTasks, Stage,
+    SubjectTemplate, Template, TemplateField, Upstream, WorkerCommand, WorkerConfig, Workers,
+    WorkspaceSetup, matcher,
 };
 pub use vined_report::{Code, Explain, Problem, Report, count, some_of};
 

@@ -78,9 +78,12 @@ impl Check {
             return true;
         };
         let is_in_word = |byte: Option<&u8>| {
-            byte.is_some_and(|&byte| byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii())
+            byte.is_some_and(|&byte| {
+                byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii()
+            })
         };
-        let is_whole = |at: usize| !is_in_word(file[..at].last()) && !is_in_word(file.get(at + name.len()));
+        let is_whole =
+            |at: usize| !is_in_word(file[..at].last()) && !is_in_word(file.get(at + name.len()));
         !name.is_empty() && memchr::memmem::find_iter(file, name).any(is_whole)
     }
 }
@@ -119,12 +122,20 @@ impl Plan {
         let mut warnings = Vec::new();
         for node in self.nodes() {
             for (typed, check) in node.typed_checks() {
-                if check.fault.is_some() || warnings.len() == MAX_DIAGNOSTICS || has_runner(&check) {
+                if check.fault.is_some() || warnings.len() == MAX_DIAGNOSTICS || has_runner(&check)
+                {
                     continue;
                 }
-                let cause = format!("no `[[check]]` in vine.toml says how to run `{}`", excerpt(check.path()));
-                let warning = Diagnostic::at(self.text(), node.line(), typed, Code::Annotation, cause);
-                warnings.push(warning.with_fix("correct the path, or add a `[[check]]` whose `files` match it"));
+                let cause = format!(
+                    "no `[[check]]` in vine.toml says how to run `{}`",
+                    excerpt(check.path())
+                );
+                let warning =
+                    Diagnostic::at(self.text(), node.line(), typed, Code::Annotation, cause);
+                warnings.push(
+                    warning
+                        .with_fix("correct the path, or add a `[[check]]` whose `files` match it"),
+                );
             }
         }
         warnings
@@ -193,9 +204,14 @@ mod tests {
 
     #[test]
     fn checks_add_up_and_a_mistyped_key_cannot_pass() {
-        let plan = Plan::parse("vine 1.2.0\n---\n[a] A (started) @check(a.py) @Check(b.py, ./a.py) @chek(c.py) @checks(done)\n");
+        let plan = Plan::parse(
+            "vine 1.2.0\n---\n[a] A (started) @check(a.py) @Check(b.py, ./a.py) @chek(c.py) @checks(done)\n",
+        );
         let checks = plan.root().unwrap().checks();
-        assert_eq!(Vec::from_iter(checks.iter().map(Check::as_str)), ["a.py", "b.py", "c.py"]);
+        assert_eq!(
+            Vec::from_iter(checks.iter().map(Check::as_str)),
+            ["a.py", "b.py", "c.py"]
+        );
         assert_eq!(checks[2].fault(), Some(CheckFault::MistypedKey));
         assert_eq!(plan.diagnostics().len(), 1);
     }

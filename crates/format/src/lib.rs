@@ -43,8 +43,8 @@ mod text;
 mod tokens;
 
 pub use annotations::{ANNOTATION_KEYS, KNOWN_ANNOTATIONS, PRIORITY_WORDS, touches_in};
-pub use check::{Check, CheckFault};
 pub use body::{Attachment, AttachmentClass};
+pub use check::{Check, CheckFault};
 pub use diagnostic::{Code, Diagnostic, Severity};
 pub use diff::{Change, ChangeKind, Field, diff};
 pub use edit::{Draft, EditError, NewNode, canonical};

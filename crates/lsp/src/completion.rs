@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, fs, path::Path};
 
 use lsp_types::{CompletionItem, CompletionItemKind as Icon, CompletionList, Position};
 use vined_format::{
-    AttachmentClass, ANNOTATION_KEYS, Node, NodeId, PRIORITY_WORDS, Status, TokenKind,
+    ANNOTATION_KEYS, AttachmentClass, Node, NodeId, PRIORITY_WORDS, Status, TokenKind,
 };
 use vined_symbols::Search;
 use vined_sys::Cancellation;
@@ -66,7 +66,9 @@ pub(crate) fn at(view: &View<'_>, position: Position) -> Option<CompletionList> 
                 .flat_map(|node| node.annotations().into_keys())
                 .collect();
             words(
-                ANNOTATION_KEYS.iter().copied()
+                ANNOTATION_KEYS
+                    .iter()
+                    .copied()
                     .chain(used.iter().map(String::as_str)),
                 Icon::PROPERTY,
             )

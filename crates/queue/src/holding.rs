@@ -91,10 +91,7 @@ fn receipt_for(entry: &Entry, rejection: &Rejection, reason: String, started: In
             _ => Vec::new(),
         },
         duration: Some(started.elapsed().as_secs_f64()),
-        log: match rejection {
-            Rejection::GateFailed { log, .. } => Some(log.display().to_string()),
-            _ => None,
-        },
+        log: rejection.log().map(|log| log.display().to_string()),
         ..entry.receipt(kind)
     }
 }

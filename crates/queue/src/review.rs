@@ -56,8 +56,7 @@ impl ReviewAction {
             return Ok(true);
         }
         let policy = project.trunk().policy_at(&project.trunk().current()?)?;
-        let may_land_without =
-            policy.gates_on(Stage::Land).is_empty() && policy.workspace.setup.is_none();
+        let may_land_without = !policy.judges_on(Stage::Land) && policy.workspace.setup.is_none();
         let may_end_without = policy.workspace.teardown.is_none();
         Ok(match self {
             ReviewAction::Approve => may_land_without && may_end_without,

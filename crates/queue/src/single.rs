@@ -11,6 +11,7 @@ use vined_vcs::{
 use vined_work::{
     Error, LockedClaim, Project, Rejection, StepError,
     claim::follow_renames,
+    gate::Proposed,
     landing::Lander,
     remote::Synced,
     trunk::{Approved, Attempt, check_dependencies, check_still_planned, integrate, new_problem},
@@ -77,7 +78,12 @@ impl SingleLanding<'_> {
         let approval = approval::require(project, &renamed, reasons, self.approver)?;
         let changes = commits.objects.changed_files(trunk.tip, result)?;
         let left_out = screen(commits.objects, &place.workspace, context.root(), &changes)?;
-        let passed = self.lander.certify(claim, work, result, trunk.tip)?;
+        let proposed = Proposed {
+            commit: result,
+            base: trunk.tip,
+            trunk: trunk.tip,
+        };
+        let passed = self.lander.certify(claim, work, proposed)?;
 
         let merged = Entry {
             bases: claim.bases().to_vec(),

@@ -43,6 +43,8 @@ pub enum Code {
 
     SetupFailed,
     GateFailed,
+    CheckFailed,
+    CheckProvesNothing,
     Unresolved,
     Conflict,
     NotQueued,

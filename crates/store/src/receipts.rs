@@ -19,6 +19,9 @@ pub struct Receipt {
     /// The number of the claim that it belongs to, or 0 if that was made in another clone.
     pub claim: ClaimNumber,
     pub gate: Option<String>,
+    /// For the gate `checks`: the task's own.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub checks: Vec<String>,
     pub commit: Option<CommitId>,
     /// Whether the workspace held nothing but `commit`.
     pub clean: Option<bool>,

@@ -6,7 +6,8 @@
 //! | --- | --- |
 //! | [`remote`] | What a team's clones share |
 //! | [`workspace`] | Tasks' workspaces, and the commands that run in them |
-//! | [`gate`] | Running gates |
+//! | [`check`] | Running the checks that plans name |
+//! | [`gate`] | Running gates, and then those checks |
 //! | [`trunk`] | Reading the trunk, and moving it |
 //! | [`Project`] | Holds those together for one caller |
 //! | [`landing`] | The steps from which the queue is built |
@@ -21,6 +22,7 @@
 
 mod approval_reason;
 mod backends;
+pub mod check;
 mod choice;
 pub mod claim;
 mod error;
@@ -54,7 +56,7 @@ pub use self::{
     messages::Sources,
     names::owner_name,
     project::Project,
-    rejection::{Rejection, StepError, Unbatchable},
+    rejection::{CheckFailure, CheckProblem, Rejection, StepError, Unbatchable},
     settings::{LocalSettings, TeamPolicy},
     store::{ClaimStore, landing_receipt},
     workspace::{RUN_VARIABLE, check_commands_allowed, forbid_commands, register_of_runs},

@@ -14,6 +14,7 @@ use vined_vcs::{
 use crate::{
     ClaimStore, LocalSettings, Result, Wanted,
     backends::Backends,
+    check::{Checks, FailingOnTrunk},
     gate::{Gates, TrunkResults},
     locks::Locks,
     messages::Messages,
@@ -21,7 +22,7 @@ use crate::{
     remote::{Leases, TaskBranches, Team},
     settings::read_settings,
     trunk::{GatedTrunk, TrunkMoveCheck},
-    workspace::{Commands, Logs, Slots, WorkspaceSetup, Workspaces, register_of_runs},
+    workspace::{Commands, Exclusion, Logs, Slots, WorkspaceSetup, Workspaces, register_of_runs},
 };
 
 /// A repository as one caller works on it. It only holds the parts together, and may be shared between threads.
@@ -278,13 +279,22 @@ impl Project {
             workspaces.clone(),
             is_run,
         );
+        let exclusion = Exclusion {
+            locks: locks.clone(),
+            cancellation: cancellation.clone(),
+        };
+        let checks = Checks {
+            commands: commands.clone(),
+            exclusion: exclusion.clone(),
+            failing_on_trunk: FailingOnTrunk::new(&state_dir),
+        };
         Ok(Project {
-            gates: Gates::new(
-                commands.clone(),
-                store.clone(),
-                locks.clone(),
-                cancellation.clone(),
-            ),
+            gates: Gates {
+                commands: commands.clone(),
+                store: store.clone(),
+                exclusion,
+                checks,
+            },
             commands,
             messages: Messages::new(&settings),
             trunk: GatedTrunk {

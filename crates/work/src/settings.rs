@@ -8,7 +8,8 @@ use std::{num::NonZeroUsize, time::Duration};
 
 use vined_client::Client;
 use vined_engine::{
-    Commits, Config, Context, Gate, Stage, SubjectTemplate, Trunk, Upstream, Workers,
+    CheckRunners, Commits, Config, Context, Gate, ReviewConfig, Stage, SubjectTemplate, Trunk,
+    Upstream, Workers,
 };
 use vined_vcs::{CommitId, Namespace};
 
@@ -18,6 +19,8 @@ use crate::Result;
 #[derive(Clone, Debug)]
 pub struct TeamPolicy {
     pub gates: Vec<Gate>,
+    pub check_runners: CheckRunners,
+    pub review: Option<ReviewConfig>,
     pub workspace: vined_engine::WorkspaceSetup,
     /// How many tasks may share one run of the gates.
     pub batch: NonZeroUsize,
@@ -66,9 +69,16 @@ impl TeamPolicy {
         gates.cloned().collect()
     }
 
-    fn of(config: &Config) -> TeamPolicy {
+    /// Whether work has any gate or check to pass at this stage.
+    pub fn judges_on(&self, stage: Stage) -> bool {
+        !self.check_runners.is_empty() || self.gates.iter().any(|gate| gate.on.contains(&stage))
+    }
+
+    pub(crate) fn of(config: &Config) -> TeamPolicy {
         TeamPolicy {
             gates: config.gates.clone(),
+            check_runners: config.check_runners.clone(),
+            review: config.review,
             workspace: config.workspace.clone(),
             batch: config.land.batch,
             workers: config.workers(),

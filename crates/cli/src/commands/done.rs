@@ -46,10 +46,12 @@ pub(super) fn run(Args { mine, cost }: Args, client: &Client, ui: &mut Ui) -> Re
 }
 
 fn show(ui: &mut Ui, finished: &Finished) {
-    finished
-        .gates
-        .iter()
-        .for_each(|gate| ui.line([cell("Passed ", GOOD), cell(gate, PLAIN)]));
+    for passed in finished.gates.iter().chain(&finished.checks) {
+        ui.line([cell("Passed ", GOOD), cell(passed, PLAIN)]);
+    }
+    if finished.checks_passed_already {
+        ui.say("Its checks passed already, without its work.");
+    }
     let next = if finished.commit.is_some() {
         ", and queued for `vine land`"
     } else {

@@ -73,10 +73,15 @@ impl ValidateAnswer {
     fn add(&mut self, set: &PlanSet, plan: usize, config: Option<&Config>) {
         let file = set.path(plan);
         self.files.push(file.into());
-        let of_checks = config.iter().flat_map(|config| config.check_runners.warnings_about(set.plan(plan)));
+        let of_checks = config
+            .iter()
+            .flat_map(|config| config.check_runners.warnings_about(set.plan(plan)));
         let of_checks = of_checks.map(|warning| Problem::new(file, &warning));
-        self.diagnostics
-            .extend(Problem::all(set, plan).chain(of_checks).take(MAX_DIAGNOSTICS));
+        self.diagnostics.extend(
+            Problem::all(set, plan)
+                .chain(of_checks)
+                .take(MAX_DIAGNOSTICS),
+        );
         self.omitted += set.plan(plan).omitted_diagnostics();
         self.valid &= set.is_valid(plan);
     }
@@ -120,7 +125,10 @@ impl Query for Validate {
                 .into_iter()
                 .for_each(|plan| answer.add(&snapshot.set, plan, Some(&snapshot.config)));
         } else {
-            let config = context.workspace().ok().and_then(|workspace| Config::read(&workspace.root).ok());
+            let config = context
+                .workspace()
+                .ok()
+                .and_then(|workspace| Config::read(&workspace.root).ok());
             for file in &self.files {
                 // Only refs bring the rest of the workspace into it.
                 let alone = context

@@ -232,7 +232,11 @@ fn in_check<'a>(line: Line<'a>, found: Annotation<'a>) -> Option<Finding<'a>> {
             return Some(Finding::new(value, cause, FORM));
         }
         if value.contains('*') && !value.contains("::") {
-            return Some(Finding::new(value, "a check is one file, and no pattern", FORM));
+            return Some(Finding::new(
+                value,
+                "a check is one file, and no pattern",
+                FORM,
+            ));
         }
         let listed = Vec::from_iter(value.split_whitespace()).join(", ");
         let fix = "put commas between checks, or quotes around one that has a blank";

@@ -1,6 +1,6 @@
 //! Building a batch, gating it, and landing as much of it as has passed.
 
-use vined_work::{Rejection, Result, StepError, gate::Passed, trunk::Attempt};
+use vined_work::{Result, StepError, gate::Passed, trunk::Attempt};
 
 use super::{Batch, Driver, Task};
 use crate::{
@@ -60,7 +60,7 @@ impl Driver<'_> {
         match self.certify(count) {
             Ok(()) => Ok(Event::Passed),
             Err(_) if self.is_trunk_rewritten() => Ok(Event::Blocked),
-            Err(StepError::Rejected(Rejection::GateFailed { .. })) => Ok(Event::Failed),
+            Err(StepError::Rejected(rejection)) if rejection.is_failed_test() => Ok(Event::Failed),
             Err(cause) => {
                 let why = self.as_rejection(cause)?;
                 self.project.warn(&format!(

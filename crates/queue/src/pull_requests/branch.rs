@@ -15,7 +15,7 @@ use vined_vcs::{
 };
 use vined_work::{
     ApprovalReason, Error, LockedClaim, Rejection, Result, StepError,
-    gate::Passed,
+    gate::{Passed, Proposed},
     landing::{StackBase, merge_all},
     remote::name_for_work,
     workspace::{Work, screen},
@@ -218,7 +218,12 @@ impl<'b, 'a> Branch<'b, 'a> {
             }
             let needs_approval =
                 why_approval_is_needed(single, claim, work, result, &onto, &trunk)?;
-            let passed = single.lander.certify(claim, work, result, trunk.tip)?;
+            let proposed = Proposed {
+                commit: result,
+                base: onto.tip,
+                trunk: trunk.tip,
+            };
+            let passed = single.lander.certify(claim, work, proposed)?;
             Ok(Some(Gated {
                 result,
                 trunk: trunk.tip,

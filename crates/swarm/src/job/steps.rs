@@ -172,6 +172,9 @@ impl Job<'_> {
             Done::Stopped(gate @ Rejection::GateFailed { .. }) => {
                 failed(gate.explain().cause().into(), Cause::Gate)
             }
+            Done::Stopped(check) if check.is_failed_test() => {
+                failed(check.explain().cause().into(), Cause::Other)
+            }
             Done::Stopped(changed @ Rejection::ChangedByGates { .. }) => {
                 match self.gates_write_files()? {
                     Some(why) => self.wait_for_trunk(&why)?,

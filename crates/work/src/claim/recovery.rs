@@ -4,10 +4,15 @@ use vined_store::{ClaimRecord, Phase};
 use vined_vcs::write::has_unfinished_checkout;
 
 use super::{closing::finish_all, removal::follow_move};
-use crate::{Error, Project, Result, landing::Lander};
+use crate::{Error, Project, Result, landing::Lander, workspace::Swap};
 
 /// Every command that works on claims begins with this.
 pub fn recover(project: &Project) -> Result<()> {
+    let swap = Swap {
+        workspace: project.caller.workspace()?,
+        listener: project.caller.listener(),
+    };
+    swap.finish()?;
     vined_edit::end_finished_claims(project.home.engine()?)?;
     // If a landing has the lock, the checkout is not unfinished but in hand.
     if has_unfinished_checkout(project.home.workspace()?)

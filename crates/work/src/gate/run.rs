@@ -5,21 +5,23 @@ use std::time::Instant;
 use jiff::Timestamp;
 use vined_engine::{Commits, Explain, Gate, Stage};
 use vined_store::{Receipt, ReceiptKind};
-use vined_sys::{Cancellation, Lock};
 use vined_vcs::CommitId;
 
 use crate::{
     ClaimStore, Rejection, Result, StepError, TeamPolicy,
-    locks::{LockName, Locks},
-    workspace::{Commands, RunTarget, Work},
+    check::{Candidate, Checks, Proof},
+    workspace::{Commands, Exclusion, RunTarget, Work},
 };
+
+/// In receipts, a run of the checks goes by the name of this gate.
+const CHECKS: &str = "checks";
 
 #[derive(Clone)]
 pub(crate) struct Gates {
-    commands: Commands,
-    store: ClaimStore,
-    locks: Locks,
-    cancellation: Cancellation,
+    pub(crate) commands: Commands,
+    pub(crate) store: ClaimStore,
+    pub(crate) exclusion: Exclusion,
+    pub(crate) checks: Checks,
 }
 
 /// What a run of the gates is about, for its receipts.
@@ -32,7 +34,16 @@ pub(crate) struct GateContext {
     pub(crate) cost: Option<f64>,
 }
 
-/// The proof that the files of `commit` have passed the gates of `trunk`. Only this module makes one.
+/// A commit that is to land.
+#[derive(Clone, Copy)]
+pub struct Proposed {
+    pub commit: CommitId,
+    /// What its work stands on. That is the trunk, unless it is stacked on other tasks' pull requests.
+    pub base: CommitId,
+    pub trunk: CommitId,
+}
+
+/// The proof that the files of `commit` have passed the gates and the checks of `trunk`. Only this module makes one.
 pub struct Passed {
     trunk: CommitId,
     commit: CommitId,
@@ -55,14 +66,14 @@ pub(crate) struct TrunkResult<T> {
 }
 
 impl Passed {
-    /// `None` if the trunk has gates for a landing.
+    /// `None` if the trunk has gates or checks for a landing.
     pub fn for_lack_of_gates(
         commits: Commits<'_>,
         commit: CommitId,
         trunk: CommitId,
     ) -> Result<Option<Passed>> {
-        let gates = TeamPolicy::at(commits, trunk)?.gates_on(Stage::Land);
-        Ok(gates.is_empty().then(|| Passed {
+        let is_judged = TeamPolicy::at(commits, trunk)?.judges_on(Stage::Land);
+        Ok((!is_judged).then(|| Passed {
             trunk,
             commit,
             receipts: Vec::new(),
@@ -79,28 +90,17 @@ impl Passed {
 }
 
 impl Gates {
-    pub(crate) fn new(
-        commands: Commands,
-        store: ClaimStore,
-        locks: Locks,
-        cancellation: Cancellation,
-    ) -> Gates {
-        Gates {
-            commands,
-            store,
-            locks,
-            cancellation,
-        }
-    }
-
-    /// Runs the gates of the commit `trunk` on what is to land. They come from that commit, so a task cannot
-    /// loosen its own, and they count only if the workspace held just `commit` before they ran and after.
+    /// Runs the trunk's gates and checks on what is to land. They come from the trunk, so a task cannot loosen its
+    /// own, and they count only if the workspace held just that commit before they ran and after.
     pub(crate) fn certify(
         &self,
         target: RunTarget<'_>,
         work: Work<'_>,
-        commit: CommitId,
-        trunk: CommitId,
+        Proposed {
+            commit,
+            base,
+            trunk,
+        }: Proposed,
     ) -> Result<Passed, StepError> {
         if let Some(passed) = Passed::for_lack_of_gates(work.commits, commit, trunk)? {
             return Ok(passed);
@@ -124,13 +124,15 @@ impl Gates {
         if let RunTarget::Claim(_) = target {
             work.refuse_nested_repositories()?;
         }
-        let gates = TeamPolicy::at(work.commits, trunk)?.gates_on(Stage::Land);
+        let policy = TeamPolicy::at(work.commits, trunk)?;
+        let candidate =
+            Candidate::committed(work.commits, work.place, target.tasks(), base, commit)?;
         let context = GateContext {
             commit: Some(commit),
             is_clean: Some(true),
             cost: None,
         };
-        let receipts = self.run(target, &gates, context)?;
+        let (receipts, _) = self.judge(target, &candidate, &policy, Stage::Land, context)?;
         let files = differences()?;
         if !files.is_empty() {
             return Err(Rejection::ChangedByGates { files }.into());
@@ -142,29 +144,69 @@ impl Gates {
         })
     }
 
-    /// Runs gates in order, until one fails. A claim gets its receipts at once, and those of a batch are returned.
+    /// Runs the gates of `stage`, and then the checks. A claim gets its receipts at once, and those of a batch are returned.
+    pub(crate) fn judge(
+        &self,
+        target: RunTarget<'_>,
+        candidate: &Candidate<'_>,
+        policy: &TeamPolicy,
+        stage: Stage,
+        context: GateContext,
+    ) -> Result<(Vec<Receipt>, Proof), StepError> {
+        let gates = policy.gates_on(stage);
+        let mut receipts = self.run(target, candidate, &gates, context)?;
+
+        let started = Instant::now();
+        let judged = self
+            .checks
+            .judge(candidate, &policy.check_runners, target, !gates.is_empty());
+        let mut receipt = context.receipt(CHECKS, started);
+        match &judged {
+            Ok(proof) if !proof.has_run_any => {}
+            Ok(proof) => {
+                if let RunTarget::Claim(_) = target {
+                    receipt.checks.clone_from(&proof.own);
+                    receipt.reason = proof
+                        .passed_already
+                        .then(|| "its checks passed already".into());
+                }
+                self.record(target, receipt, &mut receipts)?;
+            }
+            Err(StepError::Rejected(failure)) => {
+                receipt.kind = ReceiptKind::GateFailed;
+                receipt.reason = Some(failure.reason());
+                receipt.log = failure.log().map(|log| log.display().to_string());
+                receipt.cost = context.cost;
+                self.record(target, receipt, &mut receipts)?;
+            }
+            Err(StepError::Failed(_)) => {}
+        }
+        Ok((receipts, judged?))
+    }
+
+    /// Runs gates in order, until one fails.
     pub(crate) fn run(
         &self,
         target: RunTarget<'_>,
+        candidate: &Candidate<'_>,
         gates: &[Gate],
         context: GateContext,
     ) -> Result<Vec<Receipt>, StepError> {
         let mut receipts = Vec::new();
+        if gates.is_empty() {
+            return Ok(receipts);
+        }
+        let open_checks = candidate.open_checks()?;
         for gate in gates {
-            let _turn = self.wait_for_turn(gate)?;
+            let _turn = self.exclusion.wait_for_turn(&gate.run, gate.exclusive)?;
             for retries_left in (0..=gate.retries).rev() {
-                let (mut receipt, failure) = self.run_once(target, gate, context)?;
+                let (mut receipt, failure) = self.run_once(target, gate, &open_checks, context)?;
                 let is_last = failure.is_none() || retries_left == 0;
                 if !is_last {
                     receipt.kind = ReceiptKind::GateRetried;
                     receipt.cost = None;
                 }
-                match target {
-                    RunTarget::Claim(claim) => self
-                        .store
-                        .add_receipt(&receipt.given_to(&Receipt::of(claim, receipt.kind)))?,
-                    RunTarget::Batch { .. } => receipts.push(receipt),
-                }
+                self.record(target, receipt, &mut receipts)?;
                 match failure {
                     Some(failure) if is_last => return Err(failure.into()),
                     Some(_) => {}
@@ -179,20 +221,17 @@ impl Gates {
         &self,
         target: RunTarget<'_>,
         gate: &Gate,
+        open_checks: &str,
         context: GateContext,
     ) -> Result<(Receipt, Option<Rejection>)> {
         let started = Instant::now();
-        let shell = target.shell(&gate.run).timeout(Some(gate.timeout));
-        let ended = self.commands.run(target, shell, "gate")?;
+        let shell = target.shell(&gate.run).env("VINE_OPEN_CHECKS", open_checks);
+        let ended = self
+            .commands
+            .run(target, shell.timeout(Some(gate.timeout)), "gate")?;
         let mut receipt = Receipt {
-            time: Timestamp::now(),
-            kind: ReceiptKind::GatePassed,
-            gate: Some(gate.name().into()),
-            commit: context.commit,
-            clean: context.is_clean,
-            duration: Some(started.elapsed().as_secs_f64()),
             log: Some(ended.log.display().to_string()),
-            ..Receipt::default()
+            ..context.receipt(gate.name(), started)
         };
         if ended.exit.is_success() {
             return Ok((receipt, None));
@@ -209,20 +248,33 @@ impl Gates {
         Ok((receipt, Some(failure)))
     }
 
-    /// An exclusive gate waits for every other in this repository, since two may well need the same database, and for
-    /// the same command in any repository of this machine.
-    fn wait_for_turn(&self, gate: &Gate) -> Result<Option<[Lock; 2]>> {
-        if !gate.exclusive {
-            return Ok(None);
+    fn record(
+        &self,
+        target: RunTarget<'_>,
+        receipt: Receipt,
+        of_batch: &mut Vec<Receipt>,
+    ) -> Result<()> {
+        match target {
+            RunTarget::Claim(claim) => self
+                .store
+                .add_receipt(&receipt.given_to(&Receipt::of(claim, receipt.kind)))?,
+            RunTarget::Batch { .. } => of_batch.push(receipt),
         }
-        let name = format!(
-            "vine-gate-{:016x}.lock",
-            xxhash_rust::xxh3::xxh3_64(gate.run.as_bytes())
-        );
-        let here = self.locks.take(LockName::ExclusiveGate)?;
-        Ok(Some([
-            here,
-            Lock::acquire_on_machine(&name, &self.cancellation)?,
-        ]))
+        Ok(())
+    }
+}
+
+impl GateContext {
+    /// That of a gate that has passed just now.
+    fn receipt(&self, gate: &str, started: Instant) -> Receipt {
+        Receipt {
+            time: Timestamp::now(),
+            kind: ReceiptKind::GatePassed,
+            gate: Some(gate.into()),
+            commit: self.commit,
+            clean: self.is_clean,
+            duration: Some(started.elapsed().as_secs_f64()),
+            ..Receipt::default()
+        }
     }
 }

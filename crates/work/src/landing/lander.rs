@@ -3,11 +3,11 @@
 use vined_engine::Trunk;
 use vined_forge::{Connection, MergeMethod, Merging, Pull};
 use vined_sys::Lock;
-use vined_vcs::{CommitId, write::Backend};
+use vined_vcs::write::Backend;
 
 use crate::{
     LockedClaim, Project, Rejection, Result, StepError,
-    gate::Passed,
+    gate::{Passed, Proposed},
     locks::LockName,
     remote::{RemoteSync, WhenBusy, in_teams_turn},
     trunk::{Approved, Attempt},
@@ -61,17 +61,16 @@ impl<'p> Lander<'p> {
         self.project.backends.open(&self.lock)
     }
 
-    /// Runs the gates of the commit `trunk` on `commit`, which is what the claim's workspace holds.
+    /// Runs the trunk's gates and checks on a commit, which is what the claim's workspace holds.
     pub fn certify(
         &self,
         claim: &LockedClaim,
         work: Work<'_>,
-        commit: CommitId,
-        trunk: CommitId,
+        proposed: Proposed,
     ) -> Result<Passed, StepError> {
         let Project { gates, leases, .. } = self.project;
         leases.keep(claim.number(), || {
-            gates.certify(RunTarget::Claim(claim), work, commit, trunk)
+            gates.certify(RunTarget::Claim(claim), work, proposed)
         })
     }
 

@@ -6,7 +6,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use vined_engine::{Explain, Stage, Trunk};
+use vined_engine::{Explain, Gate, Stage, Trunk};
 use vined_store::{ClaimedTask, Receipt};
 use vined_sys::{file, sharing};
 use vined_vcs::{CommitId, Workspace};
@@ -14,7 +14,8 @@ use vined_vcs::{CommitId, Workspace};
 use super::lander::Lander;
 use crate::{
     Error, Project, Rejection, Result, StepError,
-    gate::{GateContext, Passed},
+    check::Candidate,
+    gate::{GateContext, Passed, Proposed},
     locks::LockName,
     workspace::{ClaimWorkspace, RunTarget, Work},
 };
@@ -67,14 +68,17 @@ impl<'a> QueueWorkspace<'a> {
             }
         };
         let notes = file::read(&workspace.queue_mark()).unwrap_or_default();
+        let place = ClaimWorkspace {
+            client: project.home.at(&workspace.root)?,
+            workspace,
+        };
+        // Left for later, this would put the files of an old batch among those of a new one.
+        place.swap().finish()?;
         Ok(QueueWorkspace {
             project,
             lander,
             notes: serde_json::from_slice(&notes).unwrap_or_default(),
-            place: ClaimWorkspace {
-                client: project.home.at(&workspace.root)?,
-                workspace,
-            },
+            place,
         })
     }
 
@@ -92,10 +96,15 @@ impl<'a> QueueWorkspace<'a> {
             commits: context.commits()?,
             place: &self.place,
         };
+        let proposed = Proposed {
+            commit,
+            base: trunk.tip,
+            trunk: trunk.tip,
+        };
         let certified = self
             .project
             .gates
-            .certify(self.target(tasks), work, commit, trunk.tip);
+            .certify(self.target(tasks), work, proposed);
         if let Err(StepError::Rejected(_)) = certified {
             // In jj, what the gates have edited would otherwise conflict once the batch is dropped.
             work.backend
@@ -141,11 +150,7 @@ impl<'a> QueueWorkspace<'a> {
         };
         let run_gates = || -> Result<_> {
             let before = work.fingerprint(&work.inspect()?);
-            if let Err(StepError::Failed(error)) =
-                self.project
-                    .gates
-                    .run(self.target(&tasks), &gates, GateContext::default())
-            {
+            if let Err(StepError::Failed(error)) = self.run_on_trunk(&tasks, &gates, trunk) {
                 return Err(error);
             }
             let changed = work.changes_since(&before, &work.inspect()?)?;
@@ -189,12 +194,8 @@ impl<'a> QueueWorkspace<'a> {
     ) -> Result<Option<String>> {
         let gates = self.project.trunk.policy_at(trunk)?.gates_on(stage);
         let run = self.prepare(trunk.tip, trunk).map_err(StepError::from);
-        match run.and_then(|()| {
-            self.project
-                .gates
-                .run(self.target(tasks), &gates, GateContext::default())
-        }) {
-            Ok(_) => self.note(|notes| notes.has_passed = true).map(|()| None),
+        match run.and_then(|()| self.run_on_trunk(tasks, &gates, trunk)) {
+            Ok(()) => self.note(|notes| notes.has_passed = true).map(|()| None),
             Err(StepError::Rejected(Rejection::GateFailed {
                 gate, exit, log, ..
             })) => Ok(Some(format!(
@@ -207,6 +208,22 @@ impl<'a> QueueWorkspace<'a> {
             }
             Err(StepError::Failed(error)) => Err(error),
         }
+    }
+
+    fn run_on_trunk(
+        &self,
+        tasks: &[ClaimedTask],
+        gates: &[Gate],
+        trunk: &Trunk,
+    ) -> Result<(), StepError> {
+        let context = self.project.home.context();
+        let candidate =
+            Candidate::committed(context.commits()?, &self.place, &[], trunk.tip, trunk.tip)?;
+        let target = self.target(tasks);
+        self.project
+            .gates
+            .run(target, &candidate, gates, GateContext::default())
+            .map(drop)
     }
 
     /// `setup` sees the trunk's files, so that no task can spoil the workspace for the others.

@@ -1,5 +1,6 @@
 //! Why a task's work gets no further. These are ordinary outcomes of `done` and of a landing.
 
+mod check;
 mod wording;
 
 use std::path::PathBuf;
@@ -12,6 +13,7 @@ use vined_vcs::{
     write::{BrokenSubmodule, CheckoutBlocked, HookRefusal, LeftTip, PushRefusal},
 };
 
+pub use self::check::{CheckFailure, CheckProblem};
 pub(crate) use self::wording::how_to_ignore;
 use crate::{ApprovalReason, Error, Result};
 
@@ -24,6 +26,12 @@ pub enum Rejection {
         exit: Exit,
         log: PathBuf,
         last_lines: String,
+    },
+    CheckFailed(Box<CheckFailure>),
+    /// The task's checks pass on the trunk too.
+    CheckProvesNothing {
+        id: String,
+        checks: Vec<String>,
     },
     HookRefused(HookRefusal),
     Unresolved {
@@ -219,6 +227,24 @@ impl Rejection {
                 Resume::NextLanding
             }
             _ => Resume::Done,
+        }
+    }
+
+    /// Whether the work has failed a gate or a check.
+    pub fn is_failed_test(&self) -> bool {
+        use Rejection::*;
+        matches!(
+            self,
+            GateFailed { .. } | CheckFailed(_) | CheckProvesNothing { .. }
+        )
+    }
+
+    /// The file with the output of what has failed.
+    pub fn log(&self) -> Option<&PathBuf> {
+        match self {
+            Rejection::GateFailed { log, .. } => Some(log),
+            Rejection::CheckFailed(failure) => failure.log(),
+            _ => None,
         }
     }
 

@@ -3,7 +3,7 @@
 use vined_engine::{Code, Explain, Report, some_of};
 use vined_vcs::write::{BrokenSubmodule, HookRefusal};
 
-use super::Rejection;
+use super::{Rejection, check::describe_idle_checks};
 use crate::{ApprovalReason, error::IF_PROTECTED};
 
 impl Explain for Rejection {
@@ -33,6 +33,8 @@ impl Rejection {
                 )
                 .quoting(last_lines)
             }
+            Rejection::CheckFailed(failure) => failure.describe(),
+            Rejection::CheckProvesNothing { id, checks } => describe_idle_checks(id, checks),
             Rejection::HookRefused(HookRefusal { hook, output }) => {
                 let way_out = match *hook {
                     "commit-msg" => {

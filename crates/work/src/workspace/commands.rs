@@ -90,14 +90,11 @@ impl Commands {
 
     /// Tells a process what it runs for.
     pub fn prepare(&self, target: RunTarget<'_>, process: Process) -> Result<Process> {
-        let (tasks, owner) = match target {
-            RunTarget::Claim(claim) => (
-                std::slice::from_ref(claim.task()),
-                claim.terms.owner.clone(),
-            ),
-            RunTarget::Batch { tasks, .. } => (tasks, owner_name(None)),
+        let owner = match target {
+            RunTarget::Claim(claim) => claim.terms.owner.clone(),
+            RunTarget::Batch { .. } => owner_name(None),
         };
-        let tasks: Vec<_> = tasks.iter().map(ToString::to_string).collect();
+        let tasks: Vec<_> = target.tasks().iter().map(ToString::to_string).collect();
         let process = process
             .env("VINE_TASK", tasks.last().map_or("", String::as_str))
             .env("VINE_TASKS", tasks.join("\n"))

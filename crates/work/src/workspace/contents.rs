@@ -37,6 +37,7 @@ pub(crate) struct Recorded {
 
 impl Work<'_> {
     pub fn inspect(&self) -> Result<Inspection> {
+        self.place.swap().finish()?;
         Ok(self.backend.inspect(&self.place.workspace)?)
     }
 
@@ -62,6 +63,25 @@ impl Work<'_> {
         files.sort_unstable();
         files.dedup();
         Ok(files)
+    }
+
+    /// The commit of the trunk that the work has last taken in, even if that merge has yet to be committed.
+    pub(crate) fn base_with_merge(
+        &self,
+        claim: &ClaimRecord,
+        found: &Inspection,
+        trunk: CommitId,
+    ) -> Result<CommitId> {
+        let base = self.commits.base_of(claim.bases(), found.commit, trunk)?;
+        let Some(theirs) = self.place.workspace.merge_head() else {
+            return Ok(base);
+        };
+        let newer = self.commits.base_of(claim.bases(), theirs, trunk)?;
+        Ok(if self.commits.is_ancestor(base, newer)? {
+            newer
+        } else {
+            base
+        })
     }
 
     /// The files in which the workspace differs from `commit`.

@@ -28,7 +28,9 @@ enum Content {
         hash: u128,
         permissions: fs::Permissions,
     },
-    /// A folder, or a file that is too large to read.
+    /// In the place of a file. What it holds is listed by itself.
+    Folder,
+    /// A repository of its own, or a file that is too large to read.
     Unread {
         length: u64,
         modified: Option<SystemTime>,
@@ -83,6 +85,9 @@ impl Work<'_> {
         };
         if let Ok(target) = path.read_link() {
             return Content::Link(target);
+        }
+        if metadata.is_dir() && !path.join(".git").exists() {
+            return Content::Folder;
         }
         match vined_sys::file::read(&path) {
             Ok(bytes) => Content::File {

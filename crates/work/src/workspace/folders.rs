@@ -18,6 +18,7 @@ use vined_sys::{Lock, file, platform::symlink, sharing};
 use vined_vcs::{BranchName, CommitId, Workspace, write::Backend};
 
 use super::clean::Clean;
+use super::swap::Swap;
 use crate::{
     ClaimStore, Error, Result,
     backends::Backends,
@@ -330,6 +331,13 @@ impl Workspaces {
 }
 
 impl ClaimWorkspace {
+    pub(crate) fn swap(&self) -> Swap<'_> {
+        Swap {
+            workspace: &self.workspace,
+            listener: self.client.listener(),
+        }
+    }
+
     pub fn root(&self) -> &Path {
         &self.workspace.root
     }

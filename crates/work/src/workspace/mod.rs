@@ -2,30 +2,34 @@
 //!
 //! `folders` makes, finds and deletes them, and `setup` gives a new one its `copies` and runs its commands. `contents`,
 //! `conflicts` and `screening` only read what one holds, and `clean` decides whether it may go. `commands` runs what
-//! users configure, with `slots` and `logs`.
+//! users configure, with `slots`, `logs` and `exclusion`. `swap` puts other versions of files in place for a check.
 
 mod clean;
 mod commands;
 mod conflicts;
 mod contents;
 mod copies;
+mod exclusion;
 mod fingerprint;
 mod folders;
 mod logs;
 mod screening;
 mod setup;
 mod slots;
+mod swap;
 mod target;
 
 pub(crate) use self::{
     clean::Findings,
-    commands::Commands,
+    commands::{Commands, Ended},
     conflicts::{committed_markers, plan_has_markers},
     contents::{Recorded, has_stray_commits},
+    exclusion::Exclusion,
     folders::{Workspaces, moved_task},
     logs::Logs,
     setup::WorkspaceSetup,
     slots::Slots,
+    swap::{Swap, Versions},
 };
 pub use self::{
     commands::{RUN_VARIABLE, check_commands_allowed, forbid_commands, register_of_runs},

@@ -17,7 +17,14 @@ pub enum RunTarget<'a> {
     },
 }
 
-impl RunTarget<'_> {
+impl<'a> RunTarget<'a> {
+    pub(crate) fn tasks(&self) -> &'a [ClaimedTask] {
+        match *self {
+            RunTarget::Claim(claim) => std::slice::from_ref(claim.task()),
+            RunTarget::Batch { tasks, .. } => tasks,
+        }
+    }
+
     pub fn root(&self) -> &Path {
         match self {
             RunTarget::Claim(claim) => &claim.workspace,

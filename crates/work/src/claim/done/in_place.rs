@@ -1,17 +1,20 @@
 //! Finishing a claim that has no workspace of its own.
 
 use vined_edit::Operation;
-use vined_engine::{ClaimReader, Config, Gate, Stage};
+use vined_engine::{ClaimReader, Config};
+use vined_format::Status;
 use vined_store::Receipt;
+use vined_vcs::CommitId;
 
 use super::{Finished, Finishing};
-use crate::{Error, Result, StepError, claim::closing::close};
+use crate::{Error, Result, StepError, TeamPolicy, claim::closing::close};
 
 impl Finishing<'_> {
     pub(super) fn review_in_place(mut self) -> Result<Finished, StepError> {
         let project = self.project;
         self.require_current()?;
-        let gates = self.gates_in_place()?;
+        let policy = self.policy_in_place()?;
+        self.place.swap().finish()?;
         // Before the first commit there is nothing to inspect, and nothing can be in conflict.
         let found = project
             .backends
@@ -24,7 +27,7 @@ impl Finishing<'_> {
                 .map_or(Vec::new(), |found| found.conflicts.clone()),
         )?;
         let (task, status) = self.read_task()?;
-        self.run_gates(&gates, found.as_ref())?;
+        let proof = self.judge(&policy, found.as_ref(), self.base_in_place()?)?;
 
         let receipt = Receipt {
             commit: found.as_ref().map(|found| found.commit),
@@ -49,7 +52,7 @@ impl Finishing<'_> {
         Ok(Finished {
             task: edited.task,
             ready: edited.ready,
-            ..self.finished(&gates, receipt.files, base)
+            ..self.finished(&policy, proof, receipt.files, base)
         })
     }
 
@@ -67,7 +70,7 @@ impl Finishing<'_> {
 
     /// A claim in place needs no trunk, unless one is named. Without one, it meets the gates of its own workspace,
     /// both as they are committed and as they are on disk.
-    fn gates_in_place(&self) -> Result<Vec<Gate>> {
+    fn policy_in_place(&self) -> Result<TeamPolicy> {
         let context = self.place.client.context();
         let committed = match context.checkout()?.bases.first() {
             Some(&head) => context.commits()?.config_at(head).unwrap_or_default(),
@@ -75,13 +78,48 @@ impl Finishing<'_> {
         };
         match self.project.trunk.current() {
             Err(Error::Engine(vined_engine::Error::NoTrunk { name: None, .. })) => {}
-            trunk => return self.gates_of(&trunk?),
+            trunk => return self.policy_of(&trunk?),
         }
         Config::read(&self.place.workspace.root)?.with_all_its_gates::<vined_engine::Error>()?;
-        let mut gates = committed.gates_on(Stage::Done);
-        let mut on_disk = self.project.settings.without_trunk.gates_on(Stage::Done);
-        on_disk.retain(|gate| !gates.contains(gate));
-        gates.extend(on_disk);
-        Ok(gates)
+        let mut policy = TeamPolicy::of(&committed);
+        let on_disk = &self.project.settings.without_trunk;
+        let new_gates = on_disk
+            .gates
+            .iter()
+            .filter(|gate| !committed.gates.contains(gate));
+        policy.gates.extend(new_gates.cloned());
+        if policy.check_runners.is_empty() {
+            policy.check_runners.clone_from(&on_disk.check_runners);
+        }
+        Ok(policy)
+    }
+
+    /// The commit at which the task was claimed, or a newer one of the trunk that its branch has taken in since.
+    fn base_in_place(&self) -> Result<Option<CommitId>> {
+        let context = self.place.client.context();
+        let commits = context.commits()?;
+        let checkout = context.checkout()?;
+        let start = self.claim.in_place().map_or(&[][..], |site| &site.start);
+        let start = start
+            .first()
+            .filter(|&&start| commits.objects.has_commit(start));
+        let Some(&start) = start.or(checkout.bases.first()) else {
+            return Ok(None);
+        };
+        let trunk = context.trunk(&self.project.upstream)?;
+        let Some((trunk, head)) = trunk.zip(checkout.head) else {
+            return Ok(Some(start));
+        };
+        let fork = commits.fork_point(head, trunk.tip)?.unwrap_or(start);
+        let plans = &commits.snapshot_at(Some(fork))?.set;
+        let status = self
+            .claim
+            .task()
+            .locate(plans)
+            .and_then(|id| plans.status(id));
+        let may_have_the_work =
+            checkout.branch.as_ref() == Some(&trunk.name) || status == Some(Status::Started);
+        let is_newer = !may_have_the_work && !commits.is_ancestor(fork, start)?;
+        Ok(Some(if is_newer { fork } else { start }))
     }
 }

@@ -3,11 +3,13 @@
 mod footprint;
 mod in_place;
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use serde::Serialize;
 use vined_edit::{Edited, Operation};
-use vined_engine::{Claim, ClaimState, Gate, Stage, Task, Trunk, some_of};
-use vined_format::Status;
+use vined_engine::{Claim, ClaimState, Stage, Task, Trunk, some_of};
+use vined_format::{Check, Status};
 use vined_store::{ClaimRecord, ClaimedTask, Receipt, ReceiptKind, TaskBranch};
 use vined_sys::Lock;
 use vined_vcs::{
@@ -22,7 +24,8 @@ use super::{
     statuses::put_back_other_statuses,
 };
 use crate::{
-    Error, LockedClaim, Project, Rejection, Result, StepError,
+    Error, LockedClaim, Project, Rejection, Result, StepError, TeamPolicy,
+    check::{Candidate, Proof},
     gate::GateContext,
     rejection::how_to_ignore,
     workspace::{
@@ -48,6 +51,10 @@ pub struct Finished {
     pub task: Option<Task>,
     /// The gates that passed.
     pub gates: Vec<String>,
+    /// The task's own checks, which passed.
+    pub checks: Vec<String>,
+    /// Whether those pass without its work too, which some tasks are allowed.
+    pub checks_passed_already: bool,
     /// The work that is queued to land. Null for a claim with no workspace of its own.
     pub commit: Option<CommitId>,
     pub files: Vec<String>,
@@ -113,7 +120,7 @@ impl Finishing<'_> {
     fn queue(mut self, branch: &TaskBranch) -> Result<Finished, StepError> {
         let project = self.project;
         let trunk = project.trunk.current()?;
-        let gates = self.gates_of(&trunk)?;
+        let policy = self.policy_of(&trunk)?;
         let context = project.home.context();
         let backend = project.backends.open(self.lock)?;
         let work = Work {
@@ -150,7 +157,7 @@ impl Finishing<'_> {
             true => self.keep_to_own_status(work, found, &finished)?,
             false => found,
         };
-        let (commit, edited) = self.commit_gated(work, &gates, found, &finished)?;
+        let ((commit, edited), proof) = self.commit_gated(work, &policy, found, &finished)?;
         let recorded = work.record(&project.team, &self.claim, commit, &trunk)?;
         screen(
             work.commits.objects,
@@ -188,7 +195,7 @@ impl Finishing<'_> {
                 .get(&task.id)
                 .map(|node| Task::new(&edited.file, node)),
             commit: Some(commit),
-            ..self.finished(&gates, receipt.files, Some(recorded.base))
+            ..self.finished(&policy, proof, receipt.files, Some(recorded.base))
         })
     }
 
@@ -232,10 +239,10 @@ impl Finishing<'_> {
     fn commit_gated(
         &self,
         work: Work<'_>,
-        gates: &[Gate],
+        policy: &TeamPolicy,
         mut found: Inspection,
         finished: &FinishedTask<'_>,
-    ) -> Result<(CommitId, Edited), StepError> {
+    ) -> Result<((CommitId, Edited), Proof), StepError> {
         let FinishedTask {
             task,
             status,
@@ -257,16 +264,17 @@ impl Finishing<'_> {
                 edited,
             ))
         };
-        if gates.is_empty() {
-            self.run_gates(gates, Some(&found))?;
-            return commit_finished();
+        if !policy.judges_on(Stage::Done) {
+            let proof = self.judge(policy, Some(&found), None)?;
+            return Ok((commit_finished()?, proof));
         }
+        let base = work.base_with_merge(&self.claim, &found, trunk)?;
 
         let mut new_files = Vec::new();
         let mut files = Vec::new();
         for _ in 0..MOST_GATE_RUNS {
             let gated = work.fingerprint(&found);
-            self.run_gates(gates, Some(&found))?;
+            let proof = self.judge(policy, Some(&found), Some(base))?;
             found = work.inspect()?;
             files = work.changes_since(&gated, &found)?;
             if !files.is_empty() {
@@ -279,7 +287,7 @@ impl Finishing<'_> {
             files.retain(|file| *file != task.file);
             if files.is_empty() {
                 self.warn_of_new_files(&new_files);
-                return Ok(committed);
+                return Ok((committed, proof));
             }
         }
         Err(Rejection::ChangedByGates { files }.into())
@@ -291,13 +299,29 @@ impl Finishing<'_> {
         }
     }
 
-    fn gates_of(&self, trunk: &Trunk) -> Result<Vec<Gate>> {
+    fn policy_of(&self, trunk: &Trunk) -> Result<TeamPolicy> {
         let policy = self.project.trunk.policy_at(trunk)?;
-        if policy.gates.is_empty() && !self.project.settings.without_trunk.gates.is_empty() {
+        let own = &self.project.settings.without_trunk;
+        if policy.gates.is_empty() && !own.gates.is_empty() {
             self.project
                 .warn("the gates in vine.toml are not on the trunk yet, so none was run");
         }
-        Ok(policy.gates_on(Stage::Done))
+        if policy.check_runners.is_empty() && self.has_checks() {
+            self.project.warn(&format!(
+                "the checks of {} were not run, since the trunk's vine.toml has no `[[check]]`",
+                self.claim.task()
+            ));
+        }
+        Ok(policy)
+    }
+
+    fn has_checks(&self) -> bool {
+        let task = self.claim.task();
+        let plans = self.place.client.context().select_alone(&task.file);
+        plans.is_ok_and(|plans| {
+            let id = task.locate(plans.set());
+            id.is_some_and(|id| !plans.set().node(id).checks().is_empty())
+        })
     }
 
     fn require_resolved(&self, mut files: Vec<String>) -> Result<(), StepError> {
@@ -344,18 +368,40 @@ impl Finishing<'_> {
         ))
     }
 
-    fn run_gates(&self, gates: &[Gate], found: Option<&Inspection>) -> Result<(), StepError> {
+    /// Runs the gates and the checks on what is on disk. `base` is what the work stands on.
+    fn judge(
+        &self,
+        policy: &TeamPolicy,
+        found: Option<&Inspection>,
+        base: Option<CommitId>,
+    ) -> Result<Proof, StepError> {
         // With a remote, this is also the proof that the claim is still ours.
         self.project.leases.renew(self.claim.number())?;
+        if !policy.judges_on(Stage::Done) {
+            return Ok(Proof::default());
+        }
+        let target = RunTarget::Claim(&self.claim);
+        let there = self.place.client.context();
+        let home = self.project.home.context();
+        let candidate = Candidate {
+            commits: home.commits()?,
+            place: self.place,
+            tasks: target.tasks(),
+            bases: Vec::from_iter(base),
+            head: found.map(|found| found.commit),
+            dirty: found.map_or(&[], |found| &found.dirty),
+            plans: Arc::clone(there.snapshot_despite_config()?),
+        };
         let context = GateContext {
             commit: found.map(|found| found.commit),
             is_clean: found.map(|found| found.dirty.is_empty()),
             cost: self.cost,
         };
-        self.project
-            .gates
-            .run(RunTarget::Claim(&self.claim), gates, context)
-            .map(drop)
+        let (_, proof) =
+            self.project
+                .gates
+                .judge(target, &candidate, policy, Stage::Done, context)?;
+        Ok(proof)
     }
 
     fn receipt(&self) -> Receipt {
@@ -367,7 +413,21 @@ impl Finishing<'_> {
         }
     }
 
-    fn finished(&self, gates: &[Gate], files: Vec<String>, base: Option<CommitId>) -> Finished {
+    fn finished(
+        &self,
+        policy: &TeamPolicy,
+        proof: Proof,
+        files: Vec<String>,
+        base: Option<CommitId>,
+    ) -> Finished {
+        let gates = policy.gates_on(Stage::Done);
+        let mut outside_footprint = self.outside_footprint(&files, base);
+        outside_footprint.retain(|file| {
+            proof
+                .own
+                .iter()
+                .all(|check| Check::parse(check).path() != file)
+        });
         Finished {
             claim: Claim {
                 state: ClaimState::Done,
@@ -376,7 +436,9 @@ impl Finishing<'_> {
             task: None,
             gates: gates.iter().map(|gate| gate.name().into()).collect(),
             commit: None,
-            outside_footprint: self.outside_footprint(&files, base),
+            checks: proof.own,
+            checks_passed_already: proof.passed_already,
+            outside_footprint,
             files,
             ready: Vec::new(),
         }
