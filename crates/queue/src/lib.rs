@@ -15,8 +15,8 @@ mod entry;
 mod holding;
 mod land;
 pub mod machine;
+pub mod patches;
 mod pull_requests;
-mod refresh;
 mod report;
 mod request;
 pub mod review;
@@ -28,7 +28,6 @@ pub use crate::{
     approval::Approval,
     entry::EntryId,
     land::{follow_remote, land, land_with},
-    refresh::take_in_trunk,
     report::{LandOutcome, Landed, Landing, LandingReport},
     request::{Activity, Request},
 };

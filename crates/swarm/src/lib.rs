@@ -4,6 +4,7 @@
 //! each step of a task to a `job`, and starts landings.
 
 mod choice;
+mod copy;
 mod dry_run;
 mod events;
 mod job;

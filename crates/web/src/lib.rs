@@ -9,7 +9,6 @@ mod guard;
 mod history;
 #[cfg(test)]
 mod page_types;
-mod patches;
 mod planner;
 mod review;
 mod runs;

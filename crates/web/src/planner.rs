@@ -9,7 +9,9 @@ use vined_engine::Change;
 use vined_swarm::planning::{Request, propose};
 use vined_work::Project;
 
-use crate::{Error, error::Result, history::Undo, patches::hunks_between, site::Site};
+use vined_queue::patches::hunks_between;
+
+use crate::{Error, error::Result, history::Undo, site::Site};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -6,17 +6,15 @@ use vined_engine::{
     Claim, TaskRef,
     query::{Receipts, log_tail},
 };
-use vined_queue::review::{self, Answered, ReviewAction, WaitingWork};
+use vined_queue::{
+    patches::{Patches, patches},
+    review::{self, Answered, ReviewAction, WaitingWork},
+};
 use vined_store::Receipt;
 use vined_vcs::CommitId;
 use vined_work::Project;
 
-use crate::{
-    Error,
-    error::Result,
-    patches::{Patches, patches},
-    site::Site,
-};
+use crate::{Error, error::Result, site::Site};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

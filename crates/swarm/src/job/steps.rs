@@ -3,12 +3,13 @@
 use vined_agents::{Worker, WorkerOutcome};
 use vined_engine::{Explain, some_of};
 use vined_format::Status;
-use vined_queue::{Landed, take_in_trunk};
+use vined_queue::Landed;
 use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::write::Inspection;
 use vined_work::{
     Done, Error, LockedClaim, Project, Rejection, Release, Result,
     claim::{close, finish, follow_renames, lock_at_rest, release_claim},
+    landing::take_in_trunk,
     workspace::{Fingerprint, RunTarget, Work},
 };
 

@@ -1,6 +1,5 @@
 //! `vine plan`: having an agent write a plan, in a copy of the workspace.
 
-mod copy;
 mod error;
 
 use std::{
@@ -17,8 +16,8 @@ use vined_format::{Markers, MergeOutcome, Plan, diff, merge};
 use vined_sys::file;
 use vined_work::Project;
 
-use self::{copy::Copy, error::Result};
-use crate::{spending::is_spent, worker_run::worker_for};
+use self::error::Result;
+use crate::{copy::Copy, spending::is_spent, worker_run::worker_for};
 
 pub use self::error::Error;
 

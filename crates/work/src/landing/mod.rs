@@ -9,6 +9,7 @@ mod blocking;
 mod lander;
 mod queue_workspace;
 mod red_trunk;
+mod refresh;
 mod settle;
 mod stacking;
 
@@ -17,5 +18,6 @@ pub use self::{
     blocking::pursue_block,
     lander::Lander,
     queue_workspace::QueueWorkspace,
+    refresh::take_in_trunk,
     stacking::{StackBase, Submitted, merge_all, submitted},
 };

@@ -6,8 +6,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use similar::TextDiff;
 use vined_vcs::{ChangedFile, CommitId, FileEntry, Objects};
-
-use crate::error::Result;
+use vined_work::Result;
 
 const LARGEST_FILE: u64 = 1 << 20;
 const MOST_BYTES: usize = 1 << 20;
@@ -16,7 +15,7 @@ const MOST_FILES: usize = 300;
 const PATIENCE: Duration = Duration::from_millis(200);
 
 #[derive(Serialize, JsonSchema)]
-pub(crate) struct Patches {
+pub struct Patches {
     patches: Vec<Patch>,
     /// How many more files have changed.
     omitted: usize,
@@ -31,10 +30,8 @@ struct Patch {
     hunks: Option<String>,
 }
 
-pub(crate) fn patches(objects: &Objects<'_>, from: CommitId, to: CommitId) -> Result<Patches> {
-    let files = objects
-        .changed_files(from, to)
-        .map_err(vined_engine::Error::from)?;
+pub fn patches(objects: &Objects<'_>, from: CommitId, to: CommitId) -> Result<Patches> {
+    let files = objects.changed_files(from, to)?;
     let mut room = MOST_BYTES;
     let patch = |file: &ChangedFile| {
         let hunks = hunks(objects, file).filter(|hunks| hunks.len() <= room);
@@ -69,7 +66,7 @@ fn hunks(objects: &Objects<'_>, file: &ChangedFile) -> Option<String> {
     Some(hunks_between(&text(file.old)?, &text(file.new)?))
 }
 
-pub(crate) fn hunks_between(old: &str, new: &str) -> String {
+pub fn hunks_between(old: &str, new: &str) -> String {
     TextDiff::configure()
         .timeout(PATIENCE)
         .diff_lines(old, new)

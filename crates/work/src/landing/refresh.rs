@@ -2,9 +2,9 @@
 
 use vined_store::ClaimRecord;
 use vined_vcs::write::files_in_the_way;
-use vined_work::{
-    LockedClaim, Project, Result, landing::Lander, trunk::integrate, workspace::Work,
-};
+
+use super::lander::Lander;
+use crate::{LockedClaim, Project, Result, trunk::integrate, workspace::Work};
 
 /// Work that was begun on a red trunk keeps failing its gates until it has the repair.
 /// Returns false, and merges nothing, if the trunk has nothing new or the merge would need a person.

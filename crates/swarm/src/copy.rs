@@ -8,22 +8,20 @@ use std::{
 use tempfile::TempDir;
 use vined_client::{Client, Mode};
 use vined_sys::{Process, file};
-use vined_work::Project;
-
-use super::Result;
+use vined_work::{Project, Result};
 
 /// A file that is larger is no source.
 const LARGEST_FILE: u64 = 4 << 20;
 
-pub(super) struct Copy {
-    pub(super) client: Client,
-    pub(super) plan: PathBuf,
+pub(crate) struct Copy {
+    pub(crate) client: Client,
+    pub(crate) plan: PathBuf,
     _folder: TempDir,
 }
 
 impl Copy {
     /// It has the files that are not ignored, and no symlink, which could lead back out. `file` gets `bytes`, unless there are none.
-    pub(super) fn of(project: &Project, file: &str, bytes: &[u8]) -> Result<Copy> {
+    pub(crate) fn of(project: &Project, file: &str, bytes: &[u8]) -> Result<Copy> {
         let original = &project.caller().workspace()?.root;
         // An agent that works only in folders that the user trusts has to be trusted with this one already.
         let workspaces = project.workspaces().create_folder()?;
