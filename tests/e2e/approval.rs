@@ -1,6 +1,7 @@
 //! A person approves one commit, and is told what that lets through.
 
 use crate::{
+    checks::{checked, with_pay_finished, work},
     harness::*,
     landing::{finish, gated, trunk},
 };
@@ -104,3 +105,71 @@ fn a_change_to_the_files_that_are_copied_needs_approval() {
     repo.vine("land").ok().says(".worktreeinclude");
     assert_eq!(trunk(&repo), ["Start"]);
 }
+
+fn held_for(repo: &Repo, task: &str) -> String {
+    let mut held = repo.json("land")["held"].take();
+    assert_eq!(column(&held, "id"), [task]);
+    assert_eq!(held[0]["cause"], "needs-approval");
+    text(&held[0]["reason"].take())
+}
+
+fn a_check_can_be_renamed_or_superseded_only_with_approval(vcs: Vcs) {
+    let repo = with_pay_finished(vcs, &["a @check(tests/a.sh)", "b @check(tests/b.sh)"], "");
+    let a = work(&repo, "a", "mv tests/pay.sh tests/card.sh");
+    a.replace("plan.vine", "tests/pay.sh", "tests/card.sh");
+    a.vine("done").ok();
+    assert!(held_for(&repo, "a").contains("takes the check tests/pay.sh off plan.vine#pay"));
+    repo.vine("land a").ok();
+
+    let b = work(
+        &repo,
+        "b",
+        "echo cash >pay; echo 'grep -q cash pay' >tests/card.sh",
+    );
+    b.vine("done").fails().says("@supersedes(tests/card.sh)");
+    b.replace(
+        "plan.vine",
+        "@check(tests/b.sh)",
+        "@check(tests/b.sh) @supersedes(tests/card.sh)",
+    );
+    b.vine("done").ok();
+    assert!(held_for(&repo, "b").contains("changes the `@supersedes` of plan.vine#b"));
+    repo.vine("land b").ok();
+}
+
+fn the_table_of_approvals_holds_work_with_the_reason(vcs: Vcs) {
+    let table = "[approval]\npaths = ['ci/**', '*.vine']\nappend_only = ['tests/**']\noutside_touches = true\n";
+    let specs = [
+        "a @check(tests/a.sh) @touches(a, tests/old)",
+        "b",
+        "c",
+        "d @touches(d)",
+    ];
+    let repo = checked(vcs, &specs, table)
+        .file("tests/old", "one\n")
+        .file("ci/run", "")
+        .committed();
+    work(&repo, "a", "echo two >>tests/old; vine done");
+    assert_eq!(column(&repo.json("land")["landed"], "id"), ["a"]);
+    for (task, script, reason) in [
+        (
+            "b",
+            "echo x >ci/run",
+            "changes ci/run, which `approval.paths` lists",
+        ),
+        (
+            "c",
+            "echo two >tests/old",
+            "removes or changes lines of tests/old",
+        ),
+        ("d", "touch d stray", "changes stray outside its `@touches`"),
+    ] {
+        repo.claim(task).sh(&format!("{script}; vine done"));
+        assert!(held_for(&repo, task).contains(reason), "{reason}");
+    }
+}
+
+in_git_and_jj!(
+    a_check_can_be_renamed_or_superseded_only_with_approval,
+    the_table_of_approvals_holds_work_with_the_reason,
+);

@@ -196,6 +196,13 @@ impl Entry {
         }
     }
 
+    pub(crate) fn is_by_run(&self) -> bool {
+        match &self.source {
+            Source::Own(claim) => claim.terms.by_run,
+            Source::Remote(other) => other.claim.by_run,
+        }
+    }
+
     pub(crate) fn to_claim(&self) -> Claim {
         match &self.source {
             Source::Own(claim) => Claim::from(&**claim),

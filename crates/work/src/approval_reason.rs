@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use vined_engine::some_of;
 use vined_format::Status;
 use vined_store::ClaimedTask;
 
@@ -25,6 +26,37 @@ pub enum ApprovalReason {
         key: String,
     },
     ChangesCopiedFiles,
+    DropsCheck {
+        task: String,
+        check: String,
+    },
+    /// `key` is that of the annotation which makes the task count.
+    RemovesAnnotated {
+        task: String,
+        key: &'static str,
+    },
+    ChangesAnnotation {
+        task: String,
+        key: &'static str,
+    },
+    ChangesListedPaths {
+        files: Vec<String>,
+    },
+    RemovesLines {
+        files: Vec<String>,
+    },
+    /// With files, and symbols as `FILE::NAME`.
+    OutsideTouches {
+        changed: Vec<String>,
+    },
+    /// `count` is over all claims on its task.
+    AddsTooManyTasks {
+        count: usize,
+        most: usize,
+    },
+    AddsTooManyGenerations {
+        most: usize,
+    },
 }
 
 /// A task that another task's work must leave open and in place.
@@ -71,6 +103,37 @@ impl fmt::Display for ApprovalReason {
             }
             ApprovalReason::ChangesKey { key } => write!(f, "changes `{key}` in vine.toml"),
             ApprovalReason::ChangesCopiedFiles => write!(f, "changes .worktreeinclude"),
+            ApprovalReason::DropsCheck { task, check } => {
+                write!(f, "takes the check {check} off {task}")
+            }
+            ApprovalReason::RemovesAnnotated { task, key } => {
+                write!(f, "removes {task}, which has `@{key}`")
+            }
+            ApprovalReason::ChangesAnnotation { task, key } => {
+                write!(f, "changes the `@{key}` of {task}")
+            }
+            ApprovalReason::ChangesListedPaths { files } => {
+                write!(
+                    f,
+                    "changes {}, which `approval.paths` lists",
+                    some_of(files)
+                )
+            }
+            ApprovalReason::RemovesLines { files } => write!(
+                f,
+                "removes or changes lines of {}, which `approval.append_only` lists",
+                some_of(files)
+            ),
+            ApprovalReason::OutsideTouches { changed } => {
+                write!(f, "changes {} outside its `@touches`", some_of(changed))
+            }
+            ApprovalReason::AddsTooManyTasks { count, most } => write!(
+                f,
+                "brings the tasks that its workers have added to {count}, and `max_new_tasks` is {most}"
+            ),
+            ApprovalReason::AddsTooManyGenerations { most } => {
+                write!(f, "adds tasks more than {most} generations of `@from` deep")
+            }
         }
     }
 }

@@ -6,7 +6,7 @@
 //! | --- | --- |
 //! | [`remote`] | What a team's clones share |
 //! | [`workspace`] | Tasks' workspaces, and the commands that run in them |
-//! | [`check`] | Running the checks that plans name |
+//! | `check` | Running the checks that plans name |
 //! | [`gate`] | Running gates, and then those checks |
 //! | [`trunk`] | Reading the trunk, and moving it |
 //! | [`Project`] | Holds those together for one caller |
@@ -20,9 +20,10 @@
 //! - The trunk moves only in `trunk`, and only to a commit for which there is an `Approved`.
 //! - A folder is deleted only in `workspace`, and only once it is proved to be the claim's own.
 
+pub mod added_tasks;
 mod approval_reason;
 mod backends;
-pub mod check;
+mod check;
 mod choice;
 pub mod claim;
 mod error;

@@ -1,12 +1,15 @@
 //! What a task's work may not do on its own say-so. It is judged by the trunk before the landing and after.
 //!
-//! This file gathers the facts, and `rules` decides.
+//! This file gathers the facts. `rules` decides about guarded tasks and `vine.toml`, `annotations` about the rest of the
+//! plans, and `files` about the table `[approval]`.
 
+mod annotations;
+mod files;
 mod rules;
 
 use serde::Serialize;
 use vined_engine::{Claim, Commits, Trunk};
-use vined_format::Status;
+use vined_format::{Node, Status};
 use vined_store::{Receipt, ReceiptKind};
 use vined_vcs::CommitId;
 use vined_work::{
@@ -14,6 +17,7 @@ use vined_work::{
     owner_name, workspace::INCLUDE_FILE,
 };
 
+use self::annotations::Guarded;
 use crate::entry::{Entry, EntryId, Source};
 
 /// A person who has named a task, and the work that was queued for it just then.
@@ -167,8 +171,27 @@ pub(crate) fn reasons(
     others.retain(|reason| !matches!(reason, ApprovalReason::Finishes(other, _) if other.task.locate(&old.set) == own && other.owner.is_none()));
     reasons.extend(others);
     reasons.extend(rules::for_config(&old.config, &new.config));
+    let guarded = Guarded::by(&old.config, entry.is_by_run());
+    reasons.extend(annotations::for_annotations(&old.set, &new.set, guarded));
+    let own = own.map(|id| old.set.node(id));
+    if entry.is_by_run() {
+        let most = old.config.workers().max_new_tasks(own.and_then(Node::role));
+        reasons.extend(annotations::for_added_tasks(
+            &old.set,
+            &new.set,
+            &entry.task,
+            most,
+        ));
+    }
 
     let objects = commits.objects;
+    let changes = objects.changed_files(before.tip, after)?;
+    reasons.extend(files::for_files(
+        objects,
+        &old.config.approval,
+        own,
+        &changes,
+    )?);
     let list_at = |commit| objects.file(&objects.tree_of(Some(commit))?, INCLUDE_FILE);
     if list_at(before.tip)? != list_at(after)? {
         reasons.push(ApprovalReason::ChangesCopiedFiles);

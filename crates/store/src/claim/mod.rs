@@ -638,6 +638,13 @@ impl ClaimedTask {
         namesakes.all(|other| other == first).then_some(first)
     }
 
+    /// What `others` have for the node `id` of `plans`.
+    pub fn counterpart(plans: &PlanSet, id: NodeId, others: &PlanSet) -> Option<NodeId> {
+        let same = others.lookup(plans.path(id.plan), plans.node(id).id());
+        let same = same.filter(|&same| others.node(same).kind() == plans.node(id).kind());
+        same.or_else(|| ClaimedTask::of(plans, id).locate(others))
+    }
+
     pub fn of(plans: &PlanSet, id: NodeId) -> ClaimedTask {
         let node = plans.node(id);
         ClaimedTask {

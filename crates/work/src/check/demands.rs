@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 use vined_format::{Check, NodeId, PlanSet, Status};
 use vined_store::ClaimedTask;
 
+use crate::added_tasks::is_split;
+
 /// One check that has to pass.
 #[derive(Debug)]
 pub(super) struct Demand {
@@ -28,8 +30,8 @@ pub(super) fn demands(before: &PlanSet, after: &PlanSet, own: &[ClaimedTask]) ->
     let own: Vec<_> = own.iter().filter_map(|task| task.locate(after)).collect();
     let mut demands = Vec::new();
     for (task, checks) in checked_tasks(after) {
-        let earlier =
-            counterpart(after, task, before).filter(|&earlier| is_finished(before, earlier));
+        let earlier = ClaimedTask::counterpart(after, task, before)
+            .filter(|&earlier| is_finished(before, earlier));
         let is_own = own.contains(&after.behind_refs(task));
         if !is_own && earlier.is_none() && !is_finished(after, task) {
             continue;
@@ -99,13 +101,6 @@ pub(super) fn may_pass_already(
         || (!changes_files && node.dependencies().next().is_some())
 }
 
-/// Whether a task depends on one that its own worker has added.
-pub fn is_split(plans: &PlanSet, id: NodeId) -> bool {
-    let node = plans.node(id);
-    node.dependencies()
-        .any(|needed| needed.added_by() == Some(node.id()))
-}
-
 pub(crate) fn checked_tasks(plans: &PlanSet) -> impl Iterator<Item = (NodeId, Vec<Check>)> {
     let valid = plans.indices().filter(|&plan| plans.is_valid(plan));
     let tasks = valid.flat_map(|plan| plans.node_ids(plan));
@@ -117,11 +112,6 @@ pub(crate) fn checked_tasks(plans: &PlanSet) -> impl Iterator<Item = (NodeId, Ve
 fn unfinished_checks(plans: &PlanSet) -> BTreeSet<Check> {
     let unfinished = checked_tasks(plans).filter(|&(id, _)| !is_finished(plans, id));
     unfinished.flat_map(|(_, checks)| checks).collect()
-}
-
-fn counterpart(plans: &PlanSet, id: NodeId, others: &PlanSet) -> Option<NodeId> {
-    let same = others.lookup(plans.path(id.plan), plans.node(id).id());
-    same.or_else(|| ClaimedTask::of(plans, id).locate(others))
 }
 
 fn is_finished(plans: &PlanSet, id: NodeId) -> bool {

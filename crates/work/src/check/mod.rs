@@ -10,7 +10,6 @@ mod failing_on_trunk;
 mod judge;
 mod runs;
 
-pub use self::demands::is_split;
 pub(crate) use self::{
     candidate::Candidate,
     failing_on_trunk::FailingOnTrunk,
