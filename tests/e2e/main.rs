@@ -72,6 +72,7 @@ mod run;
 mod settings;
 mod slips;
 mod socket;
+mod splits;
 mod stack_ownership;
 mod stacks;
 mod stored;

@@ -196,6 +196,10 @@ impl Entry {
         }
     }
 
+    pub(crate) fn is_split(&self) -> bool {
+        matches!(&self.source, Source::Own(claim) if claim.is_queued_split())
+    }
+
     pub(crate) fn is_by_run(&self) -> bool {
         match &self.source {
             Source::Own(claim) => claim.terms.by_run,

@@ -18,6 +18,7 @@ use crate::{
     entry::{Entry, Source, Trigger},
     pull_requests,
     selection::{Due, Selection},
+    splits,
 };
 
 /// Lands TASK, or else all that is queued, oldest first. With `commit`, TASK lands only if that is its work.
@@ -49,20 +50,28 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
     let mut landing = Landing::default();
     let mut due = Due::default();
     let for_the_forge = selection.for_the_forge()?;
+    let splits = selection.splits()?;
+    let has_own_work = !for_the_forge.is_empty() || !splits.is_empty();
     let mut is_any_meant = !own.is_empty() || !for_the_forge.is_empty();
     let turn = Lander::in_turn(
         project,
         request.when_busy,
         |sync| {
             if project.upstream().lands_by_pull_request() {
-                return Ok(!for_the_forge.is_empty());
+                return Ok(has_own_work);
             }
             let others = || sync.into_iter().flat_map(|sync| sync.others());
             is_any_meant |= !selection.meant(others())?.is_empty();
             due = selection.due(others())?;
-            Ok(!due.entries.is_empty() || !for_the_forge.is_empty())
+            Ok(!due.entries.is_empty() || has_own_work)
         },
         |lander| {
+            splits::land(lander, &selection, &splits, &mut landing)?;
+            // On a protected trunk, a split is now on its way as a pull request.
+            let for_the_forge = match splits.is_empty() {
+                true => for_the_forge.clone(),
+                false => selection.for_the_forge()?,
+            };
             pull_requests::land(lander, &selection, &for_the_forge, &mut landing)?;
             match project.upstream().lands_by_pull_request() {
                 true => Ok(()),

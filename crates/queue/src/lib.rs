@@ -4,6 +4,7 @@
 //! - `driver` acts on them. A batch is a `stack` of commits, which is gated in the queue's own workspace.
 //! - Whatever is out of the ordinary is set aside, and is landed as a `single` task, by way of the task's own workspace.
 //! - Where the trunk is protected, each task goes through `pull_requests` instead.
+//! - Of the work of a worker that `splits` its task, only the plans land.
 //! - [`review`] carries out a person's answer to work that waits.
 //!
 //! It moves the trunk only through `vined-work`, which asks for the proof that the gates have passed.
@@ -22,6 +23,7 @@ mod request;
 pub mod review;
 mod selection;
 mod single;
+mod splits;
 mod stack;
 
 pub use crate::{

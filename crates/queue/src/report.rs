@@ -30,6 +30,8 @@ pub struct LandingReport {
     pub waiting: Vec<Claim>,
     /// Tasks that the trunk has blocked or removed. Their claims have ended, and their work is kept.
     pub released: Vec<Claim>,
+    /// Tasks whose workers have made them depend on open tasks. Only that lands, and their other work is kept.
+    pub split: Vec<Claim>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -57,6 +59,7 @@ pub enum LandOutcome {
     AwaitsReview(Claim),
     WaitsForTrunk(Claim),
     Released(Claim),
+    Split(Claim),
     /// Its pull request is open, and waits for this.
     Submitted(Claim, Awaited),
 }
@@ -151,6 +154,7 @@ impl From<Landing> for LandingReport {
                 LandOutcome::Submitted(claim, _) => report.submitted.push(claim),
                 LandOutcome::WaitsForTrunk(claim) => report.waiting.push(claim),
                 LandOutcome::Released(claim) => report.released.push(claim),
+                LandOutcome::Split(claim) => report.split.push(claim),
             }
         }
         report

@@ -108,6 +108,7 @@ fn outcome_of(landing: LandingReport) -> Result<Answered, Report> {
         released,
         awaiting_review,
         landed: _,
+        split: _,
         approved: _,
     } = landing;
     if let Some(error) = error {

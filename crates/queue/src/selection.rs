@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use vined_store::{ClaimRecord, Phase};
+use vined_store::{ClaimNumber, ClaimRecord, Phase};
 use vined_work::{
     Project, Result,
     claim::{check_exists, names},
@@ -52,6 +52,19 @@ impl Selection<'_> {
         Ok(entries)
     }
 
+    /// The claims of which only the plans are to land, oldest first.
+    pub(crate) fn splits(&self) -> Result<Vec<ClaimNumber>> {
+        let due = self
+            .meant([].iter())?
+            .into_iter()
+            .filter(|entry| entry.is_due(self.trigger));
+        let number = |entry: Entry| match entry.source {
+            Source::Own(claim) if claim.is_queued_split() => Some(claim.number()),
+            _ => None,
+        };
+        Ok(due.filter_map(number).collect())
+    }
+
     /// The claims that go through pull requests, oldest first. A block that is on its way as one goes on as one.
     pub(crate) fn for_the_forge(&self) -> Result<Vec<ClaimRecord>> {
         let project = self.project;
@@ -59,6 +72,7 @@ impl Selection<'_> {
             let has_a_way = project.upstream().lands_by_pull_request()
                 || matches!(claim.phase(), Phase::Blocking { .. });
             has_a_way
+                && !claim.is_queued_split()
                 && EntryId::of(claim).is_some_and(|entry_id| !(self.request.passes_over)(&entry_id))
                 && self
                     .request
@@ -78,7 +92,7 @@ impl Selection<'_> {
         for entry in self
             .meant(others)?
             .into_iter()
-            .filter(|entry| entry.is_due(self.trigger))
+            .filter(|entry| entry.is_due(self.trigger) && !entry.is_split())
         {
             // One that was cut short while it landed may be on the trunk already. If its plans cannot be read here,
             // its own turn says so.

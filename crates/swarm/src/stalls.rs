@@ -78,7 +78,7 @@ impl Stalls {
                 let url = claim.pull_request.as_ref().map_or("it", |pull| &pull.url);
                 format!("{url} waits for {awaited}")
             }
-            LandOutcome::Released(_) => return,
+            LandOutcome::Released(_) | LandOutcome::Split(_) => return,
             LandOutcome::Stopped(claim) | LandOutcome::WaitsForTrunk(claim) => {
                 claim.reason.clone().unwrap_or_default()
             }

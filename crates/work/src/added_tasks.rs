@@ -27,3 +27,13 @@ pub fn is_split(plans: &PlanSet, id: NodeId) -> bool {
         added_by(plans, NodeId { node, ..id }) == Some(id)
     })
 }
+
+/// The value of `@from` for a task in the plan `plan` that the worker of `own` has added.
+pub(crate) fn value_of_from(plans: &PlanSet, own: NodeId, plan: usize) -> String {
+    let id = plans.node(own).id();
+    if plan == own.plan {
+        id.into()
+    } else {
+        format!("{}#{id}", plans.path(own.plan))
+    }
+}

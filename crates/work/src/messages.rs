@@ -75,6 +75,13 @@ impl Messages {
         with_trailer(&format!("{subject}\n\n{reason}"), &self.trailer(task))
     }
 
+    pub fn splitting(&self, task: &ClaimedTask, reason: &str) -> String {
+        let subject = self
+            .template
+            .apply(&format!("Plan what {task} needs first"));
+        with_trailer(&format!("{subject}\n\n{reason}"), &self.trailer(task))
+    }
+
     pub(crate) fn is_stand_in(&self, commit: &Commit) -> bool {
         self.template
             .strip(commit.subject())

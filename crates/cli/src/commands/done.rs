@@ -1,4 +1,5 @@
 use vined_client::Client;
+use vined_engine::some_of;
 use vined_sys::catch_interrupts;
 use vined_work::{Done, Finished, Project};
 
@@ -46,6 +47,13 @@ pub(super) fn run(Args { mine, cost }: Args, client: &Client, ui: &mut Ui) -> Re
 }
 
 fn show(ui: &mut Ui, finished: &Finished) {
+    if !finished.waits_for.is_empty() {
+        return ui.say(format!(
+            "{} now waits for {}. Only its changes to the plan are queued, and its next claim starts from the rest of the work.",
+            finished.claim.task(),
+            some_of(&finished.waits_for)
+        ));
+    }
     for passed in finished.gates.iter().chain(&finished.checks) {
         ui.line([cell("Passed ", GOOD), cell(passed, PLAIN)]);
     }

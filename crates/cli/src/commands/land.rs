@@ -38,7 +38,9 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         args.task.as_deref(),
         args.commit.as_deref(),
     )?;
-    ui.fail_if(args.task.is_some() && landing.landed.is_empty() && landing.submitted.is_empty());
+    let has_got_on =
+        !landing.landed.is_empty() || !landing.submitted.is_empty() || !landing.split.is_empty();
+    ui.fail_if(args.task.is_some() && !has_got_on);
     ui.partial_result(&landing, landing.error.as_ref(), show)
 }
 
@@ -54,11 +56,13 @@ fn show(
         awaiting_review,
         waiting,
         released,
+        split,
     }: &LandingReport,
 ) {
     ui.section("Approved", approved_table(approved));
     ui.section("Landed", landed_table(landed));
     for (title, claims) in [
+        ("Split, with the work kept", split),
         ("Submitted", submitted),
         ("Conflicted", conflicted),
         ("Held", held),
@@ -78,6 +82,7 @@ fn show(
         awaiting_review,
         waiting,
         released,
+        split,
     ];
     if landed.is_empty() && stopped.iter().all(|list| list.is_empty()) && error.is_none() {
         ui.hint("nothing is queued; `vine done`, in a task's own workspace, queues it");

@@ -175,7 +175,7 @@ impl<'a> Driver<'a> {
                 .filter_map(Entry::remote)
                 .find(|now| now.is_of_same_claim(known)),
         };
-        let now = now.filter(|entry| entry.is_due(self.selection.trigger));
+        let now = now.filter(|entry| entry.is_due(self.selection.trigger) && !entry.is_split());
         Ok(now.inspect(|entry| self.entries[task] = entry.clone()))
     }
 

@@ -47,7 +47,9 @@ impl Driver<'_> {
         let project = self.project;
         let trigger = self.selection.trigger;
         let mut claim = LockedClaim::wait_for(project, number)?;
-        let Some(entry) = Entry::own(&claim).filter(|entry| entry.is_due(trigger)) else {
+        let Some(entry) =
+            Entry::own(&claim).filter(|entry| entry.is_due(trigger) && !entry.is_split())
+        else {
             return Ok(Event::Settled);
         };
         self.entries[task] = entry.clone();

@@ -86,7 +86,7 @@ impl Driver<'_> {
             project, lander, ..
         } = self.view;
         let mut claim = LockedClaim::wait_for(project, number)?;
-        let Some(entry_id) = EntryId::of(&claim) else {
+        let Some(entry_id) = EntryId::of(&claim).filter(|_| !claim.is_queued_split()) else {
             return Ok(None);
         };
         (self.selection.request.on_activity)(Activity::Landing(claim.task().into()));

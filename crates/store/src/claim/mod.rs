@@ -30,7 +30,7 @@ pub use self::{
     in_place::InPlace,
     phase::{Cleanup, Ending, Outcome, Phase, QueuedWork, Removal, Resume, Step},
     shared::{RemoteClaim, RemotePhase},
-    submission::{Block, PullRequest, Pushed, Submission},
+    submission::{Block, PullRequest, Pushed, SharedWork, Submission},
 };
 
 /// Counts a repository's claims from 1.
@@ -143,6 +143,9 @@ pub struct TaskBranch {
     pub setup: Option<String>,
     #[serde(default)]
     pub inherited: Option<Inherited>,
+    /// The open tasks that its queued work has made its task depend on. If there are any, only its plans land.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waits_for: Vec<String>,
 }
 
 /// A workspace that an earlier claim on the task has left, and that this one goes on in.
@@ -151,14 +154,6 @@ pub struct Inherited {
     /// The token that it is marked with.
     pub mark: Token,
     pub work: CommitId,
-}
-
-/// Work that any clone can land or go on with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct SharedWork {
-    pub commit: CommitId,
-    /// The commit of the remote's trunk that it stands on.
-    pub base: CommitId,
 }
 
 /// What a release leaves of a claim's own workspace.
@@ -272,6 +267,14 @@ impl ClaimRecord {
 
     pub fn stacked_on(&self) -> &[ClaimedTask] {
         self.branch().map_or(&[], |branch| &branch.stacked_on)
+    }
+
+    /// Whether its work is queued only for its changes to the plans.
+    pub fn is_queued_split(&self) -> bool {
+        let waits = self
+            .branch()
+            .is_some_and(|branch| !branch.waits_for.is_empty());
+        waits && self.phase.queued_work().is_some()
     }
 
     pub fn submission(&self) -> Option<&Submission> {
@@ -467,21 +470,29 @@ impl ClaimRecord {
         let Some(reason) = ending.blocked.take() else {
             return self.refuse();
         };
-        let block = Box::new(Block {
-            reason,
-            since: now,
-            branch,
-            heads: Vec::new(),
-            pull: None,
-        });
+        let block = Box::new(Block::new(reason, branch, now));
+        self.enter(Phase::Blocking { block, ending })
+    }
+
+    /// The same for a claim whose worker has split its task.
+    pub fn await_split(self, block: Block) -> Transition {
+        let Phase::Closing { ending } = self.phase.clone() else {
+            return self.refuse();
+        };
+        let block = Box::new(block);
         self.enter(Phase::Blocking { block, ending })
     }
 
     /// The trunk has the block, or else is not going to get it.
-    pub fn finish_block(self, is_blocked: bool) -> Transition {
+    pub fn finish_block(mut self, is_merged: bool) -> Transition {
         let Phase::Blocking { block, ending } = self.phase.clone() else {
             return self.refuse();
         };
+        let is_blocked = is_merged && block.edits.is_none();
+        // A run that took it up again at once would only open the same pull request again.
+        if let (false, Some(branch)) = (is_merged, self.branch_mut()) {
+            branch.is_withdrawn = false;
+        }
         self.close(
             ending.outcome,
             ending.cleanup,
@@ -602,6 +613,7 @@ impl TaskBranch {
             submission: None,
             setup: None,
             inherited: None,
+            waits_for: Vec::new(),
         }
     }
 

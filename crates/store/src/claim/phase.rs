@@ -31,7 +31,7 @@ pub enum Phase {
         work: QueuedWork,
         reason: String,
     },
-    /// It has been released, and holds its task until the pull request that marks that `blocked` is merged or closed.
+    /// It has been released, and holds its task until the pull request that blocks or splits that is merged or closed.
     Blocking {
         block: Box<Block>,
         ending: Ending,

@@ -60,7 +60,7 @@ pub struct Pushed {
     pub needs_approval: Option<String>,
 }
 
-/// A pull request that only marks a task `blocked`.
+/// A pull request with a plan commit, which marks a task `blocked` unless it has `edits`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Block {
     pub reason: String,
@@ -69,6 +69,30 @@ pub struct Block {
     /// The commits that have been pushed to the branch, or were about to be.
     pub heads: Vec<CommitId>,
     pub pull: Option<PullRequest>,
+    /// The work whose changes to the plans it has, by which a worker has split its task.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub edits: Option<SharedWork>,
+}
+
+/// Work that any clone can land or go on with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SharedWork {
+    pub commit: CommitId,
+    /// The commit of the remote's trunk that it stands on.
+    pub base: CommitId,
+}
+
+impl Block {
+    pub fn new(reason: String, branch: BranchName, since: Timestamp) -> Block {
+        Block {
+            reason,
+            since,
+            branch,
+            heads: Vec::new(),
+            pull: None,
+            edits: None,
+        }
+    }
 }
 
 impl Submission {

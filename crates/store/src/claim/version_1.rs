@@ -72,6 +72,7 @@ impl Record {
                 submission: None,
                 setup: None,
                 inherited: None,
+                waits_for: Vec::new(),
             })),
             None => Site::InPlace(Box::default()),
         };

@@ -8,6 +8,7 @@ use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_vcs::write::Inspection;
 use vined_work::{
     Done, Error, LockedClaim, Project, Rejection, Release, Result,
+    added_tasks::is_split,
     claim::{close, finish, follow_renames, lock_at_rest, release_claim},
     landing::take_in_trunk,
     workspace::{Fingerprint, RunTarget, Work},
@@ -227,10 +228,10 @@ impl Job<'_> {
                         .is_some_and(|branch| branch.is_withdrawn) =>
                 {
                     let receipts = self.project.store().receipts(&self.claim)?;
-                    let why = receipts
+                    let release = receipts
                         .into_iter()
-                        .rev()
-                        .find_map(|receipt| receipt.reason);
+                        .rfind(|receipt| receipt.kind == ReceiptKind::Released);
+                    let why = release.and_then(|receipt| receipt.reason);
                     Outcome::Withdrawn(why.unwrap_or_default() + "; the work is kept")
                 }
                 (None, None) => Outcome::Left("the claim was released".into(), None),
@@ -290,7 +291,7 @@ impl Job<'_> {
         }
     }
 
-    /// A root only gathers the work of what it depends on, and needs none of its own.
+    /// A root or a task that was split may only gather the work of what it depends on, and needs none of its own.
     fn lacks_changes(&self) -> Result<bool> {
         let trunk = self.project.trunk().current()?.tip;
         let plans = &self
@@ -300,8 +301,10 @@ impl Job<'_> {
             .commits()?
             .snapshot_at(Some(trunk))?
             .set;
-        let root = self.claim.task().locate(plans).filter(|id| id.node == 0);
-        let only_gathers = root.is_some_and(|id| plans.node(id).dependencies().next().is_some());
+        let only_gathers = self.claim.task().locate(plans).is_some_and(|id| {
+            let is_root = id.node == 0 && plans.node(id).dependencies().next().is_some();
+            is_root || is_split(plans, id)
+        });
         Ok(!only_gathers && self.is_empty()?)
     }
 

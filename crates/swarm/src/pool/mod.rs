@@ -181,9 +181,10 @@ impl Pool<'_, '_> {
             let reason = EntryId::of_own(&claim).and_then(|entry_id| stalls.reason(&entry_id));
             match vined_queue::Landed::of(self.run.project, &claim)? {
                 Some(landed) => self.report.note_landed(landed),
-                None if let Phase::Blocking { block, .. } = claim.phase() => {
-                    self.report.note_blocked(task, block.reason.clone())
-                }
+                None if let Phase::Blocking { block, .. } = claim.phase() => match block.edits {
+                    None => self.report.note_blocked(task, block.reason.clone()),
+                    Some(_) => self.report.note_left(task, block.reason.clone()),
+                },
                 None if claim.pull_request().is_some() && claim.phase().reason().is_none() => {}
                 None => self.report.note_left(
                     task,

@@ -8,7 +8,7 @@ use crate::{
     Error, LockedClaim, Project, Result, StepError,
     landing::{Lander, pursue_block},
     remote::WhenBusy,
-    trunk::{Approved, Attempt},
+    trunk::PlanChange,
 };
 
 pub(super) fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
@@ -18,28 +18,8 @@ pub(super) fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> 
 pub(super) fn block_on_trunk(lander: &Lander<'_>, claim: &LockedClaim, reason: &str) -> Result<()> {
     let project = lander.project();
     let message = project.messages.blocking(claim.task(), reason);
-    let blocked = lander.until_settled(|trunk| {
-        let context = project.home.context();
-        let backend = lander.backend()?;
-        let Some(approved) = Approved::blocking(
-            &*backend,
-            context.commits()?,
-            trunk,
-            claim.task(),
-            reason,
-            &message,
-        )?
-        else {
-            return Ok(Attempt::Over(()));
-        };
-        backend.adopt()?;
-        let commit = approved.commit();
-        let attempt = lander.advance(trunk, approved);
-        if !matches!(attempt, Ok(Attempt::Over(()))) {
-            backend.discard(commit);
-        }
-        attempt
-    });
+    let task = claim.task();
+    let blocked = lander.commit_plans(PlanChange::Block { task, reason }, &message, |_, _| Ok(()));
     blocked.map_err(|cause| match cause {
         StepError::Failed(error) => error,
         StepError::Rejected(rejection) => Error::CannotBlock(rejection.explain()),

@@ -25,6 +25,7 @@ mod recovery;
 mod release;
 mod removal;
 mod sending_back;
+mod splitting;
 mod statuses;
 mod take;
 
@@ -43,7 +44,8 @@ pub use self::{
     notes::{Noted, Recipient, leave_note, unread},
     opening::Opening,
     recovery::{finish_steps, recover, unfinished_steps},
-    release::{Release, Released, reap, release, release_claim, withdraw},
+    release::{Release, Released, reap, release, release_claim, release_split, withdraw},
     sending_back::send_back,
+    splitting::reason_for_split,
     take::{ClaimRequest, Claimed, claim},
 };

@@ -13,6 +13,7 @@ use super::{
 };
 use crate::{
     Project, Result,
+    landing::take_in_dependencies,
     locks::{ParkedUpkeepLock, UpkeepLock},
     remote::ClaimRef,
     workspace::RunTarget,
@@ -69,13 +70,24 @@ impl Opening {
             set_started(project, &claim, extras.has_kept_work)?;
             activate(project, &mut claim).map(|()| extras)
         };
-        match project.leases.keep(number, set_up) {
-            Ok(extras) => Ok(Opened {
-                claim,
-                is_pristine: !extras.has_kept_work && !extras.has_setup,
-            }),
-            Err(error) => undo(project, &mut claim, lock).and(Err(error)),
+        let extras = match project.leases.keep(number, set_up) {
+            Ok(extras) => extras,
+            Err(error) => return undo(project, &mut claim, lock).and(Err(error)),
+        };
+        drop(lock);
+        if let (true, Some(start)) = (extras.has_kept_work, start.or(trunk)) {
+            // The claim holds by now, and its landing merges the trunk in any case.
+            if let Err(error) = take_in_dependencies(project, &claim, start) {
+                project.warn(&format!(
+                    "the kept work lacks what its task now depends on: {error}"
+                ));
+            }
+            claim = project.store.get(number)?;
         }
+        Ok(Opened {
+            claim,
+            is_pristine: !extras.has_kept_work && !extras.has_setup,
+        })
     }
 
     /// For a caller that has set the status itself.
@@ -127,7 +139,7 @@ fn make_workspace(
         kept = newer_work(project, kept, on_remote)?;
     }
     let has_kept_work = kept.is_some();
-    if !has_kept_work && let Some(start) = start {
+    if let Some(start) = start {
         import_commit(project, start)?;
     }
     let start = start.unwrap_or(trunk);

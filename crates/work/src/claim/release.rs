@@ -5,7 +5,9 @@ use serde::Serialize;
 use vined_edit::Operation;
 use vined_engine::{Claim, ClaimReader, ClaimState, Explain};
 use vined_format::Status;
-use vined_store::{ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, TaskBranch};
+use vined_store::{
+    Block, ClaimRecord, Leaving, Phase, Receipt, ReceiptKind, SharedWork, TaskBranch,
+};
 
 use super::{
     at_rest::lock_at_rest,
@@ -14,6 +16,7 @@ use super::{
     discarding::{close_pull_request, discard_kept_work, warn_of_stacked_claims},
     lookup::{Mine, own_claim},
     recovery::recover,
+    splitting::{reason_for_split, take_out_edits},
 };
 use crate::{
     Error, LockedClaim, Project, Result,
@@ -44,6 +47,8 @@ enum Manner<'a> {
     Reaped,
     /// It cannot go on, for this reason, which is no fault of its work.
     Withdrawn(&'a str),
+    /// Its worker has split its task by these edits to the plans.
+    Split(SharedWork),
     Released {
         blocked: Option<&'a str>,
         discard: bool,
@@ -148,6 +153,17 @@ pub fn withdraw(project: &Project, claim: &mut LockedClaim, why: &str) -> Result
     end(project, claim, Manner::Withdrawn(why)).map(drop)
 }
 
+/// Releases a claim whose `edits` to the plans have landed, or are to be a pull request. The rest of its work is kept.
+pub fn release_split(project: &Project, claim: &mut LockedClaim, edits: SharedWork) -> Result<()> {
+    claim.check_at_rest()?;
+    match claim.look(project, |work| take_out_edits(work, edits)) {
+        // Keeping the work meets the same trouble, and tells of it.
+        Err(error) if error.is_about_one_task() => {}
+        taken_out => taken_out?,
+    }
+    end(project, claim, Manner::Split(edits)).map(drop)
+}
+
 /// A second release frees the task without waiting for the block.
 fn give_up_block(project: &Project, mut claim: LockedClaim) -> Result<Released> {
     let before = Claim::from(&*claim);
@@ -172,7 +188,7 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
     }
     let before = Claim::from(&**claim);
     let (blocked, discard) = match manner {
-        Manner::Reaped | Manner::Withdrawn(_) => (None, false),
+        Manner::Reaped | Manner::Withdrawn(_) | Manner::Split(_) => (None, false),
         Manner::Released { blocked, discard } => (blocked.map(String::from), discard),
     };
     match claim.pull_request().filter(|pull| !pull.closed) {
@@ -190,6 +206,17 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
     let block_branch = is_blocking
         .then(|| name_for_block(claim.task()))
         .transpose()?;
+    let split = match manner {
+        Manner::Split(edits) if blocks_by_pull_request(project, claim) => Some(Block {
+            edits: Some(edits),
+            ..Block::new(
+                reason_for_split(claim),
+                name_for_block(claim.task())?,
+                Timestamp::now(),
+            )
+        }),
+        _ => None,
+    };
     let mut recorded = None;
     let mut changes = Vec::new();
     let mut work = None;
@@ -225,6 +252,7 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
         reason: match manner {
             Manner::Reaped => Some("the lease ran out".into()),
             Manner::Withdrawn(why) => Some(why.into()),
+            Manner::Split(_) => Some(reason_for_split(claim)),
             Manner::Released { .. } => blocked.clone(),
         },
         duration: Some(
@@ -243,13 +271,14 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
                 recorded.note_in(&mut claim);
             }
             if let Some(branch) = claim.branch_mut() {
-                branch.is_withdrawn = matches!(manner, Manner::Withdrawn(_));
+                branch.is_withdrawn = matches!(manner, Manner::Withdrawn(_) | Manner::Split(_));
             }
             claim.note_end(Timestamp::now(), changes);
             let released = claim.release(leaving, blocked)?;
-            match block_branch {
-                Some(branch) => released.await_block(branch, Timestamp::now()),
-                None => Ok(released),
+            match (block_branch, split) {
+                (Some(branch), _) => released.await_block(branch, Timestamp::now()),
+                (None, Some(block)) => released.await_split(block),
+                (None, None) => Ok(released),
             }
         })?;
     close(project, claim)?;

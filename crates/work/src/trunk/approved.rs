@@ -2,15 +2,14 @@
 
 use std::path::PathBuf;
 
-use vined_engine::{Commits, Trunk};
-use vined_format::{Draft, EditError, Status};
-use vined_store::ClaimedTask;
+use vined_engine::{Commits, Context, Trunk};
 use vined_vcs::{
     CommitId, Workspace,
     write::{Backend, merge_by_line},
 };
 
-use crate::{Error, Result, gate::Passed};
+use super::{integrate::new_problem, plan_change::PlanChange};
+use crate::{Error, Rejection, Result, StepError, gate::Passed};
 
 /// A commit that may go on the trunk, on top of `parent`. Its constructors are all the ways for one to get there.
 pub struct Approved {
@@ -87,35 +86,27 @@ impl Approved {
         }))
     }
 
-    /// A commit that marks a task `blocked`. It meets no gate: it is made here from the trunk's own files, has
-    /// nothing of a worker's but `reason`, and has to be possible while the gates fail. `None` if that is so already.
-    pub(crate) fn blocking(
+    /// A plan commit. It meets no gate: it is made here from the trunk's own files, changes only plans, and has to be
+    /// possible while the gates fail. `None` if the trunk has the change already.
+    pub(crate) fn plan_commit(
         backend: &dyn Backend,
-        commits: Commits<'_>,
+        context: &Context<'_>,
         trunk: &Trunk,
-        task: &ClaimedTask,
-        reason: &str,
+        change: PlanChange<'_>,
         message: &str,
-    ) -> Result<Option<Approved>> {
-        let plans = &commits.snapshot_at(Some(trunk.tip))?.set;
-        let absent = || Error::NothingToBlock {
-            task: task.to_string(),
-            trunk: trunk.name.clone(),
-        };
-        let id = task.locate(plans).ok_or_else(absent)?;
-        let node = plans.node(id);
-        if node.status() == Some(Status::Blocked)
-            && node.decisions().any(|decision| decision == reason)
-        {
+    ) -> Result<Option<Approved>, StepError> {
+        let plans = change.plans(context, trunk)?;
+        if plans.is_empty() {
             return Ok(None);
         }
-        let path = plans.path(id.plan);
-        let refused = |cause| vined_engine::Error::refused(path, &cause);
-        let mut draft = Draft::of(plans.plan(id.plan)).map_err(refused)?;
-        mark_blocked(&mut draft, node.id(), reason).map_err(refused)?;
-        let bytes = draft.finish().map_err(refused)?.to_bytes().into_owned();
-        let commit =
-            backend.commit_plans(trunk.tip, &[(path.into(), Some(bytes))].into(), message)?;
+        let commit = backend.commit_plans(trunk.tip, &plans, message)?;
+        // A change of status cannot make a plan invalid, and is possible while the trunk is broken in other ways.
+        if let PlanChange::Edits(_) = change
+            && let Some(problem) = new_problem(context.commits()?, commit, trunk.tip)?
+        {
+            backend.discard(commit);
+            return Err(Rejection::InvalidResult { problem }.into());
+        }
         Ok(Some(Approved {
             parent: trunk.tip,
             commit,
@@ -141,9 +132,4 @@ fn is_as_passed(
     Ok(differences
         .iter()
         .all(|file| file.new.is_none() && left_out.contains(&file.path)))
-}
-
-fn mark_blocked(draft: &mut Draft<'_>, id: &str, reason: &str) -> Result<(), EditError> {
-    draft.set_status(id, Status::Blocked)?;
-    draft.add_decision(id, reason)
 }

@@ -24,8 +24,20 @@ pub fn integrate(
     work: CommitId,
     trunk: CommitId,
 ) -> Result<Integration> {
+    let fork = context.commits()?.fork_point(work, trunk)?;
+    integrate_from(context, markers, fork, work, trunk)
+}
+
+/// The same, with `fork` as the commit that both have changed.
+pub(super) fn integrate_from(
+    context: &Context<'_>,
+    markers: Markers,
+    fork: Option<CommitId>,
+    work: CommitId,
+    trunk: CommitId,
+) -> Result<Integration> {
     let objects = context.objects()?;
-    let fork = objects.tree_of(context.commits()?.fork_point(work, trunk)?)?;
+    let fork = objects.tree_of(fork)?;
     let on_trunk = context.commits()?.snapshot_at(Some(trunk))?;
     let trunk_tree = objects.tree_of(Some(trunk))?;
     let mut result = plans_by_path(&on_trunk.set);

@@ -1,7 +1,7 @@
 //! The branch that work lands on.
 //!
-//! `integrate` and `moves` work out the plans of a landing, and `objections` says when the trunk's plan does not want
-//! one. `approved` lists the ways in which a commit may go on the trunk.
+//! `integrate` and `moves` work out the plans of a landing, and `plan_change` those of a plan commit. `objections` says
+//! when the trunk's plan does not want a landing. `approved` lists the ways in which a commit may go on the trunk.
 //! `gated` is the one place that moves it. `ungated_move` notices when a worker has moved it without that.
 
 mod approved;
@@ -9,6 +9,7 @@ mod gated;
 mod integrate;
 mod moves;
 mod objections;
+mod plan_change;
 mod ungated_move;
 
 pub use self::{
@@ -16,5 +17,6 @@ pub use self::{
     gated::Attempt,
     integrate::{integrate, new_problem, plans_by_path, with_status},
     objections::{check_dependencies, check_still_planned},
+    plan_change::PlanChange,
 };
 pub(crate) use self::{gated::GatedTrunk, ungated_move::TrunkMoveCheck};

@@ -21,6 +21,7 @@ use super::{
     at_rest::lock_at_rest,
     commit::commit_work,
     lookup::{Mine, own_claim},
+    splitting::{mark_added_tasks, new_dependencies},
     statuses::put_back_other_statuses,
 };
 use crate::{
@@ -62,6 +63,9 @@ pub struct Finished {
     pub outside_footprint: Vec<String>,
     /// The tasks that are now ready here, for a claim with no workspace of its own.
     pub ready: Vec<Task>,
+    /// The open tasks that a run's worker has made its task depend on. If there are any, only its changes to the plans
+    /// are queued, and no gate has run.
+    pub waits_for: Vec<String>,
 }
 
 /// A claim that is being finished, in its workspace.
@@ -153,11 +157,15 @@ impl Finishing<'_> {
             branch,
             trunk: trunk.tip,
         };
-        let found = match self.claim.terms.by_run {
-            true => self.keep_to_own_status(work, found, &finished)?,
-            false => found,
+        let (found, waits_for) = match self.claim.terms.by_run {
+            true => self.go_over_plans(work, found, &finished)?,
+            false => (found, Vec::new()),
         };
-        let ((commit, edited), proof) = self.commit_gated(work, &policy, found, &finished)?;
+        let is_split = !waits_for.is_empty();
+        let ((commit, edited), proof) = match is_split {
+            true => (self.commit_split(work, &finished)?, Proof::default()),
+            false => self.commit_gated(work, &policy, found, &finished)?,
+        };
         let recorded = work.record(&project.team, &self.claim, commit, &trunk)?;
         screen(
             work.commits.objects,
@@ -178,6 +186,11 @@ impl Finishing<'_> {
             .store
             .change_with_receipt(&mut self.claim, &receipt, |mut claim| {
                 recorded.note_in(&mut claim);
+                if let Some(branch) = claim.branch_mut() {
+                    branch.waits_for.clone_from(&waits_for);
+                    // Another clone would take it for finished work.
+                    branch.shared_work.take_if(|_| is_split);
+                }
                 claim
                     .renew(project.leases.end())?
                     .queue(commit, Timestamp::now())
@@ -189,23 +202,29 @@ impl Finishing<'_> {
                 self.place.root().display()
             ));
         }
+        let mut finished = self.finished(&policy, proof, receipt.files, Some(recorded.base));
+        if is_split {
+            finished.gates.clear();
+        }
         Ok(Finished {
             task: edited
                 .plan
                 .get(&task.id)
                 .map(|node| Task::new(&edited.file, node)),
             commit: Some(commit),
-            ..self.finished(&policy, proof, receipt.files, Some(recorded.base))
+            waits_for,
+            ..finished
         })
     }
 
-    /// Otherwise one worker could finish the whole plan. Returns what the workspace holds afterwards.
-    fn keep_to_own_status(
+    /// Keeps a run's worker to its own task's status, or one could finish the whole plan, and marks the tasks that it
+    /// has added. Returns what the workspace holds afterwards, and the tasks that its own now waits for.
+    fn go_over_plans(
         &self,
         work: Work<'_>,
         mut found: Inspection,
         finished: &FinishedTask<'_>,
-    ) -> Result<Inspection> {
+    ) -> Result<(Inspection, Vec<String>)> {
         let FinishedTask {
             task,
             branch,
@@ -226,13 +245,36 @@ impl Finishing<'_> {
         let base = work
             .commits
             .base_of(self.claim.bases(), found.commit, trunk)?;
-        let Some(others) = put_back_other_statuses(work, task, base)? else {
-            return Ok(found);
-        };
-        if !others.is_empty() {
-            self.project.warn(&format!("the worker of {task} has set the status of {}, which is left out; a run lands only a task's own status", some_of(&others)));
+        let put_back = put_back_other_statuses(work, task, base)?;
+        if let Some(others) = put_back.as_ref().filter(|others| !others.is_empty()) {
+            self.project.warn(&format!("the worker of {task} has set the status of {}, which is left out; a run lands only a task's own status", some_of(others)));
         }
-        work.inspect()
+        if mark_added_tasks(work, task, base)? || put_back.is_some() {
+            found = work.inspect()?;
+        }
+        Ok((found, new_dependencies(work, task, base)?))
+    }
+
+    /// The work is unfinished, so neither gates nor hooks are asked.
+    fn commit_split(
+        &self,
+        work: Work<'_>,
+        finished: &FinishedTask<'_>,
+    ) -> Result<(CommitId, Edited)> {
+        let FinishedTask { task, branch, .. } = *finished;
+        let messages = &self.project.messages;
+        let reopen = Operation::set_status(&task.id, Status::NotStarted);
+        let edited = self
+            .place
+            .plan(task)
+            .apply_step(|_| Ok(vec![reopen.clone()]))?;
+        let commit = work.backend.commit_all(
+            &self.place.workspace,
+            &branch.name,
+            &messages.keeping(task),
+            &messages.trailer(task),
+        )?;
+        Ok((commit, edited))
     }
 
     /// Commits the files that the gates have seen. If a gate, a hook or a person changes any meanwhile, the gates run again.
@@ -441,6 +483,7 @@ impl Finishing<'_> {
             outside_footprint,
             files,
             ready: Vec::new(),
+            waits_for: Vec::new(),
         }
     }
 }
