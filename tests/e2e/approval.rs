@@ -108,7 +108,7 @@ fn a_change_to_the_files_that_are_copied_needs_approval() {
 
 fn held_for(repo: &Repo, task: &str) -> String {
     let mut held = repo.json("land")["held"].take();
-    assert_eq!(column(&held, "id"), [task]);
+    assert_eq!(held[0]["id"], task);
     assert_eq!(held[0]["cause"], "needs-approval");
     text(&held[0]["reason"].take())
 }

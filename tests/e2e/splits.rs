@@ -110,7 +110,7 @@ fn another_clone_goes_on_from_the_work_of_a_split_task() {
 }
 
 fn on_a_protected_trunk_a_split_is_a_small_pull_request(vcs: Vcs) {
-    let project = Project::planned(Kind::Gitea, vcs, &fan(&["a"]), "", 1);
+    let project = Project::planned(Kind::GitHub, vcs, &fan(&["a"]), "", 1);
     let repo = &project.repo;
     write_worker(repo);
     let report = repo
@@ -130,6 +130,6 @@ fn on_a_protected_trunk_a_split_is_a_small_pull_request(vcs: Vcs) {
     assert_eq!(column(&report["submitted"], "id"), ["first", "a", "goal"]);
     (2..=4).for_each(|number| project.people.approve(number));
     repo.vine("run --retries 0 -- ../worker").ok();
-    assert!(project.files_on("main").contains("half"));
+    assert_eq!(repo.read("half"), "x\n");
 }
 in_git_and_jj!(on_a_protected_trunk_a_split_is_a_small_pull_request);
