@@ -80,6 +80,7 @@ mod swarm;
 mod symbols;
 mod team;
 mod tutorial;
+mod verify;
 mod watch;
 mod watching;
 mod work;

@@ -564,6 +564,16 @@ fn work() {
             task: task(),
             trunk: main_branch(),
         },
+        NotFinished {
+            task: task(),
+            trunk: main_branch(),
+        },
+        CannotReopen(
+            Rejection::TrunkKeepsMoving {
+                trunk: main_branch(),
+            }
+            .explain(),
+        ),
         CannotBlock(
             Rejection::TrunkKeepsMoving {
                 trunk: main_branch(),

@@ -4,6 +4,7 @@ use serde::Serialize;
 use vined_engine::{Claim, Report, TaskRef};
 use vined_format::Progress;
 use vined_queue::Landed;
+use vined_work::verify::BrokenTask;
 
 #[derive(Debug, Default, Serialize)]
 pub struct RunReport {
@@ -24,6 +25,8 @@ pub struct RunReport {
     /// The claims whose pull requests are open.
     pub submitted: Vec<Claim>,
     pub blocked: Vec<Stopped>,
+    /// Finished tasks that no longer work, among those whose checks the run has changed or has seen fail on the trunk.
+    pub broken: Vec<BrokenTask>,
     /// Tasks that were given back, or that could not be taken further.
     pub left: Vec<Stopped>,
     /// The claims that still hold.

@@ -8,7 +8,9 @@ use vined_format::Scope;
 use vined_queue::follow_remote;
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
-use vined_work::{Error, Project, RUN_VARIABLE, Result, recover, register_of_runs};
+use vined_work::{
+    Error, Project, RUN_VARIABLE, Result, recover, register_of_runs, verify::verify_changed,
+};
 
 use crate::{Options, Progress, RunReport, pool::Run, preflight, round, totals};
 
@@ -36,6 +38,7 @@ pub fn run(
     preflight::warn_of_tasks_left_out(project)?;
     preflight::warn_of_unknown_roles(project)?;
 
+    let start = project.trunk().current()?.tip;
     let totals_file = totals::TotalsFile::begin(project, options.budget)?;
     let on_progress = &|progress| {
         totals_file.take_in(&progress);
@@ -51,6 +54,14 @@ pub fn run(
         stalls: Default::default(),
     };
     let worked = run.work_through_plan(&mut report);
+    if worked.is_ok() && !project.cancellation().is_cancelled() {
+        match verify_changed(project, start) {
+            Ok(broken) => report.broken = broken,
+            Err(error) => project.warn(&format!(
+                "the checks that the run has changed were not verified: {error}"
+            )),
+        }
+    }
     end_processes_with(RUN_VARIABLE, token.as_str());
     report.cost = run.spending.total();
     report.interrupted = Cancellation::interrupt().is_cancelled();

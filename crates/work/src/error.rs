@@ -83,6 +83,11 @@ pub enum Error {
 
     /// The trunk could not be moved to mark a task `blocked`.
     CannotBlock(Report),
+    CannotReopen(Report),
+    NotFinished {
+        task: String,
+        trunk: BranchName,
+    },
 
     WorkspaceGone {
         task: String,
@@ -327,6 +332,16 @@ Error::TaskGone { task } => Report::new(
                 "release it without `--blocked`",
             ),
 
+            Error::NotFinished { task, trunk } => Report::new(
+                Code::NotReady,
+                format!("{task} is not finished on `{trunk}`"),
+                "`vine done` runs the checks of work that has yet to land",
+            ),
+            Error::CannotReopen(rejection) => Report::new(
+                rejection.code,
+                format!("the tasks could not be reopened: {}", rejection.cause()),
+                "clear that out of the way, and run `vine verify --reopen` again",
+            ),
             Error::CannotBlock(rejection) => Report::new(
                 rejection.code,
                 format!(

@@ -12,6 +12,7 @@
 //! | [`Project`] | Holds those together for one caller |
 //! | [`landing`] | The steps from which the queue is built |
 //! | [`mod@claim`] | The commands: `claim`, `done`, `release` and the rest |
+//! | [`verify`] | Whether finished tasks still work |
 //!
 //! Each step is recorded before it is taken, so the next call finishes or undoes what a crash cut short.
 //!
@@ -39,6 +40,7 @@ pub mod remote;
 mod settings;
 mod store;
 pub mod trunk;
+pub mod verify;
 pub mod workspace;
 
 #[cfg(fuzzing)]

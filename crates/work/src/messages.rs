@@ -82,6 +82,11 @@ impl Messages {
         with_trailer(&format!("{subject}\n\n{reason}"), &self.trailer(task))
     }
 
+    pub(crate) fn reopening(&self, tasks: &str, reason: &str) -> String {
+        let subject = self.template.apply(&format!("Reopen {tasks}"));
+        format!("{subject}\n\n{reason}\n")
+    }
+
     pub(crate) fn is_stand_in(&self, commit: &Commit) -> bool {
         self.template
             .strip(commit.subject())

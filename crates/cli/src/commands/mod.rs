@@ -49,6 +49,7 @@ mod sync;
 mod tail;
 mod ui;
 mod validate;
+mod verify;
 mod wait;
 mod watch;
 
@@ -132,6 +133,8 @@ pub(crate) enum Command {
     Done(done::Args),
     /// Put finished tasks on the trunk
     Land(land::Args),
+    /// Run the checks of finished tasks, and find what broke one
+    Verify(verify::Args),
     /// Work through the plan with a pool of workers
     Run(run::Args),
     /// Follow what the workers of a run say and do
@@ -209,6 +212,7 @@ impl Command {
             Command::Release(args) => release::run(args, client, ui),
             Command::Done(args) => done::run(args, client, ui),
             Command::Land(args) => land::run(args, client, ui),
+            Command::Verify(args) => verify::run(args, client, ui),
             Command::Run(args) => run::run(args, client, ui),
             Command::Tail(args) => tail::run(args, client, ui),
             Command::Receipts(args) => receipts::run(args, client, ui),

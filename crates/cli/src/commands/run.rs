@@ -133,6 +133,10 @@ fn show_report(ui: &mut Ui, report: &RunReport) {
     if let Some(outage) = &report.outage {
         ui.say(format!("Workers fail before they change anything, so no task is blamed. The last error: {outage}"));
     }
+    ui.section(
+        "Finished, and no longer working",
+        rows::broken_tasks(&report.broken),
+    );
     ui.section("Blocked", stopped(&report.blocked));
     ui.section("Left", stopped(&report.left));
     ui.section(
@@ -144,6 +148,9 @@ fn show_report(ui: &mut Ui, report: &RunReport) {
         .iter()
         .filter(|claim| !report.submitted.contains(claim));
     ui.section("Still claimed", others.map(rows::claim).collect());
+    if !report.broken.is_empty() {
+        ui.hint("`vine verify --reopen` gives the tasks that no longer work to the next run");
+    }
     match (report.interrupted, report.complete) {
         (true, false) => ui.hint("the work so far is kept, and another `vine run` goes on from it"),
         (_, false) if report.budget_spent => ui.hint("the budget is spent; another `vine run` goes on from here"),

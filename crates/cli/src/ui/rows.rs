@@ -7,6 +7,8 @@ use vined_engine::{Change, Claim, ClaimState, Problem, Task, count};
 use vined_format::{ChangeKind, Progress, Status};
 use vined_vcs::ChangeId;
 
+use vined_work::verify::BrokenTask;
+
 use super::{BAD, Cell, DIM, GOOD, ID, PLAIN, Table, Ui, WARN, cell};
 
 pub(crate) fn status_style(status: Status) -> Style {
@@ -115,6 +117,23 @@ pub(crate) fn claim(claim: &Claim) -> Vec<Cell> {
         cell(claim.state.as_str(), style),
         cell(note, DIM),
     ]
+}
+
+pub(crate) fn broken_tasks(tasks: &[BrokenTask]) -> Table {
+    let mut rows = Vec::new();
+    for broken in tasks {
+        rows.push(vec![
+            cell(broken.task.to_string(), ID),
+            cell(broken.explanation(), PLAIN),
+        ]);
+        if let Some(log) = &broken.log {
+            rows.push(vec![
+                cell("", PLAIN),
+                cell(format!("the output is in {}", log.display()), DIM),
+            ]);
+        }
+    }
+    rows.into_iter().collect()
 }
 
 pub(crate) fn problems(problems: &[Problem]) -> Table {

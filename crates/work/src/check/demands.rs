@@ -101,7 +101,7 @@ pub(super) fn may_pass_already(
         || (!changes_files && node.dependencies().next().is_some())
 }
 
-pub(crate) fn checked_tasks(plans: &PlanSet) -> impl Iterator<Item = (NodeId, Vec<Check>)> {
+fn checked_tasks(plans: &PlanSet) -> impl Iterator<Item = (NodeId, Vec<Check>)> {
     let valid = plans.indices().filter(|&plan| plans.is_valid(plan));
     let tasks = valid.flat_map(|plan| plans.node_ids(plan));
     tasks

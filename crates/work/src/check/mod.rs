@@ -11,7 +11,8 @@ mod judge;
 mod runs;
 
 pub(crate) use self::{
-    candidate::Candidate,
+    candidate::{Candidate, is_in_commit},
     failing_on_trunk::FailingOnTrunk,
     judge::{Checks, Proof},
+    runs::CheckRuns,
 };

@@ -41,7 +41,7 @@ pub use self::{
     leftovers::{Leftovers, leftovers, remove_leftovers},
     link::{Linked, link},
     lookup::{Mine, check_exists, follow_renames, names},
-    notes::{Noted, Recipient, leave_note, unread},
+    notes::{Noted, Recipient, add_note, leave_note, unread},
     opening::Opening,
     recovery::{finish_steps, recover, unfinished_steps},
     release::{Release, Released, reap, release, release_claim, release_split, withdraw},

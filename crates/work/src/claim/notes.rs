@@ -30,11 +30,6 @@ pub fn leave_note(
     to: Recipient<'_>,
     text: &str,
 ) -> Result<Noted> {
-    let text = text.trim();
-    let length = text.chars().count();
-    if length == 0 || length > Note::LONGEST {
-        return Err(Error::NoteOfWrongLength { length });
-    }
     let address = match to {
         Recipient::Task(task) => {
             let (selection, id) = project.caller.context().select_task(task, None)?;
@@ -45,6 +40,17 @@ pub fn leave_note(
         }
         Recipient::Owner(owner) => Address::Owner(owner.into()),
     };
+    add_note(project, from, address, text)
+}
+
+/// The same, for a task that the caller's own plans may lack.
+pub fn add_note(
+    project: &Project,
+    from: Option<&str>,
+    address: Address,
+    text: &str,
+) -> Result<Noted> {
+    let text = text_of_note(text)?;
     let note = Note {
         token: Token::random()?,
         time: Timestamp::now(),
@@ -64,6 +70,14 @@ pub fn leave_note(
         ));
     }
     Ok(Noted { note, shared })
+}
+
+pub(super) fn text_of_note(text: &str) -> Result<&str> {
+    let text = text.trim();
+    match text.chars().count() {
+        1..=Note::LONGEST => Ok(text),
+        length => Err(Error::NoteOfWrongLength { length }),
+    }
 }
 
 /// How many of the notes that this clone has seen `reader` has yet to read.

@@ -23,6 +23,7 @@ pub use self::{
     stacking::{StackBase, Submitted, merge_all, submitted},
 };
 pub(crate) use self::{
+    plan_pull_request::{PlanPullRequest, Pursued},
     refresh::take_in_dependencies,
     stacking::{Stackable, first_stackable},
 };

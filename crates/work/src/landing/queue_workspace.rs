@@ -6,7 +6,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use vined_engine::{Explain, Gate, Stage, Trunk};
+use vined_engine::{CheckRunners, Explain, Gate, Stage, Trunk};
 use vined_store::{ClaimedTask, Receipt};
 use vined_sys::{file, sharing};
 use vined_vcs::{CommitId, Workspace};
@@ -14,7 +14,7 @@ use vined_vcs::{CommitId, Workspace};
 use super::lander::Lander;
 use crate::{
     Error, Project, Rejection, Result, StepError,
-    check::Candidate,
+    check::{Candidate, CheckRuns},
     gate::{GateContext, Passed, Proposed},
     locks::LockName,
     workspace::{ClaimWorkspace, RunTarget, Work},
@@ -113,6 +113,20 @@ impl<'a> QueueWorkspace<'a> {
         let passed = certified?;
         self.note(|notes| notes.has_passed = true)?;
         Ok(passed)
+    }
+
+    /// Has `work` run checks while this holds `commit`.
+    pub(crate) fn with_checks<T>(
+        &mut self,
+        commit: CommitId,
+        trunk: &Trunk,
+        runners: &CheckRunners,
+        work: impl FnOnce(CheckRuns<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.prepare(commit, trunk)?;
+        let context = self.project.home.context();
+        let checks = &self.project.gates.checks;
+        work(checks.runs(runners, context.objects()?, &self.place, self.target(&[])))
     }
 
     /// Why the trunk alone fails the gates of `stage`, if it does.

@@ -41,7 +41,7 @@ pub struct Commands {
 }
 
 /// How a command has ended.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Ended {
     pub exit: Exit,
     pub log: PathBuf,
