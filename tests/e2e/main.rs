@@ -68,6 +68,7 @@ mod range_checks;
 mod ranges;
 mod remote;
 mod repositories;
+mod review;
 mod run;
 mod settings;
 mod slips;

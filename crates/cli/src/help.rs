@@ -30,7 +30,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
     (
         "Work with others",
         &[
-            "claims", "release", "brief", "note", "inbox", "land", "verify", "receipts",
+            "claims", "release", "brief", "note", "inbox", "land", "review", "verify", "receipts",
         ],
     ),
     ("Coding agents", &["plan", "run", "tail"]),

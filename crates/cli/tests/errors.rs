@@ -564,6 +564,7 @@ fn work() {
             task: task(),
             trunk: main_branch(),
         },
+        WorkerCannotReview,
         NotFinished {
             task: task(),
             trunk: main_branch(),

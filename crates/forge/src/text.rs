@@ -5,7 +5,7 @@ use vined_config::ForgeKind;
 use crate::{Pull, pull::Edit};
 
 /// A space of no width. It hides a word from a forge's parser, and not from a reader.
-const BREAK: char = '\u{200B}';
+pub const BREAK: char = '\u{200B}';
 
 /// The words with which any of the forges closes or reopens the issue that follows.
 const KEYWORDS: [&str; 20] = [

@@ -7,6 +7,7 @@ use crate::{
     entry::Entry,
     first_server,
     read::Read,
+    review::Review,
     tool::Tool,
     tools::{Expand, History, Inbox, Next, Note, Symbols, Work, Write},
 };
@@ -42,7 +43,11 @@ pub(crate) fn entries(options: Options) -> impl Iterator<Item = Entry> {
     } else {
         &[]
     };
-    USUAL.into_iter().chain(further.iter().copied())
+    let review = options.is_for_reviewer.then_some(Entry::of::<Review>());
+    USUAL
+        .into_iter()
+        .chain(review)
+        .chain(further.iter().copied())
 }
 
 pub(crate) fn descriptions(options: Options) -> Vec<model::Tool> {

@@ -11,6 +11,7 @@ mod first_server;
 mod options;
 mod read;
 mod reply;
+mod review;
 mod roots;
 mod schema;
 mod server;

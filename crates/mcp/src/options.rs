@@ -6,4 +6,6 @@ pub struct Options {
     pub has_chosen_folder: bool,
     pub compact: bool,
     pub all_tools: bool,
+    /// Whether it was started in the copy in which a run's reviewing agent works.
+    pub is_for_reviewer: bool,
 }

@@ -3,7 +3,7 @@
 use vined_engine::Commits;
 use vined_store::ClaimedTask;
 use vined_vcs::{Author, Commit, CommitId, Objects};
-use vined_work::{Project, Result, Sources, workspace::is_plan};
+use vined_work::{Project, Result, Sources, closing_message, workspace::is_plan};
 
 use crate::entry::Entry;
 
@@ -38,6 +38,7 @@ pub(crate) fn describe(
         messages: &messages,
         task: &task,
         former_task: &entry.task,
+        summary: closing_message(&entry.receipts(project)?),
         co_authors: authors.get(1..).unwrap_or_default(),
         shared_work: entry.shared_work(),
     });

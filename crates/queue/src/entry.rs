@@ -155,7 +155,8 @@ impl Entry {
             },
             Source::Remote(other) => match other.claim.phase {
                 RemotePhase::Queued => true,
-                RemotePhase::Held => is_named,
+                // Only its own clone knows whether it is held for the reviewing agent.
+                RemotePhase::Held => trigger == Trigger::Approved,
                 _ => false,
             },
         }
@@ -211,6 +212,14 @@ impl Entry {
         match &self.source {
             Source::Own(claim) => Claim::from(&**claim),
             Source::Remote(other) => other.claim.clone().into(),
+        }
+    }
+
+    /// Those of its claim, oldest first.
+    pub(crate) fn receipts(&self, project: &Project) -> vined_work::Result<Vec<Receipt>> {
+        match &self.source {
+            Source::Own(claim) => project.store().receipts(claim),
+            Source::Remote(other) => Ok(other.receipts(project.home().context().objects()?)),
         }
     }
 

@@ -16,18 +16,26 @@ const PATIENCE: Duration = Duration::from_millis(200);
 
 #[derive(Serialize, JsonSchema)]
 pub struct Patches {
-    patches: Vec<Patch>,
+    pub patches: Vec<Patch>,
     /// How many more files have changed.
-    omitted: usize,
+    pub omitted: usize,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Patch {
-    file: String,
+pub struct Patch {
+    pub file: String,
     /// What has happened to it beyond its lines.
-    note: Option<String>,
+    pub note: Option<String>,
     /// In the unified format. Null if the file is no text, or is too large to show.
-    hunks: Option<String>,
+    pub hunks: Option<String>,
+}
+
+impl Patch {
+    pub fn lines_added_and_removed(&self) -> (usize, usize) {
+        let lines = || self.hunks.iter().flat_map(|hunks| hunks.lines());
+        let count = |sign| lines().filter(|line| line.starts_with(sign)).count();
+        (count('+'), count('-'))
+    }
 }
 
 pub fn patches(objects: &Objects<'_>, from: CommitId, to: CommitId) -> Result<Patches> {
@@ -39,6 +47,18 @@ pub fn patches(objects: &Objects<'_>, from: CommitId, to: CommitId) -> Result<Pa
         let note = match (file.old, file.new) {
             (None, _) => Some("added".into()),
             (_, None) => Some("removed".into()),
+            (Some(old), Some(new))
+                if old.kind == new.kind && old.is_executable != new.is_executable =>
+            {
+                Some(
+                    if new.is_executable {
+                        "made executable"
+                    } else {
+                        "no longer executable"
+                    }
+                    .into(),
+                )
+            }
             (Some(old), Some(new)) => (old.kind != new.kind)
                 .then(|| format!("{:?} → {:?}", old.kind, new.kind).to_lowercase()),
         };

@@ -17,9 +17,9 @@ mod receipts;
 mod state;
 
 pub use claim::{
-    Block, ClaimNumber, ClaimRecord, ClaimedTask, Cleanup, Ending, InPlace, Inherited, Leaving,
-    Outcome, Phase, PullRequest, Pushed, QueuedWork, RemoteClaim, RemotePhase, Removal, Resume,
-    SharedWork, Site, Step, Submission, TaskBranch, Terms, TransitionError,
+    AgentReview, Block, ClaimNumber, ClaimRecord, ClaimedTask, Cleanup, Ending, InPlace, Inherited,
+    Leaving, Outcome, Phase, PullRequest, Pushed, QueuedWork, RemoteClaim, RemotePhase, Removal,
+    Resume, SharedWork, Site, Step, Submission, TaskBranch, Terms, TransitionError,
 };
 pub use commits::{CommitDetail, CommitRecord, FileChange, Gap, Rename, TaskMove, Trailer};
 pub use error::{Error, Result};

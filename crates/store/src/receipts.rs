@@ -36,6 +36,9 @@ pub struct Receipt {
     pub model: Option<String>,
     pub tokens: Option<Tokens>,
     pub reason: Option<String>,
+    /// A coding agent's closing message.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub summary: Option<String>,
     /// Who has approved.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub by: Option<String>,
@@ -80,6 +83,8 @@ pub enum ReceiptKind {
     Submitted,
     Held,
     Conflicted,
+    /// A reviewing agent has looked at `commit`. The reason is its answer.
+    Reviewed,
     /// A person has approved `commit`. The reason is what needed that.
     Approved,
     Landed,

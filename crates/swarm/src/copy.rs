@@ -1,4 +1,4 @@
-//! A throwaway copy of a workspace, in which a planner can read all that it needs and harm nothing.
+//! A throwaway copy of a workspace, in which a planner or a reviewer can read all that it needs and harm nothing.
 
 use std::{
     fs, io,
@@ -15,18 +15,17 @@ const LARGEST_FILE: u64 = 4 << 20;
 
 pub(crate) struct Copy {
     pub(crate) client: Client,
-    pub(crate) plan: PathBuf,
+
     _folder: TempDir,
 }
 
 impl Copy {
-    /// It has the files that are not ignored, and no symlink, which could lead back out. `file` gets `bytes`, unless there are none.
-    pub(crate) fn of(project: &Project, file: &str, bytes: &[u8]) -> Result<Copy> {
-        let original = &project.caller().workspace()?.root;
+    /// It has the files that are not ignored, and no symlink, which could lead back out. `purpose` is part of its name.
+    pub(crate) fn of(project: &Project, original: &Path, purpose: &str) -> Result<Copy> {
         // An agent that works only in folders that the user trusts has to be trusted with this one already.
         let workspaces = project.workspaces().create_folder()?;
         let folder = tempfile::Builder::new()
-            .prefix("_planning-")
+            .prefix(&prefix_for(purpose))
             .tempdir_in(&workspaces);
         let folder = folder.map_err(vined_sys::Error::io("create a folder in", &workspaces))?;
         let mut walk = ignore::WalkBuilder::new(original);
@@ -45,11 +44,7 @@ impl Copy {
                     .map_err(vined_sys::Error::io("copy", entry.path()))?;
             }
         }
-        let plan = folder.path().join(file);
-        create_parent(&plan).map_err(vined_sys::Error::io("create", &plan))?;
-        if !bytes.is_empty() {
-            file::write_atomically(&plan, bytes)?;
-        }
+
         // Codex works only in a repository, and vine finds the root of the plans by one.
         let elsewhere = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"];
         Process::new("git", folder.path())
@@ -61,10 +56,45 @@ impl Copy {
                 .caller()
                 .with_mode(Mode::InProcess)
                 .at(folder.path())?,
-            plan,
             _folder: folder,
         })
     }
+
+    /// Removes the copies that a process which was killed has left. No other may be at work for this `purpose`.
+    pub(crate) fn remove_left(project: &Project, purpose: &str) -> Result<()> {
+        let workspaces = project.workspaces().create_folder()?;
+        let entries =
+            fs::read_dir(&workspaces).map_err(vined_sys::Error::io("read", &workspaces))?;
+        let prefix = prefix_for(purpose);
+        for entry in entries.flatten() {
+            if entry
+                .file_name()
+                .as_encoded_bytes()
+                .starts_with(prefix.as_bytes())
+            {
+                file::remove_folder(&entry.path())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `file` gets `bytes`, unless there are none. Its folder is made in any case.
+    pub(crate) fn put(&self, file: &str, bytes: &[u8]) -> Result<()> {
+        let path = self.path_of(file);
+        create_parent(&path).map_err(vined_sys::Error::io("create", &path))?;
+        if !bytes.is_empty() {
+            file::write_atomically(&path, bytes)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn path_of(&self, file: &str) -> PathBuf {
+        self.client.cwd().join(file)
+    }
+}
+
+fn prefix_for(purpose: &str) -> String {
+    format!("_{purpose}-")
 }
 
 fn copy_file(from: &Path, to: &Path) -> io::Result<()> {

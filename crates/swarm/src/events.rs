@@ -42,7 +42,7 @@ pub enum Event<T> {
     },
     /// It conflicts with what has landed meanwhile. Resolving that is part of the same try.
     Conflicted(T),
-    /// Its worker's context was full. The same try goes on with a fresh one.
+    /// Its worker's context was full, or the reviewer has sent its work back. The same try goes on with a fresh worker.
     HandedOver(T),
     /// The same try is made again after a pause, which holds for all workers. `wait` is how long the limit lasts, if that is known.
     RateLimited {

@@ -10,14 +10,12 @@ use vined_engine::{TaskRef, count};
 use vined_format::Status;
 use vined_work::{Error, Project, Result};
 
-use crate::{planning, worker_run};
+use crate::{job::reviewer, planning, worker_run};
 
 /// A program that does not exist would otherwise fail every task in turn.
 pub(crate) fn check_workers(project: &Project, command: &[OsString]) -> Result<()> {
-    let workers = project
-        .trunk()
-        .policy_at(&project.trunk().current()?)?
-        .workers;
+    let policy = project.trunk().policy_at(&project.trunk().current()?)?;
+    let workers = &policy.workers;
     let mut has_any = false;
     for role in workers
         .roles
@@ -26,9 +24,13 @@ pub(crate) fn check_workers(project: &Project, command: &[OsString]) -> Result<(
         .chain([None])
     {
         // A run has no use for the planner.
-        if role != Some(planning::ROLE) {
-            has_any |= worker_run::worker_for(project, &workers, role, command)?.is_some();
+        if role == Some(planning::ROLE) {
+            continue;
         }
+        has_any |= worker_run::worker_for(project, workers, role, command)?.is_some();
+    }
+    if policy.review.is_some() {
+        reviewer(project, workers, command)?.ok_or(Error::NoWorker)?;
     }
     if has_any {
         Ok(())

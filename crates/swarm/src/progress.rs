@@ -28,6 +28,9 @@ pub enum Step {
     Working(usize),
     /// Its worker has succeeded, and the gates are next.
     Checking,
+    /// The reviewing agent is at work.
+    InReview,
+    SentBack,
     Queued,
     /// It stays queued, for this reason.
     Stalled(String),

@@ -97,6 +97,12 @@ impl WorkerRun<'_> {
         };
         let receipt = Receipt {
             reason,
+            summary: match outcome {
+                Ok(WorkerOutcome::Succeeded) => {
+                    Some(supervisor.last_message().to_owned()).filter(|text| !text.is_empty())
+                }
+                _ => None,
+            },
             duration: Some(started.elapsed().as_secs_f64()),
             log: Some(log.display().to_string()),
             files: if kind == ReceiptKind::Worked {

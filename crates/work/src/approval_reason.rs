@@ -11,6 +11,8 @@ use vined_store::ClaimedTask;
 pub enum ApprovalReason {
     /// Its own task has `@review(human)`.
     Review,
+    /// `[review]` asks for a reviewing agent's approval, which it does not have.
+    AgentReview,
     /// Someone else has finished its task meanwhile.
     AlreadyFinished,
     Removes(GuardedTask),
@@ -87,6 +89,9 @@ impl fmt::Display for ApprovalReason {
         };
         match self {
             ApprovalReason::Review => write!(f, "is for a task with `@review(human)`"),
+            ApprovalReason::AgentReview => {
+                write!(f, "has not been approved by the reviewing agent")
+            }
             ApprovalReason::AlreadyFinished => {
                 write!(f, "is for a task that the trunk has as finished")
             }

@@ -73,6 +73,8 @@ pub enum Error {
         seen: String,
         queued: CommitId,
     },
+    /// A process of a run has tried to answer in a person's place.
+    WorkerCannotReview,
     TaskGone {
         task: String,
     },
@@ -332,6 +334,11 @@ Error::TaskGone { task } => Report::new(
                 "release it without `--blocked`",
             ),
 
+            Error::WorkerCannotReview => Report::new(
+                Code::Refused,
+                "a run's worker cannot approve work, or send it back",
+                "leave that to a person; `vine note TASK TEXT` tells them what you have found",
+            ),
             Error::NotFinished { task, trunk } => Report::new(
                 Code::NotReady,
                 format!("{task} is not finished on `{trunk}`"),

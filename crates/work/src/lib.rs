@@ -27,6 +27,7 @@ mod backends;
 mod check;
 mod choice;
 pub mod claim;
+mod closing_message;
 mod error;
 pub mod gate;
 pub mod landing;
@@ -54,6 +55,7 @@ pub use self::{
         heartbeat, inbox, leave_note, leftovers, link, own_brief, reap, recover, release,
         remove_leftovers, send_back, unfinished_steps, unread,
     },
+    closing_message::closing_message,
     error::{Error, Result},
     locked_claim::LockedClaim,
     messages::Sources,

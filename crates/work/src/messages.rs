@@ -4,7 +4,7 @@ use vined_engine::{SubjectTemplate, trailer_line};
 use vined_store::ClaimedTask;
 use vined_vcs::{Author, Commit, CommitId, is_trailer_block, with_trailer};
 
-use crate::LocalSettings;
+use crate::{LocalSettings, closing_message::as_body};
 
 /// The trailer by which a landed commit names the shared work that it was made from.
 pub(crate) const WORK_TRAILER: &str = "Vine-Work";
@@ -29,6 +29,8 @@ pub struct Sources<'a> {
     pub task: &'a ClaimedTask,
     /// The task as it was called when those commits were made.
     pub former_task: &'a ClaimedTask,
+    /// The closing message of a run's worker.
+    pub summary: Option<&'a str>,
     pub co_authors: &'a [Author],
     /// The commit of the work, if other clones know it.
     pub shared_work: Option<CommitId>,
@@ -93,8 +95,8 @@ impl Messages {
             .starts_with(STANDING_IN)
     }
 
-    /// The messages that the task's workers wrote, or else its name. All their trailers go to the end, where git
-    /// looks for them.
+    /// The messages that the task's workers wrote, or else its name and the summary. All their trailers go to the end,
+    /// where git looks for them.
     pub fn landing(&self, sources: &Sources<'_>) -> String {
         let own_trailers = [
             self.trailer(sources.former_task),
@@ -125,6 +127,7 @@ impl Messages {
         }
         if texts.is_empty() {
             texts.push(self.template.apply(&sources.task.name));
+            texts.extend(sources.summary.map(as_body).filter(|body| !body.is_empty()));
         }
         for author in sources.co_authors {
             push_new(&mut trailers, format!("Co-authored-by: {author}"));
@@ -138,7 +141,8 @@ impl Messages {
         format!("{}\n\n{}\n", texts.join("\n\n"), trailers.join("\n"))
     }
 
-    fn is_ours(&self, text: &str, name: &str) -> bool {
+    /// Whether vine has written this message, for a task called `name`.
+    pub fn is_ours(&self, text: &str, name: &str) -> bool {
         let subject = self.template.strip(text);
         subject.is_empty()
             || subject == name
@@ -186,6 +190,7 @@ mod tests {
             messages: &all,
             task: &task,
             former_task: &former_task,
+            summary: None,
             co_authors,
             shared_work: None,
         })

@@ -38,10 +38,18 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         args.task.as_deref(),
         args.commit.as_deref(),
     )?;
+    report_landing(ui, &landing, args.task.is_some())
+}
+
+pub(super) fn report_landing(
+    ui: &mut Ui,
+    landing: &LandingReport,
+    is_of_one_task: bool,
+) -> Result<()> {
     let has_got_on =
         !landing.landed.is_empty() || !landing.submitted.is_empty() || !landing.split.is_empty();
-    ui.fail_if(args.task.is_some() && !has_got_on);
-    ui.partial_result(&landing, landing.error.as_ref(), show)
+    ui.fail_if(is_of_one_task && !has_got_on);
+    ui.partial_result(landing, landing.error.as_ref(), show)
 }
 
 fn show(
@@ -73,7 +81,7 @@ fn show(
         ui.section(title, claims.iter().map(rows::claim).collect());
     }
     if !awaiting_review.is_empty() {
-        ui.hint("`vine receipts TASK` shows the commit that `done` has queued, and `vine land TASK --commit ID` approves it");
+        ui.hint("`vine review TASK` shows the work, and `vine review TASK --approve` lands what it has shown");
     }
     let stopped = [
         submitted,

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use vined_client::Client;
+use vined_work::claim::AnswerFile;
 
 use crate::error::Result;
 
@@ -21,13 +22,12 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args, client: &Client) -> Result<()> {
+    let client = client.at(args.cwd.as_deref().unwrap_or(client.cwd()))?;
     let options = vined_mcp::Options {
+        is_for_reviewer: client.workspace().ok().and_then(AnswerFile::of).is_some(),
         has_chosen_folder: args.cwd.is_some(),
         compact: args.compact,
         all_tools: args.all_tools,
     };
-    vined_mcp::serve(
-        client.at(args.cwd.as_deref().unwrap_or(client.cwd()))?,
-        options,
-    )
+    vined_mcp::serve(client, options)
 }

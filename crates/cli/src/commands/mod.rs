@@ -38,6 +38,7 @@ mod pulls;
 mod receipts;
 mod release;
 mod remove;
+mod review;
 mod run;
 mod show;
 mod stats;
@@ -133,6 +134,8 @@ pub(crate) enum Command {
     Done(done::Args),
     /// Put finished tasks on the trunk
     Land(land::Args),
+    /// Look at finished work that waits for you, and approve it or send it back
+    Review(review::Args),
     /// Run the checks of finished tasks, and find what broke one
     Verify(verify::Args),
     /// Work through the plan with a pool of workers
@@ -212,6 +215,7 @@ impl Command {
             Command::Release(args) => release::run(args, client, ui),
             Command::Done(args) => done::run(args, client, ui),
             Command::Land(args) => land::run(args, client, ui),
+            Command::Review(args) => review::run(args, client, ui),
             Command::Verify(args) => verify::run(args, client, ui),
             Command::Run(args) => run::run(args, client, ui),
             Command::Tail(args) => tail::run(args, client, ui),

@@ -2,6 +2,7 @@
 //! characters out of it.
 
 mod diagnostics;
+mod pager;
 mod pulls;
 pub(crate) mod rows;
 mod stderr;
@@ -165,6 +166,13 @@ impl Ui {
             self.paragraph("", text)
         } else {
             self.out.push_str(text)
+        }
+    }
+
+    /// On a terminal, shows what has been printed so far in a pager.
+    pub(crate) fn page(&mut self, workspace: &vined_vcs::Workspace) {
+        if !self.json && io::stdout().is_terminal() && pager::page(workspace, &self.out) {
+            self.out.clear();
         }
     }
 

@@ -162,8 +162,12 @@ impl Board {
         lines.extend(notes.into_iter().flatten().map(|note| (note, None)));
 
         // Those that have been at their step for longest are the ones to keep an eye on.
-        let is_at_work =
-            |step: &Step| matches!(step, Step::SettingUp | Step::Working(_) | Step::Checking);
+        let is_at_work = |step: &Step| {
+            matches!(
+                step,
+                Step::SettingUp | Step::Working(_) | Step::Checking | Step::InReview
+            )
+        };
         let mut at_work: Vec<_> = self
             .in_hand
             .iter()
@@ -197,6 +201,7 @@ impl Board {
             (at(|step| matches!(step, Step::SettingUp)), "setting up"),
             (at(|step| matches!(step, Step::Working(_))), "working"),
             (at(|step| matches!(step, Step::Checking)), "at the gates"),
+            (at(|step| matches!(step, Step::InReview)), "in review"),
             (
                 at(|step| matches!(step, Step::Queued | Step::Stalled(_))),
                 "queued",
@@ -249,6 +254,8 @@ fn describe_step(task: &TaskRef, step: &Step) -> String {
         Step::Failed(why) => format!("failed: {why}"),
         Step::HandedOver => "its context is full, and a fresh worker goes on".into(),
         Step::RateLimited(message) => format!("rate limited: {message}"),
+        Step::InReview => "in review".into(),
+        Step::SentBack => "sent back by the reviewer".into(),
         Step::Landed => "landed".into(),
         Step::Stalled(why) | Step::Blocked(why) | Step::Left(why) => why.clone(),
     };

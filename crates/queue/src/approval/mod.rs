@@ -163,6 +163,10 @@ pub(crate) fn reasons(
         reasons.push(ApprovalReason::Review);
     }
 
+    if matches!(&entry.source, Source::Own(claim) if claim.agent_review().is_some()) {
+        reasons.push(ApprovalReason::AgentReview);
+    }
+
     let old = commits.snapshot_at(Some(before.tip))?;
     let new = commits.snapshot_at(Some(after))?;
     let mut others = rules::for_plans(&old.set, &new.set, &others_claims(entry, claims));
@@ -233,7 +237,7 @@ fn is_second_landing(commits: Commits<'_>, entry: &Entry, trunk: CommitId) -> Re
 }
 
 /// The commit that the entry's last `done` has made.
-fn finished_commit(project: &Project, entry: &Entry) -> Result<CommitId> {
+pub(crate) fn finished_commit(project: &Project, entry: &Entry) -> Result<CommitId> {
     let Source::Own(claim) = &entry.source else {
         return Ok(entry.work);
     };

@@ -1,7 +1,7 @@
 //! Taking one claim as far as the forge allows.
 
 use vined_forge::{Awaited, Merging, Pull, PullState, Review};
-use vined_store::{ClaimRecord, Phase, PullRequest, Resume, Submission};
+use vined_store::{AgentReview, ClaimRecord, Phase, PullRequest, Resume, Submission};
 use vined_vcs::CommitId;
 use vined_work::{
     LockedClaim, Rejection, StepError,
@@ -151,6 +151,9 @@ impl<'t, 'a> ClaimLanding<'t, 'a> {
                 self.view.forge.review(open)?.awaited(),
                 Some(Awaited::Fixes | Awaited::Changes)
             ),
+            _ if self.claim.agent_review() == Some(AgentReview::Due) => {
+                self.trigger == Trigger::Approved
+            }
             // Approval is asked for on the forge, whatever an earlier landing by push has held it for.
             (
                 Phase::Held {

@@ -146,6 +146,18 @@ pub struct TaskBranch {
     /// The open tasks that its queued work has made its task depend on. If there are any, only its plans land.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub waits_for: Vec<String>,
+    /// Set while its queued work lacks the reviewing agent's approval that `[review]` asks for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub agent_review: Option<AgentReview>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AgentReview {
+    /// A run has yet to ask.
+    Due,
+    /// The reviewer has not approved it, and is not asked again. A person decides.
+    Undecided,
 }
 
 /// A workspace that an earlier claim on the task has left, and that this one goes on in.
@@ -267,6 +279,19 @@ impl ClaimRecord {
 
     pub fn stacked_on(&self) -> &[ClaimedTask] {
         self.branch().map_or(&[], |branch| &branch.stacked_on)
+    }
+
+    /// `None` unless it has queued work that a reviewing agent should approve, and has not.
+    pub fn agent_review(&self) -> Option<AgentReview> {
+        self.phase.queued_work()?;
+        self.branch()?.agent_review
+    }
+
+    pub fn with_agent_review(mut self, review: Option<AgentReview>) -> ClaimRecord {
+        if let Some(branch) = self.branch_mut() {
+            branch.agent_review = review;
+        }
+        self
     }
 
     /// Whether its work is queued only for its changes to the plans.
@@ -614,6 +639,7 @@ impl TaskBranch {
             setup: None,
             inherited: None,
             waits_for: Vec::new(),
+            agent_review: None,
         }
     }
 

@@ -73,6 +73,7 @@ impl Record {
                 setup: None,
                 inherited: None,
                 waits_for: Vec::new(),
+                agent_review: None,
             })),
             None => Site::InPlace(Box::default()),
         };

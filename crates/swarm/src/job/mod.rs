@@ -3,9 +3,11 @@
 
 mod blame;
 mod order;
+mod review;
 mod steps;
 
 pub(crate) use self::{
     order::{Cause, Failure, Order, Outcome},
+    review::reviewer,
     steps::Job,
 };

@@ -20,6 +20,8 @@ pub(crate) enum Outcome {
     Failed(Failure),
     /// The try has yet to be made, with a fresh worker. This one's context was full.
     HandedOver,
+    /// The same, with the reviewer's note.
+    SentBack,
     /// The same, once the limit has ended.
     RateLimited {
         message: String,

@@ -31,8 +31,11 @@ pub(crate) struct Job<'a> {
 
 impl Job<'_> {
     pub(crate) fn run(mut self, order: Order) -> Outcome {
-        self.carry_out(order)
-            .unwrap_or_else(|error| self.give_up(error))
+        let outcome = match self.carry_out(order) {
+            Ok(Outcome::Queued) => self.review_if_due(),
+            outcome => outcome,
+        };
+        outcome.unwrap_or_else(|error| self.give_up(error))
     }
 
     fn carry_out(&mut self, order: Order) -> Result<Outcome> {

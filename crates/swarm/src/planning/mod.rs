@@ -66,7 +66,8 @@ pub fn propose(project: &Project, request: &Request<'_>) -> Result<Proposal> {
     let worker = planner(project, request.command)?;
     let target = target_of(project, request.file)?;
     let before = read_if_there(target.path())?;
-    let copy = Copy::of(project, &target.file, &before)?;
+    let copy = Copy::of(project, &project.caller().workspace()?.root, "planning")?;
+    copy.put(&target.file, &before)?;
     let folder = project.logs().new_folder("plan")?;
     let mut proposal = Proposal {
         file: target.file.clone(),
@@ -92,7 +93,7 @@ pub fn propose(project: &Project, request: &Request<'_>) -> Result<Proposal> {
         let log = folder.join(format!("planner-{}.log", proposal.rounds));
         (request.on_round)(proposal.rounds, &log);
         let outcome = proposal.ask(project, &worker, request, &copy, &log);
-        proposal.after = read_if_there(&copy.plan)?;
+        proposal.after = read_if_there(&copy.path_of(&target.file))?;
         file::write_atomically(&proposal.draft, &proposal.after)?;
         let outcome = outcome?;
         let has_finished = outcome == WorkerOutcome::Succeeded;

@@ -100,11 +100,17 @@ impl Pool<'_, '_> {
         (self.run.on_progress)(Progress::Cost(self.run.spending.total()));
         if !matches!(
             outcome,
-            Outcome::Failed(_) | Outcome::HandedOver | Outcome::RateLimited { .. }
+            Outcome::Failed(_)
+                | Outcome::HandedOver
+                | Outcome::SentBack
+                | Outcome::RateLimited { .. }
         ) {
             self.run.stalls.lock().busy.remove(&held.claim.terms.token);
         }
-        if !matches!(outcome, Outcome::Queued | Outcome::HandedOver) {
+        if !matches!(
+            outcome,
+            Outcome::Queued | Outcome::HandedOver | Outcome::SentBack
+        ) {
             self.run
                 .stalls
                 .lock()
@@ -131,6 +137,10 @@ impl Pool<'_, '_> {
             }
             Outcome::HandedOver => {
                 self.tell(&task, Step::HandedOver);
+                return self.handle(Event::HandedOver(task));
+            }
+            Outcome::SentBack => {
+                self.tell(&task, Step::SentBack);
                 return self.handle(Event::HandedOver(task));
             }
             Outcome::RateLimited { message, resets_at } => {

@@ -16,7 +16,7 @@ use std::{
 use parking_lot::Mutex;
 use vined_engine::{Explain, TaskRef};
 use vined_queue::{EntryId, Landing};
-use vined_store::{ClaimRecord, Phase, Receipt, ReceiptKind};
+use vined_store::{AgentReview, ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_sys::Cancellation;
 use vined_vcs::CommitId;
 use vined_work::{Error, Project, Result, claim::Opening};
@@ -128,7 +128,8 @@ impl Pool<'_, '_> {
             let retries = receipts[submission.unwrap_or(0)..]
                 .windows(2)
                 .filter(is_retry);
-            let is_queued = claim.phase().queued_work().is_some();
+            let is_queued = claim.phase().queued_work().is_some()
+                && claim.agent_review() != Some(AgentReview::Due);
             self.scheduler
                 .adopt(claim.task().into(), retries.count(), is_queued);
             self.take_in_hand(claim, None);

@@ -70,6 +70,7 @@ fn ask_hooks(
         messages: &texts,
         task,
         former_task: task,
+        summary: None,
         co_authors: &[],
         shared_work: None,
     };

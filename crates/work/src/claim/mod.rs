@@ -2,7 +2,8 @@
 //!
 //! `take` and `batch` choose tasks, `claiming` wins them, and `opening` sets them up. `done` queues the work, and
 //! `release` gives the task back, with the help of `blocking` and `discarding`. `closing` and `removal` clear up after
-//! either, and `recovery` after a crash. `lookup` finds the claim that a caller means.
+//! either, and `recovery` after a crash. `splitting` and `reviewer` are only for a run's claims.
+//! `lookup` finds the claim that a caller means.
 
 mod at_rest;
 mod batch;
@@ -24,6 +25,7 @@ mod opening;
 mod recovery;
 mod release;
 mod removal;
+mod reviewer;
 mod sending_back;
 mod splitting;
 mod statuses;
@@ -45,6 +47,7 @@ pub use self::{
     opening::Opening,
     recovery::{finish_steps, recover, unfinished_steps},
     release::{Release, Released, reap, release, release_claim, release_split, withdraw},
+    reviewer::{AnswerFile, ReviewOutcome, ReviewerAnswer, conclude_review},
     sending_back::send_back,
     splitting::reason_for_split,
     take::{ClaimRequest, Claimed, claim},

@@ -1,27 +1,17 @@
 //! A reviewer's answer to work that waits: not yet, and this is why.
 
-use vined_store::{ClaimRecord, Receipt, ReceiptKind, Resume};
+use vined_store::{Address, ClaimRecord, Receipt, ReceiptKind, Resume};
 
 use super::{
     at_rest::lock_at_rest,
-    notes::{Recipient, leave_note},
+    notes::add_note,
     release::{Release, release_claim},
 };
 use crate::{Project, Result};
 
 /// Leaves `note` on the task, and takes its work out of the queue. The work is kept either way.
 pub fn send_back(project: &Project, claim: &ClaimRecord, note: &str) -> Result<()> {
-    let task = project
-        .caller
-        .workspace()?
-        .root
-        .join(claim.task().to_string());
-    let noted = leave_note(
-        project,
-        None,
-        Recipient::Task(&task.to_string_lossy()),
-        note,
-    )?;
+    let noted = add_note(project, None, Address::Task(claim.task().clone()), note)?;
     // A run's worker has gone by now. The next one starts from the kept work, with the note in its brief.
     if claim.terms.by_run {
         return release_claim(project, claim, &Release::default()).map(drop);

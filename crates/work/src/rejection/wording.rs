@@ -161,7 +161,7 @@ impl Rejection {
                 Code::Refused,
                 format!("its work {}", ApprovalReason::list(reasons)),
                 format!(
-                    "a person has to look at it, and run `vine land {id} --commit {}`",
+                    "a person has to look at it with `vine review {id}`, or run `vine land {id} --commit {}`",
                     commit.short()
                 ),
             ),

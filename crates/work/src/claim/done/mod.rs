@@ -21,6 +21,7 @@ use super::{
     at_rest::lock_at_rest,
     commit::commit_work,
     lookup::{Mine, own_claim},
+    reviewer::{hold_for_reviewer, needs_reviewer},
     splitting::{mark_added_tasks, new_dependencies},
     statuses::put_back_other_statuses,
 };
@@ -176,6 +177,9 @@ impl Finishing<'_> {
         if let Some(broken) = broken_submodule(&self.place.workspace, commit, &recorded.changes)? {
             return Err(Rejection::BrokenSubmodule(broken).into());
         }
+        let is_for_reviewer = self.claim.terms.by_run
+            && !is_split
+            && needs_reviewer(work.commits, &policy, &task, [trunk.tip, commit])?;
         let receipt = Receipt {
             commit: Some(commit),
             clean: Some(true),
@@ -191,9 +195,13 @@ impl Finishing<'_> {
                     // Another clone would take it for finished work.
                     branch.shared_work.take_if(|_| is_split);
                 }
-                claim
-                    .renew(project.leases.end())?
-                    .queue(commit, Timestamp::now())
+                let claim = claim.with_agent_review(None).renew(project.leases.end())?;
+                let queued = claim.queue(commit, Timestamp::now())?;
+                if is_for_reviewer {
+                    hold_for_reviewer(queued)
+                } else {
+                    Ok(queued)
+                }
             })?;
         project.team.announce(&self.claim);
         if !self.claim.terms.by_run && receipt.files.iter().all(|file| is_plan(file)) {

@@ -1,4 +1,4 @@
-//! A person's answer to work that waits. It holds only for the commit that they have seen.
+//! An answer that comes with the commit that it is for.
 
 use serde::Deserialize;
 use vined_engine::{Report, Stage, TaskRef};
