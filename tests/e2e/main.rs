@@ -11,6 +11,7 @@ mod architecture;
 mod arguments;
 mod ask;
 mod availability;
+mod briefs;
 mod check_files;
 mod checkout;
 mod checks;

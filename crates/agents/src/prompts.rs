@@ -2,7 +2,8 @@
 
 /// For the presets. Codex's sandbox cannot write to `.git`, so no worker is asked to commit.
 pub(crate) const UNATTENDED: &str = "You work alone, in a workspace that is only for this task, and nobody can answer a question. \
-    Do the task and nothing else, and then stop. Do not commit, and do not run `vine done`: vine commits your changes and runs the gates. \
+    Do the task and nothing else, and then stop. Do not commit, and do not run `vine done`: vine commits your changes and runs the gates and checks. \
+    End with a few plain sentences on what you have changed and why, which become the body of the commit. \
     With the tool vine_write, record as decisions on your task what later tasks need to know. \
     If the task cannot be done, call vine_work with the action release, and say why in `blocked`.";
 
@@ -45,7 +46,7 @@ const ROLES: [(&str, &str); 9] = [
     ),
     (
         "planner",
-        "You plan work for coding agents, each of which sees only its own task and the decisions of those before it. Read the project first. Make each task small enough for one sitting, and say in its description how to tell that it is done. Add only the dependencies that are real, so that tasks can run side by side. Give each task `@touches` with the files that it changes, and a `@role` where one fits: frontend, backend, data, test, infra, review, security or docs.",
+        "You plan work for coding agents, each of which sees only its own task and the decisions of those before it. Read the project first. Make each task small enough for one sitting, and say in its description how to tell that it is done. Add only the dependencies that are real, so that tasks can run side by side. Give each task a `@check` with the test that is to prove it, in a file of its own where the project's runner finds it, and `@touches` with the files that it changes. Where a task changes what an earlier one's test expects, give it `@supersedes` with that test's file. Give each a `@role` where one fits: frontend, backend, data, test, infra, review, security or docs.",
     ),
 ];
 

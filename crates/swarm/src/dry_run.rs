@@ -11,7 +11,7 @@ use vined_work::{
     trunk::{plans_by_path, with_status},
 };
 
-use crate::preflight::warn_of_unknown_roles;
+use crate::{preflight::warn_of_unknown_roles, unchecked::count_unchecked};
 
 /// Each round reads every plan, so a very long chain is cut off.
 const MAX_ROUNDS: usize = 200;
@@ -21,6 +21,8 @@ pub struct DryRun {
     /// Each round has the tasks that are ready once the rounds before it have landed.
     pub rounds: Vec<Vec<Task>>,
     pub truncated: bool,
+    /// How many open tasks on the trunk have no `@check`.
+    pub unchecked: usize,
 }
 
 /// With `jobs`, no round has more tasks than that.
@@ -42,6 +44,7 @@ pub fn dry_run(
     let wanted = project.wanted_by(owner, conditions);
     let is_wanted = wanted.among(&snapshot.set)?;
     let mut plans = plans_by_path(&snapshot.set);
+    let unchecked = plans.values().map(|plan| count_unchecked(plan)).sum();
     let mut rounds = Vec::new();
     while rounds.len() < MAX_ROUNDS {
         let set = PlanSet::new(plans.clone());
@@ -54,6 +57,7 @@ pub fn dry_run(
             return Ok(DryRun {
                 rounds,
                 truncated: false,
+                unchecked,
             });
         }
         rounds.push(Task::list(&set, ready.iter().copied()));
@@ -67,6 +71,7 @@ pub fn dry_run(
     Ok(DryRun {
         rounds,
         truncated: true,
+        unchecked,
     })
 }
 

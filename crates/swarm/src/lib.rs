@@ -24,6 +24,7 @@ mod spending;
 mod stalls;
 mod tail;
 mod totals;
+mod unchecked;
 mod worker_run;
 
 pub use crate::{

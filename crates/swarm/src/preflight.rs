@@ -70,6 +70,29 @@ pub(crate) fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
     Ok(())
 }
 
+/// Whatever a worker leaves would then count as finished.
+pub(crate) fn warn_if_nothing_is_judged(project: &Project) -> Result<()> {
+    let trunk = project.trunk().current()?;
+    let policy = project.trunk().policy_at(&trunk)?;
+    let plans = &project
+        .home()
+        .context()
+        .commits()?
+        .snapshot_at(Some(trunk.tip))?
+        .set;
+    let mut tasks = plans.indices().flat_map(|plan| plans.node_ids(plan));
+    let has_checks = tasks.any(|id| !plans.node(id).checks().is_empty());
+    match (policy.gates.is_empty(), policy.check_runners.is_empty(), has_checks) {
+        (true, true, _) => project.warn(&format!(
+            "`{}` has no gate and no `[[check]]`, so work lands untested; `vine init --agents` sets those up",
+            trunk.name
+        )),
+        (true, false, false) => project.warn(&format!("`{}` has no gate, and no task has a `@check`, so work lands untested", trunk.name)),
+        _ => {}
+    }
+    Ok(())
+}
+
 /// A mistyped role would otherwise get the general worker in silence.
 pub(crate) fn warn_of_unknown_roles(project: &Project) -> Result<()> {
     let trunk = project

@@ -37,6 +37,7 @@ pub fn run(
     recover(project)?;
     preflight::warn_of_tasks_left_out(project)?;
     preflight::warn_of_unknown_roles(project)?;
+    preflight::warn_if_nothing_is_judged(project)?;
 
     let start = project.trunk().current()?.tip;
     let totals_file = totals::TotalsFile::begin(project, options.budget)?;

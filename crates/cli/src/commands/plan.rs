@@ -139,6 +139,7 @@ fn show(ui: &mut Ui, proposal: &Proposal) {
         count(proposal.rounds, "round"),
         proposal.draft.display()
     ));
+    ui.unchecked(proposal.unchecked);
     ui.flush();
 }
 

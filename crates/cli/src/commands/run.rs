@@ -165,6 +165,7 @@ fn show_dry_run(ui: &mut Ui, dry_run: &DryRun) {
     for (number, round) in dry_run.rounds.iter().enumerate() {
         ui.section(&format!("Round {}", number + 1), rows::tasks(round));
     }
+    ui.unchecked(dry_run.unchecked);
     match (dry_run.rounds.len(), dry_run.truncated) {
         (0, _) => ui.hint("nothing is ready on the trunk"),
         (_, true) => ui.hint("more rounds would follow"),

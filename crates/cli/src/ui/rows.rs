@@ -214,6 +214,16 @@ impl Ui {
         self.more(ready.len().saturating_sub(SHOWN));
     }
 
+    pub(crate) fn unchecked(&mut self, tasks: usize) {
+        if tasks > 0 {
+            self.gap();
+            self.say(format!(
+                "Nothing will prove {} with no `@check`.",
+                vined_engine::count(tasks, "open task")
+            ));
+        }
+    }
+
     pub(crate) fn more(&mut self, omitted: usize) {
         if omitted > 0 {
             self.line([cell(format!("  … and {omitted} more"), DIM)]);

@@ -17,7 +17,7 @@ use vined_sys::file;
 use vined_work::Project;
 
 use self::error::Result;
-use crate::{copy::Copy, spending::is_spent, worker_run::worker_for};
+use crate::{copy::Copy, spending::is_spent, unchecked::count_unchecked, worker_run::worker_for};
 
 pub use self::error::Error;
 
@@ -46,6 +46,8 @@ pub struct Proposal {
     pub diagnostics: Vec<Problem>,
     /// Where it is kept, whether it is written or not.
     pub draft: PathBuf,
+    /// How many of its open tasks have no `@check`.
+    pub unchecked: usize,
     pub rounds: usize,
     /// In US dollars.
     pub cost: Option<f64>,
@@ -74,6 +76,7 @@ pub fn propose(project: &Project, request: &Request<'_>) -> Result<Proposal> {
         changes: Vec::new(),
         diagnostics: Vec::new(),
         draft: folder.join("draft.vine"),
+        unchecked: 0,
         rounds: 0,
         cost: None,
         written: false,
@@ -128,6 +131,7 @@ pub fn propose(project: &Project, request: &Request<'_>) -> Result<Proposal> {
                 what,
             };
             proposal.changes = diff(&before, &after).into_iter().map(change).collect();
+            proposal.unchecked = count_unchecked(&after);
             return Ok(proposal);
         }
     }
@@ -199,7 +203,7 @@ impl Proposal {
         let mut text = format!(
             "# Write a plan\n\nWrite the plan for the goal below into the file `{file}`. You are in a copy of the project, from which only that file is kept. \
              Do not do the work itself. Keep the ids and statuses of the tasks that are there, and give new ones the status `notstarted`. \
-             A root named \"Say what this plan is for\" is a placeholder: replace it.\n\n## Goal\n\n{}\n\n#{}",
+             Keep tasks small, and give each a `@check` and `@touches`. A root named \"Say what this plan is for\" is a placeholder: replace it.\n\n## Goal\n\n{}\n\n#{}",
             goal.trim(),
             vined_engine::FORMAT_GUIDE,
         );

@@ -1,0 +1,91 @@
+//! What a task is for: the root's text, and the way from there down to the task.
+
+use std::{collections::VecDeque, fmt::Write};
+
+use foldhash::HashMap;
+use vined_format::{NodeId, PlanSet};
+
+use super::text::{bullets, start_of};
+use crate::TaskRef;
+
+const ROOT_BYTES: usize = 3000;
+const STEP_BYTES: usize = 400;
+/// Of a longer way, those nearest to the task are told.
+const MOST_STEPS: usize = 8;
+
+pub(super) fn describe(set: &PlanSet, id: NodeId) -> String {
+    let mut way = way_from_root(set, id);
+    way.retain(|&step| !set.node(step).kind().is_connective() && set.behind_refs(step) != id);
+    // A ref and the root behind it are one task.
+    way.dedup_by_key(|step| set.behind_refs(*step));
+    let Some((&root, steps)) = way.split_first() else {
+        return String::new();
+    };
+    let title = |id| format!("{} ({})", set.node(id).name(), TaskRef::of(set, id));
+    let mut text = format!(
+        "The goal of the plan, of which this task is only a part: {}\n",
+        start_of(&title(root), STEP_BYTES)
+    );
+    for part in [set.node(root).description(), decisions(set, root)] {
+        if !part.trim().is_empty() {
+            let _ = writeln!(text, "\n{}", start_of(part.trim(), ROOT_BYTES));
+        }
+    }
+    if steps.is_empty() {
+        return text;
+    }
+
+    text.push_str("\nFrom there, each of these needs the next, and the last needs this task:\n\n");
+    let (far, near) = steps.split_at(steps.len().saturating_sub(MOST_STEPS));
+    if !far.is_empty() {
+        let _ = writeln!(text, "- {} more", far.len());
+    }
+    for step in near.iter().map(|&step| set.behind_refs(step)) {
+        let _ = writeln!(text, "- {}", start_of(&title(step), STEP_BYTES));
+        for part in [set.node(step).description(), decisions(set, step)] {
+            text.extend(
+                start_of(part.trim(), STEP_BYTES)
+                    .lines()
+                    .map(|line| format!("  {line}\n")),
+            );
+        }
+    }
+    text
+}
+
+fn decisions(set: &PlanSet, id: NodeId) -> String {
+    bullets(
+        set.node(id)
+            .decisions()
+            .map(|decision| format!("Decided: {decision}")),
+    )
+}
+
+/// A shortest one, with both of its ends. It goes up through the refs to a plan.
+fn way_from_root(set: &PlanSet, id: NodeId) -> Vec<NodeId> {
+    let mut below = HashMap::default();
+    let mut pending = VecDeque::from([id]);
+    while let Some(current) = pending.pop_front() {
+        let above: Vec<_> = match current.node {
+            0 => set.refs_to(current.plan).collect(),
+            _ => set
+                .node(current)
+                .dependants()
+                .map(|node| NodeId {
+                    node: node.index(),
+                    ..current
+                })
+                .collect(),
+        };
+        if above.is_empty() {
+            return std::iter::successors(Some(current), |step| below.get(step).copied()).collect();
+        }
+        for next in above {
+            if next != id && !below.contains_key(&next) {
+                below.insert(next, current);
+                pending.push_back(next);
+            }
+        }
+    }
+    Vec::new()
+}
