@@ -8,7 +8,7 @@ use vined_engine::{Agent, Config, WorkerCommand};
 use vined_format::decode_text;
 use vined_sys::{file, find_program};
 
-use crate::{Error, Result, hooks::Installation, lines::append_once};
+use crate::{Error, Result, agent_config, hooks::Installation, lines::append_once};
 
 const MCP_SERVERS: &str = ".mcp.json";
 const GEMINI_SETTINGS: &str = ".gemini/settings.json";
@@ -31,7 +31,7 @@ The plan is in the `.vine` files. Change it with `vine` or its MCP tools, which 
 - `vine claim [ID]` takes a task, so that nobody else does, and prints its brief. With `--workspace` you get a
   workspace of your own to do it in.
 - `vine edit ID --decision TEXT` records what the tasks after yours need to know.
-- `vine done` runs the gates and puts the task in review. If you cannot finish, `vine release --blocked REASON`.
+- `vine done` runs the gates and the task's `@check` tests, and puts the task in review. If you cannot finish, `vine release --blocked REASON`.
 - `vine note ID TEXT` leaves a message on a task, and `vine inbox` shows yours.
 - Every command takes `--json`.
 ";
@@ -62,15 +62,7 @@ pub(crate) fn set_up(root: &Path, done: &mut Installation) -> Result<()> {
 
     let is_installed = |agent: &&Agent| find_program(agent.to_string().as_ref(), root).is_ok();
     let installed = Agent::VARIANTS.iter().find(is_installed);
-    if let Some(agent) = installed
-        && Config::read(root)?.worker == Default::default()
-    {
-        let table = format!("[worker]\nrun = \"{agent}\"\n");
-        step(
-            add_paragraph(&root.join(Config::FILE), "[worker]", &table)?,
-            &format!("made {agent} the worker in vine.toml"),
-        );
-    }
+    agent_config::set_up(root, installed.copied(), done)?;
 
     let config = Config::read(root)?;
     let mut commands = config
@@ -82,10 +74,10 @@ pub(crate) fn set_up(root: &Path, done: &mut Installation) -> Result<()> {
         let mut server = server;
         // Gemini CLI otherwise asks before each call, and nobody is there to answer.
         server["trust"] = true.into();
-        step(
-            add_mcp_server(&root.join(GEMINI_SETTINGS), &server)?,
-            "added the server to .gemini/settings.json",
-        );
+        if add_mcp_server(&root.join(GEMINI_SETTINGS), &server)? {
+            done.changed
+                .push("added the server to .gemini/settings.json".into());
+        }
     }
     if config.worker.run.is_none() {
         let how = match installed {

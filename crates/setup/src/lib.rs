@@ -4,6 +4,7 @@
 //! - [`hooks`] installs git's hooks beside whatever is there, and does what they are for.
 //! - [`doctor`] checks everything that `vine` relies on.
 
+mod agent_config;
 pub mod agents;
 pub mod doctor;
 mod error;
@@ -11,5 +12,6 @@ mod fixtures;
 pub mod hooks;
 pub mod init;
 mod lines;
+mod test_runners;
 
 pub use error::{Error, HookRejection, Result};

@@ -3,6 +3,7 @@
 mod bench;
 mod common;
 mod dist;
+mod runners;
 mod sandbox;
 mod soak;
 mod tools;
@@ -24,6 +25,7 @@ const USAGE: &str = "usage: cargo xtask TASK
   soak --landings N [--small-disk DIR] […]        land tasks from several clones, through kills and outages
   soak --person [--only git|jj] […]               work in the main checkout during a run
   soak --week [--only git|jj] […]                 claim, branch and rewrite, with a check after each step
+  runners [pytest|vitest|jest|go|cargo…]          try what `vine init --agents` writes, with the real test runners
   path                                            print PATH, with jj, Gitea and Neovim added if it lacks them
   dist                                            build the release archive and the VS Code extension";
 
@@ -34,6 +36,7 @@ fn main() -> ExitCode {
         Some((task, rest)) if task == "test" => test(rest),
         Some((task, rest)) if task == "bench" => bench::run(rest),
         Some((task, rest)) if task == "soak" => soak::run(rest),
+        Some((task, rest)) if task == "runners" => runners::run_all(rest),
         Some((task, [])) if task == "path" => tools::print_path(),
         Some((task, [])) if task == "dist" => dist::run(),
         Some((task, [program, rest @ ..])) if task == "usage" => bench::print_usage(program, rest),

@@ -13,7 +13,7 @@ Example:
   vine init --agents"
 )]
 pub(crate) struct Args {
-    /// Also tell coding agents of vine, and make the one that is installed the worker
+    /// Also tell coding agents of vine, make the one that is installed the worker, and set a gate and checks up
     #[arg(long)]
     agents: bool,
 }

@@ -1,0 +1,113 @@
+//! What `vine init --agents` adds to `vine.toml`. What the user has set stays as it is.
+
+use std::path::Path;
+
+use vined_engine::{Agent, Config, WorkerConfig};
+use vined_sys::file;
+
+use crate::{
+    Error, Result,
+    hooks::Installation,
+    lines::append_once,
+    test_runners::{recognise, setup_command},
+};
+
+const APPROVAL: &str = r#"[approval]
+paths = [".github/workflows", ".github/actions", ".gitea/workflows", ".forgejo/workflows", ".gitlab-ci.yml", ".circleci", "azure-pipelines.yml", "Jenkinsfile"]
+"#;
+
+pub(crate) fn set_up(root: &Path, installed: Option<Agent>, done: &mut Installation) -> Result<()> {
+    let config = Config::read(root)?;
+    let mut add = |marker: &str, text: &str, what: &str| -> Result<()> {
+        let is_added = change(root, |old| {
+            append_once(
+                old,
+                marker,
+                &format!("{}{text}", if old.is_empty() { "" } else { "\n" }),
+            )
+        })?;
+        done.changed
+            .extend(is_added.then(|| format!("{what} in vine.toml")));
+        Ok(())
+    };
+
+    let ours = WorkerConfig {
+        require_changes: Some(true),
+        ..WorkerConfig::default()
+    };
+    let run = installed.map_or(String::new(), |agent| format!("run = \"{agent}\"\n"));
+    let made_worker = installed.map(|agent| format!("made {agent} the worker"));
+    if config.worker == WorkerConfig::default() {
+        let what = made_worker.as_deref().unwrap_or("set `require_changes`");
+        add(
+            "[worker]",
+            &format!("[worker]\n{run}require_changes = true\n"),
+            what,
+        )?;
+    }
+
+    let runners = recognise(root);
+    for runner in &runners {
+        let has_our_gate = config.gates.is_empty();
+        if has_our_gate {
+            add(
+                runner.gate.lines().nth(1).unwrap_or_default(),
+                runner.gate,
+                &format!("added a gate for {}", runner.name),
+            )?;
+        }
+        if config.check_runners.is_empty() {
+            let check = format!(
+                "{}{}",
+                runner.check,
+                if has_our_gate { "gated = true\n" } else { "" }
+            );
+            add(
+                runner.check.lines().nth(1).unwrap_or_default(),
+                &check,
+                &format!("added a `[[check]]` for {}", runner.name),
+            )?;
+        }
+    }
+    if let (None, Some(command)) = (&config.workspace.setup, setup_command(root, &runners)) {
+        let what = format!("made `{command}` the set-up of workspaces");
+        add(
+            "[workspace]",
+            &format!("[workspace]\nsetup = \"{command}\"\n"),
+            &what,
+        )?;
+    }
+    add("[approval]", APPROVAL, "made changes to CI need approval")?;
+
+    // An earlier call has found no agent.
+    if let Some(what) = made_worker.filter(|_| config.worker == ours) {
+        let with_run = |old: &[u8]| {
+            String::from_utf8_lossy(old)
+                .replacen("[worker]\n", &format!("[worker]\n{run}"), 1)
+                .into_bytes()
+        };
+        done.changed
+            .extend(change(root, with_run)?.then(|| format!("{what} in vine.toml")));
+    }
+    if runners.is_empty() && config.gates.is_empty() && config.check_runners.is_empty() {
+        let advice = "No test runner was recognised. Add a `[[gate]]` and a `[[check]]` to vine.toml, or work lands untested.";
+        done.notes.push(advice.into());
+    }
+    Ok(())
+}
+
+/// A change is left out if the file could not be read afterwards, as when it has the table in another form.
+fn change(root: &Path, edit: impl Fn(&[u8]) -> Vec<u8>) -> Result<bool> {
+    let path = root.join(Config::FILE);
+    file::update(&path, |old| {
+        if old.contains(&0) {
+            return Err(Error::NotText { path: path.clone() });
+        }
+        let new = edit(old);
+        Ok(if Config::parse(new.clone()).is_ok() {
+            new
+        } else {
+            old.to_vec()
+        })
+    })
+}
