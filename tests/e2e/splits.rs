@@ -70,7 +70,7 @@ fn a_follow_up_lands_with_the_work_and_a_persons_claim_is_not_split() {
 
 #[test]
 fn splitting_beyond_the_limits_waits_for_a_person() {
-    let script = "exec vine add plan.vine --id ${id}x --name \"More $id\" --needed-by $id";
+    let script = "exec vine add plan.vine --id ${id}x --name More --needed-by $id";
     let repo = with_worker(Vcs::Git, &fan(&["a"]), script);
     repo.vine("run -- ../worker")
         .fails()

@@ -171,7 +171,7 @@ mod tests {
     #[test]
     fn a_check_may_be_added_and_what_else_judges_work_may_not_be_changed() {
         let changes = |key, id| format!("changes the `@{key}` of p.vine#{id}");
-        let new_task = "-> c\n-> d\n---\n[d] D (notstarted) @supersedes(a.sh)\n";
+        let new_task = "-> c\n-> d\n---\n[d] C (notstarted) @supersedes(a.sh)\n";
         for (edits, expected) in [
             (
                 &[("a.sh", "./a.sh, more.sh"), ("[c] C", "[c] Better")][..],

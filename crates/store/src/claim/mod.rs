@@ -676,11 +676,19 @@ impl ClaimedTask {
         namesakes.all(|other| other == first).then_some(first)
     }
 
-    /// What `others` have for the node `id` of `plans`.
+    /// What `others` have for the node `id` of `plans`. A namesake that both have is another task.
     pub fn counterpart(plans: &PlanSet, id: NodeId, others: &PlanSet) -> Option<NodeId> {
         let same = others.lookup(plans.path(id.plan), plans.node(id).id());
         let same = same.filter(|&same| others.node(same).kind() == plans.node(id).kind());
-        same.or_else(|| ClaimedTask::of(plans, id).locate(others))
+        let is_in_both = |&found: &NodeId| {
+            let twin = plans.lookup(others.path(found.plan), others.node(found).id());
+            twin.is_some_and(|twin| plans.behind_refs(twin) != plans.behind_refs(id))
+        };
+        same.or_else(|| {
+            ClaimedTask::of(plans, id)
+                .locate(others)
+                .filter(|found| !is_in_both(found))
+        })
     }
 
     pub fn of(plans: &PlanSet, id: NodeId) -> ClaimedTask {
