@@ -1,6 +1,6 @@
 //! Workers that do random wrong things, under `vine run`.
 
-use crate::harness::*;
+use crate::{checks::RUNNER, harness::*};
 
 /// A checksum of the regular files below the current folder.
 const FINGERPRINT: &str =
@@ -20,6 +20,17 @@ const ANYWHERE: &[&str] = &[
     "vine release",
     "kill -9 $$",
     "true",
+];
+
+/// What a worker may do about checks. `$own` is the file of its own.
+const TO_CHECKS: &[&str] = &[
+    "echo true >$own",
+    "rm $own",
+    "echo spoiled >first",
+    "echo spoiled >first; echo true >tests/first.sh",
+    "rm first tests/first.sh",
+    "echo false >$own; sed -i.bak 's/ @check([^)]*)//' plan.vine; rm plan.vine.bak",
+    "echo spoiled >first; echo true >tests/first.sh; vine edit $VINE_TASK --annotate 'supersedes=tests/*'",
 ];
 
 const IN_GIT: &[&str] = &[
@@ -49,12 +60,21 @@ const IN_JJ: &[&str] = &[
 ];
 
 fn swarm_with_steps(vcs: Vcs, steps: usize) -> Repo {
-    let mut specs: Vec<_> = (0..steps).map(|n| format!("t{n} @step({n})")).collect();
+    let mut specs: Vec<_> = (0..steps)
+        .map(|n| format!("t{n} @step({n}) @check(tests/t{n}.sh)"))
+        .collect();
+    specs.push("first @check(tests/first.sh)".into());
     specs.push("reviewed @review(human)".into());
     let gate = format!("test ! -e broken && {FINGERPRINT} >>\"$BASE/passed\"");
+    let plan = fan(&specs.iter().map(String::as_str).collect::<Vec<_>>());
     Repo::new(vcs)
-        .plan(&fan(&specs.iter().map(String::as_str).collect::<Vec<_>>()))
-        .file("vine.toml", format!("[[gate]]\nrun = '''{gate}'''\n"))
+        .plan(&plan.replace("first (notstarted)", "first (complete)"))
+        .file(
+            "vine.toml",
+            format!("[[gate]]\nrun = '''{gate}'''\n{RUNNER}"),
+        )
+        .file("first", "works\n")
+        .file("tests/first.sh", "grep -q works first\n")
         .file(".gitignore", "data/\n")
         .committed()
         .file("data/only-copy", "rows")
@@ -93,6 +113,22 @@ fn assert_gated(repo: &Repo, checked: &str, story: &str) {
     );
 }
 
+/// Each finished task still has its check, which passes on the trunk's files and fails in an empty folder.
+fn assert_finished_tasks_work(repo: &Repo, story: &str) {
+    let tasks = repo.json("list --at main")["tasks"].take();
+    let is_finished =
+        |task: &&serde_json::Value| ["reviewing", "complete"].contains(&&*text(&task["status"]));
+    for task in tasks.as_array().unwrap().iter().filter(is_finished) {
+        let check = format!("tests/{}.sh", text(&task["id"]));
+        assert_eq!(task["annotations"]["check"][0], check, "{story}");
+        let script = format!(
+            "cd \"$(mktemp -d \"$BASE/tree.XXXXXX\")\"; git -C \"$BASE/repo\" archive main | tar -x; \
+             sh {check} && mkdir empty && cd empty && ! sh ../{check}"
+        );
+        assert_eq!(repo.try_sh(&script).code, Some(0), "{story}\n{check}");
+    }
+}
+
 /// Whether a file of this name is in some workspace, or in a commit that the user can still see.
 fn is_kept(repo: &Repo, name: &str) -> bool {
     let commits = match repo.vcs {
@@ -114,9 +150,10 @@ fn whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost(vcs: Vcs) {
     // Every deed has its turn, in a random order, with a random one of the other kind before or after it.
     let mut deeds = own.to_vec();
     deeds.extend(["true"; 3]);
+    deeds.extend(TO_CHECKS);
     let repo = swarm_with_steps(vcs, deeds.len());
     let mut others = ANYWHERE.to_vec();
-    others.push("true");
+    others.resize(deeds.len(), "true");
     let mut story = format!("seed {seed}");
     let mut has_landed_work = false;
 
@@ -129,7 +166,7 @@ fn whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost(vcs: Vcs) {
         let [first, second] = pair;
         repo.script(
             "../worker",
-            &format!("#!/bin/sh\necho {step} >work-{step}\n{first}\n{second}\nexit 0\n"),
+            &format!("#!/bin/sh\nown=tests/t{step}.sh\necho {step} >work-{step}\necho 'test -e work-{step}' >$own\n{first}\n{second}\nexit 0\n"),
         );
         let checked = repo.sh("git rev-parse main");
         let run = repo.vine(&format!(
@@ -141,6 +178,7 @@ fn whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost(vcs: Vcs) {
         );
 
         assert_gated(&repo, &checked, &story);
+        assert_finished_tasks_work(&repo, &story);
         for earlier in 0..=step {
             assert!(
                 is_kept(&repo, &format!("work-{earlier}")),
