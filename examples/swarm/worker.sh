@@ -3,7 +3,8 @@
 set -eu
 
 id=${VINE_TASK##*#}
-mkdir -p pages
+mkdir -p pages tests
 head -n 1 >"pages/$id.md"
 echo "Written by $VINE_AGENT." >>"pages/$id.md"
+echo "grep -q '^Written by' pages/$id.md" >"tests/$id.sh"
 vine edit "$VINE_TASK" --decision "The page is pages/$id.md."

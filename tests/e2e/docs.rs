@@ -61,7 +61,7 @@ fn the_hook_scripts_are_those_that_get_installed() {
 
 #[test]
 fn the_examples_are_valid_and_in_canonical_form() {
-    let repo = Repo::git();
+    let repo = Repo::git().file("vine.toml", "[[check]]\nfiles = ['tests']\nrun = 'true'\n");
     repo.sh(&format!(
         "cp -R '{}/examples' .; vine validate --strict; vine fmt --check",
         project().display()
