@@ -4,6 +4,7 @@
 //! slows down meanwhile slows down both.
 
 mod branches;
+mod checks;
 mod daemon;
 mod editor;
 mod peers;
@@ -27,7 +28,7 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
     let wants = |group: &str| {
         option(arguments, "--only").is_none_or(|only| only.split(',').any(|name| name == group))
     };
-    let groups: [(&str, &dyn Fn() -> Result<()>); 8] = [
+    let groups: [(&str, &dyn Fn() -> Result<()>); 9] = [
         ("repositories", &|| {
             repositories::measure(&sandbox, option(arguments, "--released"))
         }),
@@ -40,6 +41,7 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
         ("plans", &|| plans::measure(&sandbox)),
         ("editor", &|| editor::measure(&sandbox)),
         ("work", &|| work::measure(&sandbox)),
+        ("checks", &|| checks::measure(&sandbox)),
         ("stacks", &|| stacks::measure(&sandbox)),
         ("swarm", &|| swarm::measure(&sandbox)),
     ];
