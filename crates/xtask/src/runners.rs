@@ -25,7 +25,7 @@ const PROJECTS: [Project; 5] = [
         runner: "pytest",
         files: &[("pytest.ini", "[pytest]\n")],
         source: (
-            "shop.py",
+            "src/shop.py",
             "def one():\n    return @1\ndef two():\n    return @2\n",
         ),
         test: (
