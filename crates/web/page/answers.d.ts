@@ -385,6 +385,8 @@ export type Receipt = {
   /** The number of the claim that it belongs to, or 0 if that was made in another clone. */
   claim: ClaimNumber;
   gate: string | null;
+  /** For the gate `checks`: the task's own. */
+  checks?: Array<string>;
   commit: CommitId | null;
   /** Whether the workspace held nothing but `commit`. */
   clean: boolean | null;
@@ -399,13 +401,15 @@ export type Receipt = {
   model: string | null;
   tokens: Tokens | null;
   reason: string | null;
+  /** A coding agent's closing message. */
+  summary?: string | null;
   /** Who has approved. */
   by?: string | null;
   /** The file with the output of a gate or worker. */
   log: string | null;
 };
 
-export type ReceiptKind = "claimed" | "released" | "gate-passed" | "gate-failed" | "worker-failed" | "rate-limited" | "retried" | "done" | "held" | "conflicted" | "landed" | "ended" | "gate-retried" | "worked" | "handover" | "submitted" | "approved";
+export type ReceiptKind = "claimed" | "released" | "gate-passed" | "gate-failed" | "worker-failed" | "rate-limited" | "retried" | "done" | "held" | "conflicted" | "landed" | "ended" | "gate-retried" | "worked" | "handover" | "submitted" | "reviewed" | "approved";
 
 export type ReceiptsAnswer = {
   receipts: Array<Receipt>;
