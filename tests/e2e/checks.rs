@@ -342,3 +342,21 @@ fn a_pull_request_is_held_to_the_checks_of_the_task_that_it_is_stacked_on() {
     project.people.approve(2);
     assert_eq!(column(&repo.json("land")["landed"], "id"), ["a", "b"]);
 }
+
+#[test]
+fn work_that_breaks_a_check_by_way_of_its_build_is_not_excused() {
+    let gate = "[[gate]]\nrun = 'cp source pay'\n";
+    let repo = checked(Vcs::Git, &["pay @check(tests/pay.sh)", "a", "b", "c"], gate);
+    repo.replace("plan.vine", "pay (notstarted)", "pay (complete)");
+    let repo = repo
+        .file(".gitignore", "/pay\n")
+        .file("source", "card\n")
+        .file("tests/pay.sh", "grep -q card pay\n")
+        .committed();
+    repo.claim("a").sh("touch a; vine done");
+    repo.claim("b").sh("echo cash >source; vine done");
+    repo.claim("c").sh("touch c; vine done");
+    let landing = repo.json("land");
+    assert_eq!(outcome(&landing), [vec!["a", "c"], vec!["b"], vec![]]);
+    assert!(text(&landing["held"][0]["reason"]).contains("passes on the trunk"));
+}

@@ -665,6 +665,7 @@ fn rejections() {
         check("tests/pay.py", None, CheckProblem::Missing),
         check("tests/pay.py::test_card", None, CheckProblem::Missing),
         check("tests/cart.py", cart, CheckProblem::Removed),
+        check("tests/cart.py", None, CheckProblem::FailsOnlyBesideWork),
         check("tests/pay.py", None, failed(&[])),
         check("tests/cart.py", cart, failed(&[])),
         check("tests/cart.py", cart, failed(&["tests/cart.py"])),

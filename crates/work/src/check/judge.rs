@@ -34,6 +34,8 @@ pub(crate) struct Proof {
     /// Whether those pass without the work too, which some tasks are allowed.
     pub(crate) passed_already: bool,
     pub(crate) has_run_any: bool,
+    /// The checks of finished tasks that were left out, since they fail in this workspace without the work too.
+    pub(crate) excused: BTreeSet<Check>,
 }
 
 struct Judge<'a> {
@@ -125,6 +127,7 @@ impl Checks {
             own: own.iter().map(|demand| demand.check.to_string()).collect(),
             passed_already,
             has_run_any: !all.is_empty(),
+            excused: judge.excused,
         })
     }
 }

@@ -1,9 +1,10 @@
 //! Running gates, and the proof that they have passed.
 
-use std::time::Instant;
+use std::{collections::BTreeSet, time::Instant};
 
 use jiff::Timestamp;
 use vined_engine::{Commits, Explain, Gate, Stage};
+use vined_format::Check;
 use vined_store::{Receipt, ReceiptKind};
 use vined_vcs::CommitId;
 
@@ -49,6 +50,8 @@ pub struct Passed {
     commit: CommitId,
     /// Of a batch: what each of its tasks is to get, once it is filled in whose they are.
     pub receipts: Vec<Receipt>,
+    /// The checks that seem to fail on the trunk too, which the landing has to confirm away from the work.
+    pub(crate) excused: BTreeSet<Check>,
 }
 
 /// What the gates have last made of the trunk alone.
@@ -77,6 +80,7 @@ impl Passed {
             trunk,
             commit,
             receipts: Vec::new(),
+            excused: BTreeSet::new(),
         }))
     }
 
@@ -132,7 +136,7 @@ impl Gates {
             is_clean: Some(true),
             cost: None,
         };
-        let (receipts, _) = self.judge(target, &candidate, &policy, Stage::Land, context)?;
+        let (receipts, proof) = self.judge(target, &candidate, &policy, Stage::Land, context)?;
         let files = differences()?;
         if !files.is_empty() {
             return Err(Rejection::ChangedByGates { files }.into());
@@ -141,6 +145,7 @@ impl Gates {
             trunk,
             commit,
             receipts,
+            excused: proof.excused,
         })
     }
 

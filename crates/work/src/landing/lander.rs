@@ -6,12 +6,10 @@ use vined_sys::Lock;
 use vined_vcs::write::Backend;
 
 use crate::{
-    LockedClaim, Project, Rejection, Result, StepError,
-    gate::{Passed, Proposed},
+    Project, Rejection, Result, StepError,
     locks::LockName,
     remote::{RemoteSync, WhenBusy, in_teams_turn},
     trunk::{Approved, Attempt},
-    workspace::{RunTarget, Work},
 };
 
 /// How often to start over for a trunk that others keep moving.
@@ -59,19 +57,6 @@ impl<'p> Lander<'p> {
 
     pub fn backend(&self) -> Result<Box<dyn Backend + '_>> {
         self.project.backends.open(&self.lock)
-    }
-
-    /// Runs the trunk's gates and checks on a commit, which is what the claim's workspace holds.
-    pub fn certify(
-        &self,
-        claim: &LockedClaim,
-        work: Work<'_>,
-        proposed: Proposed,
-    ) -> Result<Passed, StepError> {
-        let Project { gates, leases, .. } = self.project;
-        leases.keep(claim.number(), || {
-            gates.certify(RunTarget::Claim(claim), work, proposed)
-        })
     }
 
     /// Moves the trunk to an approved commit: on the remote if there is one, and here.

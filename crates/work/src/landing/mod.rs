@@ -6,6 +6,7 @@
 //!
 //! Which tasks land, and in what order, is for `vined-queue` to decide.
 
+mod certify;
 mod lander;
 mod plan_commit;
 mod plan_pull_request;

@@ -13,7 +13,7 @@ use vined_vcs::{CommitId, Workspace};
 
 use super::lander::Lander;
 use crate::{
-    Error, Project, Rejection, Result, StepError,
+    CheckFailure, CheckProblem, Error, Project, Rejection, Result, StepError,
     check::{Candidate, CheckRuns},
     gate::{GateContext, Passed, Proposed},
     locks::LockName,
@@ -112,7 +112,52 @@ impl<'a> QueueWorkspace<'a> {
         }
         let passed = certified?;
         self.note(|notes| notes.has_passed = true)?;
+        self.confirm_excuses(&passed, tasks, trunk.tip, trunk)?;
         Ok(passed)
+    }
+
+    /// Fails if a check that was left out passes on `base` alone. Where the work was judged, the ignored files were
+    /// still the work's, and a build or a package among them may have been why it failed on the trunk's files too.
+    pub(super) fn confirm_excuses(
+        &mut self,
+        passed: &Passed,
+        tasks: &[ClaimedTask],
+        base: CommitId,
+        trunk: &Trunk,
+    ) -> Result<(), StepError> {
+        if passed.excused.is_empty() {
+            return Ok(());
+        }
+        let policy = self.project.trunk.policy_at(trunk)?;
+        let below = Trunk {
+            tip: base,
+            ..trunk.clone()
+        };
+        // The gates run only for what they build.
+        self.prepare(base, trunk)?;
+        if let Err(StepError::Failed(error)) =
+            self.run_on_trunk(&self.last_landed()?, &policy.gates_on(Stage::Land), &below)
+        {
+            return Err(error.into());
+        }
+        let passing = self.with_checks(base, trunk, &policy.check_runners, |runs| {
+            for check in runs.present(&passed.excused) {
+                if runs.single_failures(&[check], 1)?.is_empty() {
+                    return Ok(Some(check.clone()));
+                }
+            }
+            Ok(None)
+        })?;
+        let Some(check) = passing else {
+            return Ok(());
+        };
+        let failure = CheckFailure {
+            id: tasks.last().map_or(String::new(), |task| task.id.clone()),
+            checks: vec![check],
+            of_task: None,
+            problem: CheckProblem::FailsOnlyBesideWork,
+        };
+        Err(Rejection::CheckFailed(Box::new(failure)).into())
     }
 
     /// Has `work` run checks while this holds `commit`.

@@ -24,6 +24,8 @@ pub enum CheckProblem {
     Missing,
     /// The trunk has it, and the work does not.
     Removed,
+    /// It is a finished task's, and fails wherever this work has been built, even on the trunk's files.
+    FailsOnlyBesideWork,
     Failed {
         exit: Exit,
         log: PathBuf,
@@ -68,10 +70,14 @@ impl CheckFailure {
                 },
                 "write that test, in a file that is not ignored, so that it passes with the work and fails without it".into(),
             ),
+            CheckProblem::FailsOnlyBesideWork => report(
+                format!("the check {} of a finished task fails with this work, and passes on the trunk", some_of(&names)),
+                "run it in the task's workspace, and change the work so that it passes again; `vine done` misses this, since the failure stays in ignored files such as a build".into(),
+            ),
             CheckProblem::Removed => report(
                 format!("the work removes {subject}"),
                 format!(
-                    "put it back; if the test is meant to move, change that task's `@check` to match, and if it is meant to go, {}",
+                    "put it back; if the test is meant to move, correct each `@check` in the plan that names {path}, and if it is meant to go, {}",
                     self.how_to_supersede(&[path.into()])
                 ),
             ),
@@ -120,7 +126,7 @@ pub(super) fn describe_idle_checks(id: &str, checks: &[String]) -> Report {
             some_of(checks)
         ),
         format!(
-            "do the task, and have a test there assert what it adds; if the task changes no behaviour, add `@role(refactor)` or `@role(test)` \
+            "do the task, and have a test there assert what it adds, on the files and not on an earlier build of them; if the task changes no behaviour, add `@role(refactor)` or `@role(test)` \
              to the header of `{id}` in the plan, which a person then has to approve"
         ),
     )
