@@ -118,7 +118,7 @@ fn a_check_can_be_renamed_or_superseded_only_with_approval(vcs: Vcs) {
     let a = work(&repo, "a", "mv tests/pay.sh tests/card.sh");
     a.replace("plan.vine", "tests/pay.sh", "tests/card.sh");
     a.vine("done").ok();
-    assert!(held_for(&repo, "a").contains("takes the check tests/pay.sh off plan.vine#pay"));
+    assert!(held_for(&repo, "a").contains("changes the check tests/pay.sh of plan.vine#pay"));
     repo.vine("land a").ok();
 
     let b = work(
@@ -173,3 +173,20 @@ in_git_and_jj!(
     a_check_can_be_renamed_or_superseded_only_with_approval,
     the_table_of_approvals_holds_work_with_the_reason,
 );
+
+#[test]
+fn a_check_on_a_ref_is_guarded_and_verified() {
+    let plan = "vine 1.2.0\n---\n[top] Top (planning)\n-> a\n---\nref [a] A (./a.vine) @check(tests/a.sh)\n";
+    let repo = checked(Vcs::Git, &[], "")
+        .plan(plan)
+        .file("a.vine", "vine 1.2.0\n---\n[a] A (notstarted)\n")
+        .committed();
+    let a = work(
+        &repo,
+        "a.vine#a",
+        "rm tests/*; sed -i.old 's/ @check.*//' plan.vine; rm plan.vine.old; vine done",
+    );
+    assert!(held_for(&repo, "a").contains("changes the check tests/a.sh"));
+    a.sh("git checkout main -- plan.vine; touch a; echo 'test -e a' >tests/a.sh; vine done; vine land");
+    assert_eq!(column(&repo.json("verify")["passed"], "id"), ["a"]);
+}

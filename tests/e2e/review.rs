@@ -95,6 +95,22 @@ in_git_and_jj!(
 );
 
 #[test]
+fn a_reviewer_has_the_files_also_of_a_workspace_within_the_repository() {
+    let repo = reviewed(
+        Vcs::Git,
+        "a @review(agent)",
+        WORKER,
+        "test -e work-a && vine review --approve",
+    );
+    repo.write(
+        "vine.toml",
+        format!("[claims]\nworkspaces = '.tasks'\n{ROLES}"),
+    );
+    repo.commit("Workspaces");
+    repo.vine("run -- ../worker").ok();
+}
+
+#[test]
 fn after_the_last_round_or_with_no_answer_twice_a_person_decides() {
     for (reviewer, reason) in [
         ("vine review --send-back No", "in its last round"),

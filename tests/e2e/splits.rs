@@ -88,6 +88,40 @@ fn splitting_beyond_the_limits_waits_for_a_person() {
         .says("have added to 3, and `max_new_tasks` is 2");
 }
 
+#[test]
+fn a_task_that_a_worker_adds_is_guarded_as_its_own_is() {
+    let script = "[ $id = a -o $id = b ] || exit 0; [ $id = a ] || set -- --annotate touches=auth; \
+        exec vine add plan.vine --id $id-part --name Part --needed-by $id \"$@\"";
+    let repo = with_worker(
+        Vcs::Git,
+        &fan(&["a @review(human) @touches(a)", "b @touches(b)"]),
+        script,
+    );
+    repo.write("vine.toml", "[approval]\noutside_touches = true\n");
+    repo.commit("Approval");
+    repo.vine("run -- ../worker")
+        .fails()
+        .says("adds a task that touches auth");
+    assert!(
+        repo.read("plan.vine")
+            .contains("Part (notstarted) @from(a) @review(human) @touches(a)")
+    );
+}
+
+#[test]
+fn a_task_that_fails_after_its_split_is_blocked_for_that() {
+    let repo = with_worker(
+        Vcs::Git,
+        &fan(&["a"]),
+        &format!("{NEEDS_FIRST}; [ $id != a ] || {{ echo >>half; exit 7; }}"),
+    );
+    let run = repo
+        .vine("run --retries 0 -- ../worker")
+        .fails()
+        .says("exited with 7");
+    assert!(!run.stderr.contains("has been deleted"));
+}
+
 fn write_worker(repo: &Repo) {
     let script = format!("#!/bin/sh\nid=${{VINE_TASK##*#}}\n{NEEDS_FIRST}\ntouch $id.txt\n");
     repo.script("../worker", &script);

@@ -29,7 +29,9 @@ impl Copy {
             .tempdir_in(&workspaces);
         let folder = folder.map_err(vined_sys::Error::io("create a folder in", &workspaces))?;
         let mut walk = ignore::WalkBuilder::new(original);
+        // A task's workspace may be in a folder that the repository around it ignores.
         walk.hidden(false)
+            .parents(false)
             .require_git(false)
             .max_filesize(Some(LARGEST_FILE));
         walk.filter_entry(|entry| entry.file_name() != ".git" && entry.file_name() != ".jj");

@@ -24,7 +24,7 @@ pub fn generation(plans: &PlanSet, id: NodeId, most: usize) -> usize {
 pub fn is_split(plans: &PlanSet, id: NodeId) -> bool {
     plans.node(id).dependencies().any(|needed| {
         let node = needed.index();
-        added_by(plans, NodeId { node, ..id }) == Some(id)
+        added_by(plans, plans.behind_refs(NodeId { node, ..id })) == Some(id)
     })
 }
 

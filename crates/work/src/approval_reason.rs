@@ -51,6 +51,9 @@ pub enum ApprovalReason {
     OutsideTouches {
         changed: Vec<String>,
     },
+    AddsTasksOutsideTouches {
+        globs: Vec<String>,
+    },
     /// `count` is over all claims on its task.
     AddsTooManyTasks {
         count: usize,
@@ -109,7 +112,7 @@ impl fmt::Display for ApprovalReason {
             ApprovalReason::ChangesKey { key } => write!(f, "changes `{key}` in vine.toml"),
             ApprovalReason::ChangesCopiedFiles => write!(f, "changes .worktreeinclude"),
             ApprovalReason::DropsCheck { task, check } => {
-                write!(f, "takes the check {check} off {task}")
+                write!(f, "removes or changes the check {check} of {task}")
             }
             ApprovalReason::RemovesAnnotated { task, key } => {
                 write!(f, "removes {task}, which has `@{key}`")
@@ -131,6 +134,13 @@ impl fmt::Display for ApprovalReason {
             ),
             ApprovalReason::OutsideTouches { changed } => {
                 write!(f, "changes {} outside its `@touches`", some_of(changed))
+            }
+            ApprovalReason::AddsTasksOutsideTouches { globs } => {
+                write!(
+                    f,
+                    "adds a task that touches {}, outside its own `@touches`",
+                    some_of(globs)
+                )
             }
             ApprovalReason::AddsTooManyTasks { count, most } => write!(
                 f,

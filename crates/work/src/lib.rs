@@ -48,6 +48,7 @@ pub mod workspace;
 pub use self::remote::check_remote_refs;
 pub use self::{
     approval_reason::{ApprovalReason, GuardedTask},
+    check::checks_of,
     choice::{Choice, Urgency, Wanted},
     claim::{
         ClaimRequest, Claimed, Done, Finished, Heartbeat, Inbox, InboxRequest, Leftovers, Linked,

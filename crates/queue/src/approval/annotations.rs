@@ -5,9 +5,11 @@ use std::collections::BTreeSet;
 use vined_engine::{Config, TaskRef};
 use vined_format::{Node, NodeId, PlanSet};
 use vined_store::ClaimedTask;
+use vined_symbols::Footprint;
 use vined_work::{
     ApprovalReason,
     added_tasks::{added_by, generation},
+    checks_of,
 };
 
 /// With `max_new_tasks`, this makes a run come to an end.
@@ -81,7 +83,7 @@ pub(super) fn for_annotations(
             }
             continue;
         };
-        let kept = after.node(new).checks();
+        let kept = checks_of(after, after.behind_refs(new));
         for check in checks.iter().filter(|check| !kept.contains(check)) {
             let (task, check) = (task.clone(), check.to_string());
             reasons.push(ApprovalReason::DropsCheck { task, check });
@@ -130,6 +132,24 @@ pub(super) fn for_added_tasks(
     (count > most).then_some(ApprovalReason::AddsTooManyTasks { count, most })
 }
 
+/// Otherwise a worker could have a task of its own making change what it may not.
+pub(super) fn for_added_footprints(
+    before: &PlanSet,
+    after: &PlanSet,
+    own: &ClaimedTask,
+) -> Option<ApprovalReason> {
+    let touches = before.node(own.locate(before)?).touches();
+    let footprint = Footprint::new(&touches);
+    let own = own.locate(after)?;
+    let is_added = |&id: &NodeId| {
+        added_by(after, id) == Some(own) && ClaimedTask::counterpart(after, id, before).is_none()
+    };
+    let added = changed_tasks(after, before).filter(is_added);
+    let mut wider: Vec<_> = added.flat_map(|id| after.node(id).touches()).collect();
+    wider.retain(|glob| !touches.is_empty() && !touches.contains(glob) && !footprint.covers(glob));
+    (!wider.is_empty()).then_some(ApprovalReason::AddsTasksOutsideTouches { globs: wider })
+}
+
 /// The tasks of `plans` that `others` do not have word for word in the same plan.
 fn changed_tasks<'p>(plans: &'p PlanSet, others: &'p PlanSet) -> impl Iterator<Item = NodeId> + 'p {
     let is_changed = |&plan: &usize| {
@@ -143,8 +163,7 @@ fn changed_tasks<'p>(plans: &'p PlanSet, others: &'p PlanSet) -> impl Iterator<I
     nodes.filter(|&id| {
         let node = plans.node(id);
         let other = others.lookup(plans.path(id.plan), node.id());
-        node.status().is_some()
-            && other.is_none_or(|other| others.node(other).source() != node.source())
+        other.is_none_or(|other| others.node(other).source() != node.source())
     })
 }
 
@@ -180,7 +199,7 @@ mod tests {
             (&[("[c]", "[z]"), ("-> c", "-> z")], String::new()),
             (
                 &[("a.sh", "b.sh")],
-                "takes the check a.sh off p.vine#a".into(),
+                "removes or changes the check a.sh of p.vine#a".into(),
             ),
             (
                 &[("@check(a.sh)", "@check(a.sh) @role(test)")],

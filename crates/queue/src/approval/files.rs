@@ -1,7 +1,7 @@
 //! Which changes to files need approval under the table `[approval]`.
 
-use vined_engine::ApprovalConfig;
-use vined_format::Node;
+use vined_engine::Config;
+use vined_format::{Check, Node};
 use vined_symbols::Footprint;
 use vined_vcs::{ChangedFile, FileEntry, FileKind, Objects};
 use vined_work::{
@@ -9,19 +9,30 @@ use vined_work::{
     workspace::{differ_only_in_statuses, is_plan},
 };
 
-/// `own` is the task as the trunk has it.
+/// `own` is the task as the trunk has it, and `checks` are its checks as the work has them.
 pub(super) fn for_files(
     objects: &Objects<'_>,
-    config: &ApprovalConfig,
+    config: &Config,
     own: Option<Node<'_>>,
+    checks: &[Check],
     changes: &[ChangedFile],
 ) -> Result<Vec<ApprovalReason>> {
+    let planned_checks = own.map_or(Vec::new(), Node::checks);
+    // A worker may add a check, so only a new file counts as its own by that alone.
+    let is_of_own_check = |change: &ChangedFile| {
+        let file = change.name();
+        let is_of = |check: &Check| {
+            let runner = config.check_runners.of(check);
+            check.path() == file || runner.is_some_and(|(_, runner)| runner.support.matches(&file))
+        };
+        planned_checks.iter().any(is_of) || (change.old.is_none() && checks.iter().any(is_of))
+    };
+    let config = &config.approval;
     let touches = match own {
         Some(own) if config.outside_touches => own.touches(),
         _ => Vec::new(),
     };
     let footprint = Footprint::new(&touches);
-    let checks = own.map_or(Vec::new(), Node::checks);
 
     let mut listed = Vec::new();
     let mut shortened = Vec::new();
@@ -43,7 +54,7 @@ pub(super) fn for_files(
             listed.extend(is_listed.then(|| file.clone()));
             shortened.extend((is_append_only && !is_longer).then(|| file.clone()));
         }
-        if !is_plan(&file) && checks.iter().all(|check| check.path() != file) {
+        if !is_plan(&file) && !is_of_own_check(change) {
             outside.extend(footprint.outside(&file, || versions().unwrap_or_default()));
         }
     }

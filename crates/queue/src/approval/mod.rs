@@ -14,7 +14,7 @@ use vined_store::{Receipt, ReceiptKind};
 use vined_vcs::CommitId;
 use vined_work::{
     ApprovalReason, ClaimStore, Error, GuardedTask, Project, Rejection, Result, StepError,
-    owner_name, workspace::INCLUDE_FILE,
+    checks_of, owner_name, workspace::INCLUDE_FILE,
 };
 
 use self::annotations::Guarded;
@@ -188,12 +188,25 @@ pub(crate) fn reasons(
         ));
     }
 
+    if entry.is_by_run() && old.config.approval.outside_touches {
+        reasons.extend(annotations::for_added_footprints(
+            &old.set,
+            &new.set,
+            &entry.task,
+        ));
+    }
+
     let objects = commits.objects;
     let changes = objects.changed_files(before.tip, after)?;
+    let checks = entry
+        .task
+        .locate(&new.set)
+        .map_or(Vec::new(), |id| checks_of(&new.set, id));
     reasons.extend(files::for_files(
         objects,
-        &old.config.approval,
+        &old.config,
         own,
+        &checks,
         &changes,
     )?);
     let list_at = |commit| objects.file(&objects.tree_of(Some(commit))?, INCLUDE_FILE);

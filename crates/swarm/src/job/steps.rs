@@ -60,7 +60,11 @@ impl Job<'_> {
                 failure.map_or(Ok(()), |failure| self.take_up_again(failure.reason))?;
                 self.try_once(number, false)
             }
-            Order::Block(reason, cause) => self.block_if_at_fault(reason, &cause),
+            Order::Block(reason, cause) => {
+                // The pool has the claim as it was won, before it may have taken an earlier workspace over.
+                self.reload()?;
+                self.block_if_at_fault(reason, &cause)
+            }
             Order::Release(reason) => {
                 release_claim(
                     &self.project.winding_up()?,

@@ -75,7 +75,9 @@ impl<'a> Candidate<'a> {
         let trunk = self.bases.first().copied();
         let before = self.commits.snapshot_at(trunk)?;
         let is_new_test = |check: &Check| {
-            trunk.is_none_or(|trunk| !self.has(Side::Commit(trunk), check).unwrap_or(true))
+            trunk.is_none_or(|trunk| {
+                matches!(self.commits.objects.entry(trunk, check.path()), Ok(None))
+            })
         };
         let mut open = open_checks(&before.set, &self.plans.set, self.tasks, is_new_test);
         let bytes = |checks: &[Check]| {

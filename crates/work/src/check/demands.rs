@@ -62,7 +62,7 @@ pub(super) fn demands(before: &PlanSet, after: &PlanSet, own: &[ClaimedTask]) ->
 /// The checks that gates are to leave out: those of unfinished tasks, unless they have to pass now.
 ///
 /// Work must not get a test that it has broken left out by naming it in a new task. So a check that the work adds
-/// counts only if its test is new too.
+/// counts only if its file is new too.
 pub(super) fn open_checks(
     before: &PlanSet,
     after: &PlanSet,
@@ -96,9 +96,27 @@ pub(super) fn may_pass_already(
             .iter()
             .any(|it| it.eq_ignore_ascii_case(role))
     };
+    let earlier = task.locate(before);
     node.role().is_some_and(keeps_behaviour)
-        || task.locate(before).is_some_and(|id| is_split(before, id))
-        || (!changes_files && node.dependencies().next().is_some())
+        || earlier.is_some_and(|id| is_split(before, id))
+        || (!changes_files
+            && earlier.is_some_and(|id| before.node(id).dependencies().next().is_some()))
+}
+
+/// A task's own checks, and those on the refs that stand for it.
+pub fn checks_of(plans: &PlanSet, id: NodeId) -> Vec<Check> {
+    let mut checks = plans.node(id).checks();
+    if id.node == 0 {
+        for check in plans
+            .refs_to(id.plan)
+            .flat_map(|reference| plans.node(reference).checks())
+        {
+            if !checks.contains(&check) {
+                checks.push(check);
+            }
+        }
+    }
+    checks
 }
 
 fn checked_tasks(plans: &PlanSet) -> impl Iterator<Item = (NodeId, Vec<Check>)> {
@@ -194,6 +212,12 @@ mod tests {
         assert!(!may(&[], &[], "own", false));
         assert!(!may(&[], &[], "top", true));
         assert!(may(&[], &[], "top", false));
+        assert!(!may(
+            &[],
+            &[("@check(own, shared)", "@check(own, shared)\n-> old")],
+            "own",
+            false
+        ));
         assert!(may(
             &[],
             &[("Own (notstarted)", "Own (started) @role(Refactor)")],

@@ -10,6 +10,7 @@ mod failing_on_trunk;
 mod judge;
 mod runs;
 
+pub use self::demands::checks_of;
 pub(crate) use self::{
     candidate::{Candidate, is_in_commit},
     failing_on_trunk::FailingOnTrunk,

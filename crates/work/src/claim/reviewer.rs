@@ -16,6 +16,7 @@ use vined_vcs::{CommitId, Workspace};
 use super::{
     at_rest::lock_at_rest,
     notes::{add_note, text_of_note},
+    splitting::with_refs,
 };
 use crate::{Project, Result, TeamPolicy};
 
@@ -82,9 +83,7 @@ pub(super) fn needs_reviewer(
     for commit in versions {
         let plans = &commits.snapshot_at(Some(commit))?.set;
         if let Some(id) = task.locate(plans) {
-            let mut nodes = [id]
-                .into_iter()
-                .chain(plans.refs_to(id.plan).filter(|_| id.node == 0));
+            let mut nodes = with_refs(plans, id).into_iter();
             is_marked |= nodes.any(|id| plans.node(id).needs_agent_review());
         }
     }

@@ -3,8 +3,8 @@
 use std::fs;
 
 use vined_edit::Operation;
-use vined_engine::{TaskRef, some_of};
-use vined_format::{NodeId, PlanSet};
+use vined_engine::{Snapshot, TaskRef, some_of};
+use vined_format::{Node, NodeId, PlanSet};
 use vined_store::{ClaimRecord, ClaimedTask, SharedWork};
 use vined_sys::file;
 use vined_vcs::{Blob, CommitId, write::checked_out_bytes};
@@ -15,11 +15,55 @@ use crate::{
     workspace::Work,
 };
 
-/// Gives `@from` to each task in the workspace that `base` does not have. Returns whether that has changed a file.
+/// The annotations of a task that those which its worker adds have to have too.
+#[derive(Default)]
+struct Guards {
+    needs_person: bool,
+    needs_agent: bool,
+    touches: Vec<String>,
+}
+
+impl Guards {
+    fn of(plans: &Snapshot, task: &ClaimedTask) -> Guards {
+        let set = &plans.set;
+        let Some(id) = task.locate(set) else {
+            return Guards::default();
+        };
+        let nodes = || with_refs(set, id).into_iter().map(|id| set.node(id));
+        Guards {
+            needs_person: nodes().any(Node::needs_review),
+            needs_agent: nodes().any(Node::needs_agent_review),
+            touches: match plans.config.approval.outside_touches {
+                true => set.node(id).touches(),
+                false => Vec::new(),
+            },
+        }
+    }
+
+    fn lacking_in(&self, node: Node<'_>) -> Vec<(&'static str, Vec<String>)> {
+        let mut lacking = Vec::new();
+        if (self.needs_person && !node.needs_review())
+            || (self.needs_agent && !node.needs_agent_review())
+        {
+            let person = (self.needs_person || node.needs_review()).then(|| "human".into());
+            let agent = (self.needs_agent || node.needs_agent_review()).then(|| "agent".into());
+            lacking.push(("review", person.into_iter().chain(agent).collect()));
+        }
+        if !self.touches.is_empty() && node.touches().is_empty() {
+            lacking.push(("touches", self.touches.clone()));
+        }
+        lacking
+    }
+}
+
+/// Gives `@from` to each task in the workspace that `base` does not have. Each also gets what guards `own`, or a worker
+/// could hand its work to a task that nobody looks at. Returns whether that has changed a file.
 pub(super) fn mark_added_tasks(work: Work<'_>, own: &ClaimedTask, base: CommitId) -> Result<bool> {
-    let before = &work.commits.snapshot_at(Some(base))?.set;
+    let at_base = work.commits.snapshot_at(Some(base))?;
+    let before = &at_base.set;
     let context = work.place.client.context();
     let now = &context.snapshot()?.set;
+    let guards = Guards::of(&at_base, own);
     let Some(own) = own.locate(now) else {
         return Ok(false);
     };
@@ -29,24 +73,26 @@ pub(super) fn mark_added_tasks(work: Work<'_>, own: &ClaimedTask, base: CommitId
         if old_plan.is_some_and(|old| before.plan(old).text() == now.plan(plan).text()) {
             continue;
         }
-        let is_unmarked = |&id: &NodeId| {
-            id != own
-                && now.node(id).status().is_some()
-                && added_by(now, id) != Some(own)
-                && is_new(now, id, before)
-        };
-        let added: Vec<_> = now.node_ids(plan).filter(is_unmarked).collect();
-        let Some(&first) = added.first() else {
-            continue;
-        };
-        let mark = |&id: &NodeId| Operation::Annotate {
-            id: now.node(id).id().into(),
-            key: "from".into(),
-            values: Some(vec![value_of_from(now, own, plan)]),
-        };
-        let target = work.place.plan(&ClaimedTask::of(now, first));
-        target.apply_step(|_| Ok(added.iter().map(mark).collect()))?;
-        has_edited = true;
+        let is_added =
+            |&id: &NodeId| id != own && now.node(id).status().is_some() && is_new(now, id, before);
+        let mut marks = Vec::new();
+        for id in now.node_ids(plan).filter(is_added) {
+            let from = (added_by(now, id) != Some(own))
+                .then(|| ("from", vec![value_of_from(now, own, plan)]));
+            let lacking = from.into_iter().chain(guards.lacking_in(now.node(id)));
+            marks.extend(lacking.map(|(key, values)| Operation::Annotate {
+                id: now.node(id).id().into(),
+                key: key.into(),
+                values: Some(values),
+            }));
+        }
+        if !marks.is_empty() {
+            let target = work
+                .place
+                .plan(&ClaimedTask::of(now, NodeId { plan, node: 0 }));
+            target.apply_step(|_| Ok(marks.clone()))?;
+            has_edited = true;
+        }
     }
     Ok(has_edited)
 }
@@ -120,12 +166,17 @@ fn open_dependencies(plans: &PlanSet, task: &ClaimedTask) -> Vec<NodeId> {
     let Some(id) = task.locate(plans) else {
         return Vec::new();
     };
-    let mut waiters = vec![id];
-    if id.node == 0 {
-        waiters.extend(plans.refs_to(id.plan));
-    }
-    waiters
+    with_refs(plans, id)
         .into_iter()
         .flat_map(|waiter| plans.waiting_on(waiter))
         .collect()
+}
+
+/// A task, and the refs that stand for it.
+pub(super) fn with_refs(plans: &PlanSet, id: NodeId) -> Vec<NodeId> {
+    let mut nodes = vec![id];
+    if id.node == 0 {
+        nodes.extend(plans.refs_to(id.plan));
+    }
+    nodes
 }
