@@ -99,6 +99,38 @@ fn a_superseded_check_is_replaced_and_one_that_is_deleted_leaves_its_task_unchec
 }
 
 #[test]
+fn a_test_that_was_replaced_keeps_the_support_of_its_time_and_one_that_was_removed_stays_so() {
+    let specs = [
+        "a @check(tests/a.sh::one)",
+        "b @check(tests/a.sh::two)",
+        "c @supersedes(tests/a.sh)",
+        "d",
+    ];
+    let repo = checked(Vcs::Git, &specs, "support = ['helper']\n")
+        .file("helper", "")
+        .committed();
+    land(
+        &repo,
+        "a",
+        "mkdir tests; touch one; echo 'test -e $1 # one' >tests/a.sh",
+    );
+    land(
+        &repo,
+        "b",
+        "touch two; echo 'test -e $1 # one two' >tests/a.sh",
+    );
+    land(
+        &repo,
+        "c",
+        "echo 'has() { test -e $1; }' >helper; echo '. ./helper; has $1 # two' >tests/a.sh",
+    );
+    land(&repo, "d", "echo '# More' >>tests/a.sh");
+    let verified = repo.json("verify");
+    assert_eq!(column(&verified["passed"], "id"), ["b"]);
+    assert!(column(&verified["unchecked"], "id").contains(&"a".into()));
+}
+
+#[test]
 fn a_check_that_has_never_passed_fails_and_blames_no_commit() {
     let specs = ["a @check(tests/a.sh)", "b @check(b.sh)", "c @check(--help)"];
     let repo = checked(Vcs::Git, &specs, "").committed();

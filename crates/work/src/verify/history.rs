@@ -13,6 +13,7 @@ use vined_vcs::{ChangedFile, CommitId, FileEntry};
 
 use crate::{
     Result,
+    check::checks_of,
     workspace::{Versions, is_plan},
 };
 
@@ -35,7 +36,7 @@ pub(super) struct Proof {
     pub(super) since: Age,
     /// The last change since then that was meant: to any of the check's files, and to the one with its tests.
     pub(super) last_meant: Option<Age>,
-    pub(super) was_replaced: bool,
+    pub(super) replaced_at: Option<Age>,
     /// Those of its files that other tasks have changed since, as they were before that.
     pub(super) versions: Versions,
 }
@@ -49,7 +50,7 @@ struct Sought {
 }
 
 /// What has happened to a file between the commit in hand and the tip.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct FileChanges {
     last_meant: Option<Age>,
     /// What it was before the changes that have come after that. `None` if there are none.
@@ -63,6 +64,8 @@ pub(super) struct Walk<'a> {
     test_files: HashSet<String>,
     tests: BTreeMap<String, FileChanges>,
     support: BTreeMap<String, FileChanges>,
+    /// `support` as it was at each commit that has replaced a file of tests. The new tests may need all of that.
+    support_at: BTreeMap<Age, BTreeMap<String, FileChanges>>,
     history: History,
 }
 
@@ -76,7 +79,7 @@ impl<'a> Walk<'a> {
         let seek = |&task: &NodeId| Sought {
             task,
             name: ClaimedTask::of(plans, task),
-            checks: plans.node(task).checks(),
+            checks: checks_of(plans, task),
         };
         let mut sought: Vec<_> = tasks.iter().map(seek).collect();
         sought.retain(|sought| !sought.checks.is_empty());
@@ -88,6 +91,7 @@ impl<'a> Walk<'a> {
             sought,
             tests: BTreeMap::new(),
             support: BTreeMap::new(),
+            support_at: BTreeMap::new(),
             history: History::default(),
         }
     }
@@ -144,7 +148,11 @@ impl<'a> Walk<'a> {
         let runner = self.runners.of(&check).map(|(_, runner)| runner);
         let is_support =
             |(file, _): &(&String, _)| runner.is_some_and(|runner| runner.support.matches(file));
-        let files: Vec<_> = self.support.iter().filter(is_support).chain(own).collect();
+        let replaced_at = own.and_then(|(_, changes)| changes.last_meant);
+        let support = replaced_at
+            .and_then(|age| self.support_at.get(&age))
+            .unwrap_or(&self.support);
+        let files: Vec<_> = support.iter().filter(is_support).chain(own).collect();
         let earlier =
             |&(file, changes): &(&String, &FileChanges)| Some((file.clone(), changes.earlier?));
         Proof {
@@ -155,7 +163,7 @@ impl<'a> Walk<'a> {
                 .iter()
                 .filter_map(|(_, changes)| changes.last_meant)
                 .min(),
-            was_replaced: own.is_some_and(|(_, changes)| changes.last_meant.is_some()),
+            replaced_at,
             versions: files.iter().filter_map(earlier).collect(),
         }
     }
@@ -191,8 +199,14 @@ impl<'a> Walk<'a> {
         let superseded = Footprint::new(&globs);
 
         let age = self.age();
+        let is_meant = |file: &str| finished.is_empty() || superseded.covers(file);
+        if relevant
+            .iter()
+            .any(|(file, _)| self.test_files.contains(file) && is_meant(file))
+        {
+            self.support_at.insert(age, self.support.clone());
+        }
         for (file, old) in relevant {
-            let is_meant = finished.is_empty() || superseded.covers(&file);
             let lists = [
                 (self.test_files.contains(&file), &mut self.tests),
                 (is_support(&file), &mut self.support),
@@ -201,7 +215,7 @@ impl<'a> Walk<'a> {
                 let changes = list.entry(file.clone()).or_default();
                 match changes.last_meant {
                     Some(_) => {}
-                    None if is_meant => changes.last_meant = Some(age),
+                    None if is_meant(&file) => changes.last_meant = Some(age),
                     None => changes.earlier = Some(old),
                 }
             }
@@ -231,7 +245,7 @@ impl Sought {
             return Vec::new();
         }
         self.name = ClaimedTask::of(plans, id);
-        plans.node(id).checks()
+        checks_of(plans, id)
     }
 }
 

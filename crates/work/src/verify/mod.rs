@@ -24,7 +24,7 @@ pub use self::{
 };
 use crate::{
     Error, Project, Result,
-    check::is_in_commit,
+    check::{checks_of, is_in_commit},
     landing::{Lander, QueueWorkspace},
     workspace::{Ended, Versions},
 };
@@ -94,7 +94,7 @@ pub fn verify_changed(project: &Project, start: CommitId) -> Result<Vec<BrokenTa
                 || runner.is_some_and(|(place, _)| has_new_support[place])
         };
         let mut tasks = verifier.all_finished();
-        tasks.retain(|&id| verifier.plans.node(id).checks().iter().any(is_affected));
+        tasks.retain(|&id| checks_of(verifier.plans, id).iter().any(is_affected));
 
         let mut history = verifier.history(&tasks, Some(start))?;
         history
@@ -177,10 +177,12 @@ impl Verifier<'_> {
             proof
                 .versions
                 .retain(|file, version| objects.entry(self.trunk.tip, file).ok() != Some(*version));
-            let was_removed = proof.was_replaced
-                && !proof.versions.contains_key(proof.check.path())
-                && !is_in_commit(self.commits, self.trunk.tip, &proof.check)?
-                && is_in_commit(self.commits, history.commits[proof.since], &proof.check)?;
+            let has_it =
+                |age: usize| is_in_commit(self.commits, history.commits[age], &proof.check);
+            let was_removed = match proof.replaced_at {
+                Some(age) => has_it(proof.since)? && !has_it(age)? && !has_it(0)?,
+                None => false,
+            };
             if !was_removed {
                 history.proofs.push(proof);
             }
