@@ -41,7 +41,6 @@ fn agents_get_a_gate_and_checks_for_the_projects_test_runner() {
         let config = repo.read("vine.toml");
         for part in [
             &format!("name = \"{gate}\""),
-            "gated = true",
             "support = ",
             "[approval]",
             "require_changes = true",
@@ -60,6 +59,6 @@ fn a_projects_own_gate_and_tables_stay_as_they_are() {
     repo.vine("init --agents").ok();
     let config = repo.read("vine.toml");
     assert!(config.starts_with(own) && config.contains("[[check]]"));
-    assert!(!config.contains("gated") && !config.contains("[approval]"));
+    assert!(!config.contains("[approval]"));
     assert_eq!(config.matches("[[gate]]").count(), 1);
 }

@@ -48,23 +48,18 @@ pub(crate) fn set_up(root: &Path, installed: Option<Agent>, done: &mut Installat
 
     let runners = recognise(root);
     for runner in &runners {
-        let has_our_gate = config.gates.is_empty();
-        if has_our_gate {
+        if config.gates.is_empty() {
             add(
                 runner.gate.lines().nth(1).unwrap_or_default(),
                 runner.gate,
                 &format!("added a gate for {}", runner.name),
             )?;
         }
+        // It is not `gated`, since the work has a say in which tests a gate finds.
         if config.check_runners.is_empty() {
-            let check = format!(
-                "{}{}",
-                runner.check,
-                if has_our_gate { "gated = true\n" } else { "" }
-            );
             add(
                 runner.check.lines().nth(1).unwrap_or_default(),
-                &check,
+                runner.check,
                 &format!("added a `[[check]]` for {}", runner.name),
             )?;
         }

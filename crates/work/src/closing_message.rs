@@ -7,7 +7,7 @@ use vined_store::{Receipt, ReceiptKind};
 const LONGEST: usize = 4000;
 const WIDTH: usize = 72;
 /// In brackets, each of these keeps some forge from running CI on the commit.
-const SKIPPING_WORDS: [&str; 4] = ["skip", "ci", "no ci", "actions"];
+const SKIPPING_WORDS: [&str; 6] = ["skip", "ci", "no ci", "actions", "azp", "azurepipelines"];
 
 /// Among the receipts of one claim. That of a worker which has only resolved a conflict says nothing of the task.
 pub fn closing_message(receipts: &[Receipt]) -> Option<&str> {

@@ -19,7 +19,7 @@ struct Project {
     hiding: (&'static str, &'static str),
 }
 
-const JS_TEST: &str = "test('@name (works)', () => expect(@name()).toBe(@value));\n";
+const JS_TEST: &str = "test('@name works', () => expect(@name()).toBe(@value));\n";
 const PROJECTS: [Project; 5] = [
     Project {
         runner: "pytest",
@@ -55,7 +55,7 @@ const PROJECTS: [Project; 5] = [
             "tests/@name.test.js",
             "import { @name } from '../shop.js';\n@test",
         ),
-        test_name: "@name (works)",
+        test_name: "@name works",
         hiding: ("test(", "test('other', () => {}); // "),
     },
     Project {
@@ -69,7 +69,7 @@ const PROJECTS: [Project; 5] = [
             "tests/@name.test.js",
             "const { @name } = require('../shop.js');\n@test",
         ),
-        test_name: "@name (works)",
+        test_name: "@name works",
         hiding: ("test(", "test('other', () => {}); // "),
     },
     Project {
@@ -127,9 +127,7 @@ impl Project {
         let plan = format!(
             "vine 1.2.0\n---\n[all] All (planning)\n-> one\n-> two\n---\n[one] One (notstarted) @check({}::{})\n---\n[two] Two (notstarted) @check({})\n",
             path("one"),
-            self.test_name
-                .replace("@name", "one")
-                .replace(" (works)", ""),
+            self.test_name.replace("@name", "one"),
             path("two")
         );
         let ignored = (".gitignore", "node_modules\ntarget\nCargo.lock\n");
