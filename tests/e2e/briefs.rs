@@ -26,13 +26,9 @@ fn a_brief_has_the_goal_and_the_way_down_from_it_also_through_a_ref() {
     });
     assert!(places.is_sorted(), "{brief}");
     assert_eq!(brief.matches("Payments").count(), 1);
-    assert!(
-        !repo
-            .vine("brief shop")
-            .ok()
-            .stdout
-            .contains("What it is for")
-    );
+    repo.vine("brief shop")
+        .ok()
+        .says("This is the goal of the plan.");
 }
 
 #[test]
@@ -88,10 +84,11 @@ fn a_brief_has_a_few_thousand_words_in_any_plan() {
 #[test]
 fn a_run_says_what_nothing_would_prove() {
     let repo = Repo::git()
-        .plan(&fan(&["a @check(a.sh)", "b", "c"]))
+        .plan(&fan(&["a @check(a.sh)", "b @review(agent)", "c"]))
         .committed();
     assert_eq!(repo.json("run --dry-run")["unchecked"], 2);
     repo.vine("run -- true")
         .ok()
-        .says("no gate and no `[[check]]`");
+        .says("no gate and no `[[check]]`")
+        .says("no agent will review it");
 }

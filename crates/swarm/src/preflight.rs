@@ -7,7 +7,7 @@ use std::{
 
 use vined_agents::shipped_roles;
 use vined_engine::{TaskRef, count};
-use vined_format::Status;
+use vined_format::{NodeId, Status};
 use vined_work::{Error, Project, Result};
 
 use crate::{job::reviewer, planning, worker_run};
@@ -89,6 +89,25 @@ pub(crate) fn warn_if_nothing_is_judged(project: &Project) -> Result<()> {
         )),
         (true, false, false) => project.warn(&format!("`{}` has no gate, and no task has a `@check`, so work lands untested", trunk.name)),
         _ => {}
+    }
+    Ok(())
+}
+
+pub(crate) fn warn_of_missing_reviewer(project: &Project) -> Result<()> {
+    let trunk = project.trunk().current()?;
+    let on_trunk = project
+        .home()
+        .context()
+        .commits()?
+        .snapshot_at(Some(trunk.tip))?;
+    let plans = &on_trunk.set;
+    let is_marked = |&id: &NodeId| {
+        plans.node(id).needs_agent_review() && plans.status(id).is_some_and(Status::is_pending)
+    };
+    let mut tasks = plans.indices().flat_map(|plan| plans.node_ids(plan));
+    if let (None, Some(id)) = (on_trunk.config.review, tasks.find(is_marked)) {
+        let task = TaskRef::of(plans, id);
+        project.warn(&format!("{task} has `@review(agent)`, and no agent will review it, since the vine.toml of `{}` has no `[review]`", trunk.name));
     }
     Ok(())
 }

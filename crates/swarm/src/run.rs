@@ -38,6 +38,7 @@ pub fn run(
     preflight::warn_of_tasks_left_out(project)?;
     preflight::warn_of_unknown_roles(project)?;
     preflight::warn_if_nothing_is_judged(project)?;
+    preflight::warn_of_missing_reviewer(project)?;
 
     let start = project.trunk().current()?.tip;
     let totals_file = totals::TotalsFile::begin(project, options.budget)?;

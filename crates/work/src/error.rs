@@ -322,7 +322,7 @@ Error::NoReasonToBlock => Report::new(
                 format!("`{task}` is not queued to land"),
                 "`vine done`, in the task's own workspace, queues it",
             ),
-            Error::OtherWorkQueued { task, seen, queued } => Report::new(Code::Refused, format!("the work that is queued for {task} is {}, not {seen}", queued.short()), "look at that commit, and name it instead"),
+            Error::OtherWorkQueued { task, seen, queued } => Report::new(Code::Refused, format!("the work that is queued for {task} is {}, not {seen:.8}", queued.short()), format!("look at it with `vine review {task}`, and approve that")),
 Error::TaskGone { task } => Report::new(
                 Code::UnknownTask,
                 format!("{task} is gone from its plan"),

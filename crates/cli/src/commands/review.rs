@@ -116,7 +116,13 @@ fn reasons(waiting: &Waiting) -> Vec<String> {
         .iter()
         .map(|reason| format!("its work {reason}"))
         .collect();
-    if reasons.is_empty() {
+    // A landing's own sentence would only repeat them.
+    if waiting
+        .claim
+        .reason
+        .as_ref()
+        .is_some_and(|reason| reasons.is_empty() || !reason.starts_with("its work "))
+    {
         reasons.extend(waiting.claim.reason.clone());
     }
     reasons.extend(
@@ -163,7 +169,7 @@ fn show(ui: &mut Ui, review: &Review) {
     ui.section("Files", diffstat(&review.patches));
     ui.gap();
     let answers = format!(
-        "Answer with `vine review {0} --approve`, or `vine review {0} --send-back NOTE`.",
+        "`vine review {0} --approve` lands it, and `vine review {0} --send-back NOTE` gives it back.",
         claim.id
     );
     ui.line([cell(answers, DIM)]);

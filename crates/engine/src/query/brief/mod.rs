@@ -71,7 +71,11 @@ pub fn brief(context: &Context<'_>, set: &PlanSet, id: NodeId) -> Result<String>
                 .flat_map(|class| attachments(&task.file, node, class)),
         ),
     );
-    section("Files to keep to", bullets(node.touches().iter()));
+    let mut footprint = node.touches();
+    if !footprint.is_empty() && !node.checks().is_empty() {
+        footprint.push("The files of its checks".into());
+    }
+    section("Files to keep to", bullets(footprint.iter()));
     section("What it is for", purpose::describe(set, id));
     let mut dependencies = Dependencies::of(set, id);
     if !context.is_in_repository() {

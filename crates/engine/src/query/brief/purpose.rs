@@ -19,7 +19,10 @@ pub(super) fn describe(set: &PlanSet, id: NodeId) -> String {
     // A ref and the root behind it are one task.
     way.dedup_by_key(|step| set.behind_refs(*step));
     let Some((&root, steps)) = way.split_first() else {
-        return String::new();
+        return match set.node(id).dependencies().next() {
+            Some(_) => "This is the goal of the plan. Do what the tasks below have left to reach it. If that is nothing, change nothing.".into(),
+            None => String::new(),
+        };
     };
     let title = |id| format!("{} ({})", set.node(id).name(), TaskRef::of(set, id));
     let mut text = format!(
@@ -35,7 +38,7 @@ pub(super) fn describe(set: &PlanSet, id: NodeId) -> String {
         return text;
     }
 
-    text.push_str("\nFrom there, each of these needs the next, and the last needs this task:\n\n");
+    text.push_str("\nFrom there, each of these needs the next, and the last needs this task. They are for later workers:\n\n");
     let (far, near) = steps.split_at(steps.len().saturating_sub(MOST_STEPS));
     if !far.is_empty() {
         let _ = writeln!(text, "- {} more", far.len());

@@ -8,7 +8,7 @@ use super::text::bullets;
 use crate::{Config, Gate};
 
 pub(super) fn gate(gate: &Gate) -> String {
-    format!("{}: {}", gate.name(), command(&gate.run))
+    format!("{}:{}", gate.name(), command(&gate.run))
 }
 
 /// `config` is the trunk's.
@@ -28,7 +28,7 @@ pub(super) fn checks(node: Node<'_>, config: &Config) -> String {
     for (_, runner) in runners {
         let _ = writeln!(
             text,
-            "\nThey are run as the arguments of: {}",
+            "\nThey are run as the arguments of:{}",
             command(&runner.run)
         );
     }
@@ -41,11 +41,19 @@ pub(super) fn checks(node: Node<'_>, config: &Config) -> String {
                 .iter()
                 .any(|it| it.eq_ignore_ascii_case(role))
         });
-        if !keeps_behaviour {
+        let is_split = node
+            .dependencies()
+            .any(|needed| needed.added_by() == Some(node.id()));
+        if !keeps_behaviour && !is_split {
             rules.push("At least one has to fail without the rest of your work, so have it assert what the task adds.".into());
         }
     }
     rules.push("The checks of finished tasks have to go on passing, both as they are now and as you leave them.".into());
+    rules.push(
+        "If the task is meant to change what such a test expects, as a rename does, update the test and add `@supersedes(FILE)` to the task's \
+         header in the plan. If it moves a test, correct each `@check` that names it."
+            .into(),
+    );
     let supersedes = node.supersedes();
     if !supersedes.is_empty() {
         rules.push(format!(
@@ -93,7 +101,7 @@ pub(super) fn approvals(node: Node<'_>, config: &Config) -> String {
 /// A script of several lines is a block of code.
 fn command(script: &str) -> String {
     if !script.trim().contains('\n') {
-        return format!("`{}`", script.trim());
+        return format!(" `{}`", script.trim());
     }
     let lines = script.trim().lines().map(|line| format!("\n      {line}"));
     format!("\n{}", String::from_iter(lines))

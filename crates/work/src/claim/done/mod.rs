@@ -204,7 +204,12 @@ impl Finishing<'_> {
                 }
             })?;
         project.team.announce(&self.claim);
-        if !self.claim.terms.by_run && receipt.files.iter().all(|file| is_plan(file)) {
+        let root = edited.plan.root().filter(|root| root.id() == task.id);
+        let only_gathers = root.is_some_and(|root| root.dependencies().next().is_some());
+        if !self.claim.terms.by_run
+            && !only_gathers
+            && receipt.files.iter().all(|file| is_plan(file))
+        {
             project.warn(&format!(
                 "{task} changes only plans; what is not in {} does not land",
                 self.place.root().display()
