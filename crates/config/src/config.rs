@@ -196,14 +196,14 @@ impl Config {
         let Some(key) = self.misspelled_gate else {
             return Ok(self);
         };
-        let meant = if key.to_lowercase().starts_with("ch") {
-            "check"
-        } else {
-            "gate"
+        let header = crate::lost_gates::header_meant_by(&key);
+        let outcome = match header {
+            "[[gate]]" => "its gates would not run",
+            "[[check]]" => "its checks would not run",
+            _ => "it would hold no work",
         };
-        let cause = format!(
-            "`{key}` is not a known key, so its {meant}s would not run; write `[[{meant}]]`, or remove it"
-        );
+        let cause =
+            format!("`{key}` is not a known key, so {outcome}; write `{header}`, or remove it");
         Err(ConfigError { line: None, cause }.into())
     }
 

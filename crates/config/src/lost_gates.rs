@@ -1,9 +1,25 @@
-//! Telling which unknown keys were meant to be gates.
+//! Telling which unknown keys were meant to be gates, or to hold work in another way.
 
 use serde_ignored::Path;
 use toml::Value;
 
-/// Whether the unknown key at `path` of the file `text` is nearly `gate`, or is a table with a command.
+/// The header of the table that an unknown key was meant to be, if it is one of those that [`is_meant_as_gate`].
+pub(crate) fn header_meant_by(key: &str) -> &'static str {
+    let key = key.to_lowercase();
+    let is_near = |name| strsim::osa_distance(&key, name) <= 1;
+    if is_near("approval") {
+        "[approval]"
+    } else if is_near("review") {
+        "[review]"
+    } else if key.starts_with("ch") {
+        "[[check]]"
+    } else {
+        "[[gate]]"
+    }
+}
+
+/// Whether the unknown key at `path` of the file `text` is nearly `gate`, is a table with a command, or is nearly
+/// `approval` or `review` and has a key of that.
 pub(crate) fn is_meant_as_gate(text: &str, path: &Path<'_>) -> bool {
     let Path::Map { key, .. } = path else {
         return false;
@@ -18,7 +34,14 @@ pub(crate) fn is_meant_as_gate(text: &str, path: &Path<'_>) -> bool {
     };
     let is_one_slip_away = |right| strsim::osa_distance(&name, right) == 1;
     let is_nearly_gate = ["gate", "gates"].into_iter().any(is_one_slip_away);
-    has_run(value) || (is_nearly_gate && has_table(value))
+    let own_keys: &[&str] = match header_meant_by(&name) {
+        "[approval]" => &["paths", "append_only", "outside_touches"],
+        "[review]" => &["tasks", "rounds"],
+        _ => &[],
+    };
+    has_run(value)
+        || (is_nearly_gate && has_table(value))
+        || own_keys.iter().any(|key| value.get(key).is_some())
 }
 
 fn value_at<'v>(file: &'v Value, path: &Path<'_>) -> Option<&'v Value> {
@@ -74,6 +97,9 @@ mod tests {
             ),
             ("[[gate]]\nrun = 'x'\ncolour = 'red'", None),
             ("[role.docs]\nrun = ['x']", None),
+            ("[aproval]\npaths = ['ci']", Some("aproval")),
+            ("[reveiw]\ntasks = 'all'", Some("reveiw")),
+            ("[reviews]\nchannel = 'x'", None),
             ("date = 'today'", None),
             ("[editor]\ntheme = 'dark'", None),
         ] {
