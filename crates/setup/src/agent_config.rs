@@ -31,21 +31,6 @@ pub(crate) fn set_up(root: &Path, installed: Option<Agent>, done: &mut Installat
         Ok(())
     };
 
-    let ours = WorkerConfig {
-        require_changes: Some(true),
-        ..WorkerConfig::default()
-    };
-    let run = installed.map_or(String::new(), |agent| format!("run = \"{agent}\"\n"));
-    let made_worker = installed.map(|agent| format!("made {agent} the worker"));
-    if config.worker == WorkerConfig::default() {
-        let what = made_worker.as_deref().unwrap_or("set `require_changes`");
-        add(
-            "[worker]",
-            &format!("[worker]\n{run}require_changes = true\n"),
-            what,
-        )?;
-    }
-
     let runners = recognise(root);
     for runner in &runners {
         if config.gates.is_empty() {
@@ -73,6 +58,22 @@ pub(crate) fn set_up(root: &Path, installed: Option<Agent>, done: &mut Installat
         )?;
     }
     add("[approval]", APPROVAL, "made changes to CI need approval")?;
+
+    // This table comes last, since it is the one that people add lines to.
+    let ours = WorkerConfig {
+        require_changes: Some(true),
+        ..WorkerConfig::default()
+    };
+    let run = installed.map_or(String::new(), |agent| format!("run = \"{agent}\"\n"));
+    let made_worker = installed.map(|agent| format!("made {agent} the worker"));
+    if config.worker == WorkerConfig::default() {
+        let what = made_worker.as_deref().unwrap_or("set `require_changes`");
+        add(
+            "[worker]",
+            &format!("[worker]\n{run}require_changes = true\n"),
+            what,
+        )?;
+    }
 
     // An earlier call has found no agent.
     if let Some(what) = made_worker.filter(|_| config.worker == ours) {
