@@ -74,12 +74,7 @@ pub(crate) fn warn_of_tasks_left_out(project: &Project) -> Result<()> {
 pub(crate) fn warn_if_nothing_is_judged(project: &Project) -> Result<()> {
     let trunk = project.trunk().current()?;
     let policy = project.trunk().policy_at(&trunk)?;
-    let plans = &project
-        .home()
-        .context()
-        .commits()?
-        .snapshot_at(Some(trunk.tip))?
-        .set;
+    let plans = &project.trunk().plans_at(&trunk)?.set;
     let mut tasks = plans.indices().flat_map(|plan| plans.node_ids(plan));
     let has_checks = tasks.any(|id| !plans.node(id).checks().is_empty());
     match (policy.gates.is_empty(), policy.check_runners.is_empty(), has_checks) {
@@ -95,11 +90,7 @@ pub(crate) fn warn_if_nothing_is_judged(project: &Project) -> Result<()> {
 
 pub(crate) fn warn_of_missing_reviewer(project: &Project) -> Result<()> {
     let trunk = project.trunk().current()?;
-    let on_trunk = project
-        .home()
-        .context()
-        .commits()?
-        .snapshot_at(Some(trunk.tip))?;
+    let on_trunk = project.trunk().plans_at(&trunk)?;
     let plans = &on_trunk.set;
     let is_marked = |&id: &NodeId| {
         plans.node(id).needs_agent_review() && plans.status(id).is_some_and(Status::is_pending)
@@ -119,12 +110,7 @@ pub(crate) fn warn_of_unknown_roles(project: &Project) -> Result<()> {
         .context()
         .required_trunk(project.upstream())?;
     let configured = project.trunk().policy_at(&trunk)?.workers.roles;
-    let plans = &project
-        .home()
-        .context()
-        .commits()?
-        .snapshot_at(Some(trunk.tip))?
-        .set;
+    let plans = &project.trunk().plans_at(&trunk)?.set;
     let known: BTreeSet<_> = configured
         .keys()
         .map(String::as_str)

@@ -163,10 +163,7 @@ impl Job<'_> {
     fn request(&self) -> Result<String> {
         let project = self.project;
         let context = project.home().context();
-        let plans = &context
-            .commits()?
-            .snapshot_at(Some(project.trunk().current()?.tip))?
-            .set;
+        let plans = &project.trunk().current_plans()?.set;
         let mut text = format!("# Review finished work\n\n{INSTRUCTIONS}\n\n");
         if let Some(id) = self.claim.task().locate(plans) {
             text += &query::brief(&context, plans, id)?;

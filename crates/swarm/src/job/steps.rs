@@ -198,12 +198,7 @@ impl Job<'_> {
     fn worker(&self) -> Result<Worker> {
         let project = self.project;
         let trunk = project.trunk().current()?;
-        let plans = &project
-            .home()
-            .context()
-            .commits()?
-            .snapshot_at(Some(trunk.tip))?
-            .set;
+        let plans = &project.trunk().plans_at(&trunk)?.set;
         let task = self.claim.task().locate(plans);
         let role = task.and_then(|id| plans.node(id).role());
         worker_for(
@@ -300,14 +295,7 @@ impl Job<'_> {
 
     /// A root or a task that was split may only gather the work of what it depends on, and needs none of its own.
     fn lacks_changes(&self) -> Result<bool> {
-        let trunk = self.project.trunk().current()?.tip;
-        let plans = &self
-            .project
-            .home()
-            .context()
-            .commits()?
-            .snapshot_at(Some(trunk))?
-            .set;
+        let plans = &self.project.trunk().current_plans()?.set;
         let only_gathers = self.claim.task().locate(plans).is_some_and(|id| {
             let is_root = id.node == 0 && plans.node(id).dependencies().next().is_some();
             is_root || is_split(plans, id)

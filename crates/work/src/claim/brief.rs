@@ -26,10 +26,10 @@ pub fn brief(project: &Project, claim: &ClaimRecord) -> Result<String> {
         .ok()
         .filter(|plans| find(plans).is_some());
     let is_part_of_another = || -> Result<bool> {
-        let plans = &context
-            .commits()?
-            .snapshot_at(Some(project.trunk.current()?.tip))?
-            .set;
+        let Some(&base) = claim.bases().last() else {
+            return Ok(true);
+        };
+        let plans = &context.commits()?.snapshot_at(Some(base))?.set;
         Ok(plans
             .find(&task.file)
             .is_some_and(|plan| plans.refs_to(plan).next().is_some()))
@@ -47,9 +47,7 @@ pub fn brief(project: &Project, claim: &ClaimRecord) -> Result<String> {
     }
     let snapshot = match own {
         Some(own) => own.snapshot,
-        None => context
-            .commits()?
-            .snapshot_at(Some(project.trunk.current()?.tip))?,
+        None => project.trunk.current_plans()?,
     };
     let id = task.locate(&snapshot.set).ok_or_else(|| Error::TaskGone {
         task: task.to_string(),

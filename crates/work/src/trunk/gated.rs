@@ -3,7 +3,7 @@
 use std::{path::PathBuf, sync::Arc};
 
 use vined_client::Client;
-use vined_engine::{Config, Trunk, Upstream};
+use vined_engine::{Config, Snapshot, Trunk, Upstream};
 use vined_forge::{Connection, Merge, MergeMethod, Merging, Pull};
 use vined_vcs::{
     CommitId,
@@ -44,6 +44,18 @@ impl GatedTrunk {
     /// The trunk as this clone knows it, once it is clear that no worker has moved it.
     pub fn current(&self) -> Result<Trunk> {
         self.read(false)
+    }
+
+    pub fn plans_at(&self, trunk: &Trunk) -> Result<Arc<Snapshot>> {
+        Ok(self
+            .home
+            .context()
+            .commits()?
+            .snapshot_at(Some(trunk.tip))?)
+    }
+
+    pub fn current_plans(&self) -> Result<Arc<Snapshot>> {
+        self.plans_at(&self.current()?)
     }
 
     /// That the trunk's `vine.toml` is broken is no task's fault.

@@ -95,10 +95,7 @@ fn leave_failure(project: &Project, task: &ClaimedTask, failure: &BrokenTask) ->
         text += " Put back what the check has lost, and make it pass.";
     }
     let context = project.home.context();
-    let plans = &context
-        .commits()?
-        .snapshot_at(Some(project.trunk.current()?.tip))?
-        .set;
+    let plans = &project.trunk.current_plans()?.set;
     if let Some(id) = task.locate(plans)
         && context
             .claim_reader()?
