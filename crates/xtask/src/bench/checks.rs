@@ -104,11 +104,12 @@ fn night(base: &Place<'_>, set_up: SetUp, name: &str) -> Result<()> {
     ))?;
     let took = started.elapsed().as_secs_f64();
 
-    let listed = repo.json("list --at main --status reviewing --status complete")?;
+    let listed = repo.json("list --at main")?;
     let ids = listed["tasks"]
         .as_array()
         .into_iter()
         .flatten()
+        .filter(|task| task["status"] == "reviewing" || task["status"] == "complete")
         .filter_map(|task| task["id"].as_str());
     let finished: Vec<_> = ids.filter(|id| *id != "top").collect();
     let mut broken = 0;
