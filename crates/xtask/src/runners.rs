@@ -17,6 +17,8 @@ struct Project {
     test_name: &'static str,
     /// Turns its test into one that the runner does not find by that name.
     hiding: (&'static str, &'static str),
+    /// Turns its test into one that the runner skips.
+    skipping: (&'static str, &'static str),
 }
 
 const JS_TEST: &str = "test('@name works', () => expect(@name()).toBe(@value));\n";
@@ -34,6 +36,7 @@ const PROJECTS: [Project; 5] = [
         ),
         test_name: "test_@name",
         hiding: ("def test_", "def test_other():  # test_"),
+        skipping: ("def test_", "import pytest\n@pytest.mark.skip\ndef test_"),
     },
     Project {
         runner: "vitest",
@@ -57,6 +60,7 @@ const PROJECTS: [Project; 5] = [
         ),
         test_name: "@name works",
         hiding: ("test(", "test('other', () => {}); // "),
+        skipping: ("test(", "test.skip("),
     },
     Project {
         runner: "jest",
@@ -71,6 +75,7 @@ const PROJECTS: [Project; 5] = [
         ),
         test_name: "@name works",
         hiding: ("test(", "test('other', () => {}); // "),
+        skipping: ("test(", "test.skip("),
     },
     Project {
         runner: "go",
@@ -85,6 +90,7 @@ const PROJECTS: [Project; 5] = [
         ),
         test_name: "Test_@name",
         hiding: ("func Test_", "func TestOther(t *testing.T) {} // Test_"),
+        skipping: ("{ if", "{ t.Skip(); if"),
     },
     Project {
         runner: "cargo",
@@ -102,6 +108,7 @@ const PROJECTS: [Project; 5] = [
         ),
         test_name: "@name_works",
         hiding: ("fn ", "fn other() {} // "),
+        skipping: ("#[test]", "#[test] #[ignore]"),
     },
 ];
 
@@ -177,6 +184,15 @@ impl Project {
         shell(base, two, "vine done", Some("with the trunk's version"))?;
         self.write_source(two, 1, 2)?;
         write(two, &path("one"), &self.test_of("one", 1))?;
+        // The finished task's check is in the same run, and its pass must not count for this one.
+        let test = self.test_of("two", 2);
+        write(
+            two,
+            &path("two"),
+            &test.replace(self.skipping.0, self.skipping.1),
+        )?;
+        shell(base, two, "vine done", Some("error: its check"))?;
+        write(two, &path("two"), &test)?;
         shell(
             base,
             two,
