@@ -86,7 +86,7 @@ fn a_finished_task_cannot_be_broken_nor_its_check_changed_to_hide_that(vcs: Vcs)
     a.vine("done").ok();
     assert_eq!(
         runs(&repo),
-        ["tests/a.sh", "tests/a.sh", "tests/pay.sh", "tests/pay.sh"]
+        ["tests/a.sh tests/pay.sh", "tests/a.sh", "tests/pay.sh"]
     );
     assert_eq!(a.read("tests/pay.sh"), "grep -q cash pay\n");
 }
@@ -102,10 +102,9 @@ fn a_batch_runs_finished_checks_once_and_holds_each_task_to_those_before_it(vcs:
     assert_eq!(
         runs(&repo),
         [
-            "tests/a.sh tests/b.sh",
+            "tests/a.sh tests/b.sh tests/pay.sh",
             "tests/a.sh",
-            "tests/b.sh",
-            "tests/pay.sh"
+            "tests/b.sh"
         ]
     );
 

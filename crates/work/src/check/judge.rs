@@ -104,22 +104,23 @@ impl Checks {
         let all = demands(&trunk.set, &candidate.plans.set, candidate.tasks);
         let (own, others): (Vec<_>, Vec<_>) =
             all.iter().partition(|demand| demand.source == Source::Own);
-        judge.require_own_to_pass(&own)?;
-        let mut passed_already = false;
-        for layer in &layers {
-            passed_already = judge.require_failure_before(layer)?;
-        }
         let others = if has_gates {
             judge.without_gated(others)?
         } else {
             others
         };
-        judge.require_to_pass(
-            &others,
-            &candidate.plans,
-            &Versions::new(),
-            &BTreeSet::new(),
-        )?;
+        let have_all_passed = judge.pass_together(&own, &others)?;
+        if !have_all_passed {
+            judge.require_own_to_pass(&own)?;
+        }
+        let mut passed_already = false;
+        for layer in &layers {
+            passed_already = judge.require_failure_before(layer)?;
+        }
+        if !have_all_passed {
+            let (versions, from_trunk) = (Versions::new(), BTreeSet::new());
+            judge.require_to_pass(&others, &candidate.plans, &versions, &from_trunk)?;
+        }
         for layer in &layers {
             judge.require_trunks_versions_to_pass(layer)?;
         }
@@ -189,6 +190,17 @@ impl<'a> Judge<'a> {
             return Err(self.failure(demand, &layer.plans, vec![check.clone()], problem));
         }
         Ok(())
+    }
+
+    /// Mostly they do, and a test runner is slow to start. Otherwise they are run apart, to find the one to blame.
+    fn pass_together(&self, own: &[&Demand], others: &[&Demand]) -> Result<bool> {
+        let suspects = self.failing_on_trunk.get();
+        let is_suspect = |demand: &&Demand| suspects.contains(&demand.check);
+        if own.is_empty() || others.is_empty() || others.iter().any(is_suspect) {
+            return Ok(false);
+        }
+        let checks = own.iter().chain(others).map(|demand| &demand.check);
+        Ok(!self.runs.does_any_fail(&self.runs.present(checks))?)
     }
 
     fn require_own_to_pass(&self, own: &[&Demand]) -> Result<(), StepError> {

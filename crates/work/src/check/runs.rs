@@ -64,7 +64,7 @@ impl CheckRuns<'_> {
         Ok(None)
     }
 
-    /// A failure is what is hoped for here, so none is tried again.
+    /// None is tried again.
     pub(super) fn does_any_fail(&self, checks: &[&Check]) -> Result<bool> {
         for (runner, group) in self.groups(checks) {
             if self.run(runner, &group, 0)?.is_some() {
