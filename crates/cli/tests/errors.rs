@@ -569,12 +569,14 @@ fn work() {
             task: task(),
             trunk: main_branch(),
         },
-        CannotReopen(
-            Rejection::TrunkKeepsMoving {
+        NotLanded {
+            subject: "Reopen plan.vine#pay".into(),
+            rejection: Rejection::TrunkKeepsMoving {
                 trunk: main_branch(),
             }
             .explain(),
-        ),
+            log: None,
+        },
         CannotBlock(
             Rejection::TrunkKeepsMoving {
                 trunk: main_branch(),

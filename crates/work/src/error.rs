@@ -85,7 +85,12 @@ pub enum Error {
 
     /// The trunk could not be moved to mark a task `blocked`.
     CannotBlock(Report),
-    CannotReopen(Report),
+    /// A change that belongs to no claim was turned down. `subject` is that of its commit.
+    NotLanded {
+        subject: String,
+        rejection: Report,
+        log: Option<PathBuf>,
+    },
     NotFinished {
         task: String,
         trunk: BranchName,
@@ -344,11 +349,14 @@ Error::TaskGone { task } => Report::new(
                 format!("{task} is not finished on `{trunk}`"),
                 "`vine done` runs the checks of work that has yet to land",
             ),
-            Error::CannotReopen(rejection) => Report::new(
-                rejection.code,
-                format!("the tasks could not be reopened: {}", rejection.cause()),
-                "clear that out of the way, and run `vine verify --reopen` again",
-            ),
+            Error::NotLanded { subject, rejection, log } => {
+                let output = log.as_ref().map(|log| format!("; the whole output is in {}", log.display()));
+                Report::new(
+                    rejection.code,
+                    format!("the commit \"{subject}\" cannot land: {}", rejection.message),
+                    format!("the trunk has not changed; mend the cause, and try again{}", output.unwrap_or_default()),
+                )
+            }
             Error::CannotBlock(rejection) => Report::new(
                 rejection.code,
                 format!(

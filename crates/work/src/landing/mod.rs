@@ -2,7 +2,8 @@
 //!
 //! `settle` finishes or undoes a step that was cut short. Batches are gated in the `queue_workspace`, and so is the
 //! trunk alone, for `red_trunk`. A `plan_commit` meets no gate. `stacking` and `plan_pull_request` are for a trunk that
-//! takes only pull requests. `refresh` brings the trunk into work that is not queued.
+//! takes only pull requests. `refresh` brings the trunk into work that is not queued. A change that is `unclaimed` takes
+//! either way to the trunk.
 //!
 //! Which tasks land, and in what order, is for `vined-queue` to decide.
 
@@ -15,6 +16,7 @@ mod red_trunk;
 mod refresh;
 mod settle;
 mod stacking;
+mod unclaimed;
 
 pub use self::{
     lander::Lander,
@@ -22,9 +24,10 @@ pub use self::{
     queue_workspace::QueueWorkspace,
     refresh::take_in_trunk,
     stacking::{StackBase, Submitted, merge_all, submitted},
+    unclaimed::TrunkUpdate,
 };
 pub(crate) use self::{
-    plan_pull_request::{PlanPullRequest, Pursued},
     refresh::take_in_dependencies,
     stacking::{Stackable, first_stackable},
+    unclaimed::UnclaimedChange,
 };

@@ -15,23 +15,45 @@ impl Lander<'_> {
         &self,
         change: PlanChange<'_>,
         message: &str,
-        mut judge: impl FnMut(&Trunk, CommitId) -> Result<(), StepError>,
+        judge: impl FnMut(&Trunk, CommitId) -> Result<(), StepError>,
     ) -> Result<(), StepError> {
-        self.until_settled(|trunk| {
-            let context = self.project.home.context();
-            let backend = self.backend()?;
-            let Some(approved) =
-                Approved::plan_commit(&*backend, &context, trunk, change, message)?
-            else {
-                return Ok(Attempt::Over(()));
-            };
+        let build = |trunk: &Trunk| self.build_plan_commit(trunk, change, message);
+        self.push_built(build, judge).map(drop)
+    }
+
+    /// `None` if the trunk has the change already. Whoever does not land the commit has to discard it.
+    pub(crate) fn build_plan_commit(
+        &self,
+        trunk: &Trunk,
+        change: PlanChange<'_>,
+        message: &str,
+    ) -> Result<Option<Approved>, StepError> {
+        let context = self.project.home.context();
+        let backend = self.backend()?;
+        let approved = Approved::plan_commit(&*backend, &context, trunk, change, message)?;
+        if approved.is_some() {
             backend.adopt()?;
+        }
+        Ok(approved)
+    }
+
+    /// Returns the commit that has landed, unless `build` has found none to be needed.
+    pub(super) fn push_built(
+        &self,
+        build: impl Fn(&Trunk) -> Result<Option<Approved>, StepError>,
+        mut judge: impl FnMut(&Trunk, CommitId) -> Result<(), StepError>,
+    ) -> Result<Option<CommitId>, StepError> {
+        self.until_settled(|trunk| {
+            let Some(approved) = build(trunk)? else {
+                return Ok(Attempt::Over(None));
+            };
             let commit = approved.commit();
             let attempt = judge(trunk, commit).and_then(|()| self.advance(trunk, approved));
-            if !matches!(attempt, Ok(Attempt::Over(()))) {
-                backend.discard(commit);
+            if let Ok(Attempt::Over(())) = attempt {
+                return Ok(Attempt::Over(Some(commit)));
             }
-            attempt
+            self.backend()?.discard(commit);
+            attempt.map(|_| Attempt::TrunkMoved)
         })
     }
 

@@ -12,18 +12,22 @@ use crate::{
     trunk::{Approved, Attempt, PlanChange},
 };
 
-pub(crate) struct PlanPullRequest<'a> {
-    pub(crate) forge: &'a Connection,
-    pub(crate) lander: &'a Lander<'a>,
-    pub(crate) change: PlanChange<'a>,
-    pub(crate) message: String,
+/// Makes a commit with the given message on the given trunk, unless that has the change already.
+pub(crate) type Build<'a> =
+    &'a dyn Fn(&Lander<'_>, &Trunk, &str) -> Result<Option<Approved>, StepError>;
+
+pub(super) struct PlanPullRequest<'a> {
+    pub(super) forge: &'a Connection,
+    pub(super) lander: &'a Lander<'a>,
+    pub(super) build: Build<'a>,
+    pub(super) message: String,
     /// How far it has come.
-    pub(crate) block: Block,
+    pub(super) block: Block,
     /// The claim that holds its task meanwhile, and keeps `block`.
-    pub(crate) claim: Option<&'a mut ClaimRecord>,
+    pub(super) claim: Option<&'a mut ClaimRecord>,
 }
 
-pub(crate) enum Pursued {
+pub(super) enum Pursued {
     Waits(Awaited),
     /// The trunk has the change.
     Merged,
@@ -57,7 +61,7 @@ pub fn pursue_block(
     let mut request = PlanPullRequest {
         forge,
         lander,
-        change,
+        build: &|lander, trunk, message| lander.build_plan_commit(trunk, change, message),
         message,
         block: *block,
         claim: Some(claim),
@@ -75,7 +79,7 @@ pub fn pursue_block(
 
 impl PlanPullRequest<'_> {
     /// Opens it, and merges it if the forge allows.
-    pub(crate) fn pursue(&mut self) -> Result<Pursued, StepError> {
+    pub(super) fn pursue(&mut self) -> Result<Pursued, StepError> {
         self.lander.until_settled(|trunk| self.attempt(trunk))
     }
 
@@ -96,20 +100,17 @@ impl PlanPullRequest<'_> {
             _ => {}
         }
 
-        let context = self.lander.project.home.context();
-        let backend = self.lander.backend()?;
         let message = defuse(&self.message);
-        let wanted = match Approved::plan_commit(&*backend, &context, trunk, self.change, &message)
-        {
+        let wanted = match (self.build)(self.lander, trunk, &message) {
             Ok(Some(wanted)) => wanted,
             Ok(None) => return self.withdraw(pull, Pursued::Merged, trunk),
             Err(
                 StepError::Failed(Error::NothingToBlock { .. })
                 | StepError::Rejected(Rejection::InvalidResult { .. }),
-            ) => return self.withdraw(pull, Pursued::Closed, trunk),
+            ) if self.claim.is_some() => return self.withdraw(pull, Pursued::Closed, trunk),
             Err(error) => return Err(error),
         };
-        backend.adopt()?;
+        let backend = self.lander.backend()?;
         let pushed = self.push(&wanted);
         backend.import_trunk()?;
         backend.discard(wanted.commit());

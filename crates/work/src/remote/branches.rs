@@ -91,10 +91,10 @@ pub(crate) fn name_for_block(task: &ClaimedTask) -> Result<BranchName> {
     name_for(BLOCK_PREFIX, task)
 }
 
-/// The same `failures` give the same name, in any clone.
-pub(crate) fn name_for_reopening(failures: &str) -> BranchName {
-    let hash = xxhash_rust::xxh3::xxh3_64(failures.as_bytes());
-    BranchName::new(format!("vine/reopen/{hash:016x}"))
+/// The same `content` gives the same name, in any clone.
+pub(crate) fn name_for_change(kind: &str, content: &str) -> BranchName {
+    let hash = xxhash_rust::xxh3::xxh3_64(content.as_bytes());
+    BranchName::new(format!("vine/{kind}/{hash:016x}"))
 }
 
 pub(crate) fn is_block(name: &BranchName) -> bool {

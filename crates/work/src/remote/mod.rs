@@ -22,7 +22,7 @@ mod view;
 #[cfg(fuzzing)]
 pub use self::refs::check_remote_refs;
 pub(crate) use self::{
-    branches::{TaskBranches, is_block, name_for_block, name_for_reopening},
+    branches::{TaskBranches, is_block, name_for_block, name_for_change},
     landing_turn::in_teams_turn,
     leases::Leases,
     sync::RemoteSync,

@@ -1,16 +1,12 @@
 //! Setting broken tasks `notstarted` again.
 
-use jiff::Timestamp;
 use serde::Serialize;
-use vined_engine::{Explain, some_of};
-use vined_store::{Address, Block, ClaimedTask, Note};
+use vined_engine::some_of;
+use vined_store::{Address, ClaimedTask, Note};
 
 use super::report::BrokenTask;
 use crate::{
-    Error, Project, Result, StepError,
-    claim::add_note,
-    landing::{Lander, PlanPullRequest, Pursued},
-    remote::{WhenBusy, name_for_reopening},
+    Project, Result, claim::add_note, landing::UnclaimedChange, remote::name_for_change,
     trunk::PlanChange,
 };
 
@@ -39,51 +35,20 @@ pub fn reopen(project: &Project, broken: &[BrokenTask]) -> Result<Reopened> {
         leave_failure(project, task, failure)?;
     }
 
+    let failures = broken
+        .iter()
+        .map(|task| format!("{} {}", task.task, task.explanation()));
     let change = PlanChange::Reopen(&tasks);
-    let land = |lander: &Lander<'_>| -> Result<Reopened, StepError> {
-        if !project.upstream.lands_by_pull_request() {
-            lander.commit_plans(change, &message, |_, _| Ok(()))?;
-            return Ok(Reopened {
-                reopened: true,
-                pull_request: None,
-            });
-        }
-        // No claim keeps this pull request, so the same failures find it again by its branch.
-        let failures: Vec<_> = broken
-            .iter()
-            .map(|task| format!("{} {}", task.task, task.explanation()))
-            .collect();
-        let mut block = Block::new(
-            reason.clone(),
-            name_for_reopening(&failures.join("\n")),
-            Timestamp::now(),
-        );
-        block
-            .heads
-            .extend(project.task_branches()?.tips()?.get(&block.branch));
-        if !block.heads.is_empty() {
-            project.task_branches()?.fetch(&[&block.branch])?;
-        }
-        let mut request = PlanPullRequest {
-            forge: &project.forge()?,
-            lander,
-            change,
-            message: message.clone(),
-            block,
-            claim: None,
-        };
-        Ok(Reopened {
-            reopened: matches!(request.pursue()?, Pursued::Merged),
-            pull_request: request.block.pull.map(|pull| pull.url),
-        })
+    let reopening = UnclaimedChange {
+        build: &|lander, trunk, message| lander.build_plan_commit(trunk, change, message),
+        message,
+        branch: name_for_change("reopen", &Vec::from_iter(failures).join("\n")),
     };
-    match Lander::in_turn(project, WhenBusy::Wait, |_| Ok(true), land)?
-        .ok_or_else(Error::cancelled)?
-    {
-        Ok(reopened) => Ok(reopened),
-        Err(StepError::Failed(error)) => Err(error),
-        Err(StepError::Rejected(rejection)) => Err(Error::CannotReopen(rejection.explain())),
-    }
+    let update = reopening.land(project)?;
+    Ok(Reopened {
+        reopened: update.landed,
+        pull_request: update.pull_request,
+    })
 }
 
 fn leave_failure(project: &Project, task: &ClaimedTask, failure: &BrokenTask) -> Result<()> {
