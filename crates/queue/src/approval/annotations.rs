@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use vined_engine::{Config, TaskRef};
+use vined_engine::{Config, TaskRef, changed_plans};
 use vined_format::{Node, NodeId, PlanSet};
 use vined_store::ClaimedTask;
 use vined_symbols::Footprint;
@@ -152,14 +152,7 @@ pub(super) fn for_added_footprints(
 
 /// The tasks of `plans` that `others` do not have word for word in the same plan.
 fn changed_tasks<'p>(plans: &'p PlanSet, others: &'p PlanSet) -> impl Iterator<Item = NodeId> + 'p {
-    let is_changed = |&plan: &usize| {
-        let other = others.find(plans.path(plan));
-        other.is_none_or(|other| others.plan(other).text() != plans.plan(plan).text())
-    };
-    let nodes = plans
-        .indices()
-        .filter(is_changed)
-        .flat_map(|plan| plans.node_ids(plan));
+    let nodes = changed_plans(plans, others).flat_map(|plan| plans.node_ids(plan));
     nodes.filter(|&id| {
         let node = plans.node(id);
         let other = others.lookup(plans.path(id.plan), node.id());

@@ -1,6 +1,6 @@
 //! What needs approval. This reads and writes nothing.
 
-use vined_engine::{Config, Gate};
+use vined_engine::{Config, Gate, changed_plans};
 use vined_format::{NodeId, PlanSet, Status};
 use vined_store::ClaimedTask;
 use vined_work::{ApprovalReason, GuardedTask};
@@ -21,15 +21,7 @@ pub(super) fn for_plans(
     after: &PlanSet,
     claimed: &[GuardedTask],
 ) -> Vec<ApprovalReason> {
-    let is_changed = |&plan: &usize| {
-        after
-            .find(before.path(plan))
-            .is_none_or(|new| after.plan(new).text() != before.plan(plan).text())
-    };
-    let changed = before
-        .indices()
-        .filter(|&plan| before.is_valid(plan))
-        .filter(is_changed);
+    let changed = changed_plans(before, after).filter(|&plan| before.is_valid(plan));
     let reviewed: Vec<_> = changed
         .flat_map(|plan| before.node_ids(plan))
         .map(|id| before.behind_refs(id))

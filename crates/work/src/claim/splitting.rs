@@ -3,7 +3,7 @@
 use std::fs;
 
 use vined_edit::Operation;
-use vined_engine::{Snapshot, TaskRef, some_of};
+use vined_engine::{Snapshot, TaskRef, changed_plans, some_of};
 use vined_format::{Node, NodeId, PlanSet};
 use vined_store::{ClaimRecord, ClaimedTask, SharedWork};
 use vined_sys::file;
@@ -68,11 +68,7 @@ pub(super) fn mark_added_tasks(work: Work<'_>, own: &ClaimedTask, base: CommitId
         return Ok(false);
     };
     let mut has_edited = false;
-    for plan in now.indices().filter(|&plan| now.is_valid(plan)) {
-        let old_plan = before.find(now.path(plan));
-        if old_plan.is_some_and(|old| before.plan(old).text() == now.plan(plan).text()) {
-            continue;
-        }
+    for plan in changed_plans(now, before).filter(|&plan| now.is_valid(plan)) {
         let is_added =
             |&id: &NodeId| id != own && now.node(id).status().is_some() && is_new(now, id, before);
         let mut marks = Vec::new();

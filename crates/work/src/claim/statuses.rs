@@ -1,6 +1,7 @@
 //! Keeping a run's worker to its own task's status.
 
 use vined_edit::Operation;
+use vined_engine::changed_plans;
 use vined_format::{PlanSet, Status};
 use vined_store::ClaimedTask;
 use vined_vcs::CommitId;
@@ -21,11 +22,7 @@ pub(super) fn put_back_other_statuses(
 
     let mut named = Vec::new();
     let mut has_edited = false;
-    for plan in now.indices().filter(|&plan| now.is_valid(plan)) {
-        let old_plan = before.find(now.path(plan));
-        if old_plan.is_some_and(|old| before.plan(old).text() == now.plan(plan).text()) {
-            continue;
-        }
+    for plan in changed_plans(now, before).filter(|&plan| now.is_valid(plan)) {
         let mut wrong = Vec::new();
         for id in now.node_ids(plan).filter(|&id| Some(id) != own) {
             let Some(status) = now.node(id).status() else {

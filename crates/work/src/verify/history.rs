@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use vined_engine::{CheckRunners, Commits};
-use vined_format::{Check, NodeId, PlanSet, Status};
+use vined_engine::{CheckRunners, Commits, finished_between, is_finished};
+use vined_format::{Check, NodeId, PlanSet};
 use vined_store::ClaimedTask;
 use vined_symbols::Footprint;
 use vined_vcs::{ChangedFile, CommitId, FileEntry};
@@ -247,28 +247,4 @@ impl Sought {
         self.name = ClaimedTask::of(plans, id);
         checks_of(plans, id)
     }
-}
-
-/// The tasks of `after` that it finishes.
-pub(super) fn finished_between(before: &PlanSet, after: &PlanSet) -> Vec<NodeId> {
-    let is_changed = |&plan: &usize| {
-        let old = before.find(after.path(plan));
-        old.is_none_or(|old| before.plan(old).text() != after.plan(plan).text())
-    };
-    let nodes = after
-        .indices()
-        .filter(is_changed)
-        .flat_map(|plan| after.node_ids(plan));
-    let was_open = |&id: &NodeId| {
-        ClaimedTask::counterpart(after, id, before).is_some_and(|old| !is_finished(before, old))
-    };
-    nodes
-        .filter(|&id| is_finished(after, id))
-        .filter(was_open)
-        .collect()
-}
-
-/// A ref is not, since the task behind it is.
-pub(super) fn is_finished(plans: &PlanSet, id: NodeId) -> bool {
-    plans.node(id).status().is_some_and(Status::is_satisfied)
 }

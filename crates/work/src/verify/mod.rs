@@ -10,12 +10,12 @@ mod search;
 
 use std::collections::BTreeSet;
 
-use vined_engine::{CheckRunners, Commits, TaskRef, Trunk, some_of};
+use vined_engine::{CheckRunners, Commits, TaskRef, Trunk, finished_between, is_finished, some_of};
 use vined_format::{Check, NodeId, PlanSet};
 use vined_vcs::{ChangedFile, CommitId};
 
 use self::{
-    history::{History, Proof, Walk, finished_between, is_finished},
+    history::{History, Proof, Walk},
     search::Search,
 };
 pub use self::{
