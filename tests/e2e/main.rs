@@ -82,6 +82,7 @@ mod swarm;
 mod symbols;
 mod team;
 mod tutorial;
+mod unblock;
 mod verify;
 mod watch;
 mod watching;

@@ -33,7 +33,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
             "claims", "release", "brief", "note", "inbox", "land", "review", "verify", "receipts",
         ],
     ),
-    ("Coding agents", &["plan", "run", "tail"]),
+    ("Coding agents", &["plan", "run", "tail", "unblock"]),
     ("Pull requests", &["submit", "pulls", "sync"]),
     (
         "Plumbing",

@@ -565,6 +565,12 @@ fn work() {
             trunk: main_branch(),
         },
         WorkerCannotReview,
+        NotForWorkers { command: "unblock" },
+        NoAnswer,
+        NotBlocked {
+            task: task(),
+            trunk: main_branch(),
+        },
         NotFinished {
             task: task(),
             trunk: main_branch(),

@@ -90,6 +90,16 @@ impl From<&ClaimedTask> for TaskRef {
     }
 }
 
+impl From<&Task> for ClaimedTask {
+    fn from(task: &Task) -> ClaimedTask {
+        ClaimedTask {
+            file: task.file.clone(),
+            id: task.id.clone(),
+            name: task.name.clone(),
+        }
+    }
+}
+
 impl fmt::Display for TaskRef {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}#{}", self.file, self.id)

@@ -1,12 +1,13 @@
 //! One landing, from its request to its report.
 
-use std::{cell::OnceCell, env};
+use std::cell::OnceCell;
 
 use vined_engine::Claim;
 use vined_store::{ClaimRecord, Phase};
 use vined_work::{
-    Error, Project, RUN_VARIABLE, Result,
+    Error, Project, Result,
     claim::{check_exists, finish_all},
+    is_part_of_a_run,
     landing::Lander,
     recover,
     remote::WhenBusy,
@@ -37,7 +38,7 @@ pub fn land_with(project: &Project, request: &Request<'_>) -> Result<Landing> {
     recover(project)?;
     let trigger = match request.task {
         None => Trigger::InOrder,
-        Some(_) if env::var_os(RUN_VARIABLE).is_some() => Trigger::Named,
+        Some(_) if is_part_of_a_run() => Trigger::Named,
         Some(_) => Trigger::Approved,
     };
     let selection = Selection {

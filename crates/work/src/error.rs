@@ -19,6 +19,7 @@ pub enum Error {
 
     CostOutOfRange,
     NoReasonToBlock,
+    NoAnswer,
     /// `length` is in characters.
     NoteOfWrongLength {
         length: usize,
@@ -75,6 +76,9 @@ pub enum Error {
     },
     /// A process of a run has tried to answer in a person's place.
     WorkerCannotReview,
+    NotForWorkers {
+        command: &'static str,
+    },
     TaskGone {
         task: String,
     },
@@ -90,6 +94,10 @@ pub enum Error {
         subject: String,
         rejection: Report,
         log: Option<PathBuf>,
+    },
+    NotBlocked {
+        task: String,
+        trunk: BranchName,
     },
     NotFinished {
         task: String,
@@ -241,6 +249,11 @@ Error::NoReasonToBlock => Report::new(
                 "a blocked task needs a reason",
                 "say what it waits for",
             ),
+            Error::NoAnswer => Report::new(
+                Code::Usage,
+                "the answer is empty",
+                "say what its next worker needs to know",
+            ),
             Error::CommandsForbidden => Report::new(
                 Code::Refused,
                 "this would start a command, which this page may not",
@@ -343,6 +356,16 @@ Error::TaskGone { task } => Report::new(
                 Code::Refused,
                 "a run's worker cannot approve work, or send it back",
                 "leave that to a person; `vine note TASK TEXT` tells them what you have found",
+            ),
+            Error::NotForWorkers { command } => Report::new(
+                Code::Refused,
+                format!("a run's worker cannot use `vine {command}`"),
+                "leave that to a person; `vine note TASK TEXT` tells them what you have found",
+            ),
+            Error::NotBlocked { task, trunk } => Report::new(
+                Code::NotReady,
+                format!("{task} is not blocked on `{trunk}`"),
+                format!("`vine note {task} TEXT` tells its worker something; if only your checkout has it blocked, use `vine status {task} notstarted`"),
             ),
             Error::NotFinished { task, trunk } => Report::new(
                 Code::NotReady,

@@ -13,6 +13,7 @@
 //! | [`landing`] | The steps from which the queue is built |
 //! | [`mod@claim`] | The commands: `claim`, `done`, `release` and the rest |
 //! | [`verify`] | Whether finished tasks still work |
+//! | [`corrections`] | A person's changes to the trunk, outside any claim |
 //!
 //! Each step is recorded before it is taken, so the next call finishes or undoes what a crash cut short.
 //!
@@ -28,6 +29,7 @@ mod check;
 mod choice;
 pub mod claim;
 mod closing_message;
+pub mod corrections;
 mod error;
 pub mod gate;
 pub mod landing;
@@ -65,5 +67,8 @@ pub use self::{
     rejection::{CheckFailure, CheckProblem, Rejection, StepError, Unbatchable},
     settings::{LocalSettings, TeamPolicy},
     store::{ClaimStore, landing_receipt},
-    workspace::{RUN_VARIABLE, check_commands_allowed, forbid_commands, register_of_runs},
+    workspace::{
+        RUN_VARIABLE, check_commands_allowed, forbid_commands, is_part_of_a_run, register_of_runs,
+        require_person,
+    },
 };

@@ -73,15 +73,22 @@ impl Messages {
     }
 
     pub(crate) fn blocking(&self, task: &ClaimedTask, reason: &str) -> String {
-        let subject = self.template.apply(&format!("Block {task}"));
-        with_trailer(&format!("{subject}\n\n{reason}"), &self.trailer(task))
+        self.about(task, &format!("Block {task}"), reason)
+    }
+
+    pub(crate) fn unblocking(&self, task: &ClaimedTask, answer: &str) -> String {
+        self.about(task, &format!("Unblock {task}"), answer)
     }
 
     pub fn splitting(&self, task: &ClaimedTask, reason: &str) -> String {
-        let subject = self
-            .template
-            .apply(&format!("Plan what {task} needs first"));
-        with_trailer(&format!("{subject}\n\n{reason}"), &self.trailer(task))
+        self.about(task, &format!("Plan what {task} needs first"), reason)
+    }
+
+    /// `text` may be a worker's.
+    fn about(&self, task: &ClaimedTask, subject: &str, text: &str) -> String {
+        let subject = self.template.apply(subject);
+        let message = format!("{subject}\n\n{}", as_body(text));
+        with_trailer(&message, &self.trailer(task))
     }
 
     pub(crate) fn reopening(&self, tasks: &str, reason: &str) -> String {

@@ -5,8 +5,8 @@ use std::{path::Path, time::Instant};
 use vined_client::Client;
 use vined_engine::{ClaimReader, Context, Event};
 use vined_store::{
-    ClaimNumber, ClaimRecord, ClaimedTask, Note, Phase, Receipt, ReceiptKind, RemoteClaim, State,
-    TransitionError,
+    Address, ClaimNumber, ClaimRecord, ClaimedTask, Note, Phase, Receipt, ReceiptKind, RemoteClaim,
+    State, TransitionError,
 };
 use vined_vcs::{BranchName, ChangedFile, CommitId, Workspace};
 
@@ -194,6 +194,16 @@ impl ClaimStore {
 
     pub(crate) fn add_note(&self, note: &Note) -> Result<()> {
         self.read(|state| state.put_note(note, false))
+    }
+
+    /// Those that name it as it is called now, oldest first.
+    pub(crate) fn notes_on(&self, task: &ClaimedTask) -> Result<Vec<Note>> {
+        let mut notes = self.read(|state| state.notes_on(task))?;
+        notes.retain(|note| match &note.address {
+            Address::Task(named) => named.file == task.file && named.id == task.id,
+            Address::Owner(_) => false,
+        });
+        Ok(notes)
     }
 
     pub(crate) fn unshared_notes(&self) -> Result<Vec<Note>> {

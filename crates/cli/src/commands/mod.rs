@@ -49,6 +49,7 @@ mod symbols;
 mod sync;
 mod tail;
 mod ui;
+mod unblock;
 mod validate;
 mod verify;
 mod wait;
@@ -142,6 +143,8 @@ pub(crate) enum Command {
     Run(run::Args),
     /// Follow what the workers of a run say and do
     Tail(tail::Args),
+    /// Answer a blocked task, and let it start again
+    Unblock(unblock::Args),
     /// List every step of the work
     Receipts(receipts::Args),
     /// Push branches, and open or update their stacked pull requests
@@ -219,6 +222,7 @@ impl Command {
             Command::Verify(args) => verify::run(args, client, ui),
             Command::Run(args) => run::run(args, client, ui),
             Command::Tail(args) => tail::run(args, client, ui),
+            Command::Unblock(args) => unblock::run(args, client, ui),
             Command::Receipts(args) => receipts::run(args, client, ui),
             Command::Submit(args) => submit::run(args, client, ui),
             Command::Pulls(args) => pulls::run(args, client, ui),

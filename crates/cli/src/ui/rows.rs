@@ -7,7 +7,7 @@ use vined_engine::{Change, Claim, ClaimState, Problem, Task, count};
 use vined_format::{ChangeKind, Progress, Status};
 use vined_vcs::ChangeId;
 
-use vined_work::verify::BrokenTask;
+use vined_work::{landing::TrunkUpdate, verify::BrokenTask};
 
 use super::{BAD, Cell, DIM, GOOD, ID, PLAIN, Table, Ui, WARN, cell};
 
@@ -198,6 +198,21 @@ impl Ui {
         self.now_ready(&edited.ready);
         for warning in edited.claim_warnings(|owner| owner == vined_work::owner_name(caller)) {
             self.warn(&warning);
+        }
+    }
+
+    /// `done` says what has happened, if it has.
+    pub(crate) fn trunk_update(&mut self, update: &TrunkUpdate, done: &str) {
+        match (update.landed, update.commit, &update.pull_request) {
+            (true, Some(commit), _) => self.say(format!("{done}, in {}", commit.short())),
+            (true, None, _) => self.say(done),
+            (false, _, url) => {
+                self.say(format!(
+                    "Submitted as {}",
+                    url.as_deref().unwrap_or("a pull request")
+                ));
+                self.hint("it takes effect once that is merged, which the same command does when the forge allows");
+            }
         }
     }
 

@@ -1,16 +1,14 @@
 //! `vine review`: what waits, one task's work in full, and the two answers. Tasks are named as people type them, and
 //! may be another clone's.
 
-use std::env;
-
 use serde::Serialize;
 use vined_engine::{Claim, ClaimState, Commits, Task, TaskRef, Trunk, current_claims};
 use vined_store::{Address, ClaimRecord, Note, Receipt};
 use vined_vcs::CommitId;
 use vined_work::{
-    ApprovalReason, Error, Project, RUN_VARIABLE, Result,
+    ApprovalReason, Error, Project, Result,
     claim::{add_note, check_exists},
-    closing_message,
+    closing_message, is_part_of_a_run,
 };
 
 use super::shown::Shown;
@@ -229,8 +227,4 @@ pub fn check_is_a_person() -> Result<()> {
         return Err(Error::WorkerCannotReview);
     }
     Ok(())
-}
-
-fn is_part_of_a_run() -> bool {
-    env::var_os(RUN_VARIABLE).is_some()
 }

@@ -1,7 +1,9 @@
 //! Marking a released task `blocked` on the trunk, at once or by a pull request.
 
+use vined_edit::Operation;
 use vined_engine::{Claim, Explain};
-use vined_store::{ClaimNumber, ClaimRecord};
+use vined_format::Node;
+use vined_store::{ClaimNumber, ClaimRecord, ClaimedTask};
 
 use super::closing::close;
 use crate::{
@@ -9,6 +11,7 @@ use crate::{
     landing::{Lander, pursue_block},
     remote::WhenBusy,
     trunk::PlanChange,
+    workspace::ClaimWorkspace,
 };
 
 pub(super) fn blocks_by_pull_request(project: &Project, claim: &ClaimRecord) -> bool {
@@ -24,6 +27,36 @@ pub(super) fn block_on_trunk(lander: &Lander<'_>, claim: &LockedClaim, reason: &
         StepError::Failed(error) => error,
         StepError::Rejected(rejection) => Error::CannotBlock(rejection.explain()),
     })
+}
+
+/// Takes the reasons for a task's earlier blocks out of its decisions, where an unblocking by hand has left them.
+/// They would be in the brief of every task that builds on it.
+pub(super) fn drop_former_reasons(
+    project: &Project,
+    place: &ClaimWorkspace,
+    task: &ClaimedTask,
+) -> Result<()> {
+    let claims = project.store.on_id(&task.id)?;
+    let on_task = claims.iter().filter(|claim| claim.task().file == task.file);
+    let reasons: Vec<_> = on_task
+        .filter_map(|claim| claim.phase().ending()?.blocked.as_deref())
+        .collect();
+    if reasons.is_empty() {
+        return Ok(());
+    }
+    place.plan(task).apply_step(|plan| {
+        let decisions = plan.get(&task.id).into_iter().flat_map(Node::decisions);
+        let kept = decisions.filter(|decision| !reasons.contains(decision));
+        Ok(vec![Operation::Update {
+            id: task.id.clone(),
+            name: None,
+            description: None,
+            decisions: Some(kept.map(String::from).collect()),
+            attachments: None,
+            annotations: None,
+        }])
+    })?;
+    Ok(())
 }
 
 /// Returns the claim if it still holds. The block is on record, so any landing makes up for what fails here.

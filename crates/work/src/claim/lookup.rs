@@ -2,11 +2,11 @@
 
 use vined_client::Client;
 use vined_engine::{
-    TaskName, TaskRef,
+    TaskName, TaskRef, Trunk,
     query::{Current, Locate},
 };
 use vined_format::Status;
-use vined_store::ClaimRecord;
+use vined_store::{ClaimRecord, ClaimedTask};
 
 use super::recovery::recover;
 use crate::{Error, Project, Result, owner_name, workspace::moved_task};
@@ -81,6 +81,26 @@ pub fn check_exists(caller: &Client, task: &str) -> Result<()> {
         prefers_ref: false,
     })?;
     Ok(())
+}
+
+/// TASK as the trunk has it.
+pub fn find_on_trunk(project: &Project, name: &str, trunk: &Trunk) -> Result<ClaimedTask> {
+    find_at(&project.caller, name, Some(&trunk.tip.to_string()))
+}
+
+/// TASK as the caller has it. A run's tasks are the trunk's, which the caller's branch may lack.
+pub fn find_here_or_on_trunk(project: &Project, name: &str) -> Result<ClaimedTask> {
+    find_at(&project.caller, name, None).or_else(|error| {
+        let trunk = project.trunk.current();
+        let on_trunk = trunk.and_then(|trunk| find_on_trunk(project, name, &trunk));
+        on_trunk.map_err(|_| error)
+    })
+}
+
+fn find_at(caller: &Client, name: &str, revision: Option<&str>) -> Result<ClaimedTask> {
+    let (selection, id) = caller.context().select_task(name, revision)?;
+    let plans = selection.set();
+    Ok(ClaimedTask::of(plans, plans.behind_refs(id)))
 }
 
 fn of_this_workspace(claim: ClaimRecord, mine: Mine<'_>) -> Result<ClaimRecord> {

@@ -31,6 +31,7 @@ mod splitting;
 mod statuses;
 mod take;
 
+pub(crate) use self::notes::add_note_once;
 pub use self::{
     at_rest::lock_at_rest,
     batch::apply,
@@ -42,7 +43,7 @@ pub use self::{
     inbox::{Inbox, InboxRequest, Waiting, inbox},
     leftovers::{Leftovers, leftovers, remove_leftovers},
     link::{Linked, link},
-    lookup::{Mine, check_exists, follow_renames, names},
+    lookup::{Mine, check_exists, find_here_or_on_trunk, find_on_trunk, follow_renames, names},
     notes::{Noted, Recipient, add_note, leave_note, unread},
     opening::Opening,
     recovery::{finish_steps, recover, unfinished_steps},

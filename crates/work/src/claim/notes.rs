@@ -7,6 +7,7 @@ use vined_engine::ClaimReader;
 use vined_store::{Address, ClaimedTask, Note};
 use vined_sys::Token;
 
+use super::lookup::find_here_or_on_trunk;
 use crate::{Error, Project, Result, owner_name};
 
 #[derive(Clone, Copy, Debug)]
@@ -31,13 +32,7 @@ pub fn leave_note(
     text: &str,
 ) -> Result<Noted> {
     let address = match to {
-        Recipient::Task(task) => {
-            let (selection, id) = project.caller.context().select_task(task, None)?;
-            Address::Task(ClaimedTask::of(
-                selection.set(),
-                selection.set().behind_refs(id),
-            ))
-        }
+        Recipient::Task(task) => Address::Task(find_here_or_on_trunk(project, task)?),
         Recipient::Owner(owner) => Address::Owner(owner.into()),
     };
     add_note(project, from, address, text)
@@ -70,6 +65,16 @@ pub fn add_note(
         ));
     }
     Ok(Noted { note, shared })
+}
+
+/// For a command that may be run again. A text that is too long is cut.
+pub(crate) fn add_note_once(project: &Project, task: &ClaimedTask, text: &str) -> Result<()> {
+    let text = String::from_iter(text.chars().take(Note::LONGEST));
+    let known = project.store.notes_on(task)?;
+    if known.iter().all(|note| note.text != text.trim()) {
+        add_note(project, None, Address::Task(task.clone()), &text)?;
+    }
+    Ok(())
 }
 
 pub(super) fn text_of_note(text: &str) -> Result<&str> {

@@ -1,7 +1,7 @@
 //! What a plan commit changes. This only reads.
 
 use vined_engine::{Context, Trunk};
-use vined_format::{Draft, EditError, Markers, Status};
+use vined_format::{Draft, EditError, Markers, NodeId, PlanSet, Status};
 use vined_store::{ClaimedTask, SharedWork};
 use vined_vcs::{Blob, write::Plans};
 
@@ -16,6 +16,12 @@ pub enum PlanChange<'a> {
         task: &'a ClaimedTask,
         reason: &'a str,
     },
+    /// Sets a task `notstarted` if it is blocked, with `answer` as a decision in place of `reason`.
+    Unblock {
+        task: &'a ClaimedTask,
+        reason: Option<&'a str>,
+        answer: &'a str,
+    },
     /// Sets those of the tasks that are finished `notstarted`.
     Reopen(&'a [ClaimedTask]),
     /// What some work has done to the plans, merged task by task.
@@ -27,6 +33,11 @@ impl PlanChange<'_> {
     pub(super) fn plans(self, context: &Context<'_>, trunk: &Trunk) -> Result<Plans, StepError> {
         match self {
             PlanChange::Block { task, reason } => Ok(block(context, trunk, task, reason)?),
+            PlanChange::Unblock {
+                task,
+                reason,
+                answer,
+            } => Ok(unblock(context, trunk, task, reason, answer)?),
             PlanChange::Reopen(tasks) => Ok(reopen(context, trunk, tasks)?),
             PlanChange::Edits(work) => edits(context, trunk, work),
         }
@@ -45,14 +56,49 @@ fn block(context: &Context<'_>, trunk: &Trunk, task: &ClaimedTask, reason: &str)
     {
         return Ok(Plans::new());
     }
-    let mark_blocked = || -> Result<_, EditError> {
-        let mut draft = Draft::of(plans.plan(id.plan))?;
+    edited(plans, id.plan, |draft| {
         draft.set_status(node.id(), Status::Blocked)?;
-        draft.add_decision(node.id(), reason)?;
+        draft.add_decision(node.id(), reason)
+    })
+}
+
+fn unblock(
+    context: &Context<'_>,
+    trunk: &Trunk,
+    task: &ClaimedTask,
+    reason: Option<&str>,
+    answer: &str,
+) -> Result<Plans> {
+    let plans = &context.commits()?.snapshot_at(Some(trunk.tip))?.set;
+    let is_blocked = |&id: &NodeId| plans.status(id) == Some(Status::Blocked);
+    let id = task.locate(plans).filter(is_blocked);
+    // Someone else may have answered first, and this answer would be lost in silence.
+    let id = id.ok_or_else(|| Error::NotBlocked {
+        task: task.to_string(),
+        trunk: trunk.name.clone(),
+    })?;
+    let node = plans.node(id);
+    let kept = node
+        .decisions()
+        .filter(|&decision| Some(decision) != reason);
+    let decisions: Vec<_> = kept.chain([answer]).map(String::from).collect();
+    edited(plans, id.plan, |draft| {
+        draft.set_status(node.id(), Status::NotStarted)?;
+        draft.set_decisions(node.id(), &decisions)
+    })
+}
+
+fn edited(
+    plans: &PlanSet,
+    plan: usize,
+    edit: impl FnOnce(&mut Draft<'_>) -> Result<(), EditError>,
+) -> Result<Plans> {
+    let path = plans.path(plan);
+    let result = Draft::of(plans.plan(plan)).and_then(|mut draft| {
+        edit(&mut draft)?;
         draft.finish()
-    };
-    let path = plans.path(id.plan);
-    let plan = mark_blocked().map_err(|cause| vined_engine::Error::refused(path, &cause))?;
+    });
+    let plan = result.map_err(|cause| vined_engine::Error::refused(path, &cause))?;
     Ok([(path.into(), Some(plan.to_bytes().into_owned()))].into())
 }
 

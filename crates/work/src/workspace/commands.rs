@@ -1,6 +1,7 @@
 //! Running the commands that users configure: workers, gates, `setup` and `teardown`.
 
 use std::{
+    env,
     path::PathBuf,
     sync::atomic::{AtomicBool, Ordering},
 };
@@ -26,6 +27,19 @@ pub fn forbid_commands() {
 pub fn check_commands_allowed() -> Result<()> {
     if ARE_COMMANDS_FORBIDDEN.load(Ordering::Relaxed) {
         return Err(Error::CommandsForbidden);
+    }
+    Ok(())
+}
+
+/// Whether a run has started this process.
+pub fn is_part_of_a_run() -> bool {
+    env::var_os(RUN_VARIABLE).is_some()
+}
+
+/// For a `command` of vine's that directs a run.
+pub fn require_person(command: &'static str) -> Result<()> {
+    if is_part_of_a_run() {
+        return Err(Error::NotForWorkers { command });
     }
     Ok(())
 }

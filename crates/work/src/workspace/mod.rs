@@ -32,7 +32,10 @@ pub(crate) use self::{
     swap::{Swap, Versions},
 };
 pub use self::{
-    commands::{RUN_VARIABLE, check_commands_allowed, forbid_commands, register_of_runs},
+    commands::{
+        RUN_VARIABLE, check_commands_allowed, forbid_commands, is_part_of_a_run, register_of_runs,
+        require_person,
+    },
     contents::{Work, differ_only_in_statuses, is_plan},
     fingerprint::Fingerprint,
     folders::ClaimWorkspace,

@@ -19,6 +19,7 @@ use vined_vcs::{
 
 use super::{
     at_rest::lock_at_rest,
+    blocking::drop_former_reasons,
     commit::commit_work,
     lookup::{Mine, own_claim},
     reviewer::{hold_for_reviewer, needs_reviewer},
@@ -305,6 +306,7 @@ impl Finishing<'_> {
             trunk,
         } = *finished;
         let commit_finished = || -> Result<_, StepError> {
+            drop_former_reasons(self.project, self.place, task)?;
             let plan = self.place.plan(task);
             let edited = plan.apply_step(|_| Ok(vec![Operation::set_status(&task.id, status)]))?;
             Ok((
