@@ -119,8 +119,8 @@ pub enum CheckoutBlocked {
     PlanConflicts { plan: String },
     #[error("there are edits in the way: {plan} has staged changes that the file lacks")]
     PlanOnlyStaged { plan: String },
-    #[error("{plan} was saved just now")]
-    PlanJustSaved { plan: String },
+    #[error("{file} was saved just now")]
+    JustSaved { file: String },
 }
 
 /// Who has moved the trunk, if it was someone in a task's workspace.

@@ -3,7 +3,7 @@
 mod branches;
 mod checkout;
 mod commit;
-mod edited_plans;
+mod edited_files;
 mod hooks;
 mod index_lock;
 mod reflog;

@@ -182,7 +182,7 @@ fn move_checkout(
             Ok(Some(TrunkBlocked::Checkout { folder, cause }))
         }
         Ok(_) if mode == Mode::Check => Ok(None),
-        Ok(plans) => user_checkout::move_with_branch(git, index, plans, step, |index| {
+        Ok(locked) => user_checkout::move_with_branch(git, index, locked, step, |index| {
             move_branch(git, index.git_for_refs(), workspace, advance)
         }),
     }

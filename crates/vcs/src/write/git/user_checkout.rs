@@ -9,7 +9,7 @@ use std::{collections::HashSet, path::PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    edited_plans::{LockedPlans, PlanBackup},
+    edited_files::{Backup, LockedFiles},
     index_lock::{CheckoutsLock, IndexLock, StillLocked},
     run::Runner,
     status,
@@ -25,16 +25,16 @@ use crate::{
 struct Unfinished {
     root: PathBuf,
     step: Move,
-    /// The plans with edits of the user's, which are only ever replaced whole.
+    /// The files with edits of the user's, which are only ever replaced whole.
     edited: Vec<PathBuf>,
     #[serde(default)]
-    backups: Vec<PlanBackup>,
+    backups: Vec<Backup>,
 }
 
 /// How the checkout of the files has ended.
 enum Checkout {
     Written,
-    /// No file has changed, apart from the edited plans.
+    /// No file has changed, apart from the edited ones.
     Refused(CheckoutBlocked),
 }
 
@@ -43,7 +43,7 @@ pub(super) fn prepare(
     git: &Runner<'_>,
     index: &IndexLock<'_>,
     step: Move,
-) -> Result<Result<LockedPlans, CheckoutBlocked>> {
+) -> Result<Result<LockedFiles, CheckoutBlocked>> {
     let workspace = index.workspace();
     if workspace.is_rebasing() {
         return Ok(Err(CheckoutBlocked::Rebasing));
@@ -57,14 +57,14 @@ pub(super) fn prepare(
     if !files.is_empty() {
         return Ok(Err(CheckoutBlocked::Unmerged { files }));
     }
-    let plans = match LockedPlans::lock(git, index, step)? {
-        Ok(plans) => plans,
+    let locked = match LockedFiles::lock(git, index, step)? {
+        Ok(locked) => locked,
         blocked => return Ok(blocked),
     };
 
     let changes = git.objects.changed_files(step.from, step.to)?;
     let changed: HashSet<_> = changes.iter().map(|change| &change.path).collect();
-    let merged = plans.edited_paths();
+    let merged = locked.edited_paths();
     let mut files = in_the_way::untracked(&workspace.root, &changes, &changes);
     let mut edited = status::edited_files(index.git(), &changes)?;
     status::drop_unnormalized(git, index.git(), workspace, &mut edited)?;
@@ -74,7 +74,7 @@ pub(super) fn prepare(
         }
     }
     if files.is_empty() {
-        Ok(Ok(plans))
+        Ok(Ok(locked))
     } else {
         Ok(Err(CheckoutBlocked::EditsInTheWay { files }))
     }
@@ -84,7 +84,7 @@ pub(super) fn prepare(
 pub(super) fn move_with_branch(
     git: &Runner<'_>,
     mut index: IndexLock<'_>,
-    plans: LockedPlans,
+    locked: LockedFiles,
     step: Move,
     move_branch: impl FnOnce(&IndexLock<'_>) -> Result<Option<TrunkBlocked>>,
 ) -> Result<Option<TrunkBlocked>> {
@@ -92,14 +92,14 @@ pub(super) fn move_with_branch(
     let unfinished = Unfinished {
         root: folder.clone(),
         step,
-        edited: plans.edited_paths(),
-        backups: plans.back_up(git, &index)?,
+        edited: locked.edited_paths(),
+        backups: locked.back_up(git, &index)?,
     };
     index.begin_step(&unfinished)?;
-    let moved = match check_out(git, &index, plans, step) {
+    let moved = match check_out(git, &index, locked, step) {
         Ok(Checkout::Written) => move_branch(&index),
         Ok(Checkout::Refused(cause)) => {
-            restore_plans(git, &unfinished)?;
+            restore_edited(git, &unfinished)?;
             index.end_step();
             let folder = folder.clone();
             return Ok(Some(TrunkBlocked::Checkout { folder, cause }));
@@ -125,7 +125,7 @@ pub(super) fn follow(git: &Runner<'_>, index: &IndexLock<'_>, step: Move) -> Res
     if in_the_way::untracked(&index.workspace().root, &changes, &changes).is_empty() {
         index.copy_index()?;
         status::edited_files(index.git(), &changes)?;
-        check_out(git, index, LockedPlans::default(), step)?;
+        check_out(git, index, LockedFiles::default(), step)?;
     }
     Ok(())
 }
@@ -153,14 +153,14 @@ pub(super) fn recover(git: &Runner<'_>, checkouts: &CheckoutsLock) -> Result<Opt
     }
 }
 
-/// The plans are unlocked when this returns.
+/// The files are unlocked when this returns.
 fn check_out(
     git: &Runner<'_>,
     index: &IndexLock<'_>,
-    mut plans: LockedPlans,
+    mut locked: LockedFiles,
     step: Move,
 ) -> Result<Checkout> {
-    if let Some(blocked) = plans.write(index, step.to)? {
+    if let Some(blocked) = locked.write(index, step.to)? {
         return Ok(Checkout::Refused(blocked));
     }
     let program = || index.git();
@@ -214,7 +214,7 @@ fn undo_unless_arrived(
     let workspace = index.workspace();
     if needs_undo(git, workspace, unfinished.step)? {
         let undo = Undo::begin(git, workspace, unfinished.step, &unfinished.edited)?;
-        restore_plans(git, unfinished)?;
+        restore_edited(git, unfinished)?;
         index.copy_index()?;
         let unstaged = undo.finish(&|| index.git())?;
         for backup in &unfinished.backups {
@@ -240,7 +240,7 @@ fn needs_undo(git: &Runner<'_>, workspace: &Workspace, step: Move) -> Result<boo
     Ok(git.objects.fork_point(step.to, head)? != Some(step.to))
 }
 
-fn restore_plans(git: &Runner<'_>, unfinished: &Unfinished) -> Result<()> {
+fn restore_edited(git: &Runner<'_>, unfinished: &Unfinished) -> Result<()> {
     let mut backups = unfinished.backups.iter();
     backups.try_for_each(|backup| backup.restore_file(git, &unfinished.root))
 }

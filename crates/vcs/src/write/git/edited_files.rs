@@ -11,12 +11,12 @@ use crate::{Blob, CommitId, Error, ObjectId, PlanChange, Result, write::Checkout
 
 /// The plans that change. They are locked against other edits while this lives.
 #[derive(Default)]
-pub(super) struct LockedPlans {
-    edited: Vec<EditedPlan>,
+pub(super) struct LockedFiles {
+    edited: Vec<EditedFile>,
     clean: Vec<LockedFile>,
 }
 
-struct EditedPlan {
+struct EditedFile {
     path: String,
     file: LockedFile,
     merged: Vec<u8>,
@@ -24,7 +24,7 @@ struct EditedPlan {
 
 /// What it takes to give the user an edited plan back as it was.
 #[derive(Serialize, Deserialize)]
-pub(super) struct PlanBackup {
+pub(super) struct Backup {
     path: PathBuf,
     /// This and `merged` are the ids of blobs.
     original: String,
@@ -33,18 +33,18 @@ pub(super) struct PlanBackup {
     index_entry: String,
 }
 
-impl LockedPlans {
+impl LockedFiles {
     /// Also merges the user's edits with the landing's, in memory.
     pub(super) fn lock(
         git: &Runner<'_>,
         index: &IndexLock<'_>,
         step: Move,
-    ) -> Result<Result<LockedPlans, CheckoutBlocked>> {
+    ) -> Result<Result<LockedFiles, CheckoutBlocked>> {
         let workspace = index.workspace();
         let staged = git.objects.staged(workspace, &workspace.tracking_file())?;
         let old_tree = git.objects.tree_of(Some(step.from))?;
         let new_tree = git.objects.tree_of(Some(step.to))?;
-        let mut plans = LockedPlans::default();
+        let mut plans = LockedFiles::default();
         for change in git.objects.changed_plans(&old_tree, &new_tree)? {
             let staged = staged.plans.get(&change.path).copied();
             if let Some(blocked) = plans.add(git, &workspace.root, change, staged)? {
@@ -55,22 +55,18 @@ impl LockedPlans {
     }
 
     pub(super) fn edited_paths(&self) -> Vec<PathBuf> {
-        let paths = self.edited.iter().map(|plan| PathBuf::from(&plan.path));
+        let paths = self.edited.iter().map(|edited| PathBuf::from(&edited.path));
         paths.collect()
     }
 
-    pub(super) fn back_up(
-        &self,
-        git: &Runner<'_>,
-        index: &IndexLock<'_>,
-    ) -> Result<Vec<PlanBackup>> {
-        let back_up = |plan: &EditedPlan| {
+    pub(super) fn back_up(&self, git: &Runner<'_>, index: &IndexLock<'_>) -> Result<Vec<Backup>> {
+        let back_up = |edited: &EditedFile| {
             let list = ["--literal-pathspecs", "ls-files", "--stage", "-z", "--"];
-            Ok(PlanBackup {
-                path: PathBuf::from(&plan.path),
-                original: git.objects.write_blob(&plan.file.bytes)?.to_string(),
-                merged: git.objects.write_blob(&plan.merged)?.to_string(),
-                index_entry: index.git().args(list).arg(&plan.path).text()?,
+            Ok(Backup {
+                path: PathBuf::from(&edited.path),
+                original: git.objects.write_blob(&edited.file.bytes)?.to_string(),
+                merged: git.objects.write_blob(&edited.merged)?.to_string(),
+                index_entry: index.git().args(list).arg(&edited.path).text()?,
             })
         };
         self.edited.iter().map(back_up).collect()
@@ -83,15 +79,15 @@ impl LockedPlans {
         index: &IndexLock<'_>,
         to: CommitId,
     ) -> Result<Option<CheckoutBlocked>> {
-        for plan in &mut self.edited {
-            if !plan.file.replace(&plan.merged)? {
-                let plan = plan.path.clone();
-                return Ok(Some(CheckoutBlocked::PlanJustSaved { plan }));
+        for edited in &mut self.edited {
+            if !edited.file.replace(&edited.merged)? {
+                let file = edited.path.clone();
+                return Ok(Some(CheckoutBlocked::JustSaved { file }));
             }
             index
                 .git()
                 .args(["--literal-pathspecs", "reset", "--quiet", "--no-refresh"])
-                .args([&to.to_string(), "--", &plan.path])
+                .args([&to.to_string(), "--", &edited.path])
                 .run()?;
         }
         Ok(None)
@@ -131,12 +127,12 @@ impl LockedPlans {
         if staged != old && merge_with(&merged, staged)?.bytes != merged {
             return Ok(Some(CheckoutBlocked::PlanOnlyStaged { plan: path }));
         }
-        self.edited.push(EditedPlan { path, file, merged });
+        self.edited.push(EditedFile { path, file, merged });
         Ok(None)
     }
 }
 
-impl PlanBackup {
+impl Backup {
     /// A plan that has been edited since the merge stays.
     pub(super) fn restore_file(&self, git: &Runner<'_>, root: &Path) -> Result<()> {
         let blob = |hex: &str| {
