@@ -25,6 +25,7 @@ mod daemon_environment;
 mod docs;
 mod edit;
 mod edit_answers;
+mod edited_checkout;
 mod editor;
 mod environments;
 mod events;

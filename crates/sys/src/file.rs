@@ -13,7 +13,7 @@ use std::{
 
 use rustix::fs::{Mode, OFlags};
 
-use crate::{Error, Result, Stamp};
+use crate::{Error, Result, Stamp, platform};
 
 /// The largest file that is read whole.
 pub const MAX_BYTES: usize = 64 << 20;
@@ -79,6 +79,12 @@ impl LockedFile {
                 });
             }
         }
+    }
+
+    /// Whether `path` leads to this very file, by whatever link.
+    pub fn is_at(&self, path: &Path) -> bool {
+        let both = self.file.metadata().ok().zip(path.metadata().ok());
+        both.is_some_and(|(own, other)| platform::file_id(&own) == platform::file_id(&other))
     }
 
     /// Returns false, and changes nothing, if a program that takes no lock has saved the file since it was read.

@@ -1,15 +1,20 @@
-//! The plans that a landing changes in the user's checkout, where they may have uncommitted edits.
+//! The files that a landing changes in the user's checkout, where they may have uncommitted edits. Plans are merged by
+//! task, and other files by line.
 
 use std::path::{Path, PathBuf};
 
+use gix::bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 use vined_format::{Markers, MergeOutcome, merge};
 use vined_sys::file::LockedFile;
 
-use super::{index_lock::IndexLock, run::Runner, undo::Move};
-use crate::{Blob, CommitId, Error, ObjectId, PlanChange, Result, write::CheckoutBlocked};
+use super::{index_lock::IndexLock, line_merge::LineMerge, run::Runner, undo::Move};
+use crate::{
+    Blob, ChangedFile, CommitId, Error, FileEntry, FileKind, ObjectId, PlanChange, Result,
+    write::CheckoutBlocked,
+};
 
-/// The plans that change. They are locked against other edits while this lives.
+/// The plans that change, and the other files that are merged. They are locked against vine's edits while this lives.
 #[derive(Default)]
 pub(super) struct LockedFiles {
     edited: Vec<EditedFile>,
@@ -22,7 +27,7 @@ struct EditedFile {
     merged: Vec<u8>,
 }
 
-/// What it takes to give the user an edited plan back as it was.
+/// What it takes to give the user an edited file back as it was.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Backup {
     path: PathBuf,
@@ -54,6 +59,49 @@ impl LockedFiles {
         Ok(Ok(plans))
     }
 
+    /// For an edited file that is no plan. Returns whether its edits can stay on top of `change`, with nothing lost.
+    pub(super) fn merge_by_line(
+        &mut self,
+        index: &IndexLock<'_>,
+        change: &ChangedFile,
+    ) -> Result<bool> {
+        let on_disk = index.workspace().root.join(&change.path);
+        let (Some(old), Some(new), Some(path)) = (change.old, change.new, change.path.to_str())
+        else {
+            return Ok(change.new.is_none() && on_disk.symlink_metadata().is_err());
+        };
+        let changes_only_lines =
+            old.kind == FileKind::File && FileEntry { id: old.id, ..new } == old;
+        if !changes_only_lines || on_disk.is_symlink() || self.has_locked(&on_disk) {
+            return Ok(false);
+        }
+        let (Ok(file), Some(lines)) = (LockedFile::open(&on_disk), LineMerge::of(index, path)?)
+        else {
+            return Ok(false);
+        };
+        let base = lines.version(&old.id.to_string())?;
+        let theirs = lines.version(&new.id.to_string())?;
+        let Some(merged) = lines.merge(&base, &file.bytes, &theirs)? else {
+            return Ok(false);
+        };
+        let Ok(staged) = lines.version(&format!(":0:{path}")) else {
+            return Ok(false);
+        };
+        // What is staged becomes unstaged, which loses nothing only if the disk has it too.
+        if staged != base && lines.merge(&base, &merged, &staged)?.as_ref() != Some(&merged) {
+            return Ok(false);
+        }
+        let path = path.into();
+        self.edited.push(EditedFile { path, file, merged });
+        Ok(true)
+    }
+
+    /// A second lock on one file would wait for ever.
+    fn has_locked(&self, path: &Path) -> bool {
+        let edited = self.edited.iter().map(|edited| &edited.file);
+        edited.chain(&self.clean).any(|file| file.is_at(path))
+    }
+
     pub(super) fn edited_paths(&self) -> Vec<PathBuf> {
         let paths = self.edited.iter().map(|edited| PathBuf::from(&edited.path));
         paths.collect()
@@ -72,7 +120,7 @@ impl LockedFiles {
         self.edited.iter().map(back_up).collect()
     }
 
-    /// Git leaves a file alone if the index already has it as the new commit does. So each edited plan is merged on
+    /// Git leaves a file alone if the index already has it as the new commit does. So each edited file is merged on
     /// disk and staged as the new version, and one checkout does all the rest.
     pub(super) fn write(
         &mut self,
@@ -101,6 +149,11 @@ impl LockedFiles {
         staged: Option<Blob>,
     ) -> Result<Option<CheckoutBlocked>> {
         let path = change.path;
+        if let (None, Some(Blob::Plain(new))) = (change.old, change.new)
+            && staged.is_none_or(|staged| staged == Blob::Plain(new))
+        {
+            return self.add_new(git, root, path, new).map(|()| None);
+        }
         let (Some(Blob::Plain(old)), Some(Blob::Plain(new)), Some(Blob::Plain(staged))) =
             (change.old, change.new, staged)
         else {
@@ -130,10 +183,29 @@ impl LockedFiles {
         self.edited.push(EditedFile { path, file, merged });
         Ok(None)
     }
+
+    /// A new plan that has landed from this very checkout is not in its own way.
+    fn add_new(
+        &mut self,
+        git: &Runner<'_>,
+        root: &Path,
+        path: String,
+        new: ObjectId,
+    ) -> Result<()> {
+        let on_disk = root.join(&path);
+        if !on_disk.is_symlink()
+            && let Ok(file) = LockedFile::open(&on_disk)
+            && file.bytes.replace("\r\n", "\n") == git.objects.blob(new)?.replace("\r\n", "\n")
+        {
+            let merged = file.bytes.clone();
+            self.edited.push(EditedFile { path, file, merged });
+        }
+        Ok(())
+    }
 }
 
 impl Backup {
-    /// A plan that has been edited since the merge stays.
+    /// A file that has been edited since the merge stays.
     pub(super) fn restore_file(&self, git: &Runner<'_>, root: &Path) -> Result<()> {
         let blob = |hex: &str| {
             let id = ObjectId::from_hex(hex.as_bytes()).map_err(Error::unreadable)?;

@@ -6,6 +6,7 @@ mod commit;
 mod edited_files;
 mod hooks;
 mod index_lock;
+mod line_merge;
 mod reflog;
 mod replay;
 mod run;

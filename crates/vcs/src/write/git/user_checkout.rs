@@ -4,7 +4,7 @@
 //! `git commit` reads the head and the index before it takes the lock. In the other order it could pair the new head
 //! with the old index, and so revert the landing. In this order it can only have the old head, which git refuses.
 
-use std::{collections::HashSet, path::PathBuf};
+use std::{collections::HashMap, path::PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -57,19 +57,26 @@ pub(super) fn prepare(
     if !files.is_empty() {
         return Ok(Err(CheckoutBlocked::Unmerged { files }));
     }
-    let locked = match LockedFiles::lock(git, index, step)? {
+    let mut locked = match LockedFiles::lock(git, index, step)? {
         Ok(locked) => locked,
         blocked => return Ok(blocked),
     };
 
     let changes = git.objects.changed_files(step.from, step.to)?;
-    let changed: HashSet<_> = changes.iter().map(|change| &change.path).collect();
+    let changed: HashMap<_, _> = changes
+        .iter()
+        .map(|change| (&change.path, change))
+        .collect();
     let merged = locked.edited_paths();
     let mut files = in_the_way::untracked(&workspace.root, &changes, &changes);
+    files.retain(|file| !merged.contains(&file.into()));
     let mut edited = status::edited_files(index.git(), &changes)?;
     status::drop_unnormalized(git, index.git(), workspace, &mut edited)?;
     for entry in edited {
-        if changed.contains(&entry.path) && !merged.contains(&entry.path) {
+        if let Some(change) = changed.get(&entry.path)
+            && !merged.contains(&entry.path)
+            && !locked.merge_by_line(index, change)?
+        {
             files.push(entry.path.display().to_string());
         }
     }
