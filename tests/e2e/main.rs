@@ -57,6 +57,7 @@ mod misbehaviour;
 mod misspelled_gates;
 mod moved_tasks;
 mod notes;
+mod one_truth;
 mod page_guards;
 mod partial_checkouts;
 mod pictures;

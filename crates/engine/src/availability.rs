@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use vined_format::{NodeId, PlanSet, Status};
 use vined_symbols::Footprint;
 
-use crate::{Claim, Snapshot, TaskRef};
+use crate::{Behind, Claim, Snapshot, TaskRef};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Availability<'a> {
@@ -27,6 +27,8 @@ pub struct Taken {
     pub begun: Vec<(TaskRef, String)>,
     /// Whether a workspace could not be read. The listener has been told why.
     pub is_incomplete: bool,
+    #[serde(default)]
+    pub behind: Option<Behind>,
 }
 
 /// The availability of each task in some plans.
@@ -188,6 +190,7 @@ mod tests {
             claims: vec![claim.clone()],
             begun: vec![(TaskRef::new("plan.vine", "begun"), "other".into())],
             is_incomplete: false,
+            behind: None,
         };
         let availabilities = Availabilities::new(&snapshot, &taken);
         for (id, expected) in [

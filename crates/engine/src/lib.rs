@@ -13,6 +13,7 @@
 mod answer;
 mod availability;
 mod back_off;
+mod behind;
 mod branches;
 mod chains;
 mod claims;
@@ -51,6 +52,7 @@ mod views;
 
 pub use answer::{Change, Claim, ClaimState, Task, TaskRef};
 pub use availability::{Availabilities, Availability, Taken, footprints_overlap};
+pub use behind::{Behind, way_to_catch_up};
 pub use chains::OpenChains;
 pub use claims::{ClaimReader, moved_workspace};
 pub use commits::Commits;

@@ -33,6 +33,8 @@ pub(crate) struct Side {
 #[derive(Default)]
 pub(crate) struct Sides {
     pub(crate) sides: Vec<Side>,
+    /// The trunk, with the changes of its tip.
+    pub(crate) trunk: Option<(Trunk, Moves)>,
     /// Whether some could not be read. The listener has been told why.
     pub(crate) is_incomplete: bool,
 }
@@ -164,6 +166,7 @@ impl Sides {
         let work = OtherWork::new(context)?;
         let mut found = Sides {
             sides: Vec::new(),
+            trunk: None,
             is_incomplete: context.is_incomplete()?,
         };
         let mut add = |name: &str, moves: Result<Moves>| match moves {
@@ -187,7 +190,11 @@ impl Sides {
         if let Some(trunk) = &trunk {
             let lagging_local = trunk.local.filter(|&local| local != trunk.tip);
             for tip in [trunk.tip].into_iter().chain(lagging_local) {
-                add(trunk.name.as_str(), work.moves_of_commit(ours, tip));
+                let moves = work.moves_of_commit(ours, tip);
+                if let (Ok(moves), true) = (&moves, tip == trunk.tip) {
+                    found.trunk = Some((trunk.clone(), Arc::clone(moves)));
+                }
+                add(trunk.name.as_str(), moves);
             }
         }
         if let Some(side) = work.beyond_shallow_end(ours, trunk.as_ref()) {

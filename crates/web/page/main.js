@@ -51,7 +51,7 @@ const refreshHeader = oneAtATime(async () => {
     if (about.is_in_repository) drawStatus(await ask("status"));
     void refreshPanel();
     const next = await ask("next", { file: view.file, at: view.at, limit: 0 });
-    drawProgress(next.progress);
+    drawProgress(next.progress, next.behind);
     drawProblems(next.problems);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
@@ -84,8 +84,8 @@ function drawStatus(status) {
   Object.assign(byId("waiting"), { hidden: waiting === 0, textContent: waiting });
 }
 
-/** @param {Progress} progress */
-function drawProgress(progress) {
+/** @param {Progress} progress @param {Answers["next"]["behind"]} behind */
+function drawProgress(progress, behind) {
   const order = /** @type {const} */ (["complete", "reviewing", "started", "blocked", "notstarted", "planning"]);
   const parts = order.filter((status) => progress.by_status[status] > 0).map((status) => {
     const part = html("span", { class: status, title: `${progress.by_status[status]} ${status}` });
@@ -94,7 +94,8 @@ function drawProgress(progress) {
   });
   const reviewing = progress.by_status.reviewing;
   const done = `${progress.complete + reviewing} of ${progress.total} ${reviewing > 0 ? `done (${reviewing} in review)` : "complete"}`;
-  redraw(byId("progress"), html("div", { class: "meter" }, ...parts), `${done} · ${progress.ready_count} ready`);
+  const lag = behind ? ` · ${behind.tasks} more on ${behind.trunk} (${behind.catch_up})` : "";
+  redraw(byId("progress"), html("div", { class: "meter" }, ...parts), `${done} · ${progress.ready_count} ready${lag}`);
 }
 
 /** @param {Problem[]} problems */

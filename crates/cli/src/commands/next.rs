@@ -110,6 +110,7 @@ fn show(ui: &mut Ui, answer: &NextAnswer, query: &Next) {
         ),
         DIM,
     )]);
+    ui.behind(answer.behind.as_ref());
 }
 
 fn taken_by(taken: &TakenTask) -> String {

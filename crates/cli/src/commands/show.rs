@@ -77,6 +77,7 @@ fn show_plan(ui: &mut Ui, plan: &PlanSummary, next: &NextAnswer) {
             .into_iter()
             .chain(counts),
     );
+    ui.behind(next.behind.as_ref());
 
     let mut list = |title, tasks: &[Task], note: &dyn Fn(&Task) -> Option<String>| {
         let row = |task: &Task| {

@@ -77,6 +77,7 @@ fn show(ui: &mut Ui, overview: &OverviewAnswer) {
         ]
     });
     ui.section("Plans", plans.collect());
+    ui.behind(overview.behind.as_ref());
     let workspaces = overview.workspaces.iter().map(|workspace| {
         let name = if workspace.current {
             cell(format!("{} (here)", workspace.name), BOLD)

@@ -3,7 +3,7 @@
 use anstyle::{AnsiColor, Style};
 use jiff::{Timestamp, tz::TimeZone};
 use vined_edit::Edited;
-use vined_engine::{Change, Claim, ClaimState, Problem, Task, count};
+use vined_engine::{Behind, Change, Claim, ClaimState, Problem, Task, count};
 use vined_format::{ChangeKind, Progress, Status};
 use vined_vcs::ChangeId;
 
@@ -227,6 +227,12 @@ impl Ui {
                 .collect(),
         );
         self.more(ready.len().saturating_sub(SHOWN));
+    }
+
+    pub(crate) fn behind(&mut self, behind: Option<&Behind>) {
+        if let Some(behind) = behind {
+            self.line([cell(behind.to_string(), WARN)]);
+        }
     }
 
     pub(crate) fn unchecked(&mut self, tasks: usize) {

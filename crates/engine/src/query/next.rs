@@ -7,7 +7,8 @@ use super::{
     unmerged::{Unmerged, unmerged},
 };
 use crate::{
-    Availabilities, Availability, Claim, Context, Filter, Problem, Result, Taken, Task, TaskRef,
+    Availabilities, Availability, Behind, Claim, Context, Filter, Problem, Result, Taken, Task,
+    TaskRef,
 };
 
 /// What can be worked on.
@@ -38,6 +39,8 @@ pub struct NextAnswer {
     pub claims: Vec<Claim>,
     pub problems: Vec<Problem>,
     pub progress: Progress,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub behind: Option<Behind>,
     /// How many plans the answer draws on, broken ones included.
     pub plan_count: usize,
     /// How many entries `limit` cut from the lists.
@@ -175,6 +178,7 @@ impl Query for Next {
             plan_count: plans.len(),
             problems: Problem::errors(set, plans),
             progress,
+            behind: in_hand.behind.clone(),
             omitted,
             incomplete: in_hand.is_incomplete,
         })

@@ -4,7 +4,7 @@ use vined_vcs::{BranchName, Checkout, CommitId, Vcs};
 
 use super::{Query, taken::taken_in};
 use crate::{
-    Availabilities, Change, Claim, Context, Problem, Result, Task, Trunk,
+    Availabilities, Behind, Change, Claim, Context, Problem, Result, Task, Trunk,
     deltas::flatten,
     disk::Check,
     other_work::{OtherWork, statuses},
@@ -18,6 +18,8 @@ pub struct Overview {}
 #[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct OverviewAnswer {
     pub plans: Vec<PlanProgress>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub behind: Option<Behind>,
     pub workspaces: Vec<WorkspaceWork>,
     pub claims: Vec<Claim>,
     /// What is not yet committed.
@@ -122,6 +124,7 @@ impl Query for Overview {
         let problems = Problem::errors(set, set.indices());
         Ok(OverviewAnswer {
             plans: plans.collect(),
+            behind: taken.behind.clone(),
             workspaces,
             claims,
             changes: changes.unwrap_or_default(),

@@ -6,11 +6,12 @@ use vined_vcs::CommitId;
 
 use super::Query;
 use crate::{
-    Availabilities, Claim, Context, Result, Selection, Taken, Task, TaskRef,
+    Availabilities, Behind, Claim, Context, Result, Selection, Taken, Task, TaskRef,
     availability::pending_task,
     current_claims::{claims_if_readable, current_claims},
     deltas::relocations,
     other_work::{Sides, statuses},
+    way_to_catch_up,
 };
 
 /// What is taken, for a caller that is about to claim. It fails if the claims cannot be read.
@@ -50,13 +51,35 @@ pub fn taken_in(context: &Context<'_>, selection: &Selection) -> Result<Taken> {
     }
     let head = context.checkout()?.head;
     let sides = Sides::find(context, head, false, &selection.snapshot.config)?;
-    Ok(match claims_if_readable(context) {
+    let taken = match claims_if_readable(context) {
         Some(claims) => taken_from(set, claims, &sides),
         None => Taken {
             is_incomplete: true,
             ..taken_from(set, Vec::new(), &sides)
         },
+    };
+    Ok(Taken {
+        behind: behind(context, selection, &sides)?,
+        ..taken
     })
+}
+
+/// A task's own workspace is brought up to date by its landing.
+fn behind(context: &Context<'_>, selection: &Selection, sides: &Sides) -> Result<Option<Behind>> {
+    let Some((trunk, moves)) = &sides.trunk else {
+        return Ok(None);
+    };
+    let tasks = Behind::count(selection.set(), moves);
+    let checkout = context.checkout()?;
+    if tasks == 0 || checkout.workspace.claim_mark().exists() {
+        return Ok(None);
+    }
+    let upstream = selection.snapshot.config.upstream();
+    Ok(Some(Behind {
+        trunk: trunk.name.clone(),
+        tasks,
+        catch_up: way_to_catch_up(checkout, trunk, upstream.trunk_remote()),
+    }))
 }
 
 /// Drops the tasks that a claim would not take. One in a plan outside the workspace stays, since nobody can claim it.
@@ -89,5 +112,6 @@ fn taken_from(set: &PlanSet, claims: Vec<Claim>, sides: &Sides) -> Taken {
         claims,
         begun,
         is_incomplete: sides.is_incomplete,
+        behind: None,
     }
 }

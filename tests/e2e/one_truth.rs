@@ -1,0 +1,19 @@
+//! What tells of a run reads the trunk, and says so when it is old or behind.
+
+use crate::{harness::*, landing::finish, unblock::fall_behind};
+
+fn progress_says_when_the_trunk_is_further_and_how_to_catch_up(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(&fan(&["a", "b"])).committed();
+    finish(&repo, "a");
+    repo.vine("land").ok();
+    fall_behind(&repo);
+    for query in ["status", "next", "show plan.vine"] {
+        let answer = repo.vine(query).ok();
+        answer.says("behind `main`, which has finished 1 more task");
+    }
+    repo.sh(&text(&repo.json("next")["behind"]["catch_up"]));
+    let next = repo.json("next");
+    assert!(next["behind"].is_null());
+    assert_eq!(next["progress"]["complete"], 1);
+}
+in_git_and_jj!(progress_says_when_the_trunk_is_further_and_how_to_catch_up);
