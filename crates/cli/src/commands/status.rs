@@ -108,4 +108,5 @@ fn show(ui: &mut Ui, overview: &OverviewAnswer) {
     );
     ui.more(overview.changes.len().saturating_sub(CHANGES_SHOWN));
     ui.section("Broken plans", rows::problems(&overview.problems));
+    ui.as_of(overview.as_of.as_ref());
 }

@@ -3,7 +3,7 @@
 use anstyle::{AnsiColor, Style};
 use jiff::{Timestamp, tz::TimeZone};
 use vined_edit::Edited;
-use vined_engine::{Behind, Change, Claim, ClaimState, Problem, Task, count};
+use vined_engine::{AsOf, Behind, Change, Claim, ClaimState, Problem, Task, count};
 use vined_format::{ChangeKind, Progress, Status};
 use vined_vcs::ChangeId;
 
@@ -174,6 +174,10 @@ pub(crate) fn duration(seconds: f64) -> String {
     }
 }
 
+pub(crate) fn age(time: Timestamp) -> String {
+    duration(Timestamp::now().duration_since(time).as_secs_f64().max(0.0))
+}
+
 /// A jj change id where there is one, since that is what stays.
 pub(crate) fn short_id(commit: &impl ToString, change_id: Option<&ChangeId>) -> Cell {
     let id = change_id.map_or_else(|| commit.to_string(), ToString::to_string);
@@ -227,6 +231,26 @@ impl Ui {
                 .collect(),
         );
         self.more(ready.len().saturating_sub(SHOWN));
+    }
+
+    pub(crate) fn as_of(&mut self, as_of: Option<&AsOf>) {
+        let Some(as_of) = as_of else { return };
+        if let Some(remote) = &as_of.remote {
+            let age = as_of
+                .claims
+                .map_or("have never been fetched".into(), |time| {
+                    format!("are as of {} ago", age(time))
+                });
+            self.hint(&format!(
+                "other clones' claims {age}; `vine claims --fetch` asks `{remote}`"
+            ));
+        }
+        if let Some(time) = as_of.pull_requests {
+            self.hint(&format!(
+                "pull requests are as of {} ago; `vine land` asks the forge",
+                age(time)
+            ));
+        }
     }
 
     pub(crate) fn behind(&mut self, behind: Option<&Behind>) {

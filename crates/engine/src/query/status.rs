@@ -4,7 +4,7 @@ use vined_vcs::{BranchName, Checkout, CommitId, Vcs};
 
 use super::{Query, taken::taken_in};
 use crate::{
-    Availabilities, Behind, Change, Claim, Context, Problem, Result, Task, Trunk,
+    AsOf, Availabilities, Behind, Change, Claim, Context, Problem, Result, Task, Trunk,
     deltas::flatten,
     disk::Check,
     other_work::{OtherWork, statuses},
@@ -22,6 +22,8 @@ pub struct OverviewAnswer {
     pub behind: Option<Behind>,
     pub workspaces: Vec<WorkspaceWork>,
     pub claims: Vec<Claim>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub as_of: Option<AsOf>,
     /// What is not yet committed.
     pub changes: Vec<Change>,
     pub problems: Vec<Problem>,
@@ -126,6 +128,7 @@ impl Query for Overview {
             plans: plans.collect(),
             behind: taken.behind.clone(),
             workspaces,
+            as_of: AsOf::of(context, &claims)?,
             claims,
             changes: changes.unwrap_or_default(),
             problems,

@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 use vined_store::Receipt;
 
 use super::Query;
-use crate::{Claim, Context, Error, Result, TaskName, current_claims::current_claims};
+use crate::{AsOf, Claim, Context, Error, Result, TaskName, current_claims::current_claims};
 
 /// The claims that hold.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -12,6 +12,8 @@ pub struct Claims {}
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ClaimsAnswer {
     pub claims: Vec<Claim>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub as_of: Option<AsOf>,
 }
 
 impl Query for Claims {
@@ -19,8 +21,10 @@ impl Query for Claims {
     type Answer = ClaimsAnswer;
 
     fn run(&self, context: &Context<'_>) -> Result<ClaimsAnswer> {
+        let claims = current_claims(context)?;
         Ok(ClaimsAnswer {
-            claims: current_claims(context)?,
+            as_of: AsOf::of(context, &claims)?,
+            claims,
         })
     }
 }

@@ -13,7 +13,7 @@ mod view;
 
 use std::time::Instant;
 
-use vined_engine::{Claim, Stage};
+use vined_engine::{Claim, Fetched, Stage};
 use vined_store::{ClaimNumber, ClaimRecord, Phase};
 use vined_work::{
     Error, LockedClaim, Rejection, Result, StepError,
@@ -57,6 +57,7 @@ pub(crate) fn land(
         }
     }
     publishing::refresh_all(&mut driver.view)?;
+    Fetched::PullRequests.note_now(project.home().workspace()?);
     lander.catch_up(&driver.view.trunk)
 }
 

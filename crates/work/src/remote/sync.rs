@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use jiff::{SignedDuration, Timestamp};
-use vined_engine::{Claim, Trunk};
+use vined_engine::{Claim, Fetched, Trunk};
 use vined_store::{
     ClaimNumber, ClaimRecord, ClaimedTask, Note, Outcome, Phase, Receipt, ReceiptKind, RemoteClaim,
     RemotePhase, Resume,
@@ -162,6 +162,7 @@ impl<'t> RemoteSync<'t> {
         sync.take_in_news()?;
         team.store.add_shared_notes(sync.view.refs.notes.values())?;
         sync.store_others()?;
+        Fetched::Claims.note_now(team.home.workspace()?);
         Ok(sync)
     }
 
