@@ -1,6 +1,11 @@
 //! What tells of a run reads the trunk, and says so when it is old or behind.
 
-use crate::{harness::*, landing::finish, remote::clones, unblock::fall_behind};
+use crate::{
+    harness::*,
+    landing::finish,
+    remote::clones,
+    unblock::{block, fall_behind},
+};
 
 fn progress_says_when_the_trunk_is_further_and_how_to_catch_up(vcs: Vcs) {
     let repo = Repo::new(vcs).plan(&fan(&["a", "b"])).committed();
@@ -14,7 +19,7 @@ fn progress_says_when_the_trunk_is_further_and_how_to_catch_up(vcs: Vcs) {
     repo.sh(&text(&repo.json("next")["behind"]["catch_up"]));
     let next = repo.json("next");
     assert!(next["behind"].is_null());
-    assert_eq!(next["progress"]["complete"], 1);
+    assert_eq!(next["progress"]["by_status"]["reviewing"], 1);
 }
 in_git_and_jj!(progress_says_when_the_trunk_is_further_and_how_to_catch_up);
 
@@ -34,4 +39,35 @@ fn claims_say_how_old_they_are_and_a_fetch_pushes_nothing() {
     two.vine("status")
         .ok()
         .says("other clones' claims are as of");
+}
+
+fn the_inbox_has_what_the_trunk_has_blocked_and_not_what_it_has_unblocked(vcs: Vcs) {
+    let repo = Repo::new(vcs).plan(&fan(&["a", "b"])).committed();
+    let blocked = || column(&repo.json("inbox")["blocked"], "id");
+    block(&repo, "a", "Which currency?");
+    fall_behind(&repo);
+    assert_eq!(blocked(), ["a"]);
+    repo.vine("status b blocked").ok();
+    assert_eq!(blocked(), ["a", "b"]);
+
+    repo.sh(match vcs {
+        Vcs::Git => "git reset -q --hard main",
+        _ => "jj abandon; jj new main; jj commit -m Mine",
+    });
+    repo.vine("unblock a Euros").ok();
+    assert_eq!(repo.status_of("a", ""), "blocked");
+    assert_eq!(blocked(), [""; 0]);
+}
+in_git_and_jj!(the_inbox_has_what_the_trunk_has_blocked_and_not_what_it_has_unblocked);
+
+#[test]
+fn a_task_that_only_the_trunk_has_takes_a_note_and_waits_for_review() {
+    let repo = Repo::git().plan(&fan(&["a"])).committed();
+    repo.sh("vine add Late --id late --annotate review=human; git commit -qam Late");
+    finish(&repo, "late");
+    fall_behind(&repo);
+    repo.vine("note late Hello").ok();
+    let waiting = repo.json("inbox")["reviews"][0].take();
+    assert_eq!(waiting["note"]["text"], "Hello");
+    repo.vine("review late --approve").ok();
 }

@@ -9,7 +9,7 @@ use vined_store::ClaimRecord;
 use vined_sys::platform::file_id;
 use vined_work::{
     Project, Result,
-    claim::{check_exists, names},
+    claim::{find_here_or_on_trunk, names},
 };
 
 use crate::worker_run::LOG_KIND;
@@ -57,7 +57,7 @@ pub fn tail(
     };
     match (task, last) {
         (_, Some(claim)) => _ = followed.insert(claim.number(), Followed::new(claim)),
-        (Some(task), None) => check_exists(project.caller(), task)?,
+        (Some(task), None) => _ = find_here_or_on_trunk(project, task)?,
         (None, None) => {}
     }
 

@@ -17,6 +17,7 @@ export type Answers = {
   swarm: Swarm;
   run: string;
   stop_run: null;
+  blocked: Array<Task>;
   review: Review;
   answer_review: string;
   plan: Proposed;
@@ -31,6 +32,16 @@ export type About = {
   may_run: boolean;
 };
 
+/** How old that part of an answer is. */
+export type AsOf = {
+  /** The remote on which a team shares its claims, if one does. */
+  remote: string | null;
+  /** Null if that has never been asked. */
+  claims: string | null;
+  /** Null unless a claim has a pull request. */
+  pull_requests: string | null;
+};
+
 /** A line `@class MIME URI`. */
 export type Attachment = {
   /** Why it is attached. */
@@ -43,6 +54,15 @@ export type Attachment = {
 
 /** Why a file is attached to a task. */
 export type AttachmentClass = "artifact" | "guidance" | "file";
+
+/** Why a checkout's progress is less than the trunk's. */
+export type Behind = {
+  trunk: BranchName;
+  /** How many tasks the trunk has finished that the checkout has open, or lacks. */
+  tasks: number;
+  /** The command that brings the trunk in. */
+  catch_up: string;
+};
 
 /** A git branch or a jj bookmark, such as `main`. */
 export type BranchName = string;
@@ -252,6 +272,7 @@ export type NextAnswer = {
   claims: Array<Claim>;
   problems: Array<Problem>;
   progress: Progress;
+  behind?: Behind | null;
   /** How many plans the answer draws on, broken ones included. */
   plan_count: number;
   /** How many entries `limit` cut from the lists. */
@@ -262,8 +283,10 @@ export type NextAnswer = {
 
 export type OverviewAnswer = {
   plans: Array<PlanProgress>;
+  behind?: Behind | null;
   workspaces: Array<WorkspaceWork>;
   claims: Array<Claim>;
+  as_of?: AsOf | null;
   /** What is not yet committed. */
   changes: Array<Change>;
   problems: Array<Problem>;

@@ -20,7 +20,8 @@ export const waitsForReview = (claim) => !claim.remote && !["active", "stale"].i
 
 /** @param {Pick<View, "file">} view */
 export async function drawReview({ file }) {
-  const [status, blocked] = await Promise.all([ask("status"), ask("list", { file, status: "blocked", limit: LISTED })]);
+  const [status, allBlocked] = await Promise.all([ask("status"), ask("blocked")]);
+  const blocked = allBlocked.filter((task) => !file || task.file === file).slice(0, LISTED);
   const claims = status.claims.filter(waitsForReview);
   const current = outcome !== null ? undefined : claims.find((claim) => picked && nameOf(claim) === nameOf(picked)) ?? claims[0];
   const entry = (/** @type {Claim} */ claim) => {
@@ -32,7 +33,7 @@ export async function drawReview({ file }) {
     const attributes = { class: "ticket", "data-key": nameOf(claim), "aria-current": claim === current, click: pick };
     return html("button", attributes, claim.shortName, html("span", { class: "tags" }, html("span", { class: `tag ${claim.state}` }, claim.state), html("span", { class: "faint" }, claim.owner)));
   };
-  redraw(byId("inbox"), html("h2", {}, "Finished work"), ...claims.map(entry), ...(blocked.tasks.length ? [html("h2", {}, "Blocked"), ...blocked.tasks.map(taskRow)] : []));
+  redraw(byId("inbox"), html("h2", {}, "Finished work"), ...claims.map(entry), ...(blocked.length ? [html("h2", {}, "Blocked"), ...blocked.map(taskRow)] : []));
   // Work that leaves the list while it is shown is not replaced by other work under the same buttons.
   if (picked && current && nameOf(current) !== nameOf(picked)) {
     outcome = `${picked.id} no longer waits.`;

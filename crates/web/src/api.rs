@@ -78,6 +78,7 @@ fn answer(site: &Site, method: &str, body: &str) -> Result<String> {
             runs::stop(site);
             json!(null)
         }
+        "blocked" => json!(review::blocked(site)?),
         "review" => json!(review::look(site, parse(body)?)?),
         "answer_review" => json!(review::answer(site, parse(body)?)?),
         "plan" => json!(planner::ask(site, parse(body)?)?),

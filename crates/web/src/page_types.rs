@@ -50,6 +50,10 @@ fn declarations() -> String {
         ("swarm", generator.subschema_for::<swarm::Swarm>()),
         ("run", generator.subschema_for::<String>()),
         ("stop_run", generator.subschema_for::<()>()),
+        (
+            "blocked",
+            generator.subschema_for::<Vec<vined_engine::Task>>(),
+        ),
         ("review", generator.subschema_for::<review::Review>()),
         ("answer_review", generator.subschema_for::<String>()),
         ("plan", generator.subschema_for::<planner::Proposed>()),

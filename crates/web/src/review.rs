@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use vined_engine::{
-    Claim, TaskRef,
+    Claim, Task, TaskRef,
     query::{Receipts, log_tail},
 };
 use vined_queue::{
@@ -12,7 +12,7 @@ use vined_queue::{
 };
 use vined_store::Receipt;
 use vined_vcs::CommitId;
-use vined_work::Project;
+use vined_work::{Project, claim::blocked_tasks};
 
 use crate::{Error, error::Result, site::Site};
 
@@ -51,6 +51,10 @@ pub(crate) struct Answer {
     /// The work that the reviewer has seen.
     commit: CommitId,
     verdict: ReviewAction,
+}
+
+pub(crate) fn blocked(site: &Site) -> Result<Vec<Task>> {
+    Ok(blocked_tasks(&Project::open(&site.client)?)?)
 }
 
 pub(crate) fn look(site: &Site, Request { file, id }: Request) -> Result<Review> {

@@ -3,8 +3,9 @@
 use serde::Serialize;
 use vined_engine::{Claim, ClaimReader, ClaimState, current_claims};
 use vined_format::{NodeId, PlanSet, Status};
-use vined_store::Note;
+use vined_store::{ClaimedTask, Note};
 
+use super::waiting::PlansInView;
 use crate::{Project, Result, owner_name};
 
 #[derive(Clone, Copy, Debug)]
@@ -45,32 +46,9 @@ pub fn inbox(project: &Project, request: &InboxRequest<'_>) -> Result<Inbox> {
     }
     let mut inbox = Inbox {
         owner: owner_name(request.owner),
-        ..Inbox::default()
+        ..waiting_tasks(project)?
     };
-    let context = project.caller.context();
-    let set = &context.snapshot()?.set;
-    let claims = current_claims(&context)?;
-    claims.iter().for_each(|claim| inbox.add_claim(set, claim));
-    let claimed: Vec<_> = claims
-        .iter()
-        .filter_map(|claim| claim.locate(set))
-        .collect();
-    let nodes = set.indices().flat_map(|plan| set.node_ids(plan));
-    nodes
-        .filter(|id| !claimed.contains(id))
-        .for_each(|id| inbox.add_task(set, id));
-
     let reader = ClaimReader::new(project.caller.engine()?);
-    for waiting in inbox
-        .reviews
-        .iter_mut()
-        .chain(&mut inbox.held)
-        .chain(&mut inbox.blocked)
-    {
-        if let Some(id) = set.lookup(&waiting.file, &waiting.id) {
-            waiting.note = reader.notes_on(set, id)?.pop();
-        }
-    }
     let mut notes = reader.notes_for(&inbox.owner)?;
     notes.retain(|(_, is_read)| request.all || !is_read);
     let (read, unread): (Vec<_>, Vec<_>) = notes.into_iter().partition(|(_, is_read)| *is_read);
@@ -87,11 +65,48 @@ pub fn inbox(project: &Project, request: &InboxRequest<'_>) -> Result<Inbox> {
     Ok(inbox)
 }
 
+/// An inbox with no owner, and so with no messages. This fetches nothing.
+pub fn waiting_tasks(project: &Project) -> Result<Inbox> {
+    let mut inbox = Inbox::default();
+    let plans = PlansInView::read(project)?;
+    let claims = current_claims(&project.caller.context())?;
+    claims
+        .iter()
+        .for_each(|claim| inbox.add_claim(&plans, claim));
+    for (set, id) in [Status::Reviewing, Status::Blocked]
+        .into_iter()
+        .flat_map(|status| plans.with_status(status))
+    {
+        if claims.iter().all(|claim| claim.locate(set) != Some(id)) {
+            inbox.add_task(set, id);
+        }
+    }
+
+    let reader = ClaimReader::new(project.caller.engine()?);
+    let lists = [&mut inbox.reviews, &mut inbox.held, &mut inbox.blocked];
+    for waiting in lists.into_iter().flatten() {
+        let task = ClaimedTask {
+            file: waiting.file.clone(),
+            id: waiting.id.clone(),
+            name: waiting.name.clone(),
+        };
+        if let Some((set, id)) = plans.versions(&task).next() {
+            waiting.note = reader.notes_on(set, id)?.pop();
+        }
+    }
+    Ok(inbox)
+}
+
 impl Inbox {
-    fn add_claim(&mut self, set: &PlanSet, claim: &Claim) {
-        let needs_review = claim
-            .locate(set)
-            .is_some_and(|id| set.node(id).needs_review());
+    fn add_claim(&mut self, plans: &PlansInView, claim: &Claim) {
+        let task = ClaimedTask {
+            file: claim.file.clone(),
+            id: claim.id.clone(),
+            name: claim.name.clone(),
+        };
+        let needs_review = plans
+            .versions(&task)
+            .any(|(set, id)| set.node(id).needs_review());
         let (list, reason) = match (claim.state, &claim.pull_request) {
             (ClaimState::Held | ClaimState::Conflicted, _) => {
                 (&mut self.held, claim.reason.clone())

@@ -30,6 +30,7 @@ mod sending_back;
 mod splitting;
 mod statuses;
 mod take;
+mod waiting;
 
 pub(crate) use self::notes::add_note_once;
 pub use self::{
@@ -40,7 +41,7 @@ pub use self::{
     closing::{close, finish_all},
     done::{Done, Finished, done, finish},
     heartbeat::{Heartbeat, heartbeat},
-    inbox::{Inbox, InboxRequest, Waiting, inbox},
+    inbox::{Inbox, InboxRequest, Waiting, inbox, waiting_tasks},
     leftovers::{Leftovers, leftovers, remove_leftovers},
     link::{Linked, link},
     lookup::{Mine, check_exists, find_here_or_on_trunk, find_on_trunk, follow_renames, names},
@@ -52,4 +53,5 @@ pub use self::{
     sending_back::send_back,
     splitting::reason_for_split,
     take::{ClaimRequest, Claimed, claim},
+    waiting::blocked_tasks,
 };
