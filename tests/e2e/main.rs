@@ -62,6 +62,7 @@ mod page_guards;
 mod partial_checkouts;
 mod pictures;
 mod plan_changes;
+mod plan_edits;
 mod planning;
 mod processes;
 mod properties;

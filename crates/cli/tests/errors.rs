@@ -567,6 +567,14 @@ fn work() {
         WorkerCannotReview,
         NotForWorkers { command: "unblock" },
         NoAnswer,
+        PlanEditsRefused {
+            problem: "plan.vine: the edits conflict with those on `main`".into(),
+            catch_up: "git merge --autostash main".into(),
+        },
+        UnpushedOnTrunk {
+            trunk: main_branch(),
+            commit: commit(),
+        },
         NotBlocked {
             task: task(),
             trunk: main_branch(),

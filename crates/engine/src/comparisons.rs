@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use vined_format::Plan;
 use vined_store::{FileChange, TaskMove};
-use vined_vcs::{Blob, Checkout, CommitId, Objects, Tree, UnknownTracking, Vcs};
+use vined_vcs::{Blob, Checkout, CommitId, Objects, Tree, UnknownTracking, Vcs, write::Plans};
 
 use crate::{
     Result, Snapshot,
@@ -207,6 +207,41 @@ impl Comparisons<'_> {
         });
         known.insert(key, (Arc::downgrade(disk), Arc::clone(&comparison)));
         Ok(comparison)
+    }
+
+    /// The plans that a workspace has otherwise than the commit `base`, with the bytes that a commit would have.
+    pub fn edited_plans(
+        &self,
+        checkout: &Checkout,
+        base: CommitId,
+        disk: &Snapshot,
+    ) -> Result<Plans> {
+        // What it lacks of its own commit would pass for edits that undo that.
+        if self.stale_tree(checkout, disk)?.is_some() {
+            let root = checkout.workspace.root.clone();
+            return Err(vined_vcs::Error::StaleWorkspace(root).into());
+        }
+        let listing = self.objects.plans(&self.objects.tree_of(Some(base))?)?;
+        let removed = listing.keys().filter(|path| disk.set.find(path).is_none());
+        let mut edited: Plans = removed.map(|path| (path.clone(), None)).collect();
+        for (path, content) in disk.contents() {
+            let old = match listing.get(path) {
+                Some(&Blob::Plain(id)) => self.objects.blob(id)?,
+                _ => Vec::new(),
+            };
+            let mut bytes = content.plan.to_bytes().into_owned();
+            // Git may have given the file other line ends on the way out.
+            if !old.contains(&b'\r')
+                && let Ok(text) = str::from_utf8(&bytes)
+            {
+                bytes = text.replace("\r\n", "\n").into_bytes();
+            }
+            if bytes != old {
+                edited.insert(path.into(), Some(bytes));
+            }
+        }
+        edited.retain(|path, _| !disk.is_out_of_view(path));
+        Ok(edited)
     }
 
     pub(crate) fn stale_tree<'s>(

@@ -95,6 +95,15 @@ pub enum Error {
         rejection: Report,
         log: Option<PathBuf>,
     },
+    /// `catch_up` is the command that brings the trunk into the checkout.
+    PlanEditsRefused {
+        problem: String,
+        catch_up: String,
+    },
+    UnpushedOnTrunk {
+        trunk: BranchName,
+        commit: CommitId,
+    },
     NotBlocked {
         task: String,
         trunk: BranchName,
@@ -361,6 +370,16 @@ Error::TaskGone { task } => Report::new(
                 Code::Refused,
                 format!("a run's worker cannot use `vine {command}`"),
                 "leave that to a person; `vine note TASK TEXT` tells them what you have found",
+            ),
+            Error::PlanEditsRefused { problem, catch_up } => Report::new(
+                Code::Conflict,
+                format!("the edits to the plans cannot land: {problem}"),
+                format!("bring the trunk in with `{catch_up}`, mend the plan, and try again"),
+            ),
+            Error::UnpushedOnTrunk { trunk, commit } => Report::new(
+                Code::Refused,
+                format!("your `{trunk}` has {}, which is not pushed and changes more than plans", commit.short()),
+                "it would go along; push it first, or move it to a branch",
             ),
             Error::NotBlocked { task, trunk } => Report::new(
                 Code::NotReady,

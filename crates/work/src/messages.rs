@@ -91,6 +91,10 @@ impl Messages {
         with_trailer(&message, &self.trailer(task))
     }
 
+    pub(crate) fn editing_plans(&self, files: &str) -> String {
+        self.template.apply(&format!("Update {files}")) + "\n"
+    }
+
     pub(crate) fn reopening(&self, tasks: &str, reason: &str) -> String {
         let subject = self.template.apply(&format!("Reopen {tasks}"));
         format!("{subject}\n\n{reason}\n")

@@ -1,7 +1,10 @@
 use vined_client::Client;
 use vined_queue::{Approval, Landed, LandingReport};
 use vined_sys::catch_interrupts;
-use vined_work::Project;
+use vined_work::{
+    Project,
+    corrections::{LandedPlans, LeftOpen, land_plans},
+};
 
 use crate::{
     error::Result,
@@ -13,8 +16,9 @@ use crate::{
     after_help = "Each task lands as one commit, and tasks that are queued together share one run of the gates.
 One that cannot land does not stop the rest. With `land.via = \"pull-request\"`, each is submitted as a pull request, and merged once the forge allows. The exit code is 1 if TASK is named and is neither landed nor submitted.
 
-Example:
-  vine land"
+Examples:
+  vine land
+  vine land --plans"
 )]
 pub(crate) struct Args {
     /// Only this task; naming it approves its work
@@ -22,6 +26,9 @@ pub(crate) struct Args {
     /// Land TASK only if its queued work is this commit, the one that you have looked at
     #[arg(long, value_name = "ID", requires = "task", value_parser = commit_id)]
     commit: Option<String>,
+    /// Land this checkout's edits to the plans, committed or not, and nothing else
+    #[arg(long, conflicts_with = "task")]
+    plans: bool,
 }
 
 fn commit_id(text: &str) -> std::result::Result<String, &'static str> {
@@ -33,6 +40,9 @@ fn commit_id(text: &str) -> std::result::Result<String, &'static str> {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     catch_interrupts();
+    if args.plans {
+        return ui.result(&land_plans(&Project::open(client)?)?, show_plans);
+    }
     let landing = vined_queue::land(
         &Project::open(client)?,
         args.task.as_deref(),
@@ -94,6 +104,27 @@ fn show(
     ];
     if landed.is_empty() && stopped.iter().all(|list| list.is_empty()) && error.is_none() {
         ui.hint("nothing is queued; `vine done`, in a task's own workspace, queues it");
+    }
+}
+
+fn show_plans(
+    ui: &mut Ui,
+    LandedPlans {
+        changes,
+        left_open,
+        update,
+    }: &LandedPlans,
+) {
+    ui.table(&changes.iter().map(rows::change).collect());
+    if changes.is_empty() && update.landed && update.commit.is_none() {
+        ui.say("The trunk has all that can land of this checkout's plans");
+    } else {
+        ui.trunk_update(update, "Landed the edits to the plans");
+    }
+    for LeftOpen { task, check } in left_open {
+        ui.warn(&format!(
+            "{task} stays open on the trunk, since its check {check} does not pass there"
+        ));
     }
 }
 

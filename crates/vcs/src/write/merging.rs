@@ -41,12 +41,7 @@ pub(super) fn merge(
         },
     };
     merged.conflicts.retain(|path| !plans.contains_key(path));
-    if !plans.is_empty() {
-        let files = plans
-            .iter()
-            .map(|(path, bytes)| (path.as_bytes(), bytes.as_deref()));
-        merged.tree = objects.write_tree(merged.tree, files)?;
-    }
+    merged.tree = with_plans(objects, merged.tree, plans)?;
     Ok(merged)
 }
 
@@ -105,6 +100,26 @@ pub fn merge_aside(
         commit: objects.write_commit(tree, &sides, message.trim_end())?,
         conflicts,
     })
+}
+
+/// A commit on `parent` with `plans` written over its files, which is only to be merged from.
+pub fn with_plans_aside(
+    objects: &Objects<'_>,
+    parent: CommitId,
+    plans: &Plans,
+) -> Result<CommitId> {
+    let tree = with_plans(objects, tree_of(objects, parent)?, plans)?;
+    scaffold(objects, tree, &[parent])
+}
+
+fn with_plans(objects: &Objects<'_>, tree: ObjectId, plans: &Plans) -> Result<ObjectId> {
+    if plans.is_empty() {
+        return Ok(tree);
+    }
+    let files = plans
+        .iter()
+        .map(|(path, bytes)| (path.as_bytes(), bytes.as_deref()));
+    objects.write_tree(tree, files)
 }
 
 /// A commit that only serves to give a merge its files and its base. Nothing ever points to it.

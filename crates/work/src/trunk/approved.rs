@@ -113,6 +113,14 @@ impl Approved {
         }))
     }
 
+    /// The trunk as this clone has it, for a remote that lacks its last commits.
+    pub(crate) fn as_it_is(trunk: &Trunk) -> Approved {
+        Approved {
+            parent: trunk.tip,
+            commit: trunk.tip,
+        }
+    }
+
     pub(super) fn parent(&self) -> CommitId {
         self.parent
     }
