@@ -4,6 +4,7 @@ use crate::{
     harness::*,
     landing::finish,
     remote::clones,
+    run::with_worker,
     unblock::{block, fall_behind},
 };
 
@@ -70,4 +71,20 @@ fn a_task_that_only_the_trunk_has_takes_a_note_and_waits_for_review() {
     let waiting = repo.json("inbox")["reviews"][0].take();
     assert_eq!(waiting["note"]["text"], "Hello");
     repo.vine("review late --approve").ok();
+}
+
+#[test]
+fn an_edit_says_that_a_live_run_does_not_see_it_yet() {
+    let repo = with_worker(
+        Vcs::Git,
+        &fan(&["a"]),
+        "vine add Own --json >own; mv own \"$BASE\"; tail -f /dev/null",
+    );
+    assert!(repo.json("add Early")["unseen_by_run"].is_null());
+    let mut run = repo.spawn("run --json --watch -- ../worker");
+    eventually(|| repo.path("../own").exists());
+    repo.vine("add Late").ok().says("`vine land --plans`");
+    run.signal(vined_sys::Signal::INT);
+    run.exit_code();
+    assert!(!repo.read("../own").contains("unseen_by_run"));
 }

@@ -13,6 +13,7 @@ use vined_format::{Draft, EditError, NodeId, Plan, PlanSet, Progress, Scope};
 use crate::{
     Error, Result,
     affected_claims::{after_edit, claims_on},
+    live_run,
     made_ready::made_ready,
     operation::{Operation, common_subject},
     session::Session,
@@ -151,6 +152,7 @@ impl<'a> Batch<'a> {
             task: subject.map(|node| Task::new(&edited.file, node)),
             ready: made_ready(target, &edited),
             affected_claims: after_edit(target.client, claims),
+            unseen_by_run: !edited.changes.is_empty() && live_run::misses_edits_of(target.client),
             ..edited
         })
     }

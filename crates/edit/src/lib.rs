@@ -11,6 +11,7 @@ mod claims;
 mod default_plan;
 mod error;
 mod format;
+mod live_run;
 mod made_ready;
 mod new_id;
 mod operation;

@@ -19,6 +19,7 @@ use vined_sys::file::{LockedFile, create_new};
 use crate::{
     AffectedClaim, Error, Result,
     claims::{end_claims_on, end_finished_claims},
+    live_run,
     session::Session,
 };
 
@@ -45,16 +46,20 @@ pub struct Edited {
     /// The files that were made.
     pub created: Vec<String>,
     pub affected_claims: Vec<AffectedClaim>,
+    /// Whether a run is at work, which does not see the edit until that has landed.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub unseen_by_run: bool,
     #[serde(skip)]
     pub plan: Arc<Plan>,
 }
 
 impl Edited {
-    /// One for each affected claim that is someone else's.
-    pub fn claim_warnings(&self, is_caller: impl Fn(&str) -> bool) -> Vec<String> {
+    /// One for each affected claim that is someone else's, and one for a run.
+    pub fn warnings(&self, is_caller: impl Fn(&str) -> bool) -> Vec<String> {
         let claims = self.affected_claims.iter();
         let others = claims.filter(|affected| !is_caller(&affected.claim.owner));
-        others.map(ToString::to_string).collect()
+        let of_run = self.unseen_by_run.then(|| live_run::WARNING.into());
+        others.map(ToString::to_string).chain(of_run).collect()
     }
 }
 
@@ -223,6 +228,7 @@ impl<'c> Target<'c> {
                 task: None,
                 ready: Vec::new(),
                 affected_claims: Vec::new(),
+                unseen_by_run: false,
                 created: created.cloned().collect(),
                 plan,
             };

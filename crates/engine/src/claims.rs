@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use vined_format::{NodeId, PlanSet};
 use vined_store::{
     Address, ClaimRecord, ClaimedTask, InPlace, Note, Phase, Receipt, RemoteClaim, RemotePhase,
@@ -49,6 +50,13 @@ impl<'e> ClaimReader<'e> {
             .filter(|claim| self.is_finished(claim))
             .cloned()
             .collect())
+    }
+
+    /// As far as the last fetch has shown.
+    pub fn has_run_in_another_clone(self) -> Result<bool> {
+        let now = Timestamp::now();
+        let claims = self.live_claims()?;
+        Ok(claims.remote.iter().any(|claim| claim.has_live_run(now)))
     }
 
     /// The active claims in place in `workspace` on any of `tasks`, as that has them on disk.

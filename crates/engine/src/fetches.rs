@@ -40,7 +40,8 @@ impl Fetched {
         }
     }
 
-    fn time(self, workspace: &Workspace) -> Option<Timestamp> {
+    /// `None` if it never has been.
+    pub fn time(self, workspace: &Workspace) -> Option<Timestamp> {
         fs::read_to_string(self.path(workspace)).ok()?.parse().ok()
     }
 

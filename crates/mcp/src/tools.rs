@@ -132,7 +132,7 @@ impl Tool for Write {
         let answer = Json::of(&applied)?.with_detailed(&claimed)?;
         let mut reply = Reply::from(answer.with_omitted(omitted));
         let is_caller = |owner: &str| bounds.owners.is_caller(owner, self.owner.as_deref());
-        reply.notes = applied.edited.claim_warnings(is_caller);
+        reply.notes = applied.edited.warnings(is_caller);
         Ok(reply)
     }
 }

@@ -64,7 +64,7 @@ pub fn tail(
     let mut has_followed = false;
     for poll in 0.. {
         // These are looked at before the logs, so that a worker's last lines are not missed.
-        let is_running = project.locks().is_running()?;
+        let is_running = project.locks().is_running();
         let mut live = project.store().live()?;
         live.retain(is_meant);
         for claim in &live {

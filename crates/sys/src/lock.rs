@@ -96,6 +96,12 @@ impl Lock {
         }
     }
 
+    /// Whether anyone has it. Two that ask at the same moment do not take each other for a holder.
+    pub fn is_held(path: &Path) -> bool {
+        File::open(path)
+            .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
     /// The file, in which a holder may leave a note for the next.
     pub fn file(&self) -> &File {
         &self.file

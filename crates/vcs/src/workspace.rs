@@ -181,6 +181,11 @@ impl Workspace {
         self.common_dir.join("vine")
     }
 
+    /// The lock that `vine run` holds while it is at work in this repository, for others to look at.
+    pub fn run_lock(&self) -> PathBuf {
+        self.state_dir().join("locks/running")
+    }
+
     /// `git`, set to run on this workspace, or on the bare store of a jj workspace that has no `.git`.
     pub fn git(&self) -> Program {
         match &self.git_dir {

@@ -86,7 +86,7 @@ pub(crate) fn edit(
     let after = edited.plan.to_bytes().into();
     Ok(EditAnswer {
         undo: site.history.lock().add(file, before, after),
-        warnings: edited.claim_warnings(|owner| owner == vined_work::owner_name(None)),
+        warnings: edited.warnings(|owner| owner == vined_work::owner_name(None)),
     })
 }
 

@@ -60,7 +60,7 @@ pub(crate) fn look(site: &Site) -> Result<Swarm> {
         }
     };
     let run = run_totals(project)?;
-    let is_running = run.is_some() && project.locks().is_running()?;
+    let is_running = run.is_some() && project.locks().is_running();
     let may_stop = site.run.lock().is_some();
     Ok(Swarm {
         is_running,

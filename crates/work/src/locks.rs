@@ -34,6 +34,7 @@ pub(crate) enum LockName<'a> {
     /// One `vine run` at a time.
     Run,
     /// Held by that run too, for others to look at. A look at `Run` itself could turn a starting run away.
+    /// Crates that lack these locks find it as `Workspace::run_lock`.
     Running,
     /// Held by a run while a claim's worker is at work, and until the trunk has been looked at after it.
     Worker(ClaimNumber),
@@ -112,8 +113,8 @@ impl Locks {
         self.take(LockName::Running)
     }
 
-    pub fn is_running(&self) -> Result<bool> {
-        self.is_taken(LockName::Running)
+    pub fn is_running(&self) -> bool {
+        Lock::is_held(&self.path(LockName::Running))
     }
 
     pub fn worker(&self, claim: ClaimNumber) -> Result<WorkerLock> {

@@ -200,7 +200,7 @@ impl Ui {
             false => self.table(&edited.changes.iter().map(change).collect()),
         }
         self.now_ready(&edited.ready);
-        for warning in edited.claim_warnings(|owner| owner == vined_work::owner_name(caller)) {
+        for warning in edited.warnings(|owner| owner == vined_work::owner_name(caller)) {
             self.warn(&warning);
         }
     }

@@ -121,6 +121,6 @@ fn apply(bounds: &Bounds, file: &str, operation: Operation, said: String) -> Res
     let (client, file) = bounds.plan(file)?;
     let edited = Target::file(&client, &file)?.apply(&[operation])?;
     let mut reply = Reply::from(said);
-    reply.notes = edited.claim_warnings(|owner| bounds.owners.is_caller(owner, None));
+    reply.notes = edited.warnings(|owner| bounds.owners.is_caller(owner, None));
     Ok(reply)
 }
