@@ -72,6 +72,7 @@ mod range_checks;
 mod ranges;
 mod remote;
 mod repositories;
+mod revert;
 mod review;
 mod run;
 mod settings;

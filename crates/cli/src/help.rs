@@ -33,7 +33,10 @@ const GROUPS: [(&str, &[&str]); 7] = [
             "claims", "release", "brief", "note", "inbox", "land", "review", "verify", "receipts",
         ],
     ),
-    ("Coding agents", &["plan", "run", "tail", "unblock"]),
+    (
+        "Coding agents",
+        &["plan", "run", "tail", "unblock", "revert"],
+    ),
     ("Pull requests", &["submit", "pulls", "sync"]),
     (
         "Plumbing",

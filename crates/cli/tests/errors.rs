@@ -567,6 +567,21 @@ fn work() {
         WorkerCannotReview,
         NotForWorkers { command: "unblock" },
         NoAnswer,
+        RevertConflicts {
+            task: task(),
+            commit: commit(),
+            files: vec!["src/pay.rs".into()],
+        },
+        RevertRemovesCheck {
+            task: task(),
+            check: "tests/cart.py".into(),
+            of_task: "plan.vine#cart".into(),
+        },
+        RevertOfSharedCommit {
+            task: task(),
+            commit: commit(),
+            other: "plan.vine#cart".into(),
+        },
         PlanEditsRefused {
             problem: "plan.vine: the edits conflict with those on `main`".into(),
             catch_up: "git merge --autostash main".into(),

@@ -50,6 +50,7 @@ mod time;
 mod transitions;
 mod trunk;
 mod views;
+mod way_up;
 
 pub use answer::{Change, Claim, ClaimState, Task, TaskRef};
 pub use availability::{Availabilities, Availability, Taken, footprints_overlap};
@@ -65,7 +66,7 @@ pub use engine::Engine;
 pub use error::{Error, Refusal, Result, Suggestion};
 pub use fetches::{AsOf, Fetched};
 pub use filter::Filter;
-pub use history::{trailer_line, trailers};
+pub use history::{named_tasks, trailer_line, trailers};
 pub use in_place::LeftBehind;
 pub use journal::{Before, Event, EventKind};
 pub use observer::{Observation, Observer};
@@ -82,6 +83,7 @@ pub use vined_config::{
     WorkspaceSetup, matcher,
 };
 pub use vined_report::{Code, Explain, Problem, Report, count, some_of};
+pub use way_up::needed_by;
 
 /// The format in brief, as Markdown for a model.
 pub const FORMAT_GUIDE: &str = include_str!("../guide.md");

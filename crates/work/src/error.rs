@@ -1,6 +1,6 @@
 use std::{fmt, path::PathBuf};
 
-use vined_engine::{Code, Explain, Report};
+use vined_engine::{Code, Explain, Report, some_of};
 use vined_store::TransitionError;
 use vined_sys::Exit;
 use vined_vcs::{BranchName, CommitId, write::PushRefusal};
@@ -99,6 +99,21 @@ pub enum Error {
     PlanEditsRefused {
         problem: String,
         catch_up: String,
+    },
+    RevertConflicts {
+        task: String,
+        commit: CommitId,
+        files: Vec<String>,
+    },
+    RevertRemovesCheck {
+        task: String,
+        check: String,
+        of_task: String,
+    },
+    RevertOfSharedCommit {
+        task: String,
+        commit: CommitId,
+        other: String,
     },
     UnpushedOnTrunk {
         trunk: BranchName,
@@ -376,6 +391,21 @@ Error::TaskGone { task } => Report::new(
                 format!("the edits to the plans cannot land: {problem}"),
                 format!("bring the trunk in with `{catch_up}`, mend the plan, and try again"),
             ),
+            Error::RevertConflicts { task, commit, files } => Report::new(
+                Code::Conflict,
+                format!("{task} cannot be reverted, since later work conflicts with undoing {} in {}", commit.short(), some_of(files)),
+                "nothing has changed; `vine why FILE` names the later tasks, which you can revert first, or add a task that undoes this one",
+            ),
+            Error::RevertRemovesCheck { task, check, of_task } => Report::new(
+                Code::CheckFailed,
+                format!("reverting {task} would remove {check}, which is a check of the finished task {of_task}"),
+                format!("nothing has changed; revert {of_task} first"),
+            ),
+            Error::RevertOfSharedCommit { task, commit, other } => Report::new(
+                Code::Refused,
+                format!("the work of {task} cannot be told from that of {other}, since {} is for both", commit.short()),
+                "nothing has changed; undo it by hand, or add a task that does",
+            ),
             Error::UnpushedOnTrunk { trunk, commit } => Report::new(
                 Code::Refused,
                 format!("your `{trunk}` has {}, which is not pushed and changes more than plans", commit.short()),
@@ -389,7 +419,7 @@ Error::TaskGone { task } => Report::new(
             Error::NotFinished { task, trunk } => Report::new(
                 Code::NotReady,
                 format!("{task} is not finished on `{trunk}`"),
-                "`vine done` runs the checks of work that has yet to land",
+                "for work that has yet to land, `vine done` runs the checks, and `vine review TASK --send-back NOTE` takes it back",
             ),
             Error::NotLanded { subject, rejection, log } => {
                 let output = log.as_ref().map(|log| format!("; the whole output is in {}", log.display()));

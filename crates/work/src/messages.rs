@@ -9,6 +9,9 @@ use crate::{LocalSettings, closing_message::as_body};
 /// The trailer by which a landed commit names the shared work that it was made from.
 pub(crate) const WORK_TRAILER: &str = "Vine-Work";
 
+/// Names each commit that `vine revert` has undone.
+pub(crate) const REVERT_TRAILER: &str = "Vine-Reverts";
+
 /// How the subjects of our own commits in a task's workspace start. They are left out of the landed message.
 const KEEPING: &str = "Keep unfinished work on ";
 const BRINGING_IN: &str = "Bring the trunk into ";
@@ -82,6 +85,19 @@ impl Messages {
 
     pub fn splitting(&self, task: &ClaimedTask, reason: &str) -> String {
         self.about(task, &format!("Plan what {task} needs first"), reason)
+    }
+
+    pub(crate) fn reverting(
+        &self,
+        task: &ClaimedTask,
+        work: &[CommitId],
+        why: Option<&str>,
+    ) -> String {
+        let message = self.about(task, &format!("Revert {task}"), why.unwrap_or_default());
+        let trailers = work
+            .iter()
+            .map(|commit| format!("{REVERT_TRAILER}: {commit}"));
+        trailers.fold(message, |message, trailer| with_trailer(&message, &trailer))
     }
 
     /// `text` may be a worker's.

@@ -38,6 +38,7 @@ mod pulls;
 mod receipts;
 mod release;
 mod remove;
+mod revert;
 mod review;
 mod run;
 mod show;
@@ -145,6 +146,8 @@ pub(crate) enum Command {
     Tail(tail::Args),
     /// Answer a blocked task, and let it start again
     Unblock(unblock::Args),
+    /// Take a finished task's work back, and open it again
+    Revert(revert::Args),
     /// List every step of the work
     Receipts(receipts::Args),
     /// Push branches, and open or update their stacked pull requests
@@ -223,6 +226,7 @@ impl Command {
             Command::Run(args) => run::run(args, client, ui),
             Command::Tail(args) => tail::run(args, client, ui),
             Command::Unblock(args) => unblock::run(args, client, ui),
+            Command::Revert(args) => revert::run(args, client, ui),
             Command::Receipts(args) => receipts::run(args, client, ui),
             Command::Submit(args) => submit::run(args, client, ui),
             Command::Pulls(args) => pulls::run(args, client, ui),

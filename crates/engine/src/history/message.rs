@@ -1,7 +1,7 @@
 //! The tasks that a commit message names.
 
 use vined_config::is_trailer_key;
-use vined_format::is_id;
+use vined_format::{NodeId, PlanSet, is_id};
 use vined_store::Trailer;
 
 use crate::{TaskName, TaskRef};
@@ -44,6 +44,25 @@ pub fn trailers(message: &str) -> impl Iterator<Item = Trailer> {
         let tasks = if are_tasks { names } else { Vec::new() };
         tasks.into_iter().map(trailer)
     })
+}
+
+/// The tasks of `plans` that the trailers with `key` name, each once.
+pub fn named_tasks(message: &str, key: &str, plans: &PlanSet) -> Vec<NodeId> {
+    let mut named = Vec::new();
+    for trailer in trailers(message).filter(|trailer| trailer.key.eq_ignore_ascii_case(key)) {
+        let in_its_plan = trailer.file.and_then(|file| plans.find(&file));
+        // The plan may have been renamed since.
+        let candidates = in_its_plan.map_or(plans.indices(), |plan| plan..plan + 1);
+        let found = candidates.filter_map(|plan| plans.lookup(plans.path(plan), &trailer.id));
+        let mut found: Vec<_> = found.map(|id| plans.behind_refs(id)).collect();
+        found.dedup();
+        if let [id] = found[..]
+            && !named.contains(&id)
+        {
+            named.push(id);
+        }
+    }
+    named
 }
 
 #[test]

@@ -24,7 +24,7 @@ use vined_vcs::{CommitId, Repository};
 use self::graph::Graph;
 use crate::{Result, index::IndexKeeper, plans::digest};
 
-pub use self::message::{trailer_line, trailers};
+pub use self::message::{named_tasks, trailer_line, trailers};
 pub(crate) use self::{
     examine::describe,
     walk::{Reach, Visit, Walk, explain},

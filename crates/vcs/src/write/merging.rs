@@ -112,6 +112,29 @@ pub fn with_plans_aside(
     scaffold(objects, tree, &[parent])
 }
 
+/// A commit on `onto` that undoes what `reverted` has done to `parent`, with `plans` written over the result. It is
+/// only to be merged from.
+pub fn revert_aside(
+    home: &Workspace,
+    objects: &Objects<'_>,
+    onto: CommitId,
+    [parent, reverted]: [CommitId; 2],
+    plans: &Plans,
+) -> Result<Built> {
+    // Both sides are put on top of `reverted`, which makes that the base of their merge.
+    let side = |commit| scaffold(objects, tree_of(objects, commit)?, &[reverted]);
+    let Merged { tree, conflicts } = merge(
+        bare_git(home),
+        objects,
+        &[side(onto)?, side(parent)?],
+        plans,
+    )?;
+    Ok(Built {
+        commit: scaffold(objects, tree, &[onto])?,
+        conflicts,
+    })
+}
+
 fn with_plans(objects: &Objects<'_>, tree: ObjectId, plans: &Plans) -> Result<ObjectId> {
     if plans.is_empty() {
         return Ok(tree);

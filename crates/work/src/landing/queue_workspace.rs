@@ -89,6 +89,17 @@ impl<'a> QueueWorkspace<'a> {
         commit: CommitId,
         trunk: &Trunk,
     ) -> Result<Passed, StepError> {
+        self.certify_on(trunk.tip, tasks, commit, trunk)
+    }
+
+    /// `base` has the trunk's files, and its plans say which tasks count as finished.
+    pub(crate) fn certify_on(
+        &mut self,
+        base: CommitId,
+        tasks: &[ClaimedTask],
+        commit: CommitId,
+        trunk: &Trunk,
+    ) -> Result<Passed, StepError> {
         self.prepare(commit, trunk)?;
         let context = self.project.home.context();
         let work = Work {
@@ -98,7 +109,7 @@ impl<'a> QueueWorkspace<'a> {
         };
         let proposed = Proposed {
             commit,
-            base: trunk.tip,
+            base,
             trunk: trunk.tip,
         };
         let certified = self

@@ -30,7 +30,7 @@ pub enum PlanChange<'a> {
 
 impl PlanChange<'_> {
     /// The plans that have to be written over the trunk's. There are none if it has the change already.
-    pub(super) fn plans(self, context: &Context<'_>, trunk: &Trunk) -> Result<Plans, StepError> {
+    pub(crate) fn plans(self, context: &Context<'_>, trunk: &Trunk) -> Result<Plans, StepError> {
         match self {
             PlanChange::Block { task, reason } => Ok(block(context, trunk, task, reason)?),
             PlanChange::Unblock {

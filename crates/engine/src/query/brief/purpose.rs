@@ -1,12 +1,11 @@
 //! What a task is for: the root's text, and the way from there down to the task.
 
-use std::{collections::VecDeque, fmt::Write};
+use std::fmt::Write;
 
-use foldhash::HashMap;
 use vined_format::{NodeId, PlanSet};
 
 use super::text::{bullets, start_of};
-use crate::TaskRef;
+use crate::{TaskRef, way_up::way_from_root};
 
 const ROOT_BYTES: usize = 3000;
 const STEP_BYTES: usize = 400;
@@ -14,10 +13,7 @@ const STEP_BYTES: usize = 400;
 const MOST_STEPS: usize = 8;
 
 pub(super) fn describe(set: &PlanSet, id: NodeId) -> String {
-    let mut way = way_from_root(set, id);
-    way.retain(|&step| !set.node(step).kind().is_connective() && set.behind_refs(step) != id);
-    // A ref and the root behind it are one task.
-    way.dedup_by_key(|step| set.behind_refs(*step));
+    let way = way_from_root(set, id);
     let Some((&root, steps)) = way.split_first() else {
         return match set.node(id).dependencies().next() {
             Some(_) => "This is the goal of the plan. Do what the tasks below have left to reach it. If that is nothing, change nothing.".into(),
@@ -62,33 +58,4 @@ fn decisions(set: &PlanSet, id: NodeId) -> String {
             .decisions()
             .map(|decision| format!("Decided: {decision}")),
     )
-}
-
-/// A shortest one, with both of its ends. It goes up through the refs to a plan.
-fn way_from_root(set: &PlanSet, id: NodeId) -> Vec<NodeId> {
-    let mut below = HashMap::default();
-    let mut pending = VecDeque::from([id]);
-    while let Some(current) = pending.pop_front() {
-        let above: Vec<_> = match current.node {
-            0 => set.refs_to(current.plan).collect(),
-            _ => set
-                .node(current)
-                .dependants()
-                .map(|node| NodeId {
-                    node: node.index(),
-                    ..current
-                })
-                .collect(),
-        };
-        if above.is_empty() {
-            return std::iter::successors(Some(current), |step| below.get(step).copied()).collect();
-        }
-        for next in above {
-            if next != id && !below.contains_key(&next) {
-                below.insert(next, current);
-                pending.push_back(next);
-            }
-        }
-    }
-    Vec::new()
 }
