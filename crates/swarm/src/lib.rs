@@ -8,6 +8,7 @@ mod copy;
 mod dry_run;
 mod events;
 mod job;
+mod last_lines;
 mod options;
 mod outage;
 mod pace;
@@ -16,6 +17,7 @@ pub mod planning;
 mod pool;
 mod preflight;
 mod progress;
+mod record;
 mod report;
 mod round;
 mod run;
@@ -23,7 +25,6 @@ mod scheduler;
 mod spending;
 mod stalls;
 mod tail;
-mod totals;
 mod unchecked;
 mod worker_run;
 
@@ -31,11 +32,12 @@ pub use crate::{
     choice::{Candidate, choose},
     dry_run::{DryRun, dry_run},
     events::{Action, End, Event, RoundSummary},
+    last_lines::last_lines,
     options::Options,
     progress::{Progress, Step},
+    record::{RunTotals, run_totals},
     report::{RunReport, Stopped},
     run::run,
     scheduler::{Scheduler, Settings},
     tail::{WorkerLine, tail},
-    totals::{RunTotals, last_lines, run_totals},
 };

@@ -12,7 +12,7 @@ use vined_work::{
     Error, Project, RUN_VARIABLE, Result, recover, register_of_runs, verify::verify_changed,
 };
 
-use crate::{Options, Progress, RunReport, pool::Run, preflight, round, totals};
+use crate::{Options, Progress, RunReport, pool::Run, preflight, record, round};
 
 pub fn run(
     client: &Client,
@@ -41,7 +41,7 @@ pub fn run(
     preflight::warn_of_missing_reviewer(project)?;
 
     let start = project.trunk().current()?.tip;
-    let totals_file = totals::TotalsFile::begin(project, options.budget)?;
+    let totals_file = record::TotalsFile::begin(project, options.budget)?;
     let on_progress = &|progress| {
         totals_file.take_in(&progress);
         on_progress(progress)
