@@ -1,6 +1,8 @@
 //! What the scheduler is told, and what it answers.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
+
+use serde::{Deserialize, Serialize};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Action<T> {
@@ -42,7 +44,7 @@ pub enum Event<T> {
     },
     /// It conflicts with what has landed meanwhile. Resolving that is part of the same try.
     Conflicted(T),
-    /// Its worker's context was full, or the reviewer has sent its work back. The same try goes on with a fresh worker.
+    /// The same try goes on with a fresh worker, as when the last one's context was full or a note has come for it.
     HandedOver(T),
     /// The same try is made again after a pause, which holds for all workers. `wait` is how long the limit lasts, if that is known.
     RateLimited {
@@ -60,10 +62,37 @@ pub enum Event<T> {
     Over(T, End),
     /// No more tasks are to be claimed. Those in hand go on.
     Stop,
-    /// No more workers are to be started either.
-    BudgetSpent,
+    /// Whether the budget is spent or the time is up. While that is so, no more workers are started either.
+    OverLimit(bool),
+    Directed(Directions<T>),
+    /// Someone else has claimed a task since this run gave it back, so its own reasons to pass over that are gone.
+    ClaimedSince(T),
     /// All that is in hand goes back.
     Interrupt,
+}
+
+/// What a person asks of a live run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(bound(deserialize = "T: Ord + Deserialize<'de>"))]
+pub struct Directions<T> {
+    pub jobs: usize,
+    /// No worker is to start.
+    pub is_paused: bool,
+    /// It is to end, once the tasks that it has begun have landed.
+    pub is_stopping: bool,
+    /// The tasks that it is to give back, and to leave alone.
+    pub stopped: BTreeSet<T>,
+}
+
+impl<T> Directions<T> {
+    pub fn at_start(jobs: usize) -> Directions<T> {
+        Directions {
+            jobs,
+            is_paused: false,
+            is_stopping: false,
+            stopped: BTreeSet::new(),
+        }
+    }
 }
 
 /// What a round has seen besides its own claims.

@@ -31,7 +31,7 @@ mod worker_run;
 pub use crate::{
     choice::{Candidate, choose},
     dry_run::{DryRun, dry_run},
-    events::{Action, End, Event, RoundSummary},
+    events::{Action, Directions, End, Event, RoundSummary},
     last_lines::last_lines,
     options::Options,
     progress::{Progress, Step},

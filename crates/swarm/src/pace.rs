@@ -10,6 +10,8 @@ const POLL_FOR_EACH_CLAIM: Duration = Duration::from_millis(5);
 const LONGEST_POLL: Duration = Duration::from_secs(30);
 /// While work waits to land, or where a look costs no remote anything.
 const LONGEST_EAGER_POLL: Duration = Duration::from_secs(2);
+/// While all workers are busy, another clone may still leave a note for one.
+const POLL_FOR_NOTES: Duration = Duration::from_secs(60);
 const BETWEEN_RETRIES: Backoff = Backoff {
     first: Duration::from_secs(1),
     longest: LONGEST_POLL,
@@ -95,6 +97,7 @@ impl Pace {
             // What else happens in that moment shares the round.
             _ if self.is_called_for && self.has_remote => self.shortest_poll / 2,
             _ if self.is_called_for => Duration::ZERO,
+            Awaiting::Nothing if self.has_remote => POLL_FOR_NOTES,
             Awaiting::Nothing => self.renewal,
             Awaiting::Tasks if self.has_remote => poll(LONGEST_POLL),
             Awaiting::Tasks | Awaiting::Landing => poll(LONGEST_EAGER_POLL),

@@ -1,12 +1,15 @@
 //! The decisions of a run. This reads and writes nothing, and has no clock: it is told what has happened and when,
 //! and says what to do next.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use vined_sys::Backoff;
 
 use crate::{
-    events::{Action, End, Event, RoundSummary},
+    events::{Action, Directions, End, Event, RoundSummary},
     outage::OutageWatch,
     pace::{Awaiting, Pace},
     pause::Pause,
@@ -25,6 +28,7 @@ const OTHERS_GAP: Duration = Duration::from_secs(8);
 
 #[derive(Clone, Copy)]
 pub struct Settings {
+    /// Until it is directed otherwise.
     pub jobs: usize,
     pub retries: usize,
     pub watch: bool,
@@ -39,7 +43,8 @@ pub struct Scheduler<T> {
     outage: OutageWatch<T>,
     pace: Pace,
     pause: Pause,
-    is_budget_spent: bool,
+    directions: Directions<T>,
+    is_over_limit: bool,
     summary: RoundSummary,
     /// When there was last a sign of another run, unless that is longer ago than a gap.
     others_seen_at: Option<Duration>,
@@ -59,6 +64,7 @@ struct InHand {
     /// A task keeps its slot until it has landed, so that the next task in that slot starts from its work.
     slot: Option<usize>,
     tries: usize,
+    has_begun: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -100,7 +106,8 @@ impl<T: Clone + Ord> Scheduler<T> {
             outage: OutageWatch::new(),
             pace: Pace::new(settings.has_remote, settings.lease),
             pause: Pause::new(),
-            is_budget_spent: false,
+            directions: Directions::at_start(settings.jobs),
+            is_over_limit: false,
             summary: RoundSummary::default(),
             others_seen_at: None,
             is_landing: false,
@@ -124,13 +131,16 @@ impl<T: Clone + Ord> Scheduler<T> {
                 state,
                 slot: None,
                 tries,
+                has_begun: true,
             },
         );
     }
 
     pub fn may_claim(&self, task: &T, now: Duration) -> bool {
         let is_passed_over = |until: &Until| !matches!(*until, Until::Time(end) | Until::NewTrunk(Some(end)) if end <= now);
-        !self.in_hand.contains_key(task) && !self.passed_over.get(task).is_some_and(is_passed_over)
+        !self.in_hand.contains_key(task)
+            && !self.directions.stopped.contains(task)
+            && !self.passed_over.get(task).is_some_and(is_passed_over)
     }
 
     /// Whether it waits in the queue, with no job at work on it.
@@ -227,10 +237,18 @@ impl<T: Clone + Ord> Scheduler<T> {
                 self.pause.note_limit(wait, now);
                 self.repeat_try(&task, now);
             }
-            Event::BudgetSpent => {
-                self.is_budget_spent = true;
-                self.handle(Event::Stop, now);
+            Event::OverLimit(is_over_limit) => {
+                self.is_over_limit = is_over_limit;
+                self.pace.call_for_round();
             }
+            Event::Directed(directions) => {
+                if directions.is_stopping {
+                    self.handle(Event::Stop, now);
+                }
+                self.directions = directions;
+                self.pace.call_for_round();
+            }
+            Event::ClaimedSince(task) => _ = self.passed_over.remove(&task),
             Event::Returned(task) => self.restart(
                 &task,
                 0,
@@ -259,7 +277,15 @@ impl<T: Clone + Ord> Scheduler<T> {
     fn next_job(&mut self, now: Duration) -> Option<Action<T>> {
         let free_slot = self.free_slots().next();
         // An adopted claim may have been reaped meanwhile, which the first round shows.
-        let may_start = self.pace.has_begun() && !self.pause.is_on(now);
+        let is_paused = self.directions.is_paused || self.pause.is_on(now);
+        let may_start = self.pace.has_begun() && !is_paused;
+        let Directions {
+            is_stopping,
+            ref stopped,
+            ..
+        } = self.directions;
+        // A run that is to end does not sit out a pause first.
+        let starts_no_more = self.is_over_limit || (is_stopping && is_paused);
         let may_probe = self.may_probe(now);
         for (task, held) in &mut self.in_hand {
             let is_interrupted = self.mode == Mode::Interrupted;
@@ -267,8 +293,19 @@ impl<T: Clone + Ord> Scheduler<T> {
                 State::Due { .. } | State::MaybeOutage | State::ToBlock if is_interrupted => {
                     held.state = State::ToRelease(Until::Never)
                 }
-                State::Due { .. } | State::MaybeOutage if self.is_budget_spent => {
-                    held.state = State::ToRelease(Until::Never)
+                State::Due { .. }
+                | State::MaybeOutage
+                | State::ToBlock
+                | State::Queued
+                | State::Stalled
+                    if stopped.contains(task) =>
+                {
+                    held.state = State::ToRelease(Until::Time(now))
+                }
+                State::Due { .. } | State::MaybeOutage
+                    if starts_no_more || (is_stopping && !held.has_begun) =>
+                {
+                    held.state = State::ToRelease(Until::Time(now))
                 }
                 State::Due {
                     may_be_outage: true,
@@ -296,6 +333,7 @@ impl<T: Clone + Ord> Scheduler<T> {
                     held.slot = held.slot.or(free_slot);
                     held.state = State::Working;
                     held.tries += 1;
+                    held.has_begun = true;
                     return Some(Action::Try(task.clone(), held.tries));
                 }
                 State::ToBlock => {
@@ -353,6 +391,7 @@ impl<T: Clone + Ord> Scheduler<T> {
                     state,
                     slot: Some(slot),
                     tries: 0,
+                    has_begun: false,
                 },
             );
         }
@@ -362,7 +401,7 @@ impl<T: Clone + Ord> Scheduler<T> {
         self.pace.note_failure(now);
         self.summary.may_land = false;
         let is_hopeless = !self.settings.watch && self.pace.failures >= MOST_FAILED_ROUNDS;
-        if (is_hopeless || self.mode == Mode::Stopping) && !self.has_worker() {
+        if (is_hopeless || self.is_draining()) && !self.has_worker() {
             self.mode = Mode::Interrupted;
         }
     }
@@ -411,8 +450,7 @@ impl<T: Clone + Ord> Scheduler<T> {
         };
         let until = match (self.in_hand.remove(&task).map(|held| held.state), end) {
             (Some(State::Ending(Some(until))), _) => Some(until),
-            (_, End::Withdrawn) => None,
-            (_, End::Settled) if self.settings.watch => None,
+            (_, End::Withdrawn | End::Settled) => None,
             (_, End::WaitsForTrunk) => {
                 Some(Until::NewTrunk(self.settings.watch.then_some(now + REST)))
             }
@@ -421,7 +459,7 @@ impl<T: Clone + Ord> Scheduler<T> {
                 true => Until::Time(now + BETWEEN_TRIES.longest),
                 false => rest,
             }),
-            (_, End::Settled | End::Left) => Some(rest),
+            (_, End::Left) => Some(rest),
         };
         self.passed_over.extend(until.map(|until| (task, until)));
         self.pace.call_for_round();
@@ -476,16 +514,17 @@ impl<T: Clone + Ord> Scheduler<T> {
         match self.mode {
             Mode::Interrupted => true,
             Mode::Stopping => is_all_done,
+            Mode::Running if self.is_over_limit => is_all_done,
+            Mode::Running if self.directions.is_paused => false,
             Mode::Running if self.settings.watch || self.summary.is_forge_at_work => false,
             Mode::Running => is_all_done && (self.outage.is_on() || self.others_seen_at.is_none()),
         }
     }
 
     fn awaiting(&self) -> Awaiting {
-        let looks_out = self.settings.watch || self.settings.has_remote;
         if (self.summary.is_work_queued || self.summary.is_forge_at_work) && !self.is_landing {
             Awaiting::Landing
-        } else if looks_out && self.free_slots().next().is_some() {
+        } else if self.free_slots().next().is_some() {
             Awaiting::Tasks
         } else {
             Awaiting::Nothing
@@ -495,7 +534,7 @@ impl<T: Clone + Ord> Scheduler<T> {
     fn slots_to_fill(&self, now: Duration) -> Vec<usize> {
         let may_probe = self.may_probe(now);
         let wanted = match self.mode {
-            _ if self.pause.is_on(now) => 0,
+            _ if self.pause.is_on(now) || self.directions.is_paused || self.is_over_limit => 0,
             Mode::Running if self.outage.is_on() => usize::from(may_probe),
             Mode::Running => usize::MAX,
             Mode::Stopping | Mode::Interrupted => 0,
@@ -504,11 +543,17 @@ impl<T: Clone + Ord> Scheduler<T> {
     }
 
     fn free_slots(&self) -> impl Iterator<Item = usize> + use<T> {
-        let mut is_free = vec![true; self.settings.jobs + 1];
-        for slot in self.in_hand.values().filter_map(|held| held.slot) {
-            is_free[slot] = false;
-        }
-        (1..=self.settings.jobs).filter(move |&slot| is_free[slot])
+        let jobs = self.directions.jobs;
+        let taken: BTreeSet<_> = self.in_hand.values().filter_map(|held| held.slot).collect();
+        // Tasks from before the jobs were lowered may have slots above those.
+        let room = jobs.saturating_sub(taken.len());
+        (1..=jobs)
+            .filter(move |slot| !taken.contains(slot))
+            .take(room)
+    }
+
+    fn is_draining(&self) -> bool {
+        self.mode == Mode::Stopping || self.is_over_limit
     }
 
     fn may_probe(&self, now: Duration) -> bool {

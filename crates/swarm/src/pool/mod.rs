@@ -154,7 +154,7 @@ impl Pool<'_, '_> {
                 && !self.report.budget_spent
             {
                 self.report.budget_spent = true;
-                self.handle(Event::BudgetSpent);
+                self.handle(Event::OverLimit(true));
             }
             match self.scheduler.next_action(self.now()) {
                 Action::Round { slots } => self.round(&slots),

@@ -1,6 +1,9 @@
 //! One clone with its `vine run --watch`. Only its claims outlast a crash.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use jiff::{SignedDuration, Timestamp};
 use vined_store::{
@@ -14,6 +17,7 @@ use vined_work::remote::{Clock, Decision, Found, TurnWatch, decide, is_obsolete}
 
 use crate::{
     landing::{Landing, LandingStep},
+    person::Person,
     remote::{Task, Version},
     world::{MINUTE, SECOND, World},
 };
@@ -37,6 +41,7 @@ pub(crate) struct Machine {
 pub(crate) struct Run {
     started: Duration,
     scheduler: Scheduler<Task>,
+    pub(crate) person: Person,
     turns: TurnWatch,
     pub(crate) landing: Option<Landing>,
     is_in_round: bool,
@@ -48,6 +53,7 @@ pub(crate) struct Run {
 pub(crate) enum Happening {
     Start,
     Crash,
+    Direct,
     Alarm(Duration),
     Push(Box<Round>),
     WorkerEnded(Task, Token),
@@ -77,6 +83,7 @@ impl Run {
         Run {
             started: world.now,
             scheduler: Scheduler::new(settings),
+            person: Person::new(settings.jobs),
             turns: TurnWatch::default(),
             landing: None,
             is_in_round: false,
@@ -136,6 +143,7 @@ impl Machine {
         match happening {
             Happening::Start => self.start(world),
             Happening::Crash => return self.crash(world),
+            Happening::Direct => self.direct(world),
             Happening::Alarm(at) if self.run.alarm == Some(at) => self.run.alarm = None,
             Happening::Push(round) => self.push(*round, world),
             Happening::WorkerEnded(task, ref token) if holds(&task, token) => {
@@ -164,6 +172,7 @@ impl Machine {
         }
         let uptime = world.between(MINUTE, 120 * MINUTE);
         world.after(uptime, self, Happening::Crash);
+        self.await_person(world);
     }
 
     fn crash(&mut self, world: &mut World) {
@@ -194,8 +203,32 @@ impl Machine {
                     }
                     return;
                 }
-                action @ (Action::Block(..) | Action::Finish) => panic!("{action:?}"),
+                Action::Finish => return self.finish(world),
+                action @ Action::Block(..) => panic!("{action:?}"),
             }
+        }
+    }
+
+    /// Its person starts another a little later.
+    fn finish(&mut self, world: &mut World) {
+        self.run.person.check_end();
+        assert!(
+            self.run.landing.is_none(),
+            "it has ended in the middle of a landing"
+        );
+        world.night.stopped_runs += 1;
+        world.down.insert(self.name.clone());
+        self.life += 1;
+        world.after(MINUTE, self, Happening::Start);
+    }
+
+    /// The scheduler itself sees to a task that has no worker.
+    pub(crate) fn end_worker_at_once(&mut self, task: Task, world: &mut World) {
+        if let Phase::Active { .. } = self.claims[&task].phase() {
+            self.change(task, |claim| {
+                claim.release(Leaving::Kept { work: None }, None)
+            });
+            self.handle(Event::Over(task, End::Withdrawn), world);
         }
     }
 
@@ -203,6 +236,8 @@ impl Machine {
         let Some(claim) = self.claims.get(&task) else {
             return self.handle(Event::Over(task, End::Settled), world);
         };
+        let is_first_try = matches!(claim.phase(), Phase::Opening { .. });
+        self.run.person.check_start(task, is_first_try);
         let is_ours = world
             .remote
             .claim(task)
@@ -257,8 +292,9 @@ impl Machine {
         self.handle(Event::Queued(task), world);
     }
 
-    fn release(&mut self, task: Task, world: &World) {
+    fn release(&mut self, task: Task, world: &mut World) {
         self.settle(world);
+        world.safe_since.remove(&task);
         if self.claims.contains_key(&task) {
             self.change(task, |claim| match claim.phase() {
                 Phase::Opening { .. } => claim.undo(),
@@ -308,6 +344,15 @@ impl Machine {
     }
 
     fn fetch(&mut self, slots: &[usize], world: &mut World) {
+        let tasks: BTreeSet<_> = self
+            .claims
+            .keys()
+            .chain(self.ended.iter().map(|(task, _)| task))
+            .collect();
+        let with_slot = tasks
+            .into_iter()
+            .filter(|task| self.run.scheduler.has_slot(task));
+        self.run.person.check_round(slots, with_slot.count());
         world.night.connections += 1;
         let wall = self.wall(world);
         if self

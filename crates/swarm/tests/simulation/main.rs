@@ -4,6 +4,7 @@
 
 mod landing;
 mod machine;
+mod person;
 mod remote;
 mod world;
 
@@ -15,6 +16,7 @@ const LARGE: Fleet = Fleet {
     layers: 10,
     width: 1000,
     shares_work: true,
+    is_directed: false,
 };
 
 #[test]
@@ -57,4 +59,19 @@ fn clones_that_share_no_work_take_turns() {
         night.fewest_tasks_of_a_survivor > 30,
         "a clone starved: {night:#?}"
     );
+}
+
+#[test]
+fn people_pause_stop_and_resize_their_runs_and_each_task_still_lands_once() {
+    let night = simulate(Fleet {
+        clones: 10,
+        width: 100,
+        is_directed: true,
+        ..LARGE
+    });
+    println!("{night:#?}");
+    assert!(night.pauses > 10, "{night:#?}");
+    assert!(night.stopped_runs > 10, "{night:#?}");
+    assert!(night.stopped_tasks > 10, "{night:#?}");
+    assert!(night.lowered_jobs > 10, "{night:#?}");
 }

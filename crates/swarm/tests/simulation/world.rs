@@ -23,6 +23,8 @@ pub(crate) struct Fleet {
     pub(crate) layers: usize,
     pub(crate) width: usize,
     pub(crate) shares_work: bool,
+    /// Whether a person directs each run every few minutes.
+    pub(crate) is_directed: bool,
 }
 
 #[derive(Debug, Default)]
@@ -34,6 +36,10 @@ pub(crate) struct Night {
     pub(crate) lost_replies: usize,
     pub(crate) bisections: usize,
     pub(crate) reaped: usize,
+    pub(crate) pauses: usize,
+    pub(crate) stopped_runs: usize,
+    pub(crate) stopped_tasks: usize,
+    pub(crate) lowered_jobs: usize,
     pub(crate) landed_for_the_dead: usize,
     /// From a task's being queued on the remote until it landed or was blamed.
     pub(crate) longest_wait_minutes: u64,
