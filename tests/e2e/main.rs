@@ -18,6 +18,7 @@ mod checks;
 mod claim_links;
 mod commit_hooks;
 mod commit_links;
+mod control;
 mod current_task;
 mod daemon;
 mod daemon_control;

@@ -567,6 +567,12 @@ fn work() {
         WorkerCannotReview,
         NotForWorkers { command: "unblock" },
         NoAnswer,
+        NoRun { has_been_one: true },
+        NoRun {
+            has_been_one: false,
+        },
+        RunOfAnotherUser,
+        RunSilent,
         RevertConflicts {
             task: task(),
             commit: commit(),

@@ -74,7 +74,7 @@ pub use plan_sets::{changed_plans, finished_between, is_finished};
 pub use query::Query;
 pub use snapshot::Snapshot;
 pub use target::{Selection, TaskName, name_of, spellings};
-pub use time::{parse_date, parse_duration, parse_end_date};
+pub use time::{parse_date, parse_deadline, parse_duration, parse_end_date};
 pub use trunk::Trunk;
 pub use vined_config::{
     Agent, ApprovalConfig, CheckRunner, CheckRunners, Config, ConfigError, Diagram, ForgeConfig,

@@ -12,7 +12,7 @@ pub fn parse_duration(text: &str) -> Result<Duration> {
 }
 
 /// Reads an RFC 3339 time, a local date or time, `today`, `yesterday`, or a span back from now such as `2 weeks` or
-/// `last week`. A day stands for its start.
+/// `last week`. A day stands for its start, and a time of day for the last such time.
 pub fn parse_date(text: &str) -> Result<Timestamp> {
     Ok(*moments(text, &ZonedDateTime::now())?.start())
 }
@@ -22,10 +22,39 @@ pub fn parse_end_date(text: &str) -> Result<Timestamp> {
     Ok(*moments(text, &ZonedDateTime::now())?.end())
 }
 
+/// Reads the end of something that starts now. A time of day is the next such time, and a date is as for [`parse_date`].
+pub fn parse_deadline(text: &str) -> Result<Timestamp> {
+    let now = ZonedDateTime::now();
+    let on_the_clock = times_of_day(text, &now).find(|&time| time > now.timestamp());
+    on_the_clock.map_or_else(|| parse_date(text), Ok)
+}
+
+/// When the clock shows `text` yesterday, today and tomorrow, if that is a time such as `7:00`.
+fn times_of_day(text: &str, now: &ZonedDateTime) -> impl DoubleEndedIterator<Item = Timestamp> {
+    let time = ["%H:%M", "%H:%M:%S"]
+        .into_iter()
+        .find_map(|form| civil::Time::strptime(form, text.trim()).ok());
+    let days = [
+        now.date().yesterday(),
+        Ok(now.date()),
+        now.date().tomorrow(),
+    ];
+    days.into_iter().filter_map(move |day| {
+        let zoned = day
+            .ok()?
+            .to_datetime(time?)
+            .to_zoned_datetime(now.time_zone().clone());
+        Some(zoned.ok()?.timestamp())
+    })
+}
+
 /// The first and the last second that a date stands for.
 fn moments(text: &str, now: &ZonedDateTime) -> Result<RangeInclusive<Timestamp>> {
     let text = text.trim();
     if let Ok(instant) = text.parse() {
+        return Ok(instant..=instant);
+    }
+    if let Some(instant) = times_of_day(text, now).rfind(|&time| time <= now.timestamp()) {
         return Ok(instant..=instant);
     }
     let words = text.to_lowercase();
@@ -113,6 +142,8 @@ mod tests {
             ("today", "03-17 22:00:00 to 03-18 21:59:59"),
             (" Yesterday", "03-16 22:00:00 to 03-17 21:59:59"),
             ("now", "03-18 10:00:00"),
+            ("7:00", "03-18 05:00:00"),
+            ("22:10", "03-17 20:10:00"),
             ("2 weeks ago", "03-04 10:00:00"),
             ("3h", "03-18 07:00:00"),
             ("last week", "03-11 10:00:00"),

@@ -39,7 +39,7 @@ pub struct Receipt {
     /// A coding agent's closing message.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub summary: Option<String>,
-    /// Who has approved.
+    /// Who has approved, or who has released a run's claim if that was neither the run nor the claim's worker.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub by: Option<String>,
     /// The file with the output of a gate or worker.

@@ -1,9 +1,11 @@
 //! `vine run`: a pool of workers that takes a plan from nothing to complete, alone or with the runs of other clones.
 //!
 //! The [`Scheduler`] makes the decisions, and is pure. The `pool` acts on them: it claims tasks in a `round`, gives
-//! each step of a task to a `job`, and starts landings.
+//! each step of a task to a `job`, and starts landings. Other processes read its `record`, and direct it through
+//! [`control`].
 
 mod choice;
+pub mod control;
 mod copy;
 mod dry_run;
 mod events;

@@ -2,6 +2,8 @@
 
 use std::{ffi::OsString, time::Duration};
 
+use jiff::Timestamp;
+
 #[derive(Clone, Debug)]
 pub struct Options {
     pub jobs: usize,
@@ -15,6 +17,8 @@ pub struct Options {
     pub require_changes: bool,
     /// In US dollars. No worker is started once the workers have cost this much.
     pub budget: Option<f64>,
+    /// Nor is one started after this time.
+    pub until: Option<Timestamp>,
     pub conditions: Vec<String>,
     pub owner: Option<String>,
     /// The program and its arguments. With none, the trunk's settings name them.

@@ -1,6 +1,7 @@
-//! What a run is at, for other processes to see.
+//! What a run is at, in a file for other processes to see. It stays after the run, and says why that has ended.
 
 use std::{
+    collections::BTreeMap,
     fs,
     path::{Path, PathBuf},
 };
@@ -8,13 +9,16 @@ use std::{
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
+use vined_engine::{Explain, TaskRef};
 use vined_queue::Activity;
+use vined_sys::sharing;
+use vined_vcs::CommitId;
 use vined_work::{Project, Result};
 
-use crate::{Progress, Step};
+use crate::{Options, Progress, RunReport, Step, Stopped};
 
 /// Of the run that is at work, or else of the last one.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default)]
 pub struct RunTotals {
     #[schemars(with = "String")]
@@ -32,49 +36,137 @@ pub struct RunTotals {
     pub outage: Option<String>,
 }
 
-/// Keeps a run's totals in a file. They are only for show, so a failure to write them is no reason to stop the run.
-pub(crate) struct TotalsFile {
-    path: PathBuf,
-    totals: Mutex<RunTotals>,
+/// Each reason in it completes "since …".
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct RunRecord {
+    #[serde(flatten)]
+    pub(crate) totals: RunTotals,
+    /// Where the trunk was when it began.
+    pub(crate) trunk: Option<CommitId>,
+    pub(crate) jobs: usize,
+    pub(crate) until: Option<Timestamp>,
+    /// What each task in hand is at, by its `FILE#ID`.
+    pub(crate) steps: BTreeMap<String, String>,
+    /// The number of the last request that it has taken in.
+    pub(crate) request: u64,
+    pub(crate) is_paused: bool,
+    pub(crate) stopped: Vec<TaskRef>,
+    pub(crate) waiting: Option<String>,
+    pub(crate) draining: Option<String>,
+    pub(crate) end: Option<RunEnd>,
 }
 
-impl TotalsFile {
-    pub(crate) fn begin(project: &Project, budget: Option<f64>) -> Result<TotalsFile> {
-        let totals = RunTotals {
-            started_at: Timestamp::now(),
-            budget,
-            ..RunTotals::default()
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct RunEnd {
+    pub(crate) time: Timestamp,
+    pub(crate) reason: String,
+    /// The finished tasks that its last verification has found broken.
+    pub(crate) broken: Vec<Stopped>,
+}
+
+/// Keeps a run's record. That is only for others to read, so a failure to write it is no reason to stop the run.
+pub(crate) struct RecordFile {
+    path: PathBuf,
+    record: Mutex<RunRecord>,
+}
+
+impl RecordFile {
+    pub(crate) fn begin(
+        project: &Project,
+        options: &Options,
+        trunk: CommitId,
+    ) -> Result<RecordFile> {
+        let record = RunRecord {
+            totals: RunTotals {
+                started_at: Timestamp::now(),
+                budget: options.budget,
+                ..RunTotals::default()
+            },
+            trunk: Some(trunk),
+            jobs: options.jobs,
+            until: options.until,
+            ..RunRecord::default()
         };
         let path = path_of(project)?;
-        save(&path, &totals);
-        Ok(TotalsFile {
+        save(&path, &record);
+        Ok(RecordFile {
             path,
-            totals: Mutex::new(totals),
+            record: Mutex::new(record),
         })
     }
 
-    pub(crate) fn take_in(&self, progress: &Progress) {
-        let mut totals = self.totals.lock();
+    pub(crate) fn started_at(&self) -> Timestamp {
+        self.record.lock().totals.started_at
+    }
+
+    pub(crate) fn update(&self, change: impl FnOnce(&mut RunRecord)) {
+        let mut record = self.record.lock();
+        let before = record.clone();
+        change(&mut record);
+        if *record != before {
+            save(&self.path, &record);
+        }
+    }
+}
+
+impl RunEnd {
+    pub(crate) fn of(outcome: &Result<RunReport>) -> RunEnd {
+        let broken = outcome.iter().flat_map(|report| &report.broken);
+        let broken = broken.map(|broken| Stopped {
+            task: broken.task.clone(),
+            reason: broken.explanation(),
+        });
+        RunEnd {
+            time: Timestamp::now(),
+            reason: match outcome {
+                Ok(report) => report.reason.clone(),
+                Err(error) => format!("it has met an error: {}", error.explain().cause()),
+            },
+            broken: broken.collect(),
+        }
+    }
+}
+
+impl RunRecord {
+    /// `None` if there has been no run.
+    pub(crate) fn read(project: &Project) -> Result<Option<RunRecord>> {
+        let bytes = vined_sys::file::read(&path_of(project)?).unwrap_or_default();
+        Ok(serde_json::from_slice(&bytes).ok())
+    }
+
+    /// When it was last written, which is the last that is known of a run that was killed.
+    pub(crate) fn written_at(project: &Project) -> Option<Timestamp> {
+        let modified = path_of(project).ok()?.metadata().ok()?.modified().ok()?;
+        modified.try_into().ok()
+    }
+
+    pub(crate) fn take_in(&mut self, progress: &Progress) {
+        let totals = &mut self.totals;
         match progress {
-            Progress::Task(_, Step::Landed) => totals.landed += 1,
-            Progress::Task(_, Step::Blocked(_)) => totals.blocked += 1,
-            Progress::Task(_, Step::Failed(_)) => totals.failed_tries += 1,
+            Progress::Task(task, step) => {
+                totals.landed += usize::from(matches!(step, Step::Landed));
+                totals.blocked += usize::from(matches!(step, Step::Blocked(_)));
+                totals.failed_tries += usize::from(matches!(step, Step::Failed(_)));
+                match step.is_last() {
+                    true => self.steps.remove(&task.to_string()),
+                    false => self.steps.insert(task.to_string(), step.to_string()),
+                };
+            }
             Progress::Queue(activity) => totals.queue = activity.as_ref().map(Activity::to_string),
             Progress::Outage(error) => totals.outage.clone_from(error),
             Progress::Paused(length) => {
                 totals.paused_until = Timestamp::now().checked_add(*length).ok()
             }
-            Progress::Cost(cost) if *cost != totals.cost => totals.cost = *cost,
-            Progress::Task(..) | Progress::Awaiting(_) | Progress::Cost(_) => return,
+            Progress::Cost(cost) => totals.cost = *cost,
+            Progress::Awaiting(_) | Progress::Directed(_) => {}
         }
-        save(&self.path, &totals);
     }
 }
 
 /// `None` if there has been no run.
 pub fn run_totals(project: &Project) -> Result<Option<RunTotals>> {
-    let bytes = vined_sys::file::read(&path_of(project)?).unwrap_or_default();
-    Ok(serde_json::from_slice(&bytes).ok())
+    Ok(RunRecord::read(project)?.map(|record| record.totals))
 }
 
 fn path_of(project: &Project) -> Result<PathBuf> {
@@ -86,8 +178,10 @@ fn path_of(project: &Project) -> Result<PathBuf> {
 }
 
 /// A rename keeps a reader from seeing half of it. Nothing waits for the disk.
-fn save(path: &Path, totals: &RunTotals) {
+fn save(path: &Path, record: &RunRecord) {
     let draft = path.with_extension("new");
-    let _ = fs::write(&draft, serde_json::to_vec(totals).unwrap_or_default())
-        .and_then(|()| fs::rename(&draft, path));
+    if fs::write(&draft, serde_json::to_vec(record).unwrap_or_default()).is_ok() {
+        sharing::share(&draft);
+        let _ = fs::rename(&draft, path);
+    }
 }

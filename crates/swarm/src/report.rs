@@ -1,6 +1,6 @@
 //! What a run has done.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use vined_engine::{Claim, Report, TaskRef};
 use vined_format::Progress;
 use vined_queue::Landed;
@@ -14,6 +14,8 @@ pub struct RunReport {
     /// Whether every root on the trunk is complete.
     pub complete: bool,
     pub interrupted: bool,
+    /// Why it has ended. It completes "since …".
+    pub reason: String,
     /// The last error of the workers, if they fail for a cause that lies outside their tasks.
     pub outage: Option<String>,
     /// What its workers have cost, in US dollars, as far as they tell.
@@ -35,7 +37,7 @@ pub struct RunReport {
     pub progress: Progress,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stopped {
     #[serde(flatten)]
     pub task: TaskRef,
@@ -64,6 +66,16 @@ impl RunReport {
     pub(crate) fn note_left(&mut self, task: TaskRef, reason: String) {
         self.forget(&task);
         self.left.push(Stopped { task, reason });
+    }
+
+    /// For a run that nothing has told to end.
+    pub(crate) fn why_out_of_work(&self) -> String {
+        match (&self.error, &self.outage) {
+            (Some(error), _) => format!("it has met an error: {}", error.cause()),
+            (_, Some(error)) => format!("workers fail before they change anything: {error}"),
+            _ if self.complete => "the plan is complete".into(),
+            _ => "no task is ready".into(),
+        }
     }
 
     /// A task may have several turns, of which the last counts.

@@ -1,6 +1,9 @@
 //! One run, from taking its lock to its report.
 
-use std::io::{Read, Seek, Write};
+use std::{
+    io::{Read, Seek, Write},
+    thread,
+};
 
 use vined_client::{Client, Mode};
 use vined_engine::{Claim, Report, current_claims};
@@ -8,11 +11,19 @@ use vined_format::Scope;
 use vined_queue::follow_remote;
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
+use vined_vcs::CommitId;
 use vined_work::{
     Error, Project, RUN_VARIABLE, Result, recover, register_of_runs, verify::verify_changed,
 };
 
-use crate::{Options, Progress, RunReport, pool::Run, preflight, record, round};
+use crate::{
+    Options, Progress, RunReport,
+    control::Controls,
+    pool::{Run, surviving_bugs},
+    preflight,
+    record::{RecordFile, RunEnd},
+    round,
+};
 
 pub fn run(
     client: &Client,
@@ -25,7 +36,6 @@ pub fn run(
     let project = &Project::open(&client.with_mode(Mode::InProcess))?.for_run(token.clone())?;
     preflight::check_workers(project, &options.command)?;
     let _lock = take_over(project, &token)?;
-    let _running = project.locks().running()?;
     // A missing token would otherwise show only when the first work is done.
     if project.upstream().lands_by_pull_request() {
         match project.forge()?.account().map_err(Error::from) {
@@ -33,6 +43,39 @@ pub fn run(
             account => drop(account?),
         }
     }
+    let start = project.trunk().current()?.tip;
+
+    let _running = project.locks().running()?;
+    let record = &RecordFile::begin(project, options, start)?;
+    let on_progress = &|progress| {
+        record.update(|record| record.take_in(&progress));
+        on_progress(progress)
+    };
+    let controls = &Controls::open(project, options, record.started_at())?;
+    let run = Run {
+        project,
+        options,
+        on_progress,
+        controls,
+        record,
+        spending: Default::default(),
+        stalls: Default::default(),
+    };
+    let outcome = thread::scope(|scope| {
+        let end = Cancellation::default();
+        let its_end = end.clone();
+        scope.spawn(move || controls.watch(project, record, on_progress, &its_end));
+        let outcome = surviving_bugs(|| work(&run, &token, start));
+        end.cancel();
+        outcome
+    });
+    let end = RunEnd::of(&outcome);
+    record.update(|record| record.end = Some(end));
+    outcome
+}
+
+fn work(run: &Run<'_>, token: &Token, start: CommitId) -> Result<RunReport> {
+    let project = run.project;
     await_orphans(project)?;
     recover(project)?;
     preflight::warn_of_tasks_left_out(project)?;
@@ -40,21 +83,7 @@ pub fn run(
     preflight::warn_if_nothing_is_judged(project)?;
     preflight::warn_of_missing_reviewer(project)?;
 
-    let start = project.trunk().current()?.tip;
-    let totals_file = record::TotalsFile::begin(project, options.budget)?;
-    let on_progress = &|progress| {
-        totals_file.take_in(&progress);
-        on_progress(progress)
-    };
     let mut report = RunReport::default();
-    let run = Run {
-        project,
-        options,
-        on_progress,
-        spending: Default::default(),
-
-        stalls: Default::default(),
-    };
     let worked = run.work_through_plan(&mut report);
     if worked.is_ok() && !project.cancellation().is_cancelled() {
         match verify_changed(project, start) {
@@ -79,6 +108,9 @@ pub fn run(
     }
     let summed_up = sum_up(project, &mut report);
     report.error = error.or(summed_up.err()).map(Report::from);
+    if report.reason.is_empty() {
+        report.reason = report.why_out_of_work();
+    }
     Ok(report)
 }
 

@@ -29,6 +29,7 @@ pub(crate) struct WorkerRun<'a> {
     pub(crate) project: &'a Project,
     pub(crate) options: &'a Options,
     pub(crate) spending: &'a Spending,
+    pub(crate) has_run_budget: bool,
     pub(crate) worker: &'a Worker,
     pub(crate) claim: &'a ClaimRecord,
     /// Those of the task's earlier tries.
@@ -178,11 +179,7 @@ impl WorkerRun<'_> {
     }
 
     fn warn_if_unpriced(&self, agent: Agent) {
-        let has_budget = self
-            .options
-            .budget
-            .or(self.worker.settings.budget)
-            .is_some();
+        let has_budget = self.has_run_budget || self.worker.settings.budget.is_some();
         if has_budget && agent != Agent::Claude && self.spending.note_unpriced(agent) {
             self.project.warn(&format!(
                 "{agent} tells of no cost, so no budget holds for it; `--timeout` limits each try"

@@ -178,6 +178,11 @@ pub enum Error {
         trunk: BranchName,
     },
     AlreadyRunning,
+    NoRun {
+        has_been_one: bool,
+    },
+    RunOfAnotherUser,
+    RunSilent,
     Panicked,
     /// A commit that was to go on the trunk is not the one that was approved.
     Unapproved {
@@ -524,7 +529,27 @@ Error::WorkspaceCommandFailed { key, exit, log, last_lines } => Report::new(
             Error::AlreadyRunning => Report::new(
                 Code::AlreadyRunning,
                 "another `vine run` is at work in this repository",
-                "wait for it, or stop it with Ctrl-C",
+                "`vine run status` shows it, and `vine run stop` ends it",
+            ),
+            Error::NoRun { has_been_one: true } => Report::new(
+                Code::NotFound,
+                "no run is at work in this repository",
+                "`vine run status` says why the last one ended",
+            ),
+            Error::NoRun { has_been_one: false } => Report::new(
+                Code::NotFound,
+                "there has been no run in this repository",
+                "`vine run` starts one; a run in another clone is directed from there",
+            ),
+            Error::RunOfAnotherUser => Report::new(
+                Code::NotOwner,
+                "the run takes no requests from you, since another user or an older vine has started it",
+                "ask whoever has started it",
+            ),
+            Error::RunSilent => Report::new(
+                Code::Timeout,
+                "the run has not answered, and may be suspended",
+                "it does what you have asked as soon as it goes on",
             ),
             Error::Panicked => Report::bug("a thread of the run has panicked"),
 Error::Unapproved { commit } => Report::bug(format!(

@@ -41,6 +41,7 @@ mod remove;
 mod revert;
 mod review;
 mod run;
+mod run_control;
 mod show;
 mod stats;
 mod status;
@@ -140,7 +141,7 @@ pub(crate) enum Command {
     Review(review::Args),
     /// Run the checks of finished tasks, and find what broke one
     Verify(verify::Args),
-    /// Work through the plan with a pool of workers
+    /// Work through the plan with a pool of workers, or direct the run that does
     Run(run::Args),
     /// Follow what the workers of a run say and do
     Tail(tail::Args),

@@ -115,6 +115,17 @@ pub(crate) fn duration(text: &str) -> Result<std::time::Duration, String> {
     vined_engine::parse_duration(text).map_err(|error| error.to_string())
 }
 
+pub(super) fn jobs() -> impl TypedValueParser<Value = u16> {
+    clap::value_parser!(u16).range(1..=1024)
+}
+
+pub(super) fn dollars(text: &str) -> Result<f64, &'static str> {
+    let dollars = text.trim_start_matches('$').parse().ok();
+    dollars
+        .filter(|dollars: &f64| dollars.is_finite() && *dollars >= 0.0)
+        .ok_or("write it as a number of dollars, such as `20` or `2.50`")
+}
+
 #[derive(clap::Args)]
 pub(crate) struct Mine {
     /// The claimed task [default: this workspace's, or your only one]

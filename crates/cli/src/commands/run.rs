@@ -1,11 +1,15 @@
 use std::{ffi::OsString, time::Duration};
 
+use jiff::Timestamp;
 use vined_client::Client;
-use vined_engine::{count, some_of};
+use vined_engine::{count, parse_deadline, some_of};
 use vined_swarm::{DryRun, Options, RunReport, Stopped};
 use vined_sys::catch_interrupts;
 
-use super::options::{self, Owner, Where};
+use super::{
+    options::{self, Owner, Where},
+    run_control::{self, Action},
+};
 use crate::{
     error::Result,
     ui::{ID, PLAIN, Table, Ui, cell, rows, swarm::Display},
@@ -13,16 +17,21 @@ use crate::{
 
 #[derive(clap::Args)]
 #[command(
+    args_conflicts_with_subcommands = true,
+    disable_help_subcommand = true,
     after_help = "CMD runs in the task's own workspace, with VINE_TASK and VINE_AGENT set and the brief on stdin.
 When it exits with 0, the task is done and landed. The exit code is 0 if every root on the trunk is complete.
 
 Example:
-  vine run --jobs 3 --budget 20
+  vine run --jobs 3 --budget 20 --until 07:00
+  vine run pause
   vine run --jobs 3 --timeout 30m -- my-agent --headless"
 )]
 pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Option<Action>,
     /// How many workers run at once [default: 1]
-    #[arg(long, short, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(long, short, value_name = "N", value_parser = options::jobs())]
     jobs: Option<u16>,
     /// How often a task is tried again before it is blocked
     #[arg(long, value_name = "N", default_value_t = 2)]
@@ -37,8 +46,14 @@ pub(crate) struct Args {
     #[arg(long)]
     require_changes: bool,
     /// Start no worker once the workers have cost this much
-    #[arg(long, value_name = "USD", value_parser = dollars)]
+    #[arg(long, value_name = "USD", value_parser = options::dollars)]
     budget: Option<f64>,
+    /// Start no worker after this time, as in `07:00`
+    #[arg(long, value_name = "TIME", value_parser = deadline)]
+    until: Option<Timestamp>,
+    /// Start no worker after this long, as in `8h`
+    #[arg(long = "for", value_name = "DURATION", value_parser = options::duration, conflicts_with = "until")]
+    length: Option<Duration>,
     /// Show the order of the work, and do none of it
     #[arg(long)]
     dry_run: bool,
@@ -52,7 +67,13 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    if let Some(action) = &args.action {
+        return run_control::run(action, client, ui);
+    }
     let Args {
+        action: _,
+        until,
+        length,
         jobs,
         retries,
         timeout,
@@ -83,6 +104,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         watch,
         require_changes,
         budget,
+        until: until.or_else(|| Timestamp::now().checked_add(length?).ok()),
         conditions: filter.conditions,
         owner: owner.owner,
         command,
@@ -98,11 +120,13 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     ui.partial_result(&report, report.error.as_ref(), show_report)
 }
 
-fn dollars(text: &str) -> Result<f64, &'static str> {
-    let dollars = text.trim_start_matches('$').parse().ok();
-    dollars
-        .filter(|dollars: &f64| dollars.is_finite() && *dollars >= 0.0)
-        .ok_or("write it as a number of dollars, such as `20` or `2.50`")
+fn deadline(text: &str) -> Result<Timestamp, &'static str> {
+    match parse_deadline(text) {
+        Ok(time) if time > Timestamp::now() => Ok(time),
+        _ => Err(
+            "give a time that has yet to come, such as `07:00` or `'2026-03-02 07:00'`; `--for` takes a duration",
+        ),
+    }
 }
 
 fn show_report(ui: &mut Ui, report: &RunReport) {
@@ -116,6 +140,9 @@ fn show_report(ui: &mut Ui, report: &RunReport) {
         count(report.landed.len(), "task"),
         rows::progress(&report.progress)
     ));
+    if !report.complete && report.error.is_none() && report.outage.is_none() {
+        ui.say(format!("The run has ended, since {}.", report.reason));
+    }
     if report.cost > 0.0 {
         ui.say(format!("The workers have cost ${:.2}.", report.cost));
     }

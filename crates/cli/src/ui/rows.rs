@@ -163,6 +163,21 @@ pub(crate) fn time(time: Timestamp) -> String {
         .to_string()
 }
 
+/// Without its day, if that is plain from the time alone.
+pub(crate) fn recent_time(moment: Timestamp) -> String {
+    if Timestamp::now().duration_since(moment).abs().as_hours() >= 20 {
+        return time(moment);
+    }
+    let local = moment.to_zoned_datetime(TimeZone::system());
+    local.strftime("%H:%M").to_string()
+}
+
+/// Empty if none is known.
+pub(crate) fn cost(dollars: Option<f64>) -> String {
+    let known = dollars.filter(|&dollars| dollars > 0.0);
+    known.map_or(String::new(), |dollars| format!("${dollars:.2}"))
+}
+
 /// In its two largest units.
 pub(crate) fn duration(seconds: f64) -> String {
     let whole = seconds as u64;

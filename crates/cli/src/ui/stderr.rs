@@ -10,14 +10,38 @@ use std::{
 
 use anstyle::Style;
 use indicatif::{ProgressBar, ProgressStyle};
+use jiff::ZonedDateTime;
 use vined_engine::Listener;
 
 use super::{WARN, harmless};
 
+static IS_LOG: AtomicBool = AtomicBool::new(false);
+
+/// From now on stderr is the log of a run, in which each line has its time.
+pub(super) fn begin_log() {
+    IS_LOG.store(true, Ordering::Relaxed);
+}
+
+pub(super) fn log(text: &str) {
+    write_lines(&harmless(text));
+}
+
+fn write_lines(text: &str) {
+    let time = match IS_LOG.load(Ordering::Relaxed) {
+        true => ZonedDateTime::now()
+            .strftime("%Y-%m-%d %H:%M:%S  ")
+            .to_string(),
+        false => String::new(),
+    };
+    let lines: String = text.lines().map(|line| format!("{time}{line}\n")).collect();
+    // Nobody is left to tell if stderr is closed.
+    let _ = anstream::stderr().write_all(lines.as_bytes());
+}
+
 pub(super) fn message(label: &str, style: Style, text: &str) {
     let style = style.bold();
     let lines = text.lines().map(harmless).collect::<Vec<_>>().join("\n");
-    let _ = writeln!(anstream::stderr(), "{style}{label}:{style:#} {lines}");
+    write_lines(&format!("{style}{label}:{style:#} {lines}"));
 }
 
 #[derive(Default)]

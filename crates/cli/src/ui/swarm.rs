@@ -2,7 +2,6 @@
 
 use std::{
     collections::{BTreeMap, VecDeque},
-    io::Write,
     sync::Mutex,
     time::{Duration, Instant},
 };
@@ -13,7 +12,7 @@ use vined_engine::{TaskRef, some_of};
 use vined_queue::Activity;
 use vined_swarm::{Progress, Step};
 
-use super::harmless;
+use super::{harmless, stderr};
 
 const TASKS_SHOWN: usize = 10;
 const FAILURES_SHOWN: usize = 5;
@@ -32,6 +31,7 @@ struct Board {
     awaited: Vec<TaskRef>,
     outage: Option<String>,
     paused_until: Option<Timestamp>,
+    last_request: Option<String>,
     cost: f64,
     /// Newest last.
     failures: VecDeque<String>,
@@ -42,8 +42,12 @@ type Line = (String, Option<Instant>);
 
 impl Display {
     pub(crate) fn new() -> Display {
+        let screen = MultiProgress::new();
+        if screen.is_hidden() {
+            stderr::begin_log();
+        }
         Display {
-            screen: MultiProgress::new(),
+            screen,
             state: Mutex::default(),
         }
     }
@@ -55,8 +59,7 @@ impl Display {
         let (board, bars) = &mut *state;
         let news = board.take_in(progress);
         if self.screen.is_hidden() {
-            // Nobody is left to tell if stderr is closed.
-            let _ = news.map(|news| writeln!(std::io::stderr(), "{}", harmless(&news)));
+            news.iter().for_each(|news| stderr::log(news));
             return;
         }
         let lines = board.lines();
@@ -121,6 +124,10 @@ impl Board {
                 self.paused_until = Timestamp::now().checked_add(length).ok();
                 self.describe_pause()
             }
+            Progress::Directed(news) => {
+                self.last_request = Some(news.clone());
+                Some(news)
+            }
             Progress::Cost(cost) => {
                 self.cost = cost;
                 None
@@ -144,9 +151,9 @@ impl Board {
         }
         self.landed += usize::from(matches!(step, Step::Landed));
         self.blocked += usize::from(matches!(step, Step::Blocked(_)));
-        match step {
-            Step::Landed | Step::Blocked(_) | Step::Left(_) => self.in_hand.remove(&task),
-            step => self.in_hand.insert(task, (step, Instant::now())),
+        match step.is_last() {
+            true => self.in_hand.remove(&task),
+            false => self.in_hand.insert(task, (step, Instant::now())),
         };
         line
     }
@@ -154,6 +161,7 @@ impl Board {
     fn lines(&self) -> Vec<Line> {
         let mut lines = vec![(self.totals(), None)];
         let notes = [
+            self.last_request.clone(),
             self.describe_outage(),
             self.describe_pause(),
             self.describe_wait(),
@@ -245,21 +253,7 @@ impl Board {
 }
 
 fn describe_step(task: &TaskRef, step: &Step) -> String {
-    let text = match step {
-        Step::SettingUp => "setting up".into(),
-        Step::Working(1) => "working".into(),
-        Step::Working(number) => format!("working, try {number}"),
-        Step::Checking => "running the gates".into(),
-        Step::Queued => "queued".into(),
-        Step::Failed(why) => format!("failed: {why}"),
-        Step::HandedOver => "its context is full, and a fresh worker goes on".into(),
-        Step::RateLimited(message) => format!("rate limited: {message}"),
-        Step::InReview => "in review".into(),
-        Step::SentBack => "sent back by the reviewer".into(),
-        Step::Landed => "landed".into(),
-        Step::Stalled(why) | Step::Blocked(why) | Step::Left(why) => why.clone(),
-    };
-    format!("{task}  {text}")
+    format!("{task}  {step}")
 }
 
 #[test]

@@ -22,6 +22,8 @@ pub(crate) enum Outcome {
     HandedOver,
     /// The same, with the reviewer's note.
     SentBack,
+    /// The same, once workers may start again.
+    Deferred,
     /// The same, once the limit has ended.
     RateLimited {
         message: String,

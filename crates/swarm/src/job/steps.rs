@@ -9,7 +9,7 @@ use vined_vcs::write::Inspection;
 use vined_work::{
     Done, Error, LockedClaim, Project, Rejection, Release, Result,
     added_tasks::is_split,
-    claim::{close, finish, follow_renames, lock_at_rest, release_claim},
+    claim::{close, finish, follow_renames, lock_at_rest, release_claim, released_by},
     landing::take_in_trunk,
     workspace::{Fingerprint, RunTarget, Work},
 };
@@ -17,6 +17,7 @@ use vined_work::{
 use super::order::{Cause, Failure, Order, Outcome};
 use crate::{
     Options, Step,
+    control::Controls,
     spending::{Spending, cost_of, is_spent},
     worker_run::{WorkerRun, worker_for},
 };
@@ -25,6 +26,7 @@ pub(crate) struct Job<'a> {
     pub(crate) project: &'a Project,
     pub(crate) options: &'a Options,
     pub(crate) spending: &'a Spending,
+    pub(crate) controls: &'a Controls,
     pub(crate) tell: &'a dyn Fn(Step),
     pub(crate) claim: ClaimRecord,
 }
@@ -66,11 +68,15 @@ impl Job<'_> {
                 self.block_if_at_fault(reason, &cause)
             }
             Order::Release(reason) => {
-                release_claim(
-                    &self.project.winding_up()?,
-                    &self.claim,
-                    &Release::default(),
-                )?;
+                let project = &self.project.winding_up()?;
+                // A landing may have it in hand.
+                if !lock_at_rest(project, self.claim.number())?
+                    .phase()
+                    .is_live()
+                {
+                    return self.outcome_on_record();
+                }
+                release_claim(project, &self.claim, &Release::default())?;
                 Ok(Outcome::Left(reason, None))
             }
             Order::Close => self.outcome_on_record(),
@@ -115,12 +121,16 @@ impl Job<'_> {
             ));
         }
 
+        if self.controls.defers_workers() {
+            return Ok(Outcome::Deferred);
+        }
         (self.tell)(Step::Working(number));
         let before = (!is_pristine).then(|| self.fingerprint()).transpose()?;
         let worker_run = WorkerRun {
             project,
             options: self.options,
             spending: self.spending,
+            has_run_budget: self.controls.has_budget(),
             worker: &worker,
             claim: &self.claim,
             receipts: &receipts,
@@ -216,7 +226,7 @@ impl Job<'_> {
         let Some(ending) = self.claim.phase().ending() else {
             return Ok(Outcome::Queued);
         };
-        close(self.project, &self.claim)?;
+        close(&self.project.winding_up()?, &self.claim)?;
         // A worker that has ended the claim itself could not end these.
         RunTarget::Claim(&self.claim).end_jobs();
         Ok(
@@ -236,7 +246,10 @@ impl Job<'_> {
                     let why = release.and_then(|receipt| receipt.reason);
                     Outcome::Withdrawn(why.unwrap_or_default() + "; the work is kept")
                 }
-                (None, None) => Outcome::Left("the claim was released".into(), None),
+                (None, None) => match released_by(self.project, &self.claim)? {
+                    Some(name) => Outcome::Withdrawn(format!("{name} has released it")),
+                    None => Outcome::Left("the claim was released".into(), None),
+                },
             },
         )
     }
@@ -276,6 +289,13 @@ impl Job<'_> {
     /// What is queued stays queued. When the job is cancelled, what is in hand goes back, with its work kept.
     fn give_up(&mut self, error: Error) -> Outcome {
         let has_moved_trunk = matches!(error, Error::WorkerMovedTrunk { .. });
+        if !has_moved_trunk
+            && self.reload().is_ok()
+            && let Ok(Some(_)) = released_by(self.project, &self.claim)
+            && let Ok(outcome) = self.outcome_on_record()
+        {
+            return outcome;
+        }
         let is_in_hand =
             self.reload().is_ok() && matches!(self.claim.phase(), Phase::Active { .. });
         let is_trunk_broken = is_in_hand && error.is_about_the_trunk();

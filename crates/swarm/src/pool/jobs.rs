@@ -8,6 +8,7 @@ use vined_engine::{TaskRef, count};
 use super::{Message, Pool, surviving_bugs};
 use crate::{
     End, Event, Progress, Step,
+    control::Limit,
     job::{Cause, Job, Order, Outcome},
 };
 
@@ -40,10 +41,10 @@ impl Pool<'_, '_> {
             return;
         };
         let failure = held.failure.take().map(|failure| failure.reason);
-        let because = if self.report.budget_spent {
-            ", since the run's budget is spent"
-        } else {
-            ""
+        let because = match self.limit {
+            Some(Limit::Budget) => ", since the run's budget is spent",
+            Some(Limit::Time) => ", since the run's time is up",
+            None => "",
         };
         let reason = failure.map_or(format!("it was given back{because}"), |reason| {
             format!("it was given back, after {reason}")
@@ -81,7 +82,7 @@ impl Pool<'_, '_> {
                     project,
                     options: run.options,
                     spending: &run.spending,
-
+                    controls: run.controls,
                     tell: &tell,
                     claim,
                 };
@@ -103,6 +104,7 @@ impl Pool<'_, '_> {
             Outcome::Failed(_)
                 | Outcome::HandedOver
                 | Outcome::SentBack
+                | Outcome::Deferred
                 | Outcome::RateLimited { .. }
         ) {
             self.run.stalls.lock().busy.remove(&held.claim.terms.token);
@@ -143,6 +145,12 @@ impl Pool<'_, '_> {
                 self.tell(&task, Step::SentBack);
                 return self.handle(Event::HandedOver(task));
             }
+            Outcome::Deferred => {
+                // It would otherwise be started again at once.
+                self.look_at_controls();
+                self.tell(&task, Step::Deferred);
+                return self.handle(Event::HandedOver(task));
+            }
             Outcome::RateLimited { message, resets_at } => {
                 self.tell(&task, Step::RateLimited(message));
                 let wait = resets_at.and_then(|time| {
@@ -162,17 +170,9 @@ impl Pool<'_, '_> {
                 (Step::Blocked(reason), End::Settled)
             }
             Outcome::Left(reason, error) => {
-                let failure = held.failure.take();
-                let reaped = if held.cancellation.is_cancelled() {
-                    failure
-                } else {
-                    None
-                };
+                let (reason, end) = self.why_left(&task, reason);
                 error.into_iter().for_each(|error| self.fail(error));
-                (
-                    Step::Left(reaped.map_or(reason, |failure| failure.reason)),
-                    End::Left,
-                )
+                (Step::Left(reason), end)
             }
             Outcome::WaitsForTrunk(reason) => (Step::Left(reason), End::WaitsForTrunk),
             Outcome::Withdrawn(reason) => (Step::Left(reason), End::Withdrawn),
@@ -184,8 +184,33 @@ impl Pool<'_, '_> {
         if let Step::Left(reason) = &step {
             self.report.note_left(task.clone(), reason.clone());
         }
-        self.tasks.remove(&task);
+        if let (Some(held), End::Left) = (self.tasks.remove(&task), end) {
+            self.given_back.insert(task.clone(), held.claim.number());
+        }
+        self.run.controls.forget(&task);
         self.tell(&task, step);
         self.handle(Event::Over(task, end));
+    }
+
+    /// `reason` is the job's, which knows no more of a cancellation than that it has come.
+    fn why_left(&self, task: &TaskRef, reason: String) -> (String, End) {
+        let project = self.run.project;
+        let Some(held) = self.tasks.get(task) else {
+            return (reason, End::Left);
+        };
+        if held.is_reaped {
+            return ("another clone has reaped its claim".into(), End::Withdrawn);
+        }
+        if held.cancellation.is_cancelled() && !project.cancellation().is_cancelled() {
+            return (
+                "it was told to stop, and its work is kept".into(),
+                End::Withdrawn,
+            );
+        }
+        // Nobody can claim it while this claim holds, and whoever releases that wants it taken up.
+        match project.store().get(held.claim.number()) {
+            Ok(claim) if claim.phase().is_live() => (reason, End::Withdrawn),
+            _ => (reason, End::Left),
+        }
     }
 }

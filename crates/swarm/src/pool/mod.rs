@@ -1,6 +1,7 @@
 //! Doing what the scheduler decides, and telling it what has happened. Jobs and landings each get a thread, and
 //! rounds run on this one.
 
+mod directing;
 mod jobs;
 mod landings;
 mod rounds;
@@ -16,16 +17,18 @@ use std::{
 use parking_lot::Mutex;
 use vined_engine::{Explain, TaskRef};
 use vined_queue::{EntryId, Landing};
-use vined_store::{AgentReview, ClaimRecord, Phase, Receipt, ReceiptKind};
+use vined_store::{AgentReview, ClaimNumber, ClaimRecord, Phase, Receipt, ReceiptKind};
 use vined_sys::Cancellation;
 use vined_vcs::CommitId;
 use vined_work::{Error, Project, Result, claim::Opening};
 
 use crate::{
-    Action, Event, Options, Progress, RunReport, Scheduler, Settings, Step,
+    Action, Directions, Event, Options, Progress, RunReport, Scheduler, Settings, Step,
+    control::{Controls, Limit},
     job::{Failure, Outcome},
+    record::RecordFile,
     round::{RoundResult, Rounds},
-    spending::{Spending, is_spent},
+    spending::Spending,
     stalls::Stalls,
 };
 
@@ -37,6 +40,8 @@ pub(crate) struct Run<'a> {
     pub(crate) project: &'a Project,
     pub(crate) options: &'a Options,
     pub(crate) spending: Spending,
+    pub(crate) controls: &'a Controls,
+    pub(crate) record: &'a RecordFile,
     pub(crate) on_progress: &'a (dyn Fn(Progress) + Sync),
     pub(crate) stalls: Mutex<Stalls>,
 }
@@ -48,6 +53,11 @@ struct Pool<'scope, 'env> {
     scheduler: Scheduler<TaskRef>,
     rounds: Rounds<'env>,
     tasks: BTreeMap<TaskRef, InHand>,
+    /// The last claim on each task that its own worker has released.
+    given_back: BTreeMap<TaskRef, ClaimNumber>,
+    /// As the scheduler has last been told them.
+    directions: Directions<TaskRef>,
+    limit: Option<Limit>,
     /// Without the tasks that it won.
     last_round: Option<RoundResult>,
     started: Instant,
@@ -67,6 +77,8 @@ struct InHand {
     /// The commits of the trunk that it has conflicted with, oldest first.
     conflicts: Vec<CommitId>,
     cancellation: Cancellation,
+    /// By another clone.
+    is_reaped: bool,
 }
 
 enum Message {
@@ -95,6 +107,9 @@ impl Run<'_> {
                 scheduler: Scheduler::new(settings),
                 rounds: Rounds::new(self.project, self.options),
                 tasks: BTreeMap::new(),
+                given_back: BTreeMap::new(),
+                directions: Directions::at_start(settings.jobs),
+                limit: None,
                 last_round: None,
                 started: Instant::now(),
                 report,
@@ -142,20 +157,7 @@ impl Pool<'_, '_> {
             for message in messages.try_iter() {
                 self.receive(message);
             }
-            if self.run.project.cancellation().is_cancelled() {
-                self.handle(Event::Interrupt);
-            }
-            let cost = self.run.spending.total();
-            if self
-                .run
-                .options
-                .budget
-                .is_some_and(|budget| is_spent(budget, cost))
-                && !self.report.budget_spent
-            {
-                self.report.budget_spent = true;
-                self.handle(Event::OverLimit(true));
-            }
+            self.look_at_controls();
             match self.scheduler.next_action(self.now()) {
                 Action::Round { slots } => self.round(&slots),
                 Action::Try(task, number) => self.start_try(task, number),
@@ -163,6 +165,7 @@ impl Pool<'_, '_> {
                 Action::Release(task) => self.start_release(task),
                 Action::Land => self.start_landing(),
                 Action::Wait(until) => {
+                    self.note_state();
                     if let Ok(message) =
                         messages.recv_timeout(until.saturating_sub(self.now()).min(TICK))
                     {
@@ -196,6 +199,7 @@ impl Pool<'_, '_> {
                 ),
             }
         }
+        self.report.reason = self.why_draining().unwrap_or_default();
         self.report.outage = self
             .scheduler
             .has_outage()
@@ -246,7 +250,9 @@ impl Pool<'_, '_> {
             opening,
             failure: None,
             conflicts: Vec::new(),
+            is_reaped: false,
         };
+        self.run.controls.follow(&held.claim, &held.cancellation);
         self.tasks.insert(held.claim.task().into(), held);
     }
 
@@ -264,6 +270,6 @@ impl Pool<'_, '_> {
 }
 
 /// The pool waits for a word from every thread, even one that meets a bug.
-fn surviving_bugs<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(crate) fn surviving_bugs<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(Error::Panicked))
 }

@@ -3,18 +3,16 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use vined_store::ClaimRecord;
+use vined_engine::TaskRef;
+use vined_store::{ClaimNumber, ClaimRecord};
 use vined_work::Result;
 
 use super::Pool;
-use crate::{
-    Event, Progress, RoundSummary,
-    job::{Cause, Failure},
-    round::RoundResult,
-};
+use crate::{Event, Progress, RoundSummary, round::RoundResult};
 
 impl Pool<'_, '_> {
     pub(super) fn round(&mut self, slots: &[usize]) {
+        self.look_at_given_back();
         let now = self.now();
         let outcome = self.renew_leases().and_then(|()| {
             self.rounds
@@ -76,11 +74,7 @@ impl Pool<'_, '_> {
                 .get_mut(&task)
                 .filter(|held| result.reaped.contains(&held.claim.number()))
             {
-                let reason = "another clone has reaped its claim".into();
-                held.failure = Some(Failure {
-                    reason,
-                    cause: Cause::Other,
-                });
+                held.is_reaped = true;
                 held.cancellation.cancel();
                 self.handle(Event::Lost(task));
             }
@@ -92,6 +86,20 @@ impl Pool<'_, '_> {
         };
         (self.run.on_progress)(Progress::Awaiting(awaited));
         self.last_round = Some(result);
+    }
+
+    /// A task that its own worker has given back is passed over, but only until someone else has had it.
+    fn look_at_given_back(&mut self) {
+        let store = self.run.project.store();
+        let is_claimed_since = |task: &TaskRef, number: &mut ClaimNumber| {
+            let claims = store.on_id(&task.id).unwrap_or_default();
+            let last = claims.iter().rfind(|claim| claim.task().file == task.file);
+            last.is_some_and(|last| last.number() != *number)
+        };
+        let claimed: Vec<_> = self.given_back.extract_if(.., is_claimed_since).collect();
+        for (task, _) in claimed {
+            self.handle(Event::ClaimedSince(task));
+        }
     }
 
     /// Also says which claims this run attends to, so that other runs wait for just those.

@@ -9,7 +9,7 @@ use vined_format::Status;
 use vined_store::{ClaimRecord, ClaimedTask};
 
 use super::recovery::recover;
-use crate::{Error, Project, Result, owner_name, workspace::moved_task};
+use crate::{Error, Project, Result, is_part_of_a_run, owner_name, workspace::moved_task};
 
 /// How a caller names a claim of their own. With neither, it is that of the workspace, or else their current
 /// or their only one.
@@ -81,6 +81,11 @@ pub fn check_exists(caller: &Client, task: &str) -> Result<()> {
         prefers_ref: false,
     })?;
     Ok(())
+}
+
+/// Whether this process is the run that has `claim`, or is its worker.
+pub(super) fn acts_for(project: &Project, claim: &ClaimRecord) -> bool {
+    project.is_run() || (is_part_of_a_run() && owner_name(None) == claim.terms.owner)
 }
 
 /// TASK as the trunk has it.

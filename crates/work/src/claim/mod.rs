@@ -48,7 +48,9 @@ pub use self::{
     notes::{Noted, Recipient, add_note, leave_note, unread},
     opening::Opening,
     recovery::{finish_steps, recover, unfinished_steps},
-    release::{Release, Released, reap, release, release_claim, release_split, withdraw},
+    release::{
+        Release, Released, reap, release, release_claim, release_split, released_by, withdraw,
+    },
     reviewer::{AnswerFile, ReviewOutcome, ReviewerAnswer, conclude_review},
     sending_back::send_back,
     splitting::reason_for_split,

@@ -14,13 +14,14 @@ use super::{
     blocking::{block_on_trunk, blocks_by_pull_request, submit_block},
     closing::{close, put_status_back},
     discarding::{close_pull_request, discard_kept_work, warn_of_stacked_claims},
-    lookup::{Mine, own_claim},
+    lookup::{Mine, acts_for, own_claim},
     recovery::recover,
     splitting::{reason_for_split, take_out_edits},
 };
 use crate::{
     Error, LockedClaim, Project, Result,
     landing::Lander,
+    owner_name,
     remote::{WhenBusy, name_for_block},
     workspace::{Recorded, Work},
 };
@@ -164,6 +165,16 @@ pub fn release_split(project: &Project, claim: &mut LockedClaim, edits: SharedWo
     end(project, claim, Manner::Split(edits)).map(drop)
 }
 
+/// Who has released a run's claim, if that was neither the run nor the claim's worker.
+pub fn released_by(project: &Project, claim: &ClaimRecord) -> Result<Option<String>> {
+    if claim.phase().is_live() && !matches!(claim.phase(), Phase::Blocking { .. }) {
+        return Ok(None);
+    }
+    let mut receipts = project.store.receipts(claim)?.into_iter();
+    let release = receipts.rfind(|receipt| receipt.kind == ReceiptKind::Released);
+    Ok(release.and_then(|receipt| receipt.by))
+}
+
 /// A second release frees the task without waiting for the block.
 fn give_up_block(project: &Project, mut claim: LockedClaim) -> Result<Released> {
     let before = Claim::from(&*claim);
@@ -262,6 +273,7 @@ fn end(project: &Project, claim: &mut LockedClaim, manner: Manner<'_>) -> Result
         ),
         commit: if has_changed_nothing { None } else { work },
         files: recorded.as_ref().map_or(Vec::new(), Recorded::files),
+        by: (claim.terms.by_run && !acts_for(project, claim)).then(|| owner_name(None)),
         ..Receipt::of(claim, ReceiptKind::Released)
     };
     project
