@@ -45,3 +45,13 @@ for (const agent of AGENTS) {
     record("handover", handovers[0]);
   });
 }
+
+test("a note reaches claude while it works", PATIENCE, async (context) => {
+  const { sh, receipts } = await startProject(context, "claude");
+  await sh(oneTask("Listen for a note"));
+  const noting = sh("until test -e ../shop-tasks/shop-one/step-1.txt; do sleep 0.05; done; vine note one 'The word is marigold.'");
+  await Promise.all([sh("vine run --retries 0 --timeout 1m"), noting]);
+  assert.equal(await sh("git show main:heard.txt"), "marigold");
+  assert.equal((await receipts("worked")).filter(({ id }) => id === "one").length, 1);
+  assert.deepEqual(await receipts("restarted"), []);
+});

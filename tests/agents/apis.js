@@ -10,7 +10,7 @@ export const anthropic = {
   serves: (path) => path.endsWith("/v1/messages"),
   read({ messages }) {
     const parts = messages.filter(({ role }) => role === "user").flatMap(({ content }) => asList(content));
-    return { prompts: textsOf(parts), steps: parts.filter(({ type }) => type === "tool_result").length };
+    return { prompts: textsOf(parts), steps: parts.filter(({ type }) => type === "tool_result").length, conversation: JSON.stringify(messages) };
   },
   limit: () => ({ type: "error", error: { type: "rate_limit_error", message: "This request would exceed your rate limit." } }),
   stream({ say, write, tool, context = 1000 }, { model }) {

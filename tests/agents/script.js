@@ -16,10 +16,10 @@ const PLAN = `vine 1.2.0
 `;
 
 /**
- * `prompts` are the user's messages, and `steps` counts the tools that have answered.
+ * `prompts` are the user's messages, and `steps` counts the tools that have answered. `conversation` has all messages, as JSON.
  * The result has `say`, `write` or `tool`, and may claim a size for the `context`.
  */
-export function nextMove({ prompts, steps }) {
+export function nextMove({ prompts, steps, conversation = "" }) {
   const all = prompts.join("\n");
   if (all.includes("Write a handover note")) return { say: NOTE };
   if (all.includes("@Dockerfile")) return { say: "The prompt has been rewritten." };
@@ -31,6 +31,10 @@ export function nextMove({ prompts, steps }) {
     // Gemini CLI breaks off a model that repeats itself.
     const say = Array.from({ length: 3000 }, (_, at) => (at * 7919 + steps * 104729).toString(36)).join(" ");
     return { say, write: [steps === 0 ? "half.txt" : `more-${steps}.txt`, "Some of it.\n"], context: 60_000 };
+  }
+  if (all.includes("Listen for a note")) {
+    if (conversation.includes("heard.txt")) return { say: "It is finished." };
+    return { write: conversation.includes("marigold") ? ["heard.txt", "marigold\n"] : [`step-${steps}.txt`, "Not yet.\n"] };
   }
   const heard = all.includes("heliotrope") ? "heliotrope" : "done";
   const decision = { op: "update", id, decisions: [`Decided on ${id}.`] };

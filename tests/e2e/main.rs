@@ -92,4 +92,5 @@ mod verify;
 mod watch;
 mod watching;
 mod work;
+mod worker_notes;
 mod workspaces;

@@ -23,7 +23,18 @@ pub(crate) fn arguments(agent: Agent, vine: &str) -> Vec<String> {
             let servers =
                 json!({"mcpServers": {"vine": {"command": vine, "args": SERVER_ARGUMENTS}}});
             let flags = "--print --output-format stream-json --verbose --permission-mode acceptEdits --allowedTools mcp__vine";
-            [words(flags), vec![format!("--mcp-config={servers}")]].concat()
+            // A shell runs this after each tool and before the end, which is how a note reaches the worker.
+            let command = format!(
+                r#"'{}' -C "$CLAUDE_PROJECT_DIR" hook agent-notes"#,
+                vine.replace('\'', r"'\''")
+            );
+            let hook = json!([{"hooks": [{"type": "command", "command": command}]}]);
+            let settings = json!({"hooks": {"PostToolUse": hook, "Stop": hook}});
+            let own = [
+                format!("--mcp-config={servers}"),
+                format!("--settings={settings}"),
+            ];
+            [words(flags), own.into()].concat()
         }
         Agent::Codex => {
             // JSON's strings and arrays are TOML's too. Codex would give up on the gates of `done` after a minute.

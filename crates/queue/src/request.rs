@@ -13,6 +13,7 @@ pub struct Request<'a> {
     /// The start of the id of the commit that has to be the task's queued work.
     pub commit: Option<&'a str>,
     pub when_busy: WhenBusy,
+    /// It is asked again after the gates, since those take long.
     pub passes_over: &'a dyn Fn(&EntryId) -> bool,
     pub on_activity: &'a dyn Fn(Activity),
 }

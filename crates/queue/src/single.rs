@@ -19,6 +19,7 @@ use vined_work::{
 };
 
 use crate::{
+    Request,
     approval::{self, Approval, Approver},
     description::describe,
     entry::Entry,
@@ -37,6 +38,8 @@ pub(crate) enum Reached {
     Trunk(Option<Approval>),
     /// It has `@review(human)`.
     Review(Box<Claim>),
+    /// It has passed the gates, and the caller has come to pass over it meanwhile.
+    Gates,
 }
 
 impl SingleLanding<'_> {
@@ -46,6 +49,7 @@ impl SingleLanding<'_> {
         claim: &mut LockedClaim,
         entry: &Entry,
         trunk: &Trunk,
+        request: &Request<'_>,
     ) -> Result<Attempt<Reached>, StepError> {
         let project = self.project;
         let context = project.home().context();
@@ -84,6 +88,9 @@ impl SingleLanding<'_> {
             trunk: trunk.tip,
         };
         let passed = self.lander.certify(claim, work, proposed)?;
+        if (request.passes_over)(&entry.entry_id) {
+            return Ok(Attempt::Over(Reached::Gates));
+        }
 
         let merged = Entry {
             bases: claim.bases().to_vec(),

@@ -18,6 +18,7 @@ use vined_work::{
 };
 
 use crate::{
+    Request,
     approval::{self, Approval, Approver},
     description::{describe, task_at},
     entry::{Entry, Source},
@@ -181,8 +182,13 @@ impl<'a> Builder<'a> {
 }
 
 impl Stack {
-    /// The places of those among the first `count` that are no longer queued as they were built.
-    pub(crate) fn withdrawn(&self, project: &Project, count: usize) -> Result<Vec<usize>> {
+    /// The places of those among the first `count` that are no longer queued as they were built, or no longer wanted.
+    pub(crate) fn withdrawn(
+        &self,
+        project: &Project,
+        request: &Request<'_>,
+        count: usize,
+    ) -> Result<Vec<usize>> {
         let entries = &self.entries[..count];
         let has_shared_work = entries.iter().any(|entry| entry.shared_work().is_some());
         let synced = if has_shared_work {
@@ -198,6 +204,7 @@ impl Stack {
                 Source::Remote(_) => false,
             };
             if is_in_use
+                || (request.passes_over)(&entry.entry_id)
                 || !queued
                     .iter()
                     .any(|other| other.entry_id == entry.entry_id && other.work == entry.work)

@@ -78,6 +78,8 @@ pub enum ReceiptKind {
     /// A worker's context was full. The reason is its note for the next.
     Handover,
     Retried,
+    /// A note had come that its worker had not seen, and that is started again. It is no retry.
+    Restarted,
     Done,
     /// Its pull request was opened, or has got new commits.
     Submitted,

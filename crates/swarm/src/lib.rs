@@ -11,6 +11,7 @@ mod dry_run;
 mod events;
 mod job;
 mod last_lines;
+mod notes;
 mod options;
 mod outage;
 mod pace;
@@ -35,6 +36,7 @@ pub use crate::{
     dry_run::{DryRun, dry_run},
     events::{Action, Directions, End, Event, RoundSummary},
     last_lines::last_lines,
+    notes::take_new_notes,
     options::Options,
     progress::{Progress, Step},
     record::{RunTotals, run_totals},

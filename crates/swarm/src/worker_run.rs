@@ -70,7 +70,10 @@ impl WorkerRun<'_> {
         if let Some(agent) = worker.agent() {
             self.warn_if_unpriced(agent);
         }
+        // These are looked up first, so that none is marked that the brief lacks.
+        let notes = project.store().unread_notes(claim)?;
         let prompt = worker.prompt_for_task(&brief(project, claim)?);
+        project.store().mark_read(&claim.terms.owner, &notes)?;
         let log = project.logs().next(RunTarget::Claim(claim), LOG_KIND)?;
         let mut supervisor = Supervisor::new(&log, &claim.workspace, &worker.settings, &prompt)?;
         let started = Instant::now();

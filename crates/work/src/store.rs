@@ -206,6 +206,18 @@ impl ClaimStore {
         Ok(notes)
     }
 
+    /// Others' notes on a claim's task that its owner has yet to read.
+    pub fn unread_notes(&self, claim: &ClaimRecord) -> Result<Vec<Note>> {
+        let owner = &claim.terms.owner;
+        let mut unread = Vec::new();
+        for note in self.notes_on(claim.task())? {
+            if note.from != *owner && !self.read(|state| state.has_read(owner, &note))? {
+                unread.push(note);
+            }
+        }
+        Ok(unread)
+    }
+
     pub(crate) fn unshared_notes(&self) -> Result<Vec<Note>> {
         self.read(State::unshared_notes)
     }
@@ -219,7 +231,7 @@ impl ClaimStore {
         self.write_each(&new, |state, note| state.put_note(note, true))
     }
 
-    pub(crate) fn mark_read(&self, reader: &str, notes: &[Note]) -> Result<()> {
+    pub fn mark_read(&self, reader: &str, notes: &[Note]) -> Result<()> {
         self.write_each(notes, |state, note| state.mark_read(reader, note))
     }
 

@@ -1,10 +1,13 @@
 use std::{ffi::OsString, io::IsTerminal, path::PathBuf};
 
 use serde::Deserialize;
+use serde_json::json;
 use vined_client::{Client, Mode};
 use vined_engine::query::Diff;
 use vined_format::ChangeKind;
 use vined_setup::{HookRejection, hooks};
+use vined_swarm::take_new_notes;
+use vined_work::Project;
 
 use super::stdin::read_stdin;
 use crate::{
@@ -37,6 +40,7 @@ enum Name {
     PostCommit,
     PostMerge,
     AgentStop,
+    AgentNotes,
 }
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
@@ -51,12 +55,13 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
 
 fn run_hook(args: &Args, client: &Client, ui: &mut Ui) -> Result<Option<HookRejection>> {
     let client = &match args.name {
-        Name::AgentStop => client.clone(),
+        Name::AgentStop | Name::AgentNotes => client.clone(),
         _ => client.for_hook()?,
     };
     let passes = |()| None;
     match args.name {
         Name::AgentStop => hold_agent(client, ui).map(passes),
+        Name::AgentNotes => pass_notes_on(client, ui).map(passes),
         Name::PreCommit | Name::PreMergeCommit => Ok(hooks::check_staged(client)?),
         Name::PrepareCommitMsg => {
             // The pre-commit framework passes only the file as an argument.
@@ -115,28 +120,52 @@ fn tell_news(client: &Client, ui: &mut Ui, is_merge: bool) -> Result<()> {
     })
 }
 
-/// What Claude Code sends to a stop hook.
+/// What Claude Code sends to a hook.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Stop {
+struct AgentEvent {
+    hook_event_name: String,
+    /// Only a subagent has one.
+    agent_id: Option<String>,
     cwd: Option<PathBuf>,
     /// The agent is going on because a stop hook held it. To hold it again could go on for ever.
     stop_hook_active: bool,
 }
 
-fn hold_agent(client: &Client, ui: &mut Ui) -> Result<()> {
+fn read_event() -> Result<AgentEvent> {
     let input = if std::io::stdin().is_terminal() {
         Vec::new()
     } else {
         read_stdin()?
     };
-    let stop: Stop = serde_json::from_slice(&input).unwrap_or_default();
+    Ok(serde_json::from_slice(&input).unwrap_or_default())
+}
+
+fn pass_notes_on(client: &Client, ui: &mut Ui) -> Result<()> {
+    let event = read_event()?;
+    // A subagent would keep the note to itself.
+    if event.agent_id.is_some() {
+        return Ok(());
+    }
+    let Some(text) = take_new_notes(&Project::open(client)?)? else {
+        return Ok(());
+    };
+    let answer = match &*event.hook_event_name {
+        "Stop" => json!({"decision": "block", "reason": text}),
+        name => json!({"hookSpecificOutput": {"hookEventName": name, "additionalContext": text}}),
+    };
+    ui.json_line(&answer.to_string());
+    Ok(())
+}
+
+fn hold_agent(client: &Client, ui: &mut Ui) -> Result<()> {
+    let stop = read_event()?;
     let client = client.at(stop.cwd.as_deref().unwrap_or(client.cwd()))?;
     if !stop.stop_hook_active
         && client.workspace().is_ok()
         && let Some(reason) = hooks::agent_stop(&client)?
     {
-        ui.json_line(&serde_json::json!({"decision": "block", "reason": reason}).to_string());
+        ui.json_line(&json!({"decision": "block", "reason": reason}).to_string());
     }
     Ok(())
 }

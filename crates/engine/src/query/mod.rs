@@ -30,7 +30,7 @@ mod work;
 use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::{
-    brief::{Brief, BriefAnswer, brief, log_tail},
+    brief::{Brief, BriefAnswer, brief, log_tail, quoted_notes},
     claim_links::{claimed_tasks, commits_under},
     current::{Current, CurrentAnswer},
     diff::{Diff, DiffAnswer},

@@ -117,7 +117,7 @@ impl Driver<'_> {
         else {
             return Ok(Event::Blocked);
         };
-        let withdrawn = stack.withdrawn(self.project, count)?;
+        let withdrawn = stack.withdrawn(self.project, self.selection.request, count)?;
         if !withdrawn.is_empty() {
             return Ok(Event::Withdrawn(
                 withdrawn.into_iter().map(|place| tasks[place]).collect(),

@@ -65,7 +65,7 @@ impl Driver<'_> {
             .lander
             .settle(&mut claim, &self.trunk)
             .map_err(StepError::in_workspace)
-            .and_then(|()| single.attempt(&mut claim, &entry, &self.trunk));
+            .and_then(|()| single.attempt(&mut claim, &entry, &self.trunk, self.selection.request));
         let attempt = match attempt {
             Err(_) if self.is_trunk_rewritten() => Ok(Attempt::TrunkMoved),
             attempt => attempt,
@@ -83,6 +83,7 @@ impl Driver<'_> {
                 );
                 Ok(Event::Landed)
             }
+            Ok(Attempt::Over(Reached::Gates)) => Ok(Event::Settled),
             Ok(Attempt::Over(Reached::Review(claim))) => {
                 self.record(&entry, LandOutcome::AwaitsReview(*claim));
                 Ok(Event::Settled)

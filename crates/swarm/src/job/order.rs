@@ -9,6 +9,8 @@ pub(crate) enum Order {
     Begin(Box<Opening>),
     /// Make the try of this number, after the failure of the last.
     Try(usize, Option<Failure>),
+    /// The same, for work that has not failed, and whose worker has yet to see a note.
+    Restart(usize),
     Block(String, Cause),
     Release(String),
     /// Clear up after a claim that has ended.
@@ -22,6 +24,8 @@ pub(crate) enum Outcome {
     HandedOver,
     /// The same, with the reviewer's note.
     SentBack,
+    /// The same, with a note that has come meanwhile.
+    Noted,
     /// The same, once workers may start again.
     Deferred,
     /// The same, once the limit has ended.

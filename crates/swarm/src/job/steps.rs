@@ -18,6 +18,7 @@ use super::order::{Cause, Failure, Order, Outcome};
 use crate::{
     Options, Step,
     control::Controls,
+    notes::calls_for_restart,
     spending::{Spending, cost_of, is_spent},
     worker_run::{WorkerRun, worker_for},
 };
@@ -59,7 +60,13 @@ impl Job<'_> {
                 self.try_once(1, opened.is_pristine)
             }
             Order::Try(number, failure) => {
-                failure.map_or(Ok(()), |failure| self.take_up_again(failure.reason))?;
+                if let Some(failure) = failure {
+                    self.take_up_again(ReceiptKind::Retried, Some(failure.reason))?;
+                }
+                self.try_once(number, false)
+            }
+            Order::Restart(number) => {
+                self.take_up_again(ReceiptKind::Restarted, None)?;
                 self.try_once(number, false)
             }
             Order::Block(reason, cause) => {
@@ -167,6 +174,10 @@ impl Job<'_> {
                 return Ok(failed(format!("the worker {how}"), cause));
             }
         }
+        // The landing would find that too, but only after the gates.
+        if calls_for_restart(project, &self.claim)? {
+            return Ok(Outcome::Noted);
+        }
         let requires_changes =
             self.options.require_changes || worker.settings.require_changes == Some(true);
         if requires_changes && self.lacks_changes()? {
@@ -254,14 +265,14 @@ impl Job<'_> {
         )
     }
 
-    fn take_up_again(&mut self, reason: String) -> Result<()> {
+    fn take_up_again(&mut self, kind: ReceiptKind, reason: Option<String>) -> Result<()> {
         let mut claim = lock_at_rest(self.project, self.claim.number())?;
         if !claim.phase().is_live() {
             return Ok(());
         }
         let receipt = Receipt {
-            reason: Some(reason),
-            ..Receipt::of(&claim, ReceiptKind::Retried)
+            reason,
+            ..Receipt::of(&claim, kind)
         };
         let lease_end = self.project.lease_end();
         self.project

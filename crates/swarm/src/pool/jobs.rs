@@ -19,6 +19,7 @@ impl Pool<'_, '_> {
         };
         let order = match held.opening.take() {
             Some(opening) => Order::Begin(Box::new(opening)),
+            None if std::mem::take(&mut held.has_new_note) => Order::Restart(number),
             None => Order::Try(number, held.failure.take()),
         };
         self.start_job(task, order);
@@ -104,6 +105,7 @@ impl Pool<'_, '_> {
             Outcome::Failed(_)
                 | Outcome::HandedOver
                 | Outcome::SentBack
+                | Outcome::Noted
                 | Outcome::Deferred
                 | Outcome::RateLimited { .. }
         ) {
@@ -143,6 +145,16 @@ impl Pool<'_, '_> {
             }
             Outcome::SentBack => {
                 self.tell(&task, Step::SentBack);
+                return self.handle(Event::HandedOver(task));
+            }
+            Outcome::Noted => {
+                held.has_new_note = true;
+                self.run
+                    .stalls
+                    .lock()
+                    .busy
+                    .insert(held.claim.terms.token.clone());
+                self.tell(&task, Step::Noted);
                 return self.handle(Event::HandedOver(task));
             }
             Outcome::Deferred => {

@@ -10,6 +10,7 @@ use super::{Message, Pool, surviving_bugs};
 use crate::{
     Event, Progress, Step,
     job::{Cause, Failure, Order, Outcome},
+    notes::calls_for_restart,
 };
 
 /// After so many conflicts, no other task of the run lands before the one that has had them.
@@ -28,7 +29,7 @@ impl Pool<'_, '_> {
                 task: None,
                 commit: None,
                 when_busy: WhenBusy::GiveUp,
-                passes_over: &|entry_id| run.stalls.lock().passes_over(entry_id),
+                passes_over: &|entry_id| run.passes_over(entry_id),
                 on_activity: &|activity| {
                     (run.on_progress)(Progress::Queue(Some(activity)));
                     let _ = sender.send(Message::QueueMoved);
@@ -94,7 +95,11 @@ impl Pool<'_, '_> {
             };
             let stall = EntryId::of_own(&claim)
                 .map(|entry_id| self.run.stalls.lock().reason(&entry_id).map(String::from));
+            let has_new_note = || calls_for_restart(self.run.project, &claim).unwrap_or(false);
             match (claim.phase().clone(), stall) {
+                (Phase::Queued { .. } | Phase::Held { .. }, Some(_)) if has_new_note() => {
+                    self.end_job(task, Outcome::Noted)
+                }
                 (_, Some(Some(reason))) if self.scheduler.attends(&task) => {
                     self.tell(&task, Step::Stalled(reason));
                     self.handle(Event::Stalled(task));

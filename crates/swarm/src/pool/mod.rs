@@ -26,6 +26,7 @@ use crate::{
     Action, Directions, Event, Options, Progress, RunReport, Scheduler, Settings, Step,
     control::{Controls, Limit},
     job::{Failure, Outcome},
+    notes::calls_for_restart,
     record::RecordFile,
     round::{RoundResult, Rounds},
     spending::Spending,
@@ -77,6 +78,8 @@ struct InHand {
     /// The commits of the trunk that it has conflicted with, oldest first.
     conflicts: Vec<CommitId>,
     cancellation: Cancellation,
+    /// Whether its next try is only for that.
+    has_new_note: bool,
     /// By another clone.
     is_reaped: bool,
 }
@@ -121,6 +124,15 @@ impl Run<'_> {
             pool.drive(&messages);
             pool.finish()
         })
+    }
+
+    /// A landing asks this before the gates, and again after them.
+    fn passes_over(&self, entry_id: &EntryId) -> bool {
+        let has_new_note =
+            |number| calls_for_restart(self.project, &self.project.store().get(number)?);
+        let own = self.controls.claim_with(entry_id.token());
+        own.is_some_and(|number| has_new_note(number).unwrap_or(false))
+            || self.stalls.lock().passes_over(entry_id)
     }
 }
 
@@ -250,6 +262,7 @@ impl Pool<'_, '_> {
             opening,
             failure: None,
             conflicts: Vec::new(),
+            has_new_note: false,
             is_reaped: false,
         };
         self.run.controls.follow(&held.claim, &held.cancellation);

@@ -3,7 +3,7 @@
 use vined_engine::{ClaimReader, Selection, query};
 use vined_store::ClaimRecord;
 
-use super::lookup::{Mine, own_claim};
+use super::lookup::{Mine, acts_for, own_claim};
 use crate::{Error, Project, Result};
 
 /// In bytes. A longer brief may be cut on its way to an agent, so its notes stay unread.
@@ -58,7 +58,9 @@ pub fn brief(project: &Project, claim: &ClaimRecord) -> Result<String> {
     if claim.terms.by_run {
         brief += &how_to_correct_the_plan(&task.file, &task.id);
     }
-    if brief.len() <= SURELY_READ_WHOLE {
+    // A person may look at the brief of a run's worker, who has not seen the notes for that.
+    let is_for_owner = !claim.terms.by_run || acts_for(project, claim);
+    if is_for_owner && brief.len() <= SURELY_READ_WHOLE {
         project.store.mark_read(&claim.terms.owner, &notes)?;
     }
     Ok(brief)

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use vined_format::{AttachmentClass, NodeId, PlanSet};
 use vined_store::{Receipt, ReceiptKind};
 
-pub use self::tries::log_tail;
+pub use self::tries::{log_tail, notes as quoted_notes};
 use self::{
     dependencies::Dependencies,
     text::{attachments, bullets},

@@ -25,7 +25,8 @@ pub(super) fn feedback(claims: &[ClaimRecord]) -> String {
         .join("\n")
 }
 
-pub(super) fn notes(notes: &[Note]) -> String {
+/// Each is quoted, so that it cannot pass for a part of the text around it.
+pub fn notes(notes: &[Note]) -> String {
     let told = |note: &Note| format!("From {:?}:\n\n{}", note.from, quoted(&note.text));
     notes.iter().map(told).collect::<Vec<_>>().join("\n")
 }
@@ -54,6 +55,13 @@ pub(super) fn handover(receipts: &[Receipt]) -> String {
 
 pub(super) fn last_try(since_landing: &[Receipt]) -> String {
     use ReceiptKind::*;
+    if let [.., last] = since_landing
+        && last.kind == Restarted
+    {
+        return "It had ended when a note came. Its work is in this workspace, so change only what the notes ask for. \
+            Then sum up the whole of the work, and not just that change.\n"
+            .into();
+    }
     let last = |kinds: &[ReceiptKind]| {
         since_landing
             .iter()
