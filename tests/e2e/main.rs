@@ -58,6 +58,7 @@ mod misbehaviour;
 mod misspelled_gates;
 mod moved_tasks;
 mod notes;
+mod notify;
 mod one_truth;
 mod page_guards;
 mod partial_checkouts;

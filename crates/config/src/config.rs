@@ -35,6 +35,7 @@ pub struct Config {
     pub check_runners: CheckRunners,
     pub approval: ApprovalConfig,
     pub review: Option<ReviewConfig>,
+    pub notify: Notify,
     #[serde(skip)]
     pub warnings: Vec<String>,
     /// An unknown key that was meant to be `gate`.
@@ -88,6 +89,13 @@ pub struct CommitStyle {
     pub subject: SubjectTemplate,
 }
 
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Notify {
+    /// A shell command, which a run gives each thing that a person should hear of.
+    pub run: Option<String>,
+}
+
 impl Default for Config {
     fn default() -> Config {
         Config {
@@ -106,6 +114,7 @@ impl Default for Config {
             check_runners: CheckRunners::default(),
             approval: ApprovalConfig::default(),
             review: None,
+            notify: Notify::default(),
             warnings: Vec::new(),
             misspelled_gate: None,
             text: String::new(),

@@ -52,6 +52,8 @@ const FORMS: &[(&str, &str)] = &[
     ("approval.paths", r#"paths = [".github/**"]"#),
     ("approval.append_only", r#"append_only = ["tests/**"]"#),
     ("approval.outside_touches", "outside_touches = true"),
+    ("notify", "[notify]"),
+    ("notify.run", r#"run = "./tell-me""#),
     ("review", "[review]"),
     ("review.tasks", r#"tasks = "all""#),
     ("review.rounds", "rounds = 2"),

@@ -21,7 +21,7 @@ mod worker;
 
 pub use self::{
     check::{CheckRunner, CheckRunners},
-    config::{Claims, CommitStyle, Config, Land, WorkspaceSetup},
+    config::{Claims, CommitStyle, Config, Land, Notify, WorkspaceSetup},
     duration::parse_duration,
     error::{ConfigError, ReadError},
     forge::{Diagram, ForgeConfig, ForgeKind, MergePolicy},

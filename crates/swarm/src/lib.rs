@@ -12,6 +12,7 @@ mod events;
 mod job;
 mod last_lines;
 mod notes;
+mod notify;
 mod options;
 mod outage;
 mod pace;

@@ -68,6 +68,20 @@ impl RunReport {
         self.left.push(Stopped { task, reason });
     }
 
+    /// As in "3 landed, 1 blocked, $2.10".
+    pub(crate) fn totals(&self) -> String {
+        let counts = [
+            (self.blocked.len(), "blocked"),
+            (self.left.len(), "left"),
+            (self.broken.len(), "no longer working"),
+        ];
+        let some = counts.iter().filter(|(number, _)| *number > 0);
+        let mut parts = vec![format!("{} landed", self.landed.len())];
+        parts.extend(some.map(|(number, what)| format!("{number} {what}")));
+        parts.extend((self.cost > 0.0).then(|| format!("${:.2}", self.cost)));
+        parts.join(", ")
+    }
+
     /// For a run that nothing has told to end.
     pub(crate) fn why_out_of_work(&self) -> String {
         match (&self.error, &self.outage) {

@@ -19,6 +19,7 @@ use vined_work::{
 use crate::{
     Options, Progress, RunReport,
     control::Controls,
+    notify::{Kind, Notifier},
     pool::{Run, surviving_bugs},
     preflight,
     record::{RecordFile, RunEnd},
@@ -33,7 +34,10 @@ pub fn run(
     vined_sys::host::raise_descriptor_limit();
     let token = Token::random()?;
     // One engine for the whole run stays warm, and needs no daemon.
-    let project = &Project::open(&client.with_mode(Mode::InProcess))?.for_run(token.clone())?;
+    let own_project = Project::open(&client.with_mode(Mode::InProcess))?;
+    // It is dropped after the locks, so that its last wait keeps no other run from starting.
+    let notifier = &Notifier::start(&own_project)?;
+    let project = &own_project.for_run(token.clone())?;
     preflight::check_workers(project, &options.command)?;
     let _lock = take_over(project, &token)?;
     // A missing token would otherwise show only when the first work is done.
@@ -58,6 +62,7 @@ pub fn run(
         on_progress,
         controls,
         record,
+        notifier,
         spending: Default::default(),
         stalls: Default::default(),
     };
@@ -70,7 +75,15 @@ pub fn run(
         outcome
     });
     let end = RunEnd::of(&outcome);
+    let mut message = format!(
+        "The run has ended, since {}",
+        end.reason.trim_end_matches('.')
+    );
+    if let Ok(report) = &outcome {
+        message += &format!(". {}", report.totals());
+    }
     record.update(|record| record.end = Some(end));
+    notifier.send(Kind::RunEnded, None, &message);
     outcome
 }
 

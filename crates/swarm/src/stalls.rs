@@ -10,6 +10,8 @@ use vined_forge::Awaited;
 use vined_queue::{EntryId, LandOutcome};
 use vined_sys::{Backoff, Token};
 
+use crate::notify::Kind;
+
 const BETWEEN_RETRIES: Backoff = Backoff {
     first: Duration::from_secs(5),
     longest: Duration::from_secs(10 * 60),
@@ -34,6 +36,8 @@ pub(crate) struct Stalls {
 
 struct Stall {
     reason: String,
+    /// What a person is told, unless it comes right by itself.
+    kind: Option<Kind>,
     waits_for_trunk: bool,
     poll: Option<Poll>,
 }
@@ -61,6 +65,11 @@ impl Stalls {
         self.stalled
             .get(entry_id)
             .map(|stall| stall.reason.as_str())
+    }
+
+    pub(crate) fn needs_person(&self, entry_id: &EntryId) -> Option<(Kind, &str)> {
+        let stall = self.stalled.get(entry_id)?;
+        Some((stall.kind?, &stall.reason))
     }
 
     /// Another landing would do no more for a task that this one has not landed.
@@ -96,6 +105,7 @@ impl Stalls {
             entry_id,
             Stall {
                 reason,
+                kind: kind_of(outcome),
                 waits_for_trunk,
                 poll,
             },
@@ -134,6 +144,7 @@ impl Stalls {
         self.stop_waiting_for(entry_id.token());
         self.stalled.entry(entry_id).or_insert(Stall {
             reason,
+            kind: Some(Kind::Held),
             waits_for_trunk: false,
             poll: None,
         });
@@ -163,5 +174,23 @@ impl Stalls {
             }
             _ => {}
         }
+    }
+}
+
+fn kind_of(outcome: &LandOutcome) -> Option<Kind> {
+    match outcome {
+        LandOutcome::AwaitsReview(_) => Some(Kind::NeedsApproval),
+        LandOutcome::Submitted(_, Awaited::Stack) => None,
+        LandOutcome::Submitted(_, awaited) => {
+            (!awaited.comes_by_itself()).then_some(Kind::NeedsApproval)
+        }
+        LandOutcome::WaitsForTrunk(claim)
+            if claim.cause.as_deref() == Some("open-dependencies") =>
+        {
+            None
+        }
+        LandOutcome::WaitsForTrunk(_) => Some(Kind::RedTrunk),
+        LandOutcome::Stopped(_) => Some(Kind::Held),
+        LandOutcome::Landed(_) | LandOutcome::Released(_) | LandOutcome::Split(_) => None,
     }
 }

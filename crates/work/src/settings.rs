@@ -36,6 +36,7 @@ pub struct LocalSettings {
     /// How long git and jj may wait for the remote or for a signer.
     pub timeout: Duration,
     pub subject: SubjectTemplate,
+    pub notify: Option<String>,
     pub(crate) trailer: String,
     pub(crate) respect_assignee: bool,
     /// Where tasks' workspaces go.
@@ -95,6 +96,7 @@ impl LocalSettings {
             lease: config.claims.lease,
             timeout: config.claims.timeout,
             subject: config.commit.subject,
+            notify: config.notify.run,
             trailer: config.trailer,
             respect_assignee: config.claims.respect_assignee,
             workspaces: config.claims.workspaces,

@@ -23,6 +23,7 @@ impl Pool<'_, '_> {
         if limit != self.limit {
             self.limit = limit;
             self.report.budget_spent = limit == Some(Limit::Budget);
+            self.notify_of_budget();
             self.handle(Event::OverLimit(limit.is_some()));
         }
     }

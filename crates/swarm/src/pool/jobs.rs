@@ -5,11 +5,14 @@ use std::time::Duration;
 use jiff::Timestamp;
 use vined_engine::{TaskRef, count};
 
+use vined_store::{Phase, Resume};
+
 use super::{Message, Pool, surviving_bugs};
 use crate::{
     End, Event, Progress, Step,
     control::Limit,
     job::{Cause, Job, Order, Outcome},
+    notify::Kind,
 };
 
 impl Pool<'_, '_> {
@@ -17,6 +20,7 @@ impl Pool<'_, '_> {
         let Some(held) = self.tasks.get_mut(&task) else {
             return;
         };
+        self.run.notifier.forget_task(&task);
         let order = match held.opening.take() {
             Some(opening) => Order::Begin(Box::new(opening)),
             None if std::mem::take(&mut held.has_new_note) => Order::Restart(number),
@@ -186,7 +190,10 @@ impl Pool<'_, '_> {
                 error.into_iter().for_each(|error| self.fail(error));
                 (Step::Left(reason), end)
             }
-            Outcome::WaitsForTrunk(reason) => (Step::Left(reason), End::WaitsForTrunk),
+            Outcome::WaitsForTrunk(reason) => {
+                self.notify_about(&task, Kind::RedTrunk, &reason);
+                (Step::Left(reason), End::WaitsForTrunk)
+            }
             Outcome::Withdrawn(reason) => (Step::Left(reason), End::Withdrawn),
             Outcome::NotSetUp(reason) => {
                 self.last_idle_failure.clone_from(&reason);
@@ -221,7 +228,17 @@ impl Pool<'_, '_> {
         }
         // Nobody can claim it while this claim holds, and whoever releases that wants it taken up.
         match project.store().get(held.claim.number()) {
-            Ok(claim) if claim.phase().is_live() => (reason, End::Withdrawn),
+            Ok(claim) if claim.phase().is_live() => {
+                match claim.phase() {
+                    _ if project.cancellation().is_cancelled() => {}
+                    Phase::Held {
+                        until: Resume::Approval,
+                        ..
+                    } => self.notify_about(task, Kind::NeedsApproval, &reason),
+                    _ => self.notify_about(task, Kind::Held, &reason),
+                }
+                (reason, End::Withdrawn)
+            }
             _ => (reason, End::Left),
         }
     }

@@ -93,8 +93,17 @@ impl Pool<'_, '_> {
                 Ok(claim) => claim,
                 Err(error) => return self.fail(error),
             };
-            let stall = EntryId::of_own(&claim)
-                .map(|entry_id| self.run.stalls.lock().reason(&entry_id).map(String::from));
+            let entry_id = EntryId::of_own(&claim);
+            let stalls = self.run.stalls.lock();
+            let stall = entry_id
+                .as_ref()
+                .map(|entry_id| stalls.reason(entry_id).map(String::from));
+            if let Some((kind, reason)) =
+                entry_id.and_then(|entry_id| stalls.needs_person(&entry_id))
+            {
+                self.notify_about(&task, kind, reason);
+            }
+            drop(stalls);
             let has_new_note = || calls_for_restart(self.run.project, &claim).unwrap_or(false);
             match (claim.phase().clone(), stall) {
                 (Phase::Queued { .. } | Phase::Held { .. }, Some(_)) if has_new_note() => {

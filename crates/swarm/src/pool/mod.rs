@@ -4,6 +4,7 @@
 mod directing;
 mod jobs;
 mod landings;
+mod notifying;
 mod rounds;
 
 use std::{
@@ -27,6 +28,7 @@ use crate::{
     control::{Controls, Limit},
     job::{Failure, Outcome},
     notes::calls_for_restart,
+    notify::{Kind, Notifier},
     record::RecordFile,
     round::{RoundResult, Rounds},
     spending::Spending,
@@ -43,6 +45,7 @@ pub(crate) struct Run<'a> {
     pub(crate) spending: Spending,
     pub(crate) controls: &'a Controls,
     pub(crate) record: &'a RecordFile,
+    pub(crate) notifier: &'a Notifier,
     pub(crate) on_progress: &'a (dyn Fn(Progress) + Sync),
     pub(crate) stalls: Mutex<Stalls>,
 }
@@ -229,6 +232,7 @@ impl Pool<'_, '_> {
         }
         if self.scheduler.has_outage() != had_outage {
             let outage = (!had_outage).then(|| self.last_idle_failure.clone());
+            self.notify_of_outage(outage.as_deref());
             (self.run.on_progress)(Progress::Outage(outage));
         }
     }
@@ -252,6 +256,10 @@ impl Pool<'_, '_> {
                 .project
                 .warn(&format!("{}; the run tries again", error.explain().cause()));
         }
+        if !error.is_about_the_connection() {
+            let message = format!("Work waits for the trunk: {}", error.explain().cause());
+            self.run.notifier.send(Kind::RedTrunk, None, &message);
+        }
         self.passing_failure = Some(error);
     }
 
@@ -274,6 +282,7 @@ impl Pool<'_, '_> {
     }
 
     fn tell(&self, task: &TaskRef, step: Step) {
+        self.notify_of_step(task, &step);
         (self.run.on_progress)(Progress::Task(task.clone(), step));
     }
 
