@@ -82,11 +82,13 @@ pub struct Land {
     pub via: Route,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(default)]
 pub struct CommitStyle {
     #[serde(deserialize_with = "values::subject_template")]
     pub subject: SubjectTemplate,
+    /// Whether a landed commit has the worker's closing message, and trailers for its agent, model, cost and tries.
+    pub worker_details: bool,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -132,6 +134,15 @@ impl Default for Claims {
             share_work: false,
             namespace: Namespace::default(),
             respect_assignee: false,
+        }
+    }
+}
+
+impl Default for CommitStyle {
+    fn default() -> CommitStyle {
+        CommitStyle {
+            subject: SubjectTemplate::default(),
+            worker_details: true,
         }
     }
 }

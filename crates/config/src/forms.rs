@@ -18,6 +18,7 @@ const FORMS: &[(&str, &str)] = &[
     ("claims.namespace", r#"namespace = "refs/heads/vine-state""#),
     ("commit", "[commit]"),
     ("commit.subject", r#"subject = "chore: {subject}""#),
+    ("commit.worker_details", "worker_details = false"),
     ("workspace", "[workspace]"),
     ("workspace.copy", r#"copy = [".env", "certs/*.pem"]"#),
     ("workspace.setup", r#"setup = "npm ci""#),

@@ -1,9 +1,9 @@
 //! What a landed commit says, and whose work it is.
 
-use vined_engine::Commits;
-use vined_store::ClaimedTask;
+use vined_engine::{Commits, WorkerDetails};
+use vined_store::{ClaimedTask, Receipt, ReceiptKind};
 use vined_vcs::{Author, Commit, CommitId, Objects};
-use vined_work::{Project, Result, Sources, closing_message, workspace::is_plan};
+use vined_work::{Project, Result, Sources, TeamPolicy, closing_message, workspace::is_plan};
 
 use crate::entry::Entry;
 
@@ -34,11 +34,16 @@ pub(crate) fn describe(
         .collect();
     let authors = authors(commits.objects, &written)?;
     let task = task_at(commits, &entry.task, work)?;
+    let receipts = match TeamPolicy::at(commits, trunk)?.worker_details {
+        true => entry.receipts(project)?,
+        false => Vec::new(),
+    };
     let message = project.messages().landing(&Sources {
         messages: &messages,
         task: &task,
         former_task: &entry.task,
-        summary: closing_message(&entry.receipts(project)?),
+        summary: closing_message(&receipts),
+        details: worker_details(project, entry, &receipts)?,
         co_authors: authors.get(1..).unwrap_or_default(),
         shared_work: entry.shared_work(),
     });
@@ -46,6 +51,39 @@ pub(crate) fn describe(
         task,
         message,
         author: authors.into_iter().next(),
+    })
+}
+
+/// `receipts` are those of the entry's claim. The earlier claims on its task in this clone count too.
+fn worker_details(project: &Project, entry: &Entry, receipts: &[Receipt]) -> Result<WorkerDetails> {
+    if receipts.is_empty() {
+        return Ok(WorkerDetails::default());
+    }
+    let mut all = project.store().receipts_since_landing(&entry.task)?;
+    all.retain(|earlier| {
+        receipts
+            .iter()
+            .all(|own| (own.time, own.kind) != (earlier.time, earlier.kind))
+    });
+    all.extend_from_slice(receipts);
+
+    let of_workers = all
+        .iter()
+        .filter(|receipt| receipt.kind != ReceiptKind::Reviewed);
+    let last_agent = of_workers.rev().find(|receipt| receipt.agent.is_some());
+    let claims = all
+        .iter()
+        .filter(|receipt| receipt.kind == ReceiptKind::Claimed);
+    Ok(WorkerDetails {
+        agent: last_agent.and_then(|receipt| receipt.agent.clone()),
+        model: last_agent.and_then(|receipt| receipt.model.clone()),
+        cost: all
+            .iter()
+            .filter_map(|receipt| receipt.cost)
+            .reduce(|sum, cost| sum + cost),
+        tries: entry
+            .is_by_run()
+            .then(|| claims.count().max(1) + Receipt::count_retries(&all)),
     })
 }
 

@@ -130,6 +130,14 @@ impl Receipt {
         }
     }
 
+    /// Resolving a conflict is part of the try that has met it.
+    pub fn count_retries(receipts: &[Receipt]) -> usize {
+        let is_retry = |pair: &&[Receipt]| {
+            pair[1].kind == ReceiptKind::Retried && pair[0].kind != ReceiptKind::Conflicted
+        };
+        receipts.windows(2).filter(is_retry).count()
+    }
+
     /// For a claim of another clone.
     pub fn for_task(task: &ClaimedTask, owner: &str, kind: ReceiptKind) -> Receipt {
         Receipt {

@@ -1,6 +1,6 @@
 //! The messages of the commits that `vine` makes.
 
-use vined_engine::{SubjectTemplate, trailer_line};
+use vined_engine::{SubjectTemplate, WorkerDetails, trailer_line};
 use vined_store::ClaimedTask;
 use vined_vcs::{Author, Commit, CommitId, is_trailer_block, with_trailer};
 
@@ -34,6 +34,7 @@ pub struct Sources<'a> {
     pub former_task: &'a ClaimedTask,
     /// The closing message of a run's worker.
     pub summary: Option<&'a str>,
+    pub details: WorkerDetails,
     pub co_authors: &'a [Author],
     /// The commit of the work, if other clones know it.
     pub shared_work: Option<CommitId>,
@@ -138,8 +139,7 @@ impl Messages {
                 .rposition(|line| line.trim().is_empty())
                 .map(|blank| blank + 1);
             let is_workers = |line: &&str| {
-                !own_trailers.iter().any(|own| own == line.trim())
-                    && !line.starts_with(WORK_TRAILER)
+                !own_trailers.iter().any(|own| own == line.trim()) && !is_own_trailer(line)
             };
             if let Some(start) = last_paragraph.filter(|&start| is_trailer_block(&lines[start..])) {
                 for line in lines.split_off(start).into_iter().filter(is_workers) {
@@ -159,6 +159,7 @@ impl Messages {
         for author in sources.co_authors {
             push_new(&mut trailers, format!("Co-authored-by: {author}"));
         }
+        trailers.extend(sources.details.trailers());
         trailers.extend(
             sources
                 .shared_work
@@ -177,6 +178,13 @@ impl Messages {
                 .iter()
                 .any(|start| subject.starts_with(start))
     }
+}
+
+/// vine goes by the trailers that start with `Vine-`, so no worker may write one.
+fn is_own_trailer(line: &str) -> bool {
+    let (key, _) = line.split_once(':').unwrap_or_default();
+    let key = key.trim().to_ascii_lowercase();
+    key.starts_with("vine-") && !key.contains(' ')
 }
 
 fn push_new(list: &mut Vec<String>, item: String) {
@@ -218,6 +226,7 @@ mod tests {
             task: &task,
             former_task: &former_task,
             summary: None,
+            details: WorkerDetails::default(),
             co_authors,
             shared_work: None,
         })

@@ -25,6 +25,8 @@ pub struct TeamPolicy {
     /// How many tasks may share one run of the gates.
     pub batch: NonZeroUsize,
     pub workers: Workers,
+    /// Whether landed commits tell what their workers have said and used.
+    pub worker_details: bool,
     pub(crate) share_work: bool,
     pub(crate) namespace: Namespace,
 }
@@ -47,7 +49,7 @@ pub struct LocalSettings {
 }
 
 impl TeamPolicy {
-    pub(crate) fn at(commits: Commits<'_>, trunk: CommitId) -> Result<TeamPolicy> {
+    pub fn at(commits: Commits<'_>, trunk: CommitId) -> Result<TeamPolicy> {
         Ok(TeamPolicy::of(&commits.config_at(trunk)?))
     }
 
@@ -83,6 +85,7 @@ impl TeamPolicy {
             workspace: config.workspace.clone(),
             batch: config.land.batch,
             workers: config.workers(),
+            worker_details: config.commit.worker_details,
             share_work: config.claims.share_work,
             namespace: config.claims.namespace.clone(),
         }

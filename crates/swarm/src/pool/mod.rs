@@ -152,16 +152,11 @@ impl Pool<'_, '_> {
             let submission = receipts
                 .iter()
                 .rposition(|receipt| receipt.kind == ReceiptKind::Submitted);
-            let is_retry = |pair: &&[Receipt]| {
-                pair[1].kind == ReceiptKind::Retried && pair[0].kind != ReceiptKind::Conflicted
-            };
-            let retries = receipts[submission.unwrap_or(0)..]
-                .windows(2)
-                .filter(is_retry);
+            let retries = Receipt::count_retries(&receipts[submission.unwrap_or(0)..]);
             let is_queued = claim.phase().queued_work().is_some()
                 && claim.agent_review() != Some(AgentReview::Due);
             self.scheduler
-                .adopt(claim.task().into(), retries.count(), is_queued);
+                .adopt(claim.task().into(), retries, is_queued);
             self.take_in_hand(claim, None);
         }
         Ok(())

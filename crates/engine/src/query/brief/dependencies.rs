@@ -4,10 +4,10 @@ use std::fmt::Write;
 
 use foldhash::{HashMap, HashSet};
 use vined_format::{AttachmentClass, NodeId, PlanSet, Status};
-use vined_vcs::{ChangedFile, Commit, CommitId, Objects, is_plan_name, is_trailer_block};
+use vined_vcs::{ChangedFile, Commit, CommitId, Objects, is_plan_name};
 
 use super::text::{attachments, start_of};
-use crate::{TaskRef, history::trailers};
+use crate::{TaskRef, history::trailers, landed_message::summary_of};
 
 /// After so much text, further dependencies are only counted.
 const MOST_BYTES: usize = 8000;
@@ -162,14 +162,6 @@ impl<'a> Dependencies<'a> {
 impl Landing {
     /// The summary is on one line, so that it cannot pass for a part of the brief.
     fn of(objects: &Objects<'_>, commit: &Commit, task_name: &str) -> Landing {
-        let paragraphs = commit.message.trim().split("\n\n").enumerate();
-        let is_told = |&(place, text): &(usize, &str)| match place {
-            0 => !text.contains(task_name),
-            _ => !is_trailer_block(&Vec::from_iter(text.lines())),
-        };
-        let words = paragraphs
-            .filter(is_told)
-            .flat_map(|(_, text)| text.split_whitespace());
         let changes = commit
             .parents
             .first()
@@ -177,7 +169,7 @@ impl Landing {
         let mut files: Vec<_> = changes.iter().flatten().map(ChangedFile::name).collect();
         files.retain(|file| !is_plan_name(file.as_bytes()) && !file.contains(char::is_control));
         Landing {
-            summary: Vec::from_iter(words).join(" ").replace('\u{200B}', ""),
+            summary: summary_of(&commit.message, task_name),
             files,
         }
     }
