@@ -35,13 +35,18 @@ pub(super) struct CommitIndexer<'a> {
 
 /// The version of each plan that was read last. It is the next one needed, or very like it.
 #[derive(Default)]
-struct LastSeen {
+pub(crate) struct LastSeen {
     plans: HashMap<String, (Blob, Arc<Plan>)>,
     bytes: usize,
 }
 
 impl LastSeen {
-    fn load(&mut self, objects: &Objects<'_>, path: &str, blob: Blob) -> Result<Arc<Plan>> {
+    pub(crate) fn load(
+        &mut self,
+        objects: &Objects<'_>,
+        path: &str,
+        blob: Blob,
+    ) -> Result<Arc<Plan>> {
         let last = self.plans.get(path);
         let plan = match (blob, last) {
             (_, Some((seen, plan))) if *seen == blob => return Ok(Arc::clone(plan)),

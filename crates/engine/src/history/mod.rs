@@ -26,7 +26,7 @@ use crate::{Result, index::IndexKeeper, plans::digest};
 
 pub use self::message::{named_tasks, trailer_line, trailers};
 pub(crate) use self::{
-    examine::describe,
+    examine::{LastSeen, describe},
     walk::{Reach, Visit, Walk, explain},
 };
 
