@@ -73,6 +73,7 @@ mod queue;
 mod range_checks;
 mod ranges;
 mod remote;
+mod report;
 mod repositories;
 mod revert;
 mod review;

@@ -35,7 +35,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
     ),
     (
         "Coding agents",
-        &["plan", "run", "tail", "unblock", "revert"],
+        &["plan", "run", "tail", "report", "unblock", "revert"],
     ),
     ("Pull requests", &["submit", "pulls", "sync"]),
     (

@@ -567,6 +567,9 @@ fn work() {
         WorkerCannotReview,
         NotForWorkers { command: "unblock" },
         NoAnswer,
+        BadSince {
+            text: "soon".into(),
+        },
         NoRun { has_been_one: true },
         NoRun {
             has_been_one: false,

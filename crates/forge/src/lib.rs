@@ -33,7 +33,7 @@ pub use crate::{
     pull::{Merge, MergeMethod, Merging, Pull, PullState},
     review::{Awaited, Checks, Comment, Review},
     settings::Settings,
-    text::{BREAK, defuse},
+    text::{BREAK, defuse, escape},
     token::variables_to_withhold,
     wording::{Material, TaskText, Wording},
 };

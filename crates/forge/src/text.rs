@@ -179,7 +179,7 @@ fn is_reference(word: &str) -> bool {
 }
 
 /// For a title within Markdown.
-pub(crate) fn escape(text: &str) -> String {
+pub fn escape(text: &str) -> String {
     let escaped = text.chars().map(|character| match character {
         '<' => "&lt;".into(),
         '&' => "&amp;".into(),

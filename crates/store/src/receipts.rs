@@ -165,6 +165,15 @@ impl State {
         Ok(self.records(sql, [])?.pop().map(|(_, receipt)| receipt))
     }
 
+    pub fn receipts_with_cost(&self) -> Result<Vec<Receipt>> {
+        let sql = "SELECT seq, record FROM receipt WHERE record ->> 'cost' > 0 ORDER BY seq";
+        Ok(self
+            .records(sql, [])?
+            .into_iter()
+            .map(|(_, receipt)| receipt)
+            .collect())
+    }
+
     /// Oldest first: all of them, or those for tasks with this id.
     pub fn receipts(&self, id: Option<&str>) -> Result<Vec<Receipt>> {
         let rows = match id {

@@ -28,6 +28,7 @@ mod run;
 mod scheduler;
 mod spending;
 mod stalls;
+pub mod summary;
 mod tail;
 mod unchecked;
 mod worker_run;

@@ -20,6 +20,9 @@ pub enum Error {
     CostOutOfRange,
     NoReasonToBlock,
     NoAnswer,
+    BadSince {
+        text: String,
+    },
     /// `length` is in characters.
     NoteOfWrongLength {
         length: usize,
@@ -277,6 +280,11 @@ Error::NoReasonToBlock => Report::new(
                 Code::Usage,
                 "a blocked task needs a reason",
                 "say what it waits for",
+            ),
+            Error::BadSince { text } => Report::new(
+                Code::Usage,
+                format!("`{text}` is no duration, time or revision"),
+                "write it as `8h`, `22:00`, `yesterday`, `2026-03-01` or `v1.2`",
             ),
             Error::NoAnswer => Report::new(
                 Code::Usage,

@@ -2,6 +2,7 @@
 
 use std::{path::Path, time::Instant};
 
+use jiff::Timestamp;
 use vined_client::Client;
 use vined_engine::{ClaimReader, Context, Event};
 use vined_store::{
@@ -80,6 +81,12 @@ impl ClaimStore {
             .iter()
             .rposition(|receipt| receipt.kind == ReceiptKind::Landed);
         Ok(receipts.split_off(landing.map_or(0, |at| at + 1)))
+    }
+
+    pub fn receipts_with_cost_since(&self, time: Timestamp) -> Result<Vec<Receipt>> {
+        let mut receipts = self.read(State::receipts_with_cost)?;
+        receipts.retain(|receipt| receipt.time >= time);
+        Ok(receipts)
     }
 
     pub fn insert(&self, claim: &mut ClaimRecord) -> Result<()> {

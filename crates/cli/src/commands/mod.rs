@@ -38,6 +38,7 @@ mod pulls;
 mod receipts;
 mod release;
 mod remove;
+mod report;
 mod revert;
 mod review;
 mod run;
@@ -145,6 +146,8 @@ pub(crate) enum Command {
     Run(run::Args),
     /// Follow what the workers of a run say and do
     Tail(tail::Args),
+    /// Show what needs you, and what has landed
+    Report(report::Args),
     /// Answer a blocked task, and let it start again
     Unblock(unblock::Args),
     /// Take a finished task's work back, and open it again
@@ -226,6 +229,7 @@ impl Command {
             Command::Verify(args) => verify::run(args, client, ui),
             Command::Run(args) => run::run(args, client, ui),
             Command::Tail(args) => tail::run(args, client, ui),
+            Command::Report(args) => report::run(args, client, ui),
             Command::Unblock(args) => unblock::run(args, client, ui),
             Command::Revert(args) => revert::run(args, client, ui),
             Command::Receipts(args) => receipts::run(args, client, ui),

@@ -2,6 +2,7 @@
 //! characters out of it.
 
 mod diagnostics;
+pub(crate) mod markdown;
 mod pager;
 mod pulls;
 pub(crate) mod rows;

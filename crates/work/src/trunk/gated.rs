@@ -70,7 +70,7 @@ impl GatedTrunk {
     }
 
     /// Fetches the trunk that pull requests are merged into, unless the team's syncs do.
-    pub(crate) fn fetch_unless_shared(&self) -> Result<()> {
+    pub fn fetch_unless_shared(&self) -> Result<()> {
         match self.upstream.trunk_remote() == self.upstream.claims_remote.as_deref() {
             true => Ok(()),
             false => self.fetch(),
