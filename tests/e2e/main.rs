@@ -93,6 +93,7 @@ mod unblock;
 mod verify;
 mod watch;
 mod watching;
+mod why;
 mod work;
 mod worker_notes;
 mod workspaces;

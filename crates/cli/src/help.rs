@@ -17,7 +17,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
     (
         "Ask",
         &[
-            "graph", "ui", "diff", "stats", "validate", "watch", "wait", "doctor",
+            "why", "graph", "ui", "diff", "stats", "validate", "watch", "wait", "doctor",
         ],
     ),
     (

@@ -260,6 +260,10 @@ fn queries() {
         BadDate {
             text: "March".into(),
         },
+        FileInNoCommit {
+            file: "src/pay.rs".into(),
+        },
+        NoSuchLine { line: 42, lines: 7 },
         NothingStaged,
         RangeNotAlone,
         UnknownSeq {

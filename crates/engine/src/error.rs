@@ -49,6 +49,13 @@ pub enum Error {
     BadDate {
         text: String,
     },
+    FileInNoCommit {
+        file: String,
+    },
+    NoSuchLine {
+        line: usize,
+        lines: usize,
+    },
     NothingStaged,
     RangeNotAlone,
     UnknownSeq {
@@ -255,6 +262,19 @@ impl Explain for Error {
                 Code::Usage,
                 format!("`{text}` is not a duration"),
                 "write it as `90s`, `30m` or `1h30m`",
+            ),
+            Error::FileInNoCommit { file } => Report::new(
+                Code::NotFound,
+                format!("`{file}` is no file of your last commit, nor of the trunk"),
+                "name one file that is committed, as FILE or FILE:LINE",
+            ),
+            Error::NoSuchLine { line, lines } => Report::new(
+                Code::NotFound,
+                format!(
+                    "there is no line {line}, since the file has {}",
+                    vined_report::count(*lines, "line")
+                ),
+                "lines count from 1; without one, this answers for the whole file",
             ),
             Error::BadDate { text } => Report::new(
                 Code::Usage,

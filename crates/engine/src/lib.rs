@@ -54,6 +54,7 @@ mod transitions;
 mod trunk;
 mod views;
 mod way_up;
+mod why;
 
 pub use answer::{Change, Claim, ClaimState, Task, TaskRef};
 pub use availability::{Availabilities, Availability, Taken, footprints_overlap};
@@ -89,6 +90,7 @@ pub use vined_config::{
 };
 pub use vined_report::{Code, Explain, Problem, Report, count, some_of};
 pub use way_up::needed_by;
+pub use why::{TaskBehind, WhyAnswer, why};
 
 /// The format in brief, as Markdown for a model.
 pub const FORMAT_GUIDE: &str = include_str!("../guide.md");

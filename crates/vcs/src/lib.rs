@@ -8,6 +8,7 @@
 //! - [`write`] is all that changes a repository. Nothing else here does.
 
 mod absent;
+mod blame;
 mod checkout;
 mod commit_id;
 mod error;
@@ -41,6 +42,7 @@ mod workspace;
 pub mod write;
 
 pub use absent::AbsentWorkspace;
+pub use blame::blame;
 pub use checkout::Checkout;
 pub use commit_id::CommitId;
 pub use error::{Error, Result};

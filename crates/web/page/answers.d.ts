@@ -426,13 +426,13 @@ export type Receipt = {
   reason: string | null;
   /** A coding agent's closing message. */
   summary?: string | null;
-  /** Who has approved. */
+  /** Who has approved, or who has released a run's claim if that was neither the run nor the claim's worker. */
   by?: string | null;
   /** The file with the output of a gate or worker. */
   log: string | null;
 };
 
-export type ReceiptKind = "claimed" | "released" | "gate-passed" | "gate-failed" | "worker-failed" | "rate-limited" | "retried" | "done" | "held" | "conflicted" | "landed" | "ended" | "gate-retried" | "worked" | "handover" | "submitted" | "reviewed" | "approved";
+export type ReceiptKind = "claimed" | "released" | "gate-passed" | "gate-failed" | "worker-failed" | "rate-limited" | "retried" | "done" | "held" | "conflicted" | "landed" | "ended" | "gate-retried" | "worked" | "handover" | "restarted" | "submitted" | "reviewed" | "approved";
 
 export type ReceiptsAnswer = {
   receipts: Array<Receipt>;

@@ -57,6 +57,7 @@ mod validate;
 mod verify;
 mod wait;
 mod watch;
+mod why;
 
 use vined_client::Client;
 
@@ -90,6 +91,8 @@ pub(crate) enum Command {
     Symbols(symbols::Args),
     /// Show what happened to tasks, newest first
     Log(log::Args),
+    /// Show the tasks behind a file or a line
+    Why(why::Args),
     /// Show how tasks differ between two revisions
     Diff(diff::Args),
     /// Show throughput, time in each status, and a burn-up
@@ -201,6 +204,7 @@ impl Command {
             Command::Graph(args) => graph::run(args, client, ui),
             Command::Symbols(args) => symbols::run(args, client, ui),
             Command::Log(args) => log::run(args, client, ui),
+            Command::Why(args) => why::run(args, client, ui),
             Command::Diff(args) => diff::run(args, client, ui),
             Command::Stats(args) => stats::run(args, client, ui),
             Command::Add(args) => add::run(args, client, ui),
