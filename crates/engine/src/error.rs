@@ -5,7 +5,7 @@ use vined_config::ReadError;
 use vined_format::EditError;
 use vined_vcs::{BranchName, Vcs};
 
-use crate::{Code, ConfigError, Explain, Problem, Report, TaskRef};
+use crate::{Code, ConfigError, Explain, Problem, Report, TaskRef, count};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -272,7 +272,7 @@ impl Explain for Error {
                 Code::NotFound,
                 format!(
                     "there is no line {line}, since the file has {}",
-                    vined_report::count(*lines, "line")
+                    count(*lines, "line")
                 ),
                 "lines count from 1; without one, this answers for the whole file",
             ),

@@ -5,6 +5,7 @@
 
 mod branches;
 mod checks;
+mod control;
 mod daemon;
 mod editor;
 mod peers;
@@ -28,7 +29,7 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
     let wants = |group: &str| {
         option(arguments, "--only").is_none_or(|only| only.split(',').any(|name| name == group))
     };
-    let groups: [(&str, &dyn Fn() -> Result<()>); 9] = [
+    let groups: [(&str, &dyn Fn() -> Result<()>); 10] = [
         ("repositories", &|| {
             repositories::measure(&sandbox, option(arguments, "--released"))
         }),
@@ -42,6 +43,7 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
         ("editor", &|| editor::measure(&sandbox)),
         ("work", &|| work::measure(&sandbox)),
         ("checks", &|| checks::measure(&sandbox)),
+        ("control", &|| control::measure(&sandbox)),
         ("stacks", &|| stacks::measure(&sandbox)),
         ("swarm", &|| swarm::measure(&sandbox)),
     ];
