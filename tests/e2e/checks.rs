@@ -68,6 +68,28 @@ fn a_tasks_checks_exist_pass_and_fail_without_its_work(vcs: Vcs) {
     assert_eq!(column(&repo.json("land")["landed"], "id"), ["a"]);
 }
 
+fn a_dry_run_judges_as_done_does_and_changes_nothing(vcs: Vcs) {
+    let repo = with_pay_finished(vcs, &["a @check(tests/a.sh)", "b @check(tests/b.sh)"], "");
+    let a = work(&repo, "a", "echo cash >pay");
+    assert_eq!(a.error("done --dry-run"), "check-failed");
+    a.write("pay", "card\n");
+    assert_eq!(a.json("done --dry-run")["checks"][0], "tests/a.sh");
+    assert_eq!(a.status_of("a", ""), "started");
+    assert_eq!(
+        column(&repo.json("receipts a")["receipts"], "kind"),
+        ["claimed"]
+    );
+
+    repo.sh("vine claim b; echo true >tests/b.sh; touch b");
+    assert_eq!(repo.error("done b --dry-run"), "check-proves-nothing");
+    repo.sh("echo 'test -e b' >tests/b.sh; vine done b --dry-run");
+    assert_eq!(
+        column(&repo.json("claims")["claims"], "state"),
+        ["active", "active"]
+    );
+}
+in_git_and_jj!(a_dry_run_judges_as_done_does_and_changes_nothing);
+
 fn a_finished_task_cannot_be_broken_nor_its_check_changed_to_hide_that(vcs: Vcs) {
     let repo = with_pay_finished(vcs, &["a @check(tests/a.sh)"], "");
     let a = work(&repo, "a", "echo cash >pay");

@@ -3,6 +3,7 @@
 /// For the presets. Codex's sandbox cannot write to `.git`, so no worker is asked to commit.
 pub(crate) const UNATTENDED: &str = "You work alone, in a workspace that is only for this task, and nobody can answer a question. \
     Do the task and nothing else, and then stop. Do not commit, and do not run `vine done`: vine commits your changes and runs the gates and checks. \
+    Try those before you stop, with the tool vine_work (the action done, with dry_run), and mend what fails. \
     End with a few plain sentences on what you have changed and why, which become the body of the commit. \
     With the tool vine_write, record as decisions on your task what later tasks need to know. \
     If the task cannot be done, call vine_work with the action release, and say why in `blocked`.";

@@ -288,6 +288,9 @@ pub(crate) struct Work {
     blocked: Option<String>,
     /// For done: what the work cost, in US dollars.
     cost: Option<f64>,
+    /// For done: only runs the gates and checks, and finishes nothing.
+    #[serde(default)]
+    dry_run: bool,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -330,6 +333,7 @@ impl Tool for Work {
             resume,
             blocked,
             cost,
+            dry_run,
         } = self;
         task.iter().try_for_each(|task| bounds.check_target(task))?;
         let project = &bounds.project()?;
@@ -362,6 +366,9 @@ impl Tool for Work {
                     discard: false,
                 },
             )?),
+            WorkAction::Done if dry_run => {
+                Reply::json(&vined_work::claim::try_gates(project, mine)??)
+            }
             WorkAction::Done => match vined_work::done(project, mine, cost)? {
                 Done::Finished(finished) => Reply::json(&finished),
                 Done::Stopped(rejection) => Err(rejection.into()),

@@ -39,7 +39,7 @@ pub use self::{
     brief::{brief, own_brief},
     claiming::{Claiming, Loss},
     closing::{close, finish_all},
-    done::{Done, Finished, done, finish},
+    done::{Done, Finished, Tried, done, finish, try_gates},
     heartbeat::{Heartbeat, heartbeat},
     inbox::{Inbox, InboxRequest, Waiting, inbox, waiting_tasks},
     leftovers::{Leftovers, leftovers, remove_leftovers},

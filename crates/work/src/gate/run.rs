@@ -33,6 +33,8 @@ pub(crate) struct GateContext {
     pub(crate) is_clean: Option<bool>,
     /// That of the try. It goes on the receipt of a gate that ends the try.
     pub(crate) cost: Option<f64>,
+    /// Such a run leaves no receipts, since its failures are no failed tries.
+    pub(crate) is_dry_run: bool,
 }
 
 /// A commit that is to land.
@@ -134,7 +136,7 @@ impl Gates {
         let context = GateContext {
             commit: Some(commit),
             is_clean: Some(true),
-            cost: None,
+            ..GateContext::default()
         };
         let (receipts, proof) = self.judge(target, &candidate, &policy, Stage::Land, context)?;
         let files = differences()?;
@@ -175,14 +177,14 @@ impl Gates {
                         .passed_already
                         .then(|| "its checks passed already".into());
                 }
-                self.record(target, receipt, &mut receipts)?;
+                self.record(target, context, receipt, &mut receipts)?;
             }
             Err(StepError::Rejected(failure)) => {
                 receipt.kind = ReceiptKind::GateFailed;
                 receipt.reason = Some(failure.reason());
                 receipt.log = failure.log().map(|log| log.display().to_string());
                 receipt.cost = context.cost;
-                self.record(target, receipt, &mut receipts)?;
+                self.record(target, context, receipt, &mut receipts)?;
             }
             Err(StepError::Failed(_)) => {}
         }
@@ -211,7 +213,7 @@ impl Gates {
                     receipt.kind = ReceiptKind::GateRetried;
                     receipt.cost = None;
                 }
-                self.record(target, receipt, &mut receipts)?;
+                self.record(target, context, receipt, &mut receipts)?;
                 match failure {
                     Some(failure) if is_last => return Err(failure.into()),
                     Some(_) => {}
@@ -256,10 +258,12 @@ impl Gates {
     fn record(
         &self,
         target: RunTarget<'_>,
+        context: GateContext,
         receipt: Receipt,
         of_batch: &mut Vec<Receipt>,
     ) -> Result<()> {
         match target {
+            RunTarget::Claim(_) if context.is_dry_run => {}
             RunTarget::Claim(claim) => self
                 .store
                 .add_receipt(&receipt.given_to(&Receipt::of(claim, receipt.kind)))?,

@@ -4,13 +4,16 @@ use vined_edit::Operation;
 use vined_engine::{ClaimReader, Config};
 use vined_format::Status;
 use vined_store::Receipt;
-use vined_vcs::CommitId;
+use vined_vcs::{CommitId, write::Inspection};
 
 use super::{Finished, Finishing};
-use crate::{Error, Result, StepError, TeamPolicy, claim::closing::close};
+use crate::{Error, Result, StepError, TeamPolicy, check::Proof, claim::closing::close};
 
 impl Finishing<'_> {
-    pub(super) fn review_in_place(mut self) -> Result<Finished, StepError> {
+    /// Also returns what the workspace holds, unless it has no commit yet.
+    pub(super) fn judge_in_place(
+        &self,
+    ) -> Result<(TeamPolicy, Option<Inspection>, Proof), StepError> {
         let project = self.project;
         self.require_current()?;
         let policy = self.policy_in_place()?;
@@ -26,9 +29,15 @@ impl Finishing<'_> {
                 .as_ref()
                 .map_or(Vec::new(), |found| found.conflicts.clone()),
         )?;
-        let (task, status) = self.read_task()?;
+        self.read_task()?;
         let proof = self.judge(&policy, found.as_ref(), self.base_in_place()?)?;
+        Ok((policy, found, proof))
+    }
 
+    pub(super) fn review_in_place(mut self) -> Result<Finished, StepError> {
+        let project = self.project;
+        let (policy, found, proof) = self.judge_in_place()?;
+        let (task, status) = self.read_task()?;
         let receipt = Receipt {
             commit: found.as_ref().map(|found| found.commit),
             clean: found.as_ref().map(|found| found.dirty.is_empty()),

@@ -1,5 +1,6 @@
 //! Finishing a task: gates, review status, and the queue.
 
+mod dry_run;
 mod footprint;
 mod in_place;
 
@@ -17,6 +18,7 @@ use vined_vcs::{
     write::{Inspection, broken_submodule},
 };
 
+pub use self::dry_run::{Tried, try_gates};
 use super::{
     at_rest::lock_at_rest,
     blocking::drop_former_reasons,
@@ -77,6 +79,7 @@ struct Finishing<'a> {
     lock: &'a Lock,
     claim: ClaimRecord,
     cost: Option<f64>,
+    is_dry_run: bool,
 }
 
 /// What is committed along with the work.
@@ -110,6 +113,7 @@ pub fn finish(project: &Project, claim: &ClaimRecord, cost: Option<f64>) -> Resu
         lock: &lock,
         claim,
         cost,
+        is_dry_run: false,
     };
     let finished = project.leases.keep(number, || match branch {
         Some(branch) => finishing.queue(&branch),
@@ -453,6 +457,7 @@ impl Finishing<'_> {
             commit: found.map(|found| found.commit),
             is_clean: found.map(|found| found.dirty.is_empty()),
             cost: self.cost,
+            is_dry_run: self.is_dry_run,
         };
         let (_, proof) =
             self.project
