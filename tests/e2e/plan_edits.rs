@@ -125,6 +125,20 @@ fn a_conflict_or_a_broken_plan_lands_nothing() {
 }
 
 #[test]
+fn a_branch_may_change_its_own_landed_edit_and_not_undo_anothers() {
+    let repo = Repo::git().plan(&fan(&["a"])).committed();
+    repo.sh("git branch two; git switch -qc one; vine edit goal --decision Keep");
+    for name in ["First", "Second"] {
+        repo.sh(&format!("vine edit a --name {name}; vine land --plans"));
+    }
+    repo.sh("git checkout -q .; vine edit a --name Third");
+    assert_eq!(repo.error("land --plans"), "conflict");
+    repo.sh("git switch -q two; vine edit goal --decision Keep");
+    assert_eq!(repo.error("land --plans"), "conflict");
+    assert_eq!(repo.json("show a --at main")["shortName"], "Second");
+}
+
+#[test]
 fn line_ends_that_git_has_added_do_not_land() {
     let repo = Repo::git().plan(&fan(&["a"])).committed();
     repo.sh("git config core.autocrlf true; rm plan.vine; git checkout -q .");

@@ -79,8 +79,8 @@ pub fn land_plans(project: &Project) -> Result<LandedPlans> {
     }
     let files = Vec::from_iter(edited.keys().cloned());
     let branch = name_for_change("plans", &format!("{edited:?}"));
-    let landed_before = LandedEdits::of(&checkout.workspace);
-    let edits = landed_before.leave_out(commits.objects, fork, edited)?;
+    let landed_before = LandedEdits::of(commits, checkout, fork);
+    let edits = landed_before.leave_out(edited)?;
     if edits.lacks_landed {
         project.warn("edits that have landed from here stay on the trunk, though this checkout has dropped them; to undo those, bring the trunk in first");
     }
@@ -108,7 +108,7 @@ pub fn land_plans(project: &Project) -> Result<LandedPlans> {
         left_open: Vec::new(),
     });
     if update.landed {
-        landed_before.note(fork, built.work.commit)?;
+        landed_before.note(built.work.commit)?;
     }
     Ok(LandedPlans {
         changes: built.changes,
