@@ -78,6 +78,16 @@ fn a_note_that_the_worker_has_written_or_has_been_handed_starts_nothing_again() 
 }
 
 #[test]
+fn a_note_after_the_workers_own_done_is_left_for_a_restart() {
+    let script = r#"test $id = a || exit 0; grep -q Late && exit; vine done; vine note a Late --as ada
+        echo '{"hook_event_name": "Stop"}' | vine hook agent-notes >"$BASE/stop"; exit"#;
+    let repo = with_worker(Vcs::Git, &fan(&["a"]), script);
+    repo.vine("run --retries 0 -- ../worker").ok();
+    assert_eq!(repo.read("../stop"), "");
+    assert!(kinds(&repo, "a").contains(&"restarted".into()));
+}
+
+#[test]
 fn notes_without_end_do_not_keep_work_from_landing() {
     let repo = with_worker(
         Vcs::Git,

@@ -34,7 +34,8 @@ pub fn take_new_notes(project: &Project) -> Result<Option<String>> {
         return Ok(None);
     };
     let mut notes = project.store().unread_notes(&claim)?;
-    if notes.is_empty() {
+    // What a worker changes after its own `vine done` would fail the try. It is started again instead.
+    if notes.is_empty() || claim.phase().queued_work().is_some() {
         return Ok(None);
     }
     while notes.len() > 1 && quoted_notes(&notes).len() > MOST_BYTES_AT_ONCE {
