@@ -127,6 +127,20 @@ fn a_run_without_watch_takes_up_what_is_unblocked_or_sent_back() {
 }
 
 #[test]
+fn a_run_without_watch_lands_what_an_edit_has_held_once_that_is_gone() {
+    let repo = with_worker(
+        Vcs::Git,
+        &fan(&["slow", "a"]),
+        &format!("test $id != slow || {{ {HELD}; }}"),
+    );
+    repo.write("a.txt", "mine");
+    let _run = repo.spawn("run --json --jobs 2 -- ../worker");
+    eventually(|| repo.json("inbox")["held"][0]["id"] == "a");
+    repo.sh("rm a.txt");
+    eventually(|| repo.path("a.txt").exists());
+}
+
+#[test]
 fn a_stop_lets_those_at_work_land_and_the_status_then_says_why_it_ended() {
     let repo = with_worker(Vcs::Git, &fan(&["a", "b"]), HELD);
     repo.vine("run status")

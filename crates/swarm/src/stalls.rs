@@ -161,11 +161,13 @@ impl Stalls {
         });
     }
 
-    /// For `--watch`, which tries everything again after a growing pause: what was in the way may have gone.
-    pub(crate) fn retry_if_due(&mut self, now: Duration) {
+    /// After a growing pause, what was in the way may have gone. Only `--watch` also tries again what waits for the trunk.
+    pub(crate) fn retry_if_due(&mut self, now: Duration, watch: bool) {
         match self.retry_at {
             Some(at) if at <= now => {
-                self.stalled.retain(|_, stall| stall.poll.is_some());
+                self.stalled.retain(|_, stall| {
+                    stall.poll.is_some() || !(watch || stall.kind == Some(Kind::Held))
+                });
                 self.retry_at = None;
             }
             None if !self.stalled.is_empty() => {

@@ -41,9 +41,7 @@ impl Pool<'_, '_> {
         let has_trunk_moved = last.as_ref().is_some_and(|last| last.trunk != result.trunk);
         let mut stalls = self.run.stalls.lock();
         stalls.update(&result.entry_ids, has_trunk_moved, self.now());
-        if self.run.options.watch {
-            stalls.retry_if_due(self.now());
-        }
+        stalls.retry_if_due(self.now(), self.run.options.watch);
         let summary = RoundSummary {
             has_lost_race: result.has_lost_race,
             has_trunk_moved,
