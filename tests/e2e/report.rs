@@ -35,9 +35,15 @@ fn the_morning_has_what_needs_a_person_and_what_has_landed_on_any_branch(vcs: Vc
     repo.vine("run -- ../worker").fails();
     fall_behind(&repo);
     let report = repo.json("report");
-    assert_eq!(report["run"]["reason"], "no task is ready");
+    assert_eq!(
+        report["run"]["reason"],
+        "no task is ready but those that it has given back"
+    );
     assert_eq!(column(&report["blocked"], "reason"), ["Which currency?"]);
-    assert_eq!(column(&report["waiting"], "command"), ["vine review look"]);
+    assert_eq!(
+        column(&report["waiting"], "command"),
+        ["vine review look", "vine run"]
+    );
     assert_eq!(column(&report["new_tasks"], "id"), ["refunds"]);
     assert_eq!(column(&report["decisions"], "decision"), ["Cards first."]);
     assert_eq!(report["cost"], 1.25);
@@ -59,7 +65,7 @@ fn the_morning_has_what_needs_a_person_and_what_has_landed_on_any_branch(vcs: Vc
     );
     repo.vine("report")
         .ok()
-        .says("1 landed, 2 need you, $1.25. The run ended at");
+        .says("1 landed, 3 need you, $1.25. The run ended at");
 }
 in_git_and_jj!(the_morning_has_what_needs_a_person_and_what_has_landed_on_any_branch);
 
@@ -113,16 +119,27 @@ fn a_workers_own_commit_cannot_forge_a_trailer_and_a_setting_leaves_all_out() {
 }
 
 #[test]
-fn a_move_counts_no_lines_and_a_task_that_is_open_again_says_so() {
+fn a_later_decision_is_not_taken_for_the_reason_for_a_block() {
+    let repo = Repo::git().plan(&fan(&["a"])).committed();
+    crate::unblock::block(&repo, "a", "Which currency?");
+    repo.sh("vine edit a --decision Cards; git commit -qam Decide");
+    let report = repo.json("report");
+    assert_eq!(column(&report["blocked"], "reason"), ["Which currency?"]);
+    assert_eq!(column(&report["decisions"], "decision"), ["Cards"]);
+}
+
+#[test]
+fn a_move_counts_only_its_changed_lines_and_a_task_that_is_open_again_says_so() {
     let repo = Repo::git()
         .plan(&fan(&["a", "b"]))
         .file("old", "1\n2\n")
         .committed();
-    repo.claim("a").sh("mv old new; vine done");
+    repo.claim("a").sh("mv old new; echo 3 >>new; vine done");
     repo.sh("vine land; vine revert a");
     finish(&repo, "b");
     let report = repo.json("report");
-    assert_eq!(report["landed"][0]["lines_added"], 0);
+    assert_eq!(report["landed"][0]["lines_added"], 1);
+    assert_eq!(report["landed"][0]["lines_removed"], 0);
     assert_eq!(report["landed"][0]["warnings"], json!(["open again since"]));
     assert_eq!(column(&report["waiting"], "kind"), ["queued"]);
 }

@@ -64,13 +64,39 @@ fn as_one_word(name: &str) -> String {
 pub(crate) fn summary_of(message: &str, task_name: &str) -> String {
     let paragraphs = message.trim().split("\n\n").enumerate();
     let is_told = |&(place, text): &(usize, &str)| match place {
-        0 => !text.contains(task_name),
+        0 => !only_names(text, task_name),
         _ => !is_trailer_block(&Vec::from_iter(text.lines())),
     };
     let words = paragraphs
         .filter(is_told)
         .flat_map(|(_, text)| text.split_whitespace());
     Vec::from_iter(words).join(" ").replace('\u{200B}', "")
+}
+
+/// A template may have put something like `chore: ` before the name, and a forge its number after it.
+fn only_names(subject: &str, task_name: &str) -> bool {
+    subject
+        .split_once(task_name)
+        .is_some_and(|(before, after)| {
+            let (before, after) = (before.trim_end(), after.trim_start());
+            !before.ends_with(char::is_alphanumeric)
+                && (after.is_empty() || after.starts_with(['(', '[']))
+        })
+}
+
+#[test]
+fn a_subject_is_part_of_the_summary_if_it_says_more_than_the_name() {
+    for (subject, expected) in [
+        ("Pay", "Body."),
+        ("chore: Pay (#12)", "Body."),
+        ("Pay by card", "Pay by card Body."),
+        ("Mend Pay", "Mend Pay Body."),
+    ] {
+        assert_eq!(
+            summary_of(&format!("{subject}\n\nBody.\n\nTask: a"), "Pay"),
+            expected
+        );
+    }
 }
 
 #[test]

@@ -6,36 +6,43 @@ use similar::{DiffTag, TextDiff};
 use vined_vcs::{ChangedFile, FileEntry, FileKind, Objects};
 
 const LARGEST_FILE: u64 = 8 << 20;
+/// Between removed and added files. With more, only a file that is moved unchanged is found.
+const MOST_COMPARISONS: usize = 400;
 /// After this, a difference is still right, but may not be the shortest.
 const PATIENCE: Duration = Duration::from_millis(200);
 
-/// A file that is only moved counts for nothing, and nor does one that is no text.
+/// A file that is moved counts for what has changed in it. One that is no text counts for nothing.
 pub(crate) fn lines_added_and_removed(
     objects: &Objects<'_>,
     changes: &[ChangedFile],
 ) -> (usize, usize) {
-    let lone = |side: fn(&ChangedFile) -> Option<FileEntry>| -> foldhash::HashSet<_> {
-        let lone = changes
-            .iter()
-            .filter(|change| change.old.is_none() || change.new.is_none());
-        lone.filter_map(|change| Some(side(change)?.id)).collect()
-    };
-    let (gone, come) = (lone(|change| change.old), lone(|change| change.new));
-    let (mut added, mut removed) = (0, 0);
+    let (mut pairs, mut gone, mut come) = (Vec::new(), Vec::new(), Vec::new());
     for change in changes {
-        let is_moved = match (change.old, change.new) {
-            (Some(old), None) => come.contains(&old.id),
-            (None, Some(new)) => gone.contains(&new.id),
-            _ => false,
-        };
-        if is_moved {
-            continue;
-        }
         let (Some(old), Some(new)) = (text_of(objects, change.old), text_of(objects, change.new))
         else {
             continue;
         };
-        for operation in diff_lines(&old, &new)
+        match (change.old, change.new) {
+            (Some(_), None) => gone.push(old),
+            (None, Some(_)) => come.push(new),
+            _ => pairs.push((old, new)),
+        }
+    }
+    let may_compare = gone.len() * come.len() <= MOST_COMPARISONS;
+    for new in come {
+        let is_similar = |old: &String| may_compare && diff_lines(old, &new).ratio() >= 0.5;
+        let same = gone.iter().position(|old| *old == new);
+        let origin = same.or_else(|| gone.iter().position(is_similar));
+        pairs.push((
+            origin.map_or(String::new(), |place| gone.swap_remove(place)),
+            new,
+        ));
+    }
+    pairs.extend(gone.into_iter().map(|old| (old, String::new())));
+
+    let (mut added, mut removed) = (0, 0);
+    for (old, new) in &pairs {
+        for operation in diff_lines(old, new)
             .ops()
             .iter()
             .filter(|operation| operation.tag() != DiffTag::Equal)

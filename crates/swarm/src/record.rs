@@ -63,6 +63,8 @@ pub(crate) struct RunEnd {
     pub(crate) reason: String,
     /// The finished tasks that its last verification has found broken.
     pub(crate) broken: Vec<Stopped>,
+    /// The tasks that it has given back, or could not take further.
+    pub(crate) left: Vec<Stopped>,
 }
 
 /// Keeps a run's record. That is only for others to read, so a failure to write it is no reason to stop the run.
@@ -124,6 +126,10 @@ impl RunEnd {
                 Err(error) => format!("it has met an error: {}", error.explain().cause()),
             },
             broken: broken.collect(),
+            left: outcome
+                .iter()
+                .flat_map(|report| report.left.clone())
+                .collect(),
         }
     }
 }

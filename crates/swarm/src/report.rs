@@ -84,10 +84,15 @@ impl RunReport {
 
     /// For a run that nothing has told to end.
     pub(crate) fn why_out_of_work(&self) -> String {
+        let is_given_back =
+            |left: &Stopped| self.claims.iter().all(|claim| claim.task() != left.task);
         match (&self.error, &self.outage) {
             (Some(error), _) => format!("it has met an error: {}", error.cause()),
             (_, Some(error)) => format!("workers fail before they change anything: {error}"),
             _ if self.complete => "the plan is complete".into(),
+            _ if self.left.iter().any(is_given_back) => {
+                "no task is ready but those that it has given back".into()
+            }
             _ => "no task is ready".into(),
         }
     }

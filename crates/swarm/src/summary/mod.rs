@@ -9,7 +9,7 @@ use std::collections::HashSet;
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 use vined_engine::{LandedTask, Since, Task, TaskRef, TrunkRange, changed_plans, parse_date};
-use vined_format::{PlanSet, Status};
+use vined_format::PlanSet;
 use vined_store::ClaimedTask;
 use vined_vcs::CommitId;
 use vined_work::{Error, Project, Result};
@@ -78,10 +78,15 @@ pub fn summarize(project: &Project, since: Option<&str>) -> Result<Summary> {
     let run = record.is_some().then(|| run_status(project)).transpose()?;
     let run = run.filter(|run| run.ended_at.is_none_or(|end| end >= since));
     if let (Some(_), Some(end)) = (&run, record.and_then(|record| record.end)) {
-        waiting.extend(needs::broken(&range.after.set, end.broken));
+        waiting.extend(needs::left_by_run(project, &range.after.set, end)?);
     }
     let (before, after) = (&range.before.set, &range.after.set);
-    let (new_tasks, decisions) = news_between(before, after);
+    let (new_tasks, mut decisions) = news_between(before, after);
+    decisions.retain(|one| {
+        blocked
+            .iter()
+            .all(|need| (&need.task, &need.reason) != (&one.task, &one.decision))
+    });
     Ok(Summary {
         since,
         commit: trunk.tip,
@@ -138,10 +143,7 @@ fn news_between(before: &PlanSet, after: &PlanSet) -> (Vec<Task>, Vec<Decision>)
             new_tasks.push(Task::of(after, id));
         }
         let mut made: Vec<_> = node.decisions().collect();
-        // That is the reason for the block, which is told among what needs a person.
-        if node.status() == Some(Status::Blocked) {
-            made.pop();
-        }
+
         made.retain(|decision| {
             earlier.is_none_or(|earlier| earlier.decisions().all(|old| old != *decision))
         });

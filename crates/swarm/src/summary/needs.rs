@@ -1,12 +1,12 @@
 //! What cannot go on without a person, each with the command that moves it on.
 
 use serde::Serialize;
-use vined_engine::{Claim, ClaimState, TaskRef, current_claims, is_finished};
-use vined_format::PlanSet;
+use vined_engine::{Claim, ClaimState, TaskRef, current_claims};
+use vined_format::{PlanSet, Status};
 use vined_queue::review;
 use vined_work::{Project, Result, claim::waiting_tasks};
 
-use crate::Stopped;
+use crate::{Stopped, record::RunEnd};
 
 #[derive(Debug, Serialize)]
 pub struct Need {
@@ -29,6 +29,8 @@ pub enum NeedKind {
     Conflicted,
     /// Its work is finished, and no run is there to land it.
     Queued,
+    /// The last run has given it back, with its work kept.
+    Left,
     /// It was finished, and no longer works.
     Broken,
 }
@@ -66,21 +68,38 @@ pub(super) fn find(project: &Project) -> Result<(Vec<Need>, Vec<Need>)> {
     Ok((blocked, waiting))
 }
 
-/// Those that have been opened again since need nobody.
-pub(super) fn broken(plans: &PlanSet, tasks: Vec<Stopped>) -> impl Iterator<Item = Need> {
-    let is_still_finished = |broken: &Stopped| {
-        let id = plans.lookup(&broken.task.file, &broken.task.id);
-        id.is_some_and(|id| is_finished(plans, id))
+/// Without the tasks that someone has seen to since.
+pub(super) fn left_by_run(project: &Project, plans: &PlanSet, end: RunEnd) -> Result<Vec<Need>> {
+    let claims = current_claims(&project.home().context())?;
+    let has_status = |task: &TaskRef, is_so: fn(Status) -> bool| {
+        let id = plans.lookup(&task.file, &task.id);
+        id.and_then(|id| plans.status(id)).is_some_and(is_so)
     };
-    tasks
-        .into_iter()
-        .filter(is_still_finished)
-        .map(|Stopped { task, reason }| Need {
-            kind: NeedKind::Broken,
-            reason,
-            command: format!("vine verify --reopen {}", argument(plans, &task)),
-            task,
-        })
+    let mut needs = Vec::new();
+    for Stopped { task, reason } in end.broken {
+        if has_status(&task, Status::is_satisfied) {
+            let command = format!("vine verify --reopen {}", argument(plans, &task));
+            needs.push(Need {
+                task,
+                kind: NeedKind::Broken,
+                reason,
+                command,
+            });
+        }
+    }
+    for Stopped { task, reason } in end.left {
+        if has_status(&task, Status::is_pending) && claims.iter().all(|claim| claim.task() != task)
+        {
+            let command = "vine run".into();
+            needs.push(Need {
+                task,
+                kind: NeedKind::Left,
+                reason,
+                command,
+            });
+        }
+    }
+    Ok(needs)
 }
 
 /// `for_review` has the reasons why the work needs approval, if it does.

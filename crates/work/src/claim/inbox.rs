@@ -5,7 +5,7 @@ use vined_engine::{Claim, ClaimReader, ClaimState, current_claims};
 use vined_format::{NodeId, PlanSet, Status};
 use vined_store::{ClaimedTask, Note};
 
-use super::waiting::PlansInView;
+use super::waiting::{PlansInView, reason_for_block};
 use crate::{Project, Result, owner_name};
 
 #[derive(Clone, Copy, Debug)]
@@ -78,7 +78,7 @@ pub fn waiting_tasks(project: &Project) -> Result<Inbox> {
         .flat_map(|status| plans.with_status(status))
     {
         if claims.iter().all(|claim| claim.locate(set) != Some(id)) {
-            inbox.add_task(set, id);
+            inbox.add_task(project, set, id);
         }
     }
 
@@ -128,12 +128,11 @@ impl Inbox {
         });
     }
 
-    fn add_task(&mut self, set: &PlanSet, id: NodeId) {
+    fn add_task(&mut self, project: &Project, set: &PlanSet, id: NodeId) {
         let node = set.node(id);
         let (list, reason) = match node.status() {
             Some(Status::Reviewing) => (&mut self.reviews, None),
-            // A block is written down as the task's last decision.
-            Some(Status::Blocked) => (&mut self.blocked, node.decisions().last().map(Into::into)),
+            Some(Status::Blocked) => (&mut self.blocked, reason_for_block(project, set, id)),
             _ => return,
         };
         list.push(Waiting {

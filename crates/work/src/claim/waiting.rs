@@ -1,6 +1,6 @@
 //! The tasks whose status asks for a person. A run goes by the trunk, so that counts on whatever branch the caller is.
 
-use std::sync::Arc;
+use std::{iter, sync::Arc};
 
 use vined_engine::{Snapshot, Task, is_finished};
 use vined_format::{NodeId, PlanSet, Status};
@@ -20,6 +20,35 @@ pub fn blocked_tasks(project: &Project) -> Result<Vec<Task>> {
     let plans = PlansInView::read(project)?;
     let blocked = plans.with_status(Status::Blocked).into_iter();
     Ok(blocked.map(|(set, id)| Task::of(set, id)).collect())
+}
+
+/// A block is written down as a task's last decision. Others may have come after it, and its commit then tells which it was.
+pub(super) fn reason_for_block(project: &Project, set: &PlanSet, id: NodeId) -> Option<String> {
+    const MOST_COMMITS: usize = 2000;
+    let decisions: Vec<_> = set.node(id).decisions().collect();
+    let by_its_commit = || {
+        let context = project.caller.context();
+        let objects = context.objects().ok()?;
+        let tip = objects
+            .commit(context.trunk(&project.upstream).ok()??.tip)
+            .ok();
+        let commits = iter::successors(tip, |commit| objects.commit(*commit.parents.first()?).ok());
+        let task = ClaimedTask::of(set, id);
+        let message = |reason| project.messages.blocking(&task, reason);
+        let subject = message("").lines().next()?.to_owned();
+        let block = commits
+            .take(MOST_COMMITS)
+            .find(|commit| commit.subject().starts_with(&subject))?;
+        decisions
+            .iter()
+            .find(|reason| block.message.trim() == message(reason).trim())
+    };
+    let found = if decisions.len() > 1 {
+        by_its_commit()
+    } else {
+        None
+    };
+    found.or(decisions.last()).map(|&reason| reason.into())
 }
 
 impl PlansInView {
