@@ -50,6 +50,7 @@ fn a_decision_from_before_the_block_stays() {
     let repo = Repo::git().plan(&decided()).committed();
     repo.sh("vine status a blocked && git commit -qam Wait");
     repo.vine("unblock a ' '").exits(2);
+    repo.vine("unblock a …").exits(2);
     assert_eq!(repo.env("VINE_RUN", "x").error("unblock a Go"), "refused");
     repo.vine("unblock a Go").ok();
     assert_eq!(decisions(&repo, "a"), json!(["Cards first.", "Go"]));

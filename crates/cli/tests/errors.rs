@@ -571,6 +571,10 @@ fn work() {
         WorkerCannotReview,
         NotForWorkers { command: "unblock" },
         NoAnswer,
+        QueuedElsewhere {
+            task: task(),
+            owner: "ada".into(),
+        },
         BadSince {
             text: "soon".into(),
         },

@@ -71,6 +71,10 @@ pub enum Error {
     NotQueued {
         task: String,
     },
+    QueuedElsewhere {
+        task: String,
+        owner: String,
+    },
     /// A person has approved the commit `seen`.
     OtherWorkQueued {
         task: String,
@@ -375,7 +379,12 @@ Error::NoReasonToBlock => Report::new(
             Error::NotQueued { task } => Report::new(
                 Code::NotQueued,
                 format!("`{task}` is not queued to land"),
-                "`vine done`, in the task's own workspace, queues it",
+                "`vine done`, in the task's own workspace, queues it; if it has landed, `vine revert` takes it back",
+            ),
+            Error::QueuedElsewhere { task, owner } => Report::new(
+                Code::NotQueued,
+                format!("the work of {owner} on {task} is only in their clone"),
+                "run this there; with `claims.share_work` in vine.toml, any clone can",
             ),
             Error::OtherWorkQueued { task, seen, queued } => Report::new(Code::Refused, format!("the work that is queued for {task} is {}, not {seen:.8}", queued.short()), format!("look at it with `vine review {task}`, and approve that")),
 Error::TaskGone { task } => Report::new(

@@ -21,8 +21,10 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     catch_interrupts();
-    let unblocked = unblock(&Project::open(client)?, &args.task, &args.answer)?;
+    let project = &Project::open(client)?;
+    let unblocked = unblock(project, &args.task, &args.answer)?;
     ui.result(&unblocked, |ui, unblocked| {
-        ui.trunk_update(&unblocked.update, &format!("Unblocked {}", unblocked.task))
+        ui.trunk_update(&unblocked.update, &format!("Unblocked {}", unblocked.task));
+        ui.hint_at_run(project, &unblocked.update);
     })
 }

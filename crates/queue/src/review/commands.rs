@@ -7,7 +7,7 @@ use vined_store::{Address, ClaimRecord, Note, Receipt};
 use vined_vcs::CommitId;
 use vined_work::{
     ApprovalReason, Error, Project, Result,
-    claim::{add_note, check_exists},
+    claim::{add_note, find_here_or_on_trunk},
     closing_message, is_part_of_a_run,
 };
 
@@ -209,7 +209,19 @@ fn find(project: &Project, task: &str) -> Result<Entry> {
     let mut entries = entries(project)?;
     entries.retain(|entry| entry.is_named(project, task));
     if entries.len() != 1 {
-        check_exists(project.caller(), task)?;
+        let task = TaskRef::from(&find_here_or_on_trunk(project, task)?);
+        let claims = current_claims(&project.home().context())?;
+        let is_done_elsewhere =
+            |claim: &Claim| claim.remote && claim.expires_at.is_none() && claim.task() == task;
+        if let (Some(claim), true) = (
+            claims.into_iter().find(is_done_elsewhere),
+            entries.is_empty(),
+        ) {
+            return Err(Error::QueuedElsewhere {
+                task: task.to_string(),
+                owner: claim.owner,
+            });
+        }
     }
     entries
         .into_iter()

@@ -29,7 +29,8 @@ pub struct Unblocked {
 pub fn unblock(project: &Project, name: &str, answer: &str) -> Result<Unblocked> {
     require_person("unblock")?;
     let answer = Vec::from_iter(answer.split_whitespace()).join(" ");
-    if answer.is_empty() {
+    // The report shows this command with an ellipsis in place of the answer.
+    if answer.trim_matches(['…', '.']).is_empty() {
         return Err(Error::NoAnswer);
     }
     recover(project)?;
