@@ -170,7 +170,7 @@ fn a_killed_run_is_not_taken_for_a_live_one_and_its_requests_go_with_it() {
     run.exit_code();
 
     repo.vine("run status").ok().says("it was killed");
-    assert_eq!(status(&repo)["workers"], json!([]));
+    assert_eq!(column(&repo.json("report")["waiting"], "id"), ["a"]);
     repo.vine("run resume").fails().says("no run is at work");
     let_go(&repo, "all");
     repo.vine("run -- ../worker").ok();

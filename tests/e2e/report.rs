@@ -90,7 +90,7 @@ fn a_fresh_clone_tells_the_same_of_what_has_landed_and_markdown_keeps_text_as_te
 
     let markdown = morning.vine("report --format markdown").ok().stdout;
     assert!(
-        markdown.contains("- `asks` blocked: Which currency? `vine unblock asks \"…\"`"),
+        markdown.contains("- `asks` blocked: Which currency? → `vine unblock asks \"…\"`"),
         "{markdown}"
     );
     assert!(!markdown.contains("Fixes"), "{markdown}");
@@ -140,6 +140,40 @@ fn a_move_counts_only_its_changed_lines_and_a_task_that_is_open_again_says_so() 
     let report = repo.json("report");
     assert_eq!(report["landed"][0]["lines_added"], 1);
     assert_eq!(report["landed"][0]["lines_removed"], 0);
-    assert_eq!(report["landed"][0]["warnings"], json!(["open again since"]));
+    assert_eq!(
+        report["landed"][0]["warnings"],
+        json!(["was opened again later"])
+    );
     assert_eq!(column(&report["waiting"], "kind"), ["queued"]);
+
+    finish(&repo, "a");
+    repo.vine("land").ok();
+    let landed = repo.json("report")["landed"].take();
+    assert_eq!(landed[0]["warnings"], json!(["was opened again later"]));
+    assert_eq!(landed[2]["warnings"], json!([]));
+}
+
+#[test]
+fn a_workers_note_is_the_reason_when_it_only_sets_its_task_blocked() {
+    let repo = with_worker(
+        Vcs::Git,
+        &fan(&["a"]),
+        "vine note a 'Which currency?'; vine status a blocked",
+    );
+    repo.vine("run -- ../worker").fails();
+    assert_eq!(
+        column(&repo.json("report")["blocked"], "reason"),
+        ["Which currency?"]
+    );
+}
+
+#[test]
+fn work_that_waits_in_another_clone_is_told_of_and_answered_there() {
+    let [one, two] =
+        crate::remote::clones(Vcs::Git, &fan(&["a @review(human)"]), "", ["one", "two"]);
+    finish(&one, "a");
+    assert_eq!(column(&two.json("report")["waiting"], "kind"), ["approval"]);
+    two.vine("review a --approve")
+        .fails()
+        .says("is only in their clone");
 }

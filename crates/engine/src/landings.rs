@@ -25,6 +25,8 @@ use crate::{
 /// Clocks differ between the machines that land, so an older commit may have newer ones below it.
 const MOST_SKEW_IN_SECONDS: i64 = 3600;
 
+const REOPENED: &str = "was opened again later";
+
 #[derive(Clone, Copy, Debug)]
 pub enum Since {
     Time(Timestamp),
@@ -104,7 +106,7 @@ impl<'a> TrunkRange<'a> {
         let objects = self.commits.objects;
         let config = &self.after.config;
         let mut last_seen = LastSeen::default();
-        let mut landed = Vec::new();
+        let mut landed = Vec::<LandedTask>::new();
         // Packs store the newer of two versions whole, so this order reads less.
         for commit in &self.within {
             let Some(parent) = first_parent(objects, commit) else {
@@ -129,6 +131,14 @@ impl<'a> TrunkRange<'a> {
                     landed.push(self.describe(commit, parent, &file.file, node)?);
                 }
             }
+        }
+        let mut seen = foldhash::HashSet::default();
+        for earlier in landed
+            .iter_mut()
+            .filter(|landed| !seen.insert(landed.task.clone()))
+        {
+            earlier.warnings.retain(|warning| warning != REOPENED);
+            earlier.warnings.insert(0, REOPENED.into());
         }
         landed.reverse();
         Ok(landed)
@@ -167,7 +177,7 @@ impl<'a> TrunkRange<'a> {
         let warnings = [
             task.locate(plans)
                 .is_some_and(|id| !is_finished(plans, id))
-                .then(|| "open again since".into()),
+                .then(|| REOPENED.into()),
             worker
                 .tries
                 .filter(|&tries| tries > 1)

@@ -6,8 +6,8 @@ use std::{
 };
 
 use vined_client::{Client, Mode};
-use vined_engine::{Claim, Report, current_claims};
-use vined_format::Scope;
+use vined_engine::{Claim, Report, TaskRef, current_claims};
+use vined_format::{Scope, Status};
 use vined_queue::follow_remote;
 use vined_store::ClaimRecord;
 use vined_sys::{Cancellation, Lock, Token, end_processes_with};
@@ -193,6 +193,18 @@ fn sum_up(project: &Project, report: &mut RunReport) -> Result<()> {
     report.complete = round::is_complete(&plans.set);
     report.progress = plans.frontier(Scope::default()).progress.clone();
     report.claims = current_claims(&context)?;
+    let is_unblocked = |task: &TaskRef| {
+        let status = plans
+            .set
+            .lookup(&task.file, &task.id)
+            .and_then(|id| plans.set.status(id));
+        // A block may be on its way as a pull request, under the claim.
+        status.is_some_and(Status::is_pending)
+            && report.claims.iter().all(|claim| claim.task() != *task)
+    };
+    report
+        .blocked
+        .retain(|blocked| !is_unblocked(&blocked.task));
     let is_submitted =
         |claim: &&Claim| claim.pull_request.as_ref().is_some_and(|pull| !pull.closed);
     report.submitted = report.claims.iter().filter(is_submitted).cloned().collect();

@@ -81,7 +81,7 @@ impl Stalls {
         let reason = match outcome {
             LandOutcome::Landed(_) => return self.retries = 0,
             LandOutcome::AwaitsReview(claim) => {
-                format!("it waits for a person to run `vine land {}`", claim.task())
+                format!("it waits for a person, with `vine review {}`", claim.task())
             }
             LandOutcome::Submitted(claim, awaited) => {
                 let url = claim.pull_request.as_ref().map_or("it", |pull| &pull.url);

@@ -204,7 +204,7 @@ impl ClaimStore {
     }
 
     /// Those that name it as it is called now, oldest first.
-    pub(crate) fn notes_on(&self, task: &ClaimedTask) -> Result<Vec<Note>> {
+    pub fn notes_on(&self, task: &ClaimedTask) -> Result<Vec<Note>> {
         let mut notes = self.read(|state| state.notes_on(task))?;
         notes.retain(|note| match &note.address {
             Address::Task(named) => named.file == task.file && named.id == task.id,

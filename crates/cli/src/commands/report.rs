@@ -164,7 +164,7 @@ fn show_markdown(ui: &mut Ui, summary: &Summary) {
     ui.say(markdown::text(&first_line(summary)));
     let needs = needs(summary).map(|need| {
         let (reason, command) = (markdown::text(&need.reason), markdown::code(&need.command));
-        format!("{} {}: {reason} {command}", name(&need.task), need.kind)
+        format!("{} {}: {reason} → {command}", name(&need.task), need.kind)
     });
     let landed = summary.landed.iter().map(|landed| {
         let facts = [

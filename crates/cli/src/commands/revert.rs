@@ -26,8 +26,12 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
     catch_interrupts();
-    let reverted = revert(&Project::open(client)?, &args.task, args.why.as_deref())?;
-    ui.result(&reverted, show)
+    let project = &Project::open(client)?;
+    let reverted = revert(project, &args.task, args.why.as_deref())?;
+    ui.result(&reverted, |ui, reverted| {
+        show(ui, reverted);
+        ui.hint_at_run(project, &reverted.update);
+    })
 }
 
 fn show(ui: &mut Ui, reverted: &Reverted) {

@@ -66,6 +66,7 @@ pub(super) fn run(action: &Action, client: &Client, ui: &mut Ui) -> Result<()> {
 pub(super) fn headline(status: &RunStatus) -> String {
     let state = match (status.state, status.ended_at) {
         (RunState::Running, _) => "is at work".into(),
+        (RunState::Paused, _) => return "The run is paused.".into(),
         (RunState::Ended, Some(time)) => format!("ended at {}", rows::recent_time(time)),
         (RunState::Ended, None) => "has ended".into(),
         (state, _) => format!("is {state}"),

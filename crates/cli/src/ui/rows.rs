@@ -7,7 +7,7 @@ use vined_engine::{AsOf, Behind, Change, Claim, ClaimState, Problem, Task, count
 use vined_format::{ChangeKind, Progress, Status};
 use vined_vcs::ChangeId;
 
-use vined_work::{landing::TrunkUpdate, verify::BrokenTask};
+use vined_work::{Project, landing::TrunkUpdate, verify::BrokenTask};
 
 use super::{BAD, Cell, DIM, GOOD, ID, PLAIN, Table, Ui, WARN, cell};
 
@@ -232,6 +232,13 @@ impl Ui {
                 ));
                 self.hint("it takes effect once that is merged, which the same command does when the forge allows");
             }
+        }
+    }
+
+    /// For an update that has opened a task.
+    pub(crate) fn hint_at_run(&mut self, project: &Project, update: &TrunkUpdate) {
+        if update.landed && !project.locks().is_running() {
+            self.hint("no run is at work in this clone; `vine run` takes the task up");
         }
     }
 

@@ -75,13 +75,16 @@ pub fn run_status(project: &Project) -> Result<RunStatus> {
     let mut workers = Vec::new();
     for claim in at_work
         .iter()
-        .filter(|claim| claim.terms.by_run && state != RunState::Ended)
+        .filter(|claim| claim.terms.by_run && record.end.is_none())
     {
         let step = record.steps.get(&claim.task().to_string());
         workers.push(WorkerStatus {
             task: claim.task().into(),
             owner: claim.terms.owner.clone(),
-            step: step.cloned().unwrap_or("claimed".into()),
+            step: match state {
+                RunState::Ended => "its run was killed, and its worker may still be at work".into(),
+                _ => step.cloned().unwrap_or("claimed".into()),
+            },
             seconds: Timestamp::now()
                 .duration_since(claim.terms.claimed_at)
                 .as_secs_f64(),
@@ -132,7 +135,7 @@ fn state_of(record: &RunRecord, is_running: bool) -> (RunState, Option<String>) 
     } else if !is_running {
         (
             RunState::Ended,
-            "it was killed; the next run takes over its tasks".into(),
+            "it was killed; the next run ends its workers and takes over their tasks".into(),
         )
     } else if let Some(reason) = &record.draining {
         (RunState::Draining, reason.clone())

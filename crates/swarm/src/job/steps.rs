@@ -156,7 +156,10 @@ impl Job<'_> {
         let is_active = matches!(self.claim.phase(), Phase::Active { .. });
         let place = project.workspaces().find(&self.claim)?;
         if is_active && place.status_of(self.claim.task()) == Some(Status::Blocked) {
-            return self.block("The worker set it blocked.".into());
+            return self.block(
+                self.last_own_note()?
+                    .unwrap_or("The worker set it blocked.".into()),
+            );
         }
         match ended.outcome.clone() {
             _ if !is_active => {}
@@ -213,6 +216,18 @@ impl Job<'_> {
             }
             Done::Stopped(rejection) => failed(rejection.reason(), Cause::Other),
         })
+    }
+
+    /// That is mostly the worker's question.
+    fn last_own_note(&self) -> Result<Option<String>> {
+        let terms = &self.claim.terms;
+        let mut notes = self
+            .project
+            .store()
+            .notes_on(self.claim.task())?
+            .into_iter();
+        let own = notes.rfind(|note| note.from == terms.owner && note.time >= terms.claimed_at);
+        Ok(own.map(|note| note.text))
     }
 
     /// The role is read from the trunk too, so a task cannot choose its own.

@@ -80,6 +80,7 @@ pub fn summarize(project: &Project, since: Option<&str>) -> Result<Summary> {
     if let (Some(_), Some(end)) = (&run, record.and_then(|record| record.end)) {
         waiting.extend(needs::left_by_run(project, &range.after.set, end)?);
     }
+    waiting.extend(run.iter().flat_map(needs::left_by_killed_run));
     let (before, after) = (&range.before.set, &range.after.set);
     let (new_tasks, mut decisions) = news_between(before, after);
     decisions.retain(|one| {

@@ -6,7 +6,11 @@ use vined_format::{PlanSet, Status};
 use vined_queue::review;
 use vined_work::{Project, Result, claim::waiting_tasks};
 
-use crate::{Stopped, record::RunEnd};
+use crate::{
+    Stopped,
+    control::{RunState, RunStatus},
+    record::RunEnd,
+};
 
 #[derive(Debug, Serialize)]
 pub struct Need {
@@ -102,6 +106,17 @@ pub(super) fn left_by_run(project: &Project, plans: &PlanSet, end: RunEnd) -> Re
     Ok(needs)
 }
 
+/// For a run that has ended with workers in hand, and so was killed.
+pub(super) fn left_by_killed_run(run: &RunStatus) -> impl Iterator<Item = Need> {
+    let workers = run.workers.iter().filter(|_| run.state == RunState::Ended);
+    workers.map(|worker| Need {
+        task: worker.task.clone(),
+        kind: NeedKind::Left,
+        reason: worker.step.clone(),
+        command: "vine run".into(),
+    })
+}
+
 /// `for_review` has the reasons why the work needs approval, if it does.
 fn need_of(
     plans: &PlanSet,
@@ -111,6 +126,9 @@ fn need_of(
 ) -> Option<Need> {
     let task = claim.task();
     let name = argument(plans, &task);
+    let needs_review = claim
+        .locate(plans)
+        .is_some_and(|id| plans.node(id).needs_review());
     let own_reason = || claim.reason.clone().unwrap_or_default();
     let pull = claim.pull_request.as_ref().filter(|pull| !pull.closed);
     let (kind, reason, command) = match (claim.state, pull, for_review) {
@@ -133,6 +151,21 @@ fn need_of(
             format!("its work {}", reasons.join(", and ")),
             format!("vine review {name}"),
         ),
+        // Its work is not shared, so this clone knows only that much.
+        _ if claim.remote
+            && (claim.state == ClaimState::Held || needs_review)
+            && claim.reason.is_none() =>
+        {
+            (
+                if needs_review {
+                    NeedKind::Approval
+                } else {
+                    NeedKind::Held
+                },
+                format!("it waits in the clone of {}; go on there", claim.owner),
+                format!("vine review {name}"),
+            )
+        }
         (ClaimState::Conflicted, ..) => (
             NeedKind::Conflicted,
             own_reason(),

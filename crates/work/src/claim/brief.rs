@@ -72,6 +72,7 @@ fn how_to_correct_the_plan(file: &str, id: &str) -> String {
          Change {file} in this workspace, with `vine add` or the tool vine_write. Give each new task a description, and a `@check` if others have one.\n\n\
          - If this task is too large, or needs something else first, add that as tasks which `{id}` depends on, and stop: \
          `vine add \"NAME\" --needed-by {id}`. Only the plan lands then. Your other work is kept, and goes on once those are finished.\n\
-         - If something can follow later, add it as a task that the root depends on, and finish this one.\n"
+         - If something can follow later, add it as a task that the root depends on, and finish this one.\n\
+         - If only a person can tell you how to go on, ask them, and stop: `vine release --blocked \"QUESTION\"`.\n"
     )
 }

@@ -78,14 +78,14 @@ pub(super) fn last_try(since_landing: &[Receipt]) -> String {
     let Some(failure) = failure else {
         return String::new();
     };
-    let mut text = format!(
-        "{} did not finish it: {}\n",
-        failure.owner,
-        failure
-            .reason
-            .as_deref()
-            .unwrap_or("the claim was released")
-    );
+    let owner = &failure.owner;
+    let mut text = match (&failure.reason, &failure.by) {
+        (None, Some(by)) => format!("{by} took it back from {owner}. Any note above says why.\n"),
+        (reason, _) => format!(
+            "{owner} did not finish it: {}\n",
+            reason.as_deref().unwrap_or("the claim was released")
+        ),
+    };
     if let Some(left) = since_landing
         .iter()
         .rfind(|receipt| !receipt.files.is_empty() && receipt.kind != Conflicted)
