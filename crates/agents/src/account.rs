@@ -1,10 +1,12 @@
 //! What the events of a worker add up to.
 
 use jiff::Timestamp;
-use vined_config::Agent;
 use vined_store::{Receipt, Tokens};
 
-use crate::stream::Event;
+use crate::{
+    adapters::{self, Adapter},
+    event::Event,
+};
 
 /// For what an agent has last said, which may become a handover note.
 const LONGEST_MESSAGE: usize = 8000;
@@ -13,7 +15,7 @@ const LONGEST_NAME: usize = 200;
 /// What a worker has used. Only one whose stream was understood has an `agent`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Usage {
-    pub agent: Option<Agent>,
+    pub agent: Option<String>,
     pub session: Option<String>,
     pub model: Option<String>,
     /// In US dollars.
@@ -43,7 +45,8 @@ pub(crate) struct Limit {
 }
 
 impl Account {
-    pub(crate) fn take_in(&mut self, agent: Agent, event: Event) {
+    pub(crate) fn take_in(&mut self, agent: &dyn Adapter, event: Event) {
+        self.current.agent = Some(agent.name().into());
         let was_in_a_message =
             std::mem::replace(&mut self.is_in_a_message, matches!(event, Event::Saying(_)));
         self.was_answered |= matches!(
@@ -87,7 +90,6 @@ impl Account {
                 self.has_finished = true;
             }
         }
-        self.current.agent = Some(agent);
     }
 
     pub(crate) fn usage(&self) -> Usage {
@@ -108,7 +110,7 @@ impl Account {
         }
     }
 
-    fn start(&mut self, agent: Agent, session: Option<String>, model: Option<String>) {
+    fn start(&mut self, agent: &dyn Adapter, session: Option<String>, model: Option<String>) {
         // It may become an argument, and must not pass for a flag.
         let is_id = |id: &String| {
             id.len() <= LONGEST_NAME
@@ -116,7 +118,7 @@ impl Account {
                 && id.chars().all(|it| it.is_ascii_graphic())
         };
         let session = session.filter(is_id);
-        if session != self.current.session || !counts_whole_conversations(agent) {
+        if session != self.current.session || !agent.counts_whole_conversations() {
             self.settle();
         }
         self.current.session = session;
@@ -141,7 +143,11 @@ impl Usage {
     /// Without what `receipts` have of the same conversation, which a worker may resume in each try. Figures that
     /// have not grown are a new count, unless the worker `was_turned_away` before it could add to them.
     pub fn less(mut self, receipts: &[Receipt], was_turned_away: bool) -> Usage {
-        if self.session.is_none() || !self.agent.is_some_and(counts_whole_conversations) {
+        if self.session.is_none()
+            || !self
+                .adapter()
+                .is_some_and(Adapter::counts_whole_conversations)
+        {
             return self;
         }
         let same = || {
@@ -172,7 +178,7 @@ impl Usage {
 
     pub fn on(self, receipt: Receipt) -> Receipt {
         Receipt {
-            agent: self.agent.map(|agent| agent.to_string()),
+            agent: self.agent,
             session: self.session,
             model: self.model,
             cost: self.cost,
@@ -180,11 +186,15 @@ impl Usage {
             ..receipt
         }
     }
-}
 
-/// Whether its figures cover what came before a conversation was resumed.
-fn counts_whole_conversations(agent: Agent) -> bool {
-    agent != Agent::Gemini
+    /// Whether its agent is one that always tells its cost, unless it dies first.
+    pub fn should_have_cost(&self) -> bool {
+        self.adapter().and_then(Adapter::tells_cost) == Some(true)
+    }
+
+    pub(crate) fn adapter(&self) -> Option<&'static dyn Adapter> {
+        adapters::named(self.agent.as_deref()?)
+    }
 }
 
 fn name(text: &str) -> String {

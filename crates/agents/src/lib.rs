@@ -3,16 +3,17 @@
 //! - A [`Worker`] is the command for one role, with its instructions and its limits.
 //! - A [`Supervisor`] watches it run. It keeps a bounded log, ends a worker that stalls or fills its context, and gives
 //!   a [`WorkerOutcome`] and the [`Usage`].
-//! - `stream` has an adapter for each agent, which turns its lines into events that are the same for all.
+//! - `adapters` has a file for each agent, with its command and the meaning of its lines.
 //! - A [`LogRenderer`] retells a log for people.
 
 mod account;
+mod adapters;
+mod event;
 mod lines;
-
-mod presets;
 mod prompts;
 mod renderer;
 mod reset_time;
+mod server;
 mod stream;
 mod supervisor;
 mod worker;

@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use crate::{
     account::{on_one_line, start_of},
+    event::Event,
     lines::Lines,
-    stream::{Event, Stream},
+    stream::Stream,
 };
 
 const LONGEST_LINE: usize = 2000;
@@ -79,8 +80,8 @@ impl Rendering {
             Event::Started { model, .. } => {
                 let names = self
                     .stream
-                    .agent
-                    .map(|agent| agent.to_string())
+                    .adapter
+                    .map(|adapter| adapter.name().to_owned())
                     .into_iter()
                     .chain(model);
                 self.add(

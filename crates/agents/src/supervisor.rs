@@ -6,14 +6,15 @@ use std::{
 };
 
 use jiff::{SignedDuration, Timestamp};
-use vined_config::{Agent, WorkerConfig};
+use vined_config::WorkerConfig;
 use vined_sys::{Channel, Ending, Exit, Log, Observer, Result};
 
 use crate::{
     Usage,
     account::{Account, on_one_line},
+    event::Event,
     lines::Lines,
-    stream::{Event, Stream},
+    stream::Stream,
 };
 
 /// For an agent that does not tell the size of its context, which is then judged by the size of its stream.
@@ -147,7 +148,7 @@ impl Supervisor {
             ..
         } = &self.reading;
         let context = account.context.unwrap_or(bytes / BYTES_PER_TOKEN);
-        if stream.agent.is_none() || account.has_finished || context < limit {
+        if stream.adapter.is_none() || account.has_finished || context < limit {
             self.full_since = None;
             return false;
         }
@@ -183,9 +184,8 @@ impl Observer for Supervisor {
     }
 
     fn how_to_end_it(&self) -> Ending {
-        match (self.reading.stream.agent, &self.ended_with) {
-            // On any signal that it can catch, it takes its whole turn back, and no conversation is left to ask for a note.
-            (Some(Agent::Gemini), Some(WorkerOutcome::ContextFull)) => Ending::Kill,
+        match (self.reading.stream.adapter, &self.ended_with) {
+            (Some(adapter), Some(WorkerOutcome::ContextFull)) => adapter.ending_for_handover(),
             // An agent then saves its conversation, and tells what that has used.
             (Some(_), _) => Ending::Interrupt,
             (None, _) => Ending::Terminate,
@@ -200,7 +200,7 @@ impl Reading {
             return;
         }
         for line in lines.split(|&byte| byte == b'\n') {
-            let Some((events, agent)) = self.stream.read(line).zip(self.stream.agent) else {
+            let Some((events, agent)) = self.stream.read(line).zip(self.stream.adapter) else {
                 continue;
             };
             self.bytes += line.len().min(LONGEST_ANSWER) as u64;

@@ -9,7 +9,11 @@ use std::{
 use vined_config::{Agent, WorkerCommand, WorkerConfig, Workers};
 use vined_sys::{Process, Result, find_program};
 
-use crate::{Usage, presets, prompts};
+use crate::{
+    Usage,
+    adapters::{self, Adapter, Launch},
+    prompts,
+};
 
 pub struct Worker {
     program: PathBuf,
@@ -48,7 +52,9 @@ impl Worker {
                 let vine = env::current_exe().unwrap_or("vine".into());
                 let words = [agent.to_string()]
                     .into_iter()
-                    .chain(presets::arguments(*agent, &vine.to_string_lossy()));
+                    .chain(adapters::of(*agent).arguments(&Launch {
+                        vine: &vine.to_string_lossy(),
+                    }));
                 (Some(*agent), words.chain(further).map(Into::into).collect())
             }
             None => (None, Vec::new()),
@@ -90,13 +96,13 @@ impl Worker {
         let limit = self
             .preset
             .zip(allowance)
-            .and_then(|(agent, dollars)| presets::spending_at_most(agent, dollars));
+            .and_then(|(agent, dollars)| adapters::of(agent).spending_at_most(dollars));
         Process::new(&self.program, folder)
             .args(&self.arguments)
             .args(limit)
             .input(
-                self.agent()
-                    .map_or(prompt.into(), |agent| presets::verbatim(agent, prompt)),
+                self.adapter()
+                    .map_or(prompt.into(), |adapter| adapter.verbatim(prompt)),
             )
     }
 
@@ -110,18 +116,26 @@ impl Worker {
     ) -> Process {
         let process = self.process(folder, prompts::HANDOVER, allowance);
 
-        match usage.agent.zip(usage.session.as_deref()) {
-            Some((agent, session)) if self.agent() == Some(agent) => {
-                process.args(presets::resuming(agent, session))
+        match usage.adapter().zip(usage.session.as_deref()) {
+            Some((adapter, session))
+                if self.adapter().map(Adapter::name) == Some(adapter.name()) =>
+            {
+                process.args(adapter.resuming(session))
             }
             Some((_, session)) => process.env("VINE_RESUME", session),
             None => process,
         }
     }
 
-    /// The agent that its program is, as far as the name tells.
-    pub fn agent(&self) -> Option<Agent> {
-        self.program.file_name()?.to_str()?.parse().ok()
+    /// Its agent's name, if that is known never to tell a cost.
+    pub fn unpriced_agent(&self) -> Option<&'static str> {
+        let adapter = self.adapter()?;
+        (adapter.tells_cost() == Some(false)).then(|| adapter.name())
+    }
+
+    /// For the agent that its program is, as far as the name tells.
+    fn adapter(&self) -> Option<&'static dyn Adapter> {
+        adapters::named(self.program.file_name()?.to_str()?)
     }
 
     fn instructed(&self, text: &str, first: Option<&str>) -> String {

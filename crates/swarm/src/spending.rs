@@ -1,7 +1,8 @@
 //! What a run's workers have cost.
 
+use std::collections::BTreeSet;
+
 use parking_lot::Mutex;
-use vined_engine::Agent;
 use vined_store::Receipt;
 
 /// Sums of cents fall a little short of what they should be.
@@ -12,7 +13,7 @@ pub(crate) struct Spending {
     /// In US dollars.
     total: Mutex<f64>,
     /// The agents that are known to tell of no cost.
-    unpriced: Mutex<Vec<Agent>>,
+    unpriced: Mutex<BTreeSet<String>>,
 }
 
 impl Spending {
@@ -25,11 +26,8 @@ impl Spending {
     }
 
     /// Returns whether that is news.
-    pub(crate) fn note_unpriced(&self, agent: Agent) -> bool {
-        let mut known = self.unpriced.lock();
-        let is_new = !known.contains(&agent);
-        known.extend(is_new.then_some(agent));
-        is_new
+    pub(crate) fn note_unpriced(&self, agent: &str) -> bool {
+        self.unpriced.lock().insert(agent.into())
     }
 }
 

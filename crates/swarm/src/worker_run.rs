@@ -6,7 +6,7 @@ use std::{
 };
 
 use vined_agents::{Supervisor, Worker, WorkerOutcome};
-use vined_engine::{Agent, Workers, query::log_tail};
+use vined_engine::{Workers, query::log_tail};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
 use vined_work::{Project, Result, claim::brief, workspace::RunTarget};
@@ -67,7 +67,7 @@ impl WorkerRun<'_> {
             ..
         } = *self;
         // The user may be about to leave, and should hear of it now.
-        if let Some(agent) = worker.agent() {
+        if let Some(agent) = worker.unpriced_agent() {
             self.warn_if_unpriced(agent);
         }
         // These are looked up first, so that none is marked that the brief lacks.
@@ -181,9 +181,9 @@ impl WorkerRun<'_> {
         Ok(supervisor.conclude(exit))
     }
 
-    fn warn_if_unpriced(&self, agent: Agent) {
+    fn warn_if_unpriced(&self, agent: &str) {
         let has_budget = self.has_run_budget || self.worker.settings.budget.is_some();
-        if has_budget && agent != Agent::Claude && self.spending.note_unpriced(agent) {
+        if has_budget && self.spending.note_unpriced(agent) {
             self.project.warn(&format!(
                 "{agent} tells of no cost, so no budget holds for it; `--timeout` limits each try"
             ));
@@ -206,14 +206,14 @@ impl WorkerRun<'_> {
         usage.cost = usage.cost.map(|cost| (cost - told).max(0.0));
         self.spending.add(told + usage.cost.unwrap_or_default());
 
-        if let Some(agent) = usage.agent {
-            self.warn_if_unpriced(agent);
-        }
-        if usage.agent == Some(Agent::Claude) && usage.cost.is_none() && supervisor.was_answered() {
-            project.warn(&format!(
-                "a worker on {} has ended without telling its cost, which no budget counts",
-                claim.task()
-            ));
+        if let (Some(agent), None, true) = (&usage.agent, usage.cost, supervisor.was_answered()) {
+            match usage.should_have_cost() {
+                true => project.warn(&format!(
+                    "a worker on {} has ended without telling its cost, which no budget counts",
+                    claim.task()
+                )),
+                false => self.warn_if_unpriced(agent),
+            }
         }
         if usage.agent.is_none() && receipt.kind == ReceiptKind::Worked {
             return Ok(());

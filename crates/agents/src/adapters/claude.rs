@@ -1,12 +1,13 @@
-//! Claude Code's `--output-format stream-json`.
+//! Claude Code, with `--output-format stream-json`.
 
 use jiff::Timestamp;
-use serde_json::Value;
+use serde_json::{Value, json};
 use vined_store::Tokens;
 
-use super::{
-    Event,
-    event::{count, failure, text, tool_called},
+use super::{Adapter, Launch, words};
+use crate::{
+    event::{Event, count, failure, kind_of, text, tool_called},
+    server,
 };
 
 /// 529 says that the service is overloaded, which passes like a rate limit.
@@ -21,43 +22,84 @@ const SIGNS_OF_A_LIMIT: [&str; 5] = [
 /// In US dollars.
 const LARGEST_COST: f64 = 1e9;
 
-pub(super) fn is_its_own(kind: &str, event: &Value) -> bool {
-    match kind {
-        "system" => event["subtype"] == "init",
-        "assistant" => event["message"].is_object(),
-        "result" => {
-            event["total_cost_usd"].is_number()
-                || (event["is_error"].is_boolean() && event["subtype"].is_string())
-        }
-        _ => kind == "rate_limit_event",
-    }
-}
+pub(super) struct Claude;
 
-pub(super) fn events(kind: &str, event: &Value) -> Vec<Event> {
-    // A subagent has a context of its own.
-    let is_main = event["parent_tool_use_id"].is_null();
-    let limit = &event["rate_limit_info"];
-    match (kind, event["subtype"].as_str()) {
-        ("system", Some("init")) => vec![Event::Started {
-            session: text(&event["session_id"]),
-            model: text(&event["model"]),
-        }],
-        ("system", Some("api_retry")) => vec![Event::Warning(format!(
-            "A request has failed, and is made again: {}",
-            text(&event["error"]).unwrap_or_default()
-        ))],
-        // The result repeats such a message.
-        ("assistant", _) if event["is_api_error_message"] == true => Vec::new(),
-        ("assistant", _) => message(&event["message"], is_main),
-        ("user", _) if is_main => vec![Event::ToolAnswered],
-        ("rate_limit_event", _) if !lets_it_go_on(limit) => {
-            let resets_at = limit["resetsAt"]
-                .as_f64()
-                .and_then(|second| Timestamp::from_second(second.ceil() as i64).ok());
-            vec![Event::RateLimited { resets_at }]
+impl Adapter for Claude {
+    fn name(&self) -> &'static str {
+        "claude"
+    }
+
+    fn arguments(&self, launch: &Launch<'_>) -> Vec<String> {
+        let vine = launch.vine;
+        let servers =
+            json!({"mcpServers": {server::NAME: {"command": vine, "args": server::ARGUMENTS}}});
+        let flags = "--print --output-format stream-json --verbose --permission-mode acceptEdits --allowedTools mcp__vine";
+        // A shell runs this after each tool and before the end, which is how a note reaches the worker.
+        let command = format!(
+            r#"'{}' -C "$CLAUDE_PROJECT_DIR" hook agent-notes"#,
+            vine.replace('\'', r"'\''")
+        );
+        let hook = json!([{"hooks": [{"type": "command", "command": command}]}]);
+        let settings = json!({"hooks": {"PostToolUse": hook, "Stop": hook}});
+        let own = [
+            format!("--mcp-config={servers}"),
+            format!("--settings={settings}"),
+        ];
+        [words(flags), own.into()].concat()
+    }
+
+    fn resuming(&self, session: &str) -> Vec<String> {
+        vec!["--resume".into(), session.into()]
+    }
+
+    fn spending_at_most(&self, dollars: f64) -> Option<String> {
+        Some(format!("--max-budget-usd={:.4}", dollars.max(0.0001)))
+    }
+
+    fn tells_cost(&self) -> Option<bool> {
+        Some(true)
+    }
+
+    fn is_its_own(&self, event: &Value) -> bool {
+        let kind = kind_of(event);
+        match kind {
+            "system" => event["subtype"] == "init",
+            "assistant" => event["message"].is_object(),
+            "result" => {
+                event["total_cost_usd"].is_number()
+                    || (event["is_error"].is_boolean() && event["subtype"].is_string())
+            }
+            _ => kind == "rate_limit_event",
         }
-        ("result", _) => result(event),
-        _ => Vec::new(),
+    }
+
+    fn events(&self, event: &Value) -> Vec<Event> {
+        let kind = kind_of(event);
+        // A subagent has a context of its own.
+        let is_main = event["parent_tool_use_id"].is_null();
+        let limit = &event["rate_limit_info"];
+        match (kind, event["subtype"].as_str()) {
+            ("system", Some("init")) => vec![Event::Started {
+                session: text(&event["session_id"]),
+                model: text(&event["model"]),
+            }],
+            ("system", Some("api_retry")) => vec![Event::Warning(format!(
+                "A request has failed, and is made again: {}",
+                text(&event["error"]).unwrap_or_default()
+            ))],
+            // The result repeats such a message.
+            ("assistant", _) if event["is_api_error_message"] == true => Vec::new(),
+            ("assistant", _) => message(&event["message"], is_main),
+            ("user", _) if is_main => vec![Event::ToolAnswered],
+            ("rate_limit_event", _) if !lets_it_go_on(limit) => {
+                let resets_at = limit["resetsAt"]
+                    .as_f64()
+                    .and_then(|second| Timestamp::from_second(second.ceil() as i64).ok());
+                vec![Event::RateLimited { resets_at }]
+            }
+            ("result", _) => result(event),
+            _ => Vec::new(),
+        }
     }
 }
 

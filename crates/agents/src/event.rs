@@ -36,14 +36,18 @@ pub(crate) enum Event {
     },
 }
 
-pub(super) fn text(value: &Value) -> Option<String> {
+pub(crate) fn kind_of(event: &Value) -> &str {
+    event["type"].as_str().unwrap_or_default()
+}
+
+pub(crate) fn text(value: &Value) -> Option<String> {
     value
         .as_str()
         .filter(|text| !text.trim().is_empty())
         .map(Into::into)
 }
 
-pub(super) fn count(value: &Value) -> u64 {
+pub(crate) fn count(value: &Value) -> u64 {
     value
         .as_u64()
         .filter(|&count| count <= LARGEST_COUNT)
@@ -51,7 +55,7 @@ pub(super) fn count(value: &Value) -> u64 {
 }
 
 /// The tool's name, with the argument that says most about the call.
-pub(super) fn tool_called(name: &Value, arguments: &Value) -> Event {
+pub(crate) fn tool_called(name: &Value, arguments: &Value) -> Event {
     let telling = [
         "command",
         "file_path",
@@ -69,7 +73,7 @@ pub(super) fn tool_called(name: &Value, arguments: &Value) -> Event {
 }
 
 /// For an agent that tells of a rate limit only in the words of its error.
-pub(super) fn failure(message: String, signs_of_a_limit: &[&str]) -> Vec<Event> {
+pub(crate) fn failure(message: String, signs_of_a_limit: &[&str]) -> Vec<Event> {
     let lowercase = message.to_lowercase();
     let mut words = lowercase.split(|it: char| !it.is_alphanumeric());
     let is_limit = signs_of_a_limit.iter().any(|sign| lowercase.contains(sign))
