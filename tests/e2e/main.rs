@@ -4,6 +4,7 @@ mod commits;
 mod forge;
 mod harness;
 
+mod acp;
 mod adding;
 mod agents;
 mod approval;

@@ -1,7 +1,7 @@
 //! What the events of a worker add up to.
 
 use jiff::Timestamp;
-use vined_store::{Receipt, Tokens};
+use vined_store::{Denial, Receipt, Tokens};
 
 use crate::{
     adapters::{self, Adapter},
@@ -11,6 +11,7 @@ use crate::{
 /// For what an agent has last said, which may become a handover note.
 const LONGEST_MESSAGE: usize = 8000;
 const LONGEST_NAME: usize = 200;
+const MOST_DENIALS: usize = 10;
 
 /// What a worker has used. Only one whose stream was understood has an `agent`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -21,6 +22,7 @@ pub struct Usage {
     /// In US dollars.
     pub cost: Option<f64>,
     pub tokens: Option<Tokens>,
+    pub denials: Vec<Denial>,
 }
 
 #[derive(Default)]
@@ -67,6 +69,11 @@ impl Account {
             Event::ToolCalled(_) => self.limit = None,
             Event::ToolAnswered | Event::Warning(_) => {}
             Event::Context(tokens) => self.context = Some(tokens),
+            Event::Cost(dollars) => self.current.cost = Some(dollars),
+            Event::Used(tokens) => {
+                self.current.tokens = Some(self.current.tokens.unwrap_or_default().plus(tokens))
+            }
+            Event::Denied(denial) => self.note_denial(&denial),
             Event::Failed(message) => self.failure = Some(message),
             Event::RateLimited { resets_at } => {
                 let resets_at = resets_at.or(self.limit.and_then(|limit| limit.resets_at));
@@ -90,6 +97,25 @@ impl Account {
                 self.has_finished = true;
             }
         }
+    }
+
+    pub(crate) fn note_denial(&mut self, denial: &Denial) {
+        let denial = Denial {
+            call: name(&denial.call),
+            setting: name(&denial.setting),
+        };
+        let known = &mut self.current.denials;
+        if known.len() < MOST_DENIALS && !known.contains(&denial) {
+            known.push(denial);
+        }
+    }
+
+    /// For another prompt in the same conversation.
+    pub(crate) fn begin_turn(&mut self) {
+        self.is_in_a_message = false;
+        self.failure = None;
+        self.limit = None;
+        self.has_finished = false;
     }
 
     pub(crate) fn usage(&self) -> Usage {
@@ -183,6 +209,7 @@ impl Usage {
             model: self.model,
             cost: self.cost,
             tokens: self.tokens,
+            denials: self.denials,
             ..receipt
         }
     }

@@ -2,10 +2,12 @@
 
 use jiff::Timestamp;
 use serde_json::Value;
-use vined_store::Tokens;
+use vined_store::{Denial, Tokens};
 
 /// No figure that is larger can be right, and no sum of smaller ones overflows.
 const LARGEST_COUNT: u64 = 1 << 40;
+/// In US dollars.
+const LARGEST_COST: f64 = 1e9;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Event {
@@ -22,6 +24,11 @@ pub(crate) enum Event {
     ToolAnswered,
     /// The tokens that the conversation has now.
     Context(u64),
+    /// What the conversation has cost so far.
+    Cost(f64),
+    /// By one request to the model.
+    Used(Tokens),
+    Denied(Denial),
     /// Something that it tries to get over.
     Warning(String),
     Failed(String),
@@ -54,8 +61,18 @@ pub(crate) fn count(value: &Value) -> u64 {
         .unwrap_or(0)
 }
 
-/// The tool's name, with the argument that says most about the call.
+pub(crate) fn dollars(value: &Value) -> Option<f64> {
+    value
+        .as_f64()
+        .filter(|cost| (0.0..LARGEST_COST).contains(cost))
+}
+
 pub(crate) fn tool_called(name: &Value, arguments: &Value) -> Event {
+    Event::ToolCalled(describe_call(name, arguments))
+}
+
+/// The tool's name, with the argument that says most about the call.
+pub(crate) fn describe_call(name: &Value, arguments: &Value) -> String {
     let telling = [
         "command",
         "file_path",
@@ -69,7 +86,7 @@ pub(crate) fn tool_called(name: &Value, arguments: &Value) -> Event {
     ];
     let subject = telling.iter().find_map(|&key| text(&arguments[key]));
     let words: Vec<_> = text(name).into_iter().chain(subject).collect();
-    Event::ToolCalled(words.join(" "))
+    words.join(" ")
 }
 
 /// For an agent that tells of a rate limit only in the words of its error.

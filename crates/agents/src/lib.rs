@@ -4,9 +4,11 @@
 //! - A [`Supervisor`] watches it run. It keeps a bounded log, ends a worker that stalls or fills its context, and gives
 //!   a [`WorkerOutcome`] and the [`Usage`].
 //! - `adapters` has a file for each agent, with its command and the meaning of its lines.
+//! - `acp` leads an agent that speaks the Agent Client Protocol through its turns.
 //! - A [`LogRenderer`] retells a log for people.
 
 mod account;
+mod acp;
 mod adapters;
 mod event;
 mod lines;
@@ -18,6 +20,9 @@ mod stream;
 mod supervisor;
 mod worker;
 
+/// For the fuzzer.
+#[doc(hidden)]
+pub use self::acp::{Client as AcpClient, Phase as AcpPhase, Rules as AcpRules};
 pub use self::{
     account::Usage,
     prompts::shipped_roles,

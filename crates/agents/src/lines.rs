@@ -1,7 +1,7 @@
 //! Cutting output into lines, in bounded memory.
 
 /// An event that is longer than this holds a file or a picture, and says nothing that is needed here.
-const LONGEST_LINE: usize = 1 << 20;
+pub(crate) const LONGEST_LINE: usize = 1 << 20;
 
 #[derive(Default)]
 pub(crate) struct Lines {

@@ -12,6 +12,9 @@ pub(crate) const HANDOVER: &str = "Your context is nearly full, so a fresh worke
     Write a handover note for it, as your answer: what is done, what is left, what you have found out, and which files matter. \
     Keep it under 500 words. Change no file.";
 
+/// After a note, for which a turn was cancelled.
+pub(crate) const GO_ON: &str = "You were interrupted only for this note. Go on with the task.";
+
 const ROLES: [(&str, &str); 9] = [
     (
         "frontend",

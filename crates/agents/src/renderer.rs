@@ -109,7 +109,16 @@ impl Rendering {
                     ),
                 );
             }
-            Event::Said(_) | Event::Saying(_) | Event::ToolAnswered | Event::Context(_) => {}
+            Event::Denied(denial) => self.add(
+                LineKind::Error,
+                &on_one_line(&format!("denied: {}", denial.call), LONGEST_LINE),
+            ),
+            Event::Said(_)
+            | Event::Saying(_)
+            | Event::ToolAnswered
+            | Event::Context(_)
+            | Event::Cost(_)
+            | Event::Used(_) => {}
         }
     }
 

@@ -12,3 +12,8 @@ pub(crate) const VARIABLES: [&str; 7] = [
     "XDG_CONFIG_HOME",
     "SSH_AUTH_SOCK",
 ];
+
+pub(crate) fn program() -> String {
+    let path = std::env::current_exe().unwrap_or("vine".into());
+    path.to_string_lossy().into_owned()
+}

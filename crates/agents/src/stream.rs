@@ -20,7 +20,7 @@ impl Stream {
             return None;
         }
         let event: Value = serde_json::from_slice(line).ok()?;
-        event["type"].as_str()?;
+        event["type"].as_str().or(event["jsonrpc"].as_str())?;
         let its_own = adapters::all().find(|adapter| adapter.is_its_own(&event));
         self.adapter = its_own.or(self.adapter);
         Some(self.adapter?.events(&event))

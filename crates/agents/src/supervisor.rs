@@ -7,6 +7,7 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 use vined_config::WorkerConfig;
+use vined_store::Denial;
 use vined_sys::{Channel, Ending, Exit, Log, Observer, Result};
 
 use crate::{
@@ -87,6 +88,15 @@ impl Supervisor {
 
     /// For the process that has just ended. Another may follow it, to go on with the conversation, and is left to finish.
     pub fn conclude(&mut self, exit: Exit) -> WorkerOutcome {
+        let ended_with = self.ended_with.take();
+        self.conclude_with(ended_with, exit)
+    }
+
+    pub(crate) fn conclude_with(
+        &mut self,
+        ended_with: Option<WorkerOutcome>,
+        exit: Exit,
+    ) -> WorkerOutcome {
         self.stdout
             .finish(|lines| self.reading.take_in_stdout(lines));
         self.stderr.finish(|lines| self.reading.log.add(lines));
@@ -98,9 +108,9 @@ impl Supervisor {
             .failure
             .as_ref()
             .map(|message| on_one_line(message, LONGEST_REASON));
-        let outcome = match (self.ended_with.take(), &said, exit) {
+        let outcome = match (ended_with, &said, exit) {
             (Some(outcome), ..) => outcome,
-            (None, Some(said), Exit::Code(_)) => WorkerOutcome::Failed(format!("failed: {said}")),
+            (None, Some(_), Exit::Code(_)) => self.failure(),
             (None, ..) if exit.is_success() => WorkerOutcome::Succeeded,
             (None, ..) => WorkerOutcome::Failed(exit.to_string()),
         };
@@ -128,6 +138,36 @@ impl Supervisor {
         self.reading.account.last_message.trim()
     }
 
+    pub(crate) fn account(&mut self) -> &mut Account {
+        &mut self.reading.account
+    }
+
+    /// For a denial of vine's own, which the agent's stream does not have.
+    pub(crate) fn note_denial(&mut self, denial: &Denial) {
+        let line = format!("denied: {}\n", on_one_line(&denial.call, LONGEST_REASON));
+        self.reading.log.add(line.as_bytes());
+        self.reading.account.note_denial(denial);
+    }
+
+    /// In the words of its stream.
+    pub(crate) fn failure(&self) -> WorkerOutcome {
+        let said = self
+            .reading
+            .account
+            .failure
+            .as_deref()
+            .unwrap_or("it gave no reason");
+        WorkerOutcome::Failed(format!("failed: {}", on_one_line(said, LONGEST_REASON)))
+    }
+
+    pub(crate) fn stall(&mut self) -> Option<WorkerOutcome> {
+        let limit = self.stall.filter(|&limit| self.has_stalled(limit))?;
+        let limit = SignedDuration::try_from(limit).unwrap_or_default();
+        Some(WorkerOutcome::Failed(format!(
+            "stalled, with no output and no change to a file for {limit:#}"
+        )))
+    }
+
     fn has_stalled(&mut self, limit: Duration) -> bool {
         // A walk through the workspace is worth its cost only once the output has been silent for long enough.
         if self.last_sign_of_life.elapsed() < limit {
@@ -139,7 +179,10 @@ impl Supervisor {
         changed_at.is_none()
     }
 
-    fn is_full(&mut self, limit: u64) -> bool {
+    pub(crate) fn is_full(&mut self) -> bool {
+        let Some(limit) = self.rotate_at else {
+            return false;
+        };
         let Reading {
             account,
             stream,
@@ -168,22 +211,13 @@ impl Observer for Supervisor {
     }
 
     fn wants_it_ended(&mut self) -> bool {
-        if let Some(limit) = self.stall
-            && self.has_stalled(limit)
-        {
-            let limit = SignedDuration::try_from(limit).unwrap_or_default();
-            self.ended_with = Some(WorkerOutcome::Failed(format!(
-                "stalled, with no output and no change to a file for {limit:#}"
-            )));
-        } else if let Some(limit) = self.rotate_at
-            && self.is_full(limit)
-        {
-            self.ended_with = Some(WorkerOutcome::ContextFull);
-        }
+        self.ended_with = self
+            .stall()
+            .or_else(|| self.is_full().then_some(WorkerOutcome::ContextFull));
         self.ended_with.is_some()
     }
 
-    fn how_to_end_it(&self) -> Ending {
+    fn how_to_end_it(&mut self) -> Ending {
         match (self.reading.stream.adapter, &self.ended_with) {
             (Some(adapter), Some(WorkerOutcome::ContextFull)) => adapter.ending_for_handover(),
             // An agent then saves its conversation, and tells what that has used.
@@ -205,7 +239,10 @@ impl Reading {
             };
             self.bytes += line.len().min(LONGEST_ANSWER) as u64;
             for event in events {
-                self.is_between_steps = event == Event::ToolAnswered;
+                // The figures of a step may come after its answer.
+                if !matches!(event, Event::Context(_) | Event::Cost(_) | Event::Used(_)) {
+                    self.is_between_steps = event == Event::ToolAnswered;
+                }
                 self.account.take_in(agent, event);
             }
         }

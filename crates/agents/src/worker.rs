@@ -1,24 +1,26 @@
 //! The command, the instructions and the limits for one role.
 
 use std::{
-    env,
     ffi::OsString,
     path::{Path, PathBuf},
 };
 
-use vined_config::{Agent, WorkerCommand, WorkerConfig, Workers};
+use vined_config::{Agent, Protocol, WorkerCommand, WorkerConfig, Workers};
 use vined_sys::{Process, Result, find_program};
 
 use crate::{
-    Usage,
+    Supervisor, Usage, WorkerOutcome,
+    acp::{Conversation, Rules},
     adapters::{self, Adapter, Launch},
-    prompts,
+    prompts, server,
 };
 
 pub struct Worker {
     program: PathBuf,
     arguments: Vec<OsString>,
+    variables: Vec<(&'static str, String)>,
     preset: Option<Agent>,
+    protocol: Protocol,
     /// The role's own, or else the one that ships for it and the general one.
     prompts: Vec<String>,
     pub settings: WorkerConfig,
@@ -36,6 +38,9 @@ impl Worker {
     ) -> Result<Option<Worker>> {
         let own = role.and_then(|role| workers.roles.get(role));
         let settings = own.map_or_else(|| workers.general.clone(), |own| own.or(&workers.general));
+        let launch = Launch {
+            vine: &server::program(),
+        };
         let further = settings.args.iter().flatten().cloned();
         let (preset, words): (_, Vec<OsString>) = match &settings.run {
             _ if !command.is_empty() => (None, command.into()),
@@ -49,12 +54,9 @@ impl Worker {
                     .collect(),
             ),
             Some(WorkerCommand::Preset(agent)) => {
-                let vine = env::current_exe().unwrap_or("vine".into());
                 let words = [agent.to_string()]
                     .into_iter()
-                    .chain(adapters::of(*agent).arguments(&Launch {
-                        vine: &vine.to_string_lossy(),
-                    }));
+                    .chain(adapters::of(*agent).arguments(&launch));
                 (Some(*agent), words.chain(further).map(Into::into).collect())
             }
             None => (None, Vec::new()),
@@ -68,7 +70,16 @@ impl Worker {
         } else {
             role.and_then(prompts::of_role)
         };
+        let adapter = preset.map(adapters::of);
+        let configured = settings.protocol.filter(|_| command.is_empty());
         Ok(Some(Worker {
+            variables: adapter
+                .map(|adapter| adapter.variables(&launch))
+                .unwrap_or_default(),
+            protocol: adapter
+                .map(Adapter::protocol)
+                .or(configured)
+                .unwrap_or(Protocol::Stdin),
             program: find_program(program, folder)?,
             arguments: arguments.into(),
             preset,
@@ -81,9 +92,10 @@ impl Worker {
         }))
     }
 
-    /// What a worker on a task gets on stdin.
+    /// What a worker on a task is told.
     pub fn prompt_for_task(&self, brief: &str) -> String {
-        self.instructed(brief, self.preset.map(|_| prompts::UNATTENDED))
+        let has_vines_tools = self.preset.is_some() || self.protocol == Protocol::Acp;
+        self.instructed(brief, has_vines_tools.then_some(prompts::UNATTENDED))
     }
 
     /// The same for a request that says itself how to go about it.
@@ -92,31 +104,58 @@ impl Worker {
     }
 
     /// `allowance` is what is left of its budget.
-    pub fn process(&self, folder: &Path, prompt: &str, allowance: Option<f64>) -> Process {
+    pub fn process(&self, folder: &Path, allowance: Option<f64>) -> Process {
         let limit = self
             .preset
             .zip(allowance)
             .and_then(|(agent, dollars)| adapters::of(agent).spending_at_most(dollars));
-        Process::new(&self.program, folder)
+        let process = Process::new(&self.program, folder)
             .args(&self.arguments)
-            .args(limit)
-            .input(
-                self.adapter()
-                    .map_or(prompt.into(), |adapter| adapter.verbatim(prompt)),
-            )
+            .args(limit);
+        self.variables
+            .iter()
+            .fold(process, |process, (name, ours)| {
+                let value = process.variable(name).unwrap_or(ours.into());
+                process.env(name, value)
+            })
+    }
+
+    /// Runs a [`process`](Worker::process) of its own. `new_notes` is asked only if it can take those while it works.
+    pub fn run(
+        &self,
+        process: Process,
+        prompt: &str,
+        supervisor: &mut Supervisor,
+        new_notes: &mut dyn FnMut() -> Option<String>,
+    ) -> Result<WorkerOutcome> {
+        let prompt = self
+            .adapter()
+            .map_or(prompt.into(), |adapter| adapter.verbatim(prompt));
+        match self.protocol {
+            Protocol::Stdin => {
+                let exit = process.input(prompt).observe(supervisor)?;
+                Ok(supervisor.conclude(exit))
+            }
+            Protocol::Acp => {
+                let rules = self.rules(process.folder());
+                Conversation::hold(process, rules, Some(prompt), supervisor, new_notes)
+            }
+        }
     }
 
     /// Asks the conversation of `usage` for a handover note. A script around an agent cannot be given that agent's
-    /// flags, and learns of the conversation from a variable.
+    /// flags, and learns of the conversation from a variable. `None` if it has been asked already, in its own process.
     pub fn asking_for_handover(
         &self,
         folder: &Path,
         usage: &Usage,
         allowance: Option<f64>,
-    ) -> Process {
-        let process = self.process(folder, prompts::HANDOVER, allowance);
-
-        match usage.adapter().zip(usage.session.as_deref()) {
+    ) -> Option<(Process, &'static str)> {
+        if self.protocol == Protocol::Acp {
+            return None;
+        }
+        let process = self.process(folder, allowance);
+        let process = match usage.adapter().zip(usage.session.as_deref()) {
             Some((adapter, session))
                 if self.adapter().map(Adapter::name) == Some(adapter.name()) =>
             {
@@ -124,13 +163,22 @@ impl Worker {
             }
             Some((_, session)) => process.env("VINE_RESUME", session),
             None => process,
-        }
+        };
+        Some((process, prompts::HANDOVER))
     }
 
     /// Its agent's name, if that is known never to tell a cost.
     pub fn unpriced_agent(&self) -> Option<&'static str> {
         let adapter = self.adapter()?;
         (adapter.tells_cost() == Some(false)).then(|| adapter.name())
+    }
+
+    fn rules(&self, workspace: &Path) -> Rules {
+        Rules {
+            workspace: workspace.into(),
+            allowed: self.settings.allow.clone().unwrap_or_default(),
+            kinds: self.adapter().map_or(&[], Adapter::kinds_of_tools),
+        }
     }
 
     /// For the agent that its program is, as far as the name tells.

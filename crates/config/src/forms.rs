@@ -42,6 +42,8 @@ const FORMS: &[(&str, &str)] = &[
     ("worker", "[worker]"),
     ("worker.run", r#"run = ["my-agent", "--fast"]"#),
     ("worker.args", r#"args = ["--model", "sonnet"]"#),
+    ("worker.protocol", r#"protocol = "acp""#),
+    ("worker.allow", r#"allow = ["execute", "fetch"]"#),
     ("worker.prompt", r#"prompt = "Keep changes small.""#),
     ("worker.require_changes", "require_changes = true"),
     ("worker.stall", r#"stall = "10m""#),

@@ -34,5 +34,5 @@ pub use self::{
     template::{Template, TemplateField},
     upstream::{Route, Upstream},
     values::{is_trailer_key, matcher},
-    worker::{Agent, WorkerCommand, WorkerConfig, Workers},
+    worker::{Agent, Permission, Protocol, WorkerCommand, WorkerConfig, Workers},
 };

@@ -22,6 +22,10 @@ pub struct WorkerConfig {
     pub run: Option<WorkerCommand>,
     /// Further arguments for `run`.
     pub args: Option<Vec<String>>,
+    /// What a list of arguments speaks. A preset knows that itself.
+    pub protocol: Option<Protocol>,
+    /// What an agent that speaks ACP is granted, besides work on the files of its workspace.
+    pub allow: Option<Vec<Permission>>,
     pub prompt: Option<String>,
     pub require_changes: Option<bool>,
     /// How long it may go with no output and no change to a file.
@@ -53,6 +57,36 @@ pub enum Agent {
     Claude,
     Codex,
     Gemini,
+    Opencode,
+    Qwen,
+    Copilot,
+    Goose,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Protocol {
+    /// The prompt goes to stdin, which then ends.
+    Stdin,
+    Acp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Permission {
+    Execute,
+    Fetch,
+    /// Any other tool, and files outside the workspace.
+    Other,
+}
+
+impl Agent {
+    /// The names of all, for a message.
+    pub fn listed() -> String {
+        let names = <Agent as strum::VariantArray>::VARIANTS.iter();
+        Vec::from_iter(names.map(Agent::to_string)).join(", ")
+    }
 }
 
 impl Workers {
@@ -65,14 +99,12 @@ impl Workers {
 impl WorkerConfig {
     pub fn or(&self, general: &WorkerConfig) -> WorkerConfig {
         // Arguments that were meant for one program would be wrong for another.
-        let general_args = if self.run.is_none() || self.run == general.run {
-            general.args.clone()
-        } else {
-            None
-        };
+        let same_program = (self.run.is_none() || self.run == general.run).then_some(general);
         WorkerConfig {
             run: self.run.clone().or(general.run.clone()),
-            args: self.args.clone().or(general_args),
+            args: self.args.clone().or_else(|| same_program?.args.clone()),
+            protocol: self.protocol.or_else(|| same_program?.protocol),
+            allow: self.allow.clone().or(general.allow.clone()),
             prompt: self.prompt.clone().or(general.prompt.clone()),
             require_changes: self.require_changes.or(general.require_changes),
             stall: self.stall.or(general.stall),
@@ -101,7 +133,8 @@ impl<'de> de::Visitor<'de> for CommandVisitor {
     fn visit_str<E: de::Error>(self, name: &str) -> Result<WorkerCommand, E> {
         let unknown = |_| {
             E::custom(format!(
-                "`{name}` is none of the presets claude, codex and gemini, and any other command is a list of arguments"
+                "`{name}` is none of the presets ({}), and any other command is a list of arguments",
+                Agent::listed()
             ))
         };
         name.parse().map(WorkerCommand::Preset).map_err(unknown)

@@ -82,7 +82,10 @@ pub(crate) fn set_up(root: &Path, done: &mut Installation) -> Result<()> {
     if config.worker.run.is_none() {
         let how = match installed {
             Some(agent) => format!("set `run = \"{agent}\"`"),
-            None => "install claude, codex or gemini and run this again, or set `run`".into(),
+            None => format!(
+                "install one of {} and run this again, or set `run`",
+                Agent::listed()
+            ),
         };
         done.notes.push(format!(
             "For `vine plan` and `vine run`, {how} under `[worker]` in vine.toml."

@@ -27,5 +27,5 @@ pub use index::{Index, IndexedPlan};
 pub use journal::JournalledPlan;
 pub use labels::Label;
 pub use notes::{Address, Note};
-pub use receipts::{Receipt, ReceiptKind, Tokens};
+pub use receipts::{Denial, Receipt, ReceiptKind, Tokens};
 pub use state::State;

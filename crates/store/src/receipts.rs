@@ -35,6 +35,8 @@ pub struct Receipt {
     pub session: Option<String>,
     pub model: Option<String>,
     pub tokens: Option<Tokens>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub denials: Vec<Denial>,
     pub reason: Option<String>,
     /// A coding agent's closing message.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,6 +46,14 @@ pub struct Receipt {
     pub by: Option<String>,
     /// The file with the output of a gate or worker.
     pub log: Option<String>,
+}
+
+/// A call of a tool that a coding agent was not allowed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+pub struct Denial {
+    pub call: String,
+    /// The line under `[worker]` that would allow it.
+    pub setting: String,
 }
 
 #[derive(

@@ -33,7 +33,12 @@ pub fn take_new_notes(project: &Project) -> Result<Option<String>> {
     let Some(claim) = project.store().live()?.into_iter().find(is_its_own) else {
         return Ok(None);
     };
-    let mut notes = project.store().unread_notes(&claim)?;
+    take_new_notes_on(project, &claim)
+}
+
+pub(crate) fn take_new_notes_on(project: &Project, claim: &ClaimRecord) -> Result<Option<String>> {
+    let task = claim.task();
+    let mut notes = project.store().unread_notes(claim)?;
     // What a worker changes after its own `vine done` would fail the try. It is started again instead.
     if notes.is_empty() || claim.phase().queued_work().is_some() {
         return Ok(None);
@@ -41,7 +46,7 @@ pub fn take_new_notes(project: &Project) -> Result<Option<String>> {
     while notes.len() > 1 && quoted_notes(&notes).len() > MOST_BYTES_AT_ONCE {
         notes.pop();
     }
-    project.store().mark_read(&owner, &notes)?;
+    project.store().mark_read(&claim.terms.owner, &notes)?;
     Ok(Some(format!(
         "vine has a new note on your task, {task}. It counts as part of the task. \
          When you end, sum up the whole of the work.\n\n{}",

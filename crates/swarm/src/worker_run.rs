@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use vined_agents::{Supervisor, Worker, WorkerOutcome};
+use vined_agents::{Supervisor, Usage, Worker, WorkerOutcome};
 use vined_engine::{Workers, query::log_tail};
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
@@ -13,6 +13,7 @@ use vined_work::{Project, Result, claim::brief, workspace::RunTarget};
 
 use crate::{
     Options,
+    notes::take_new_notes_on,
     spending::{Spending, cost_of},
 };
 
@@ -39,7 +40,7 @@ pub(crate) struct WorkerRun<'a> {
 pub(crate) struct Ended {
     pub(crate) outcome: WorkerOutcome,
     log: PathBuf,
-    is_agent: bool,
+    usage: Usage,
 }
 
 /// The worker for a role, by the trunk's settings unless the user has named a command.
@@ -121,7 +122,7 @@ impl WorkerRun<'_> {
         Ok(Ended {
             outcome: outcome?,
             log,
-            is_agent: supervisor.usage().agent.is_some(),
+            usage: supervisor.usage(),
         })
     }
 
@@ -131,8 +132,8 @@ impl WorkerRun<'_> {
             .settings
             .budget
             .map(|budget| budget - cost_of(self.receipts));
-        let process = worker.process(&claim.workspace, prompt, allowance);
-        let outcome = self.observe(process.timeout(self.options.timeout), supervisor)?;
+        let process = worker.process(&claim.workspace, allowance);
+        let outcome = self.observe(process.timeout(self.options.timeout), prompt, supervisor)?;
         if let WorkerOutcome::RateLimited { message, .. } = &outcome {
             let is_limit = |receipt: &&Receipt| receipt.kind == ReceiptKind::RateLimited;
             let in_a_row = self.receipts.iter().rev().take_while(is_limit).count();
@@ -165,20 +166,35 @@ impl WorkerRun<'_> {
         if allowance.is_some_and(|dollars| dollars <= 0.0) {
             return Ok(outcome);
         }
-        let asking = worker.asking_for_handover(&claim.workspace, &usage, allowance);
-        self.observe(asking.timeout(Some(TIME_FOR_A_NOTE)), supervisor)?;
+        if let Some((process, prompt)) =
+            worker.asking_for_handover(&claim.workspace, &usage, allowance)
+        {
+            self.observe(process.timeout(Some(TIME_FOR_A_NOTE)), prompt, supervisor)?;
+        }
         Ok(outcome)
     }
 
-    fn observe(&self, process: Process, supervisor: &mut Supervisor) -> Result<WorkerOutcome> {
+    fn observe(
+        &self,
+        process: Process,
+        prompt: &str,
+        supervisor: &mut Supervisor,
+    ) -> Result<WorkerOutcome> {
         let process = self
             .project
             .commands()
             .prepare(RunTarget::Claim(self.claim), process)?;
-        let exit = process.observe(supervisor)?;
+        // A note that cannot be read now stays unread, and its worker is started again for it.
+        let mut new_notes = || {
+            let claim = self.project.store().get(self.claim.number()).ok()?;
+            take_new_notes_on(self.project, &claim).ok()?
+        };
+        let outcome = self
+            .worker
+            .run(process, prompt, supervisor, &mut new_notes)?;
         // A process may catch the signal that ends it, and exit as if it had finished.
         self.project.cancellation().check()?;
-        Ok(supervisor.conclude(exit))
+        Ok(outcome)
     }
 
     fn warn_if_unpriced(&self, agent: &str) {
@@ -223,9 +239,24 @@ impl WorkerRun<'_> {
 }
 
 impl Ended {
+    /// `reason` is why its try has failed. What it was not allowed to do may be the cause.
+    pub(crate) fn with_denials(&self, reason: String) -> String {
+        let Some((first, others)) = self.usage.denials.split_first() else {
+            return reason;
+        };
+        let more = match others.len() {
+            0 => String::new(),
+            number => format!(", and {number} more"),
+        };
+        format!(
+            "{reason}; it was denied `{}`, which `{}` under `[worker]` allows{more}",
+            first.call, first.setting
+        )
+    }
+
     /// Empty for an agent, whose outcome has its error.
     pub(crate) fn last_line(&self) -> String {
-        if self.is_agent {
+        if self.usage.agent.is_some() {
             return String::new();
         }
         let output = log_tail(&self.log).unwrap_or_default();

@@ -26,8 +26,9 @@ pub use error::{Error, Result};
 pub use lock::{Lock, ParkedLock, locks_held};
 pub use log::Log;
 pub use process::{
-    Channel, Ending, Exit, Observer, Output, Process, Register, SetUp, Signal, end_processes_of,
-    end_processes_with, find_program, find_program_in, forbid_prompts, is_running_in, send_signal,
+    Channel, Ending, Exit, Feed, Observer, Output, Process, Register, SetUp, Signal,
+    end_processes_of, end_processes_with, find_program, find_program_in, forbid_prompts,
+    is_running_in, send_signal,
 };
 pub use stamp::{Cached, Stamp};
 pub use token::Token;

@@ -96,7 +96,7 @@ impl Observer for Answer {
         false
     }
 
-    fn how_to_end_it(&self) -> Ending {
+    fn how_to_end_it(&mut self) -> Ending {
         Ending::Interrupt
     }
 }

@@ -2,11 +2,12 @@
 
 use jiff::Timestamp;
 use serde_json::{Value, json};
-use vined_store::Tokens;
+use vined_config::Protocol;
+use vined_store::{Denial, Tokens};
 
 use super::{Adapter, Launch, words};
 use crate::{
-    event::{Event, count, failure, kind_of, text, tool_called},
+    event::{Event, count, describe_call, dollars, failure, kind_of, text, tool_called},
     server,
 };
 
@@ -19,8 +20,6 @@ const SIGNS_OF_A_LIMIT: [&str; 5] = [
     "limit · resets",
     "overloaded",
 ];
-/// In US dollars.
-const LARGEST_COST: f64 = 1e9;
 
 pub(super) struct Claude;
 
@@ -46,6 +45,10 @@ impl Adapter for Claude {
             format!("--settings={settings}"),
         ];
         [words(flags), own.into()].concat()
+    }
+
+    fn protocol(&self) -> Protocol {
+        Protocol::Stdin
     }
 
     fn resuming(&self, session: &str) -> Vec<String> {
@@ -151,6 +154,8 @@ fn result(event: &Value) -> Vec<Event> {
     } else {
         Vec::from_iter(text(&event["result"]).map(Event::Said))
     };
+    let denials = event["permission_denials"].as_array().into_iter().flatten();
+    events.extend(denials.filter_map(denial).map(Event::Denied));
     // Unlike `usage`, this covers the whole conversation, as the cost does.
     let models = || event["modelUsage"].as_object().into_iter().flatten();
     let sum = |key: &str| models().map(|(_, used)| count(&used[key])).sum::<u64>();
@@ -160,13 +165,24 @@ fn result(event: &Value) -> Vec<Event> {
         output: sum("outputTokens"),
     });
     events.push(Event::Finished {
-        cost: event["total_cost_usd"]
-            .as_f64()
-            .filter(|cost| (0.0..LARGEST_COST).contains(cost)),
+        cost: dollars(&event["total_cost_usd"]),
         tokens: of_models.or(tokens(&event["usage"])),
         model: None,
     });
     events
+}
+
+fn denial(call: &Value) -> Option<Denial> {
+    let tool = text(&call["tool_name"])?;
+    let command = call["tool_input"]["command"].as_str();
+    let rule = match command.and_then(|command| command.split_whitespace().next()) {
+        Some(program) => format!("{tool}({program}:*)"),
+        None => tool,
+    };
+    Some(Denial {
+        call: describe_call(&call["tool_name"], &call["tool_input"]),
+        setting: format!(r#"args = ["--allowedTools", {}]"#, json!(rule)),
+    })
 }
 
 fn tokens(usage: &Value) -> Option<Tokens> {

@@ -1,6 +1,7 @@
 //! Codex, with `exec --json`. It names no model and no price, and tells of tokens only at the end.
 
 use serde_json::{Value, json};
+use vined_config::Protocol;
 use vined_store::Tokens;
 
 use super::{Adapter, Launch, words};
@@ -32,11 +33,16 @@ impl Adapter for Codex {
             json!(server::ARGUMENTS),
             json!(server::VARIABLES),
         );
+        // A jj workspace is no git checkout. `--config` is deprecated, and still the only way to name a server for one run.
         [
-            words("exec --json --sandbox workspace-write --config"),
+            words("exec --json --skip-git-repo-check --sandbox workspace-write --config"),
             vec![server],
         ]
         .concat()
+    }
+
+    fn protocol(&self) -> Protocol {
+        Protocol::Stdin
     }
 
     fn resuming(&self, session: &str) -> Vec<String> {

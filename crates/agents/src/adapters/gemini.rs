@@ -1,6 +1,7 @@
 //! Gemini CLI, with `--output-format stream-json`. It names no price, and tells of tokens only at the end.
 
 use serde_json::Value;
+use vined_config::Protocol;
 use vined_store::Tokens;
 use vined_sys::Ending;
 
@@ -25,6 +26,10 @@ impl Adapter for Gemini {
     /// It takes servers only from its settings, where `vine init --agents` puts ours.
     fn arguments(&self, _: &Launch<'_>) -> Vec<String> {
         words("--output-format stream-json --approval-mode auto_edit")
+    }
+
+    fn protocol(&self) -> Protocol {
+        Protocol::Stdin
     }
 
     fn resuming(&self, session: &str) -> Vec<String> {

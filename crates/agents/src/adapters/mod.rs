@@ -1,12 +1,18 @@
 //! All that differs from one coding agent to the next. Each has a file here, and a line in [`of`].
 
+mod acp;
 mod claude;
 mod codex;
+mod copilot;
 mod gemini;
+mod goose;
+mod opencode;
+mod qwen;
 
+use agent_client_protocol_schema::v1::ToolKind;
 use serde_json::Value;
 use strum::VariantArray;
-use vined_config::Agent;
+use vined_config::{Agent, Protocol};
 use vined_sys::Ending;
 
 use crate::event::Event;
@@ -17,6 +23,8 @@ pub(crate) struct Launch<'a> {
     pub(crate) vine: &'a str,
 }
 
+/// What it leaves out is as for any agent that speaks the Agent Client Protocol.
+///
 /// The formats change often. So a field that is missing or has another type counts as absent, and an unknown event is skipped.
 pub(crate) trait Adapter: Sync {
     /// As receipts have it.
@@ -25,13 +33,33 @@ pub(crate) trait Adapter: Sync {
     /// Those of its headless command. It may edit its workspace and use vine's tools, and its safeguards stay on.
     fn arguments(&self, launch: &Launch<'_>) -> Vec<String>;
 
+    /// The variables that its command needs. Those that the user has set keep their values.
+    fn variables(&self, _launch: &Launch<'_>) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
+
+    fn protocol(&self) -> Protocol {
+        Protocol::Acp
+    }
+
+    /// For an agent that does not tell the kinds of its tools: each by the first word of its calls' titles.
+    fn kinds_of_tools(&self) -> &'static [(&'static str, ToolKind)] {
+        &[]
+    }
+
     /// Whether no other agent prints such a line.
-    fn is_its_own(&self, event: &Value) -> bool;
+    fn is_its_own(&self, event: &Value) -> bool {
+        acp::name_in_greeting(event).is_some_and(|name| name.starts_with(self.name()))
+    }
 
-    fn events(&self, event: &Value) -> Vec<Event>;
+    fn events(&self, event: &Value) -> Vec<Event> {
+        acp::events(event)
+    }
 
-    /// The arguments that make the same command go on with a conversation.
-    fn resuming(&self, session: &str) -> Vec<String>;
+    /// The arguments that make the same command go on with a conversation, if that takes a new process.
+    fn resuming(&self, _session: &str) -> Vec<String> {
+        Vec::new()
+    }
 
     /// The argument that makes it stop by itself once it has spent so much.
     fn spending_at_most(&self, _dollars: f64) -> Option<String> {
@@ -64,11 +92,16 @@ pub(crate) fn of(agent: Agent) -> &'static dyn Adapter {
         Agent::Claude => &claude::Claude,
         Agent::Codex => &codex::Codex,
         Agent::Gemini => &gemini::Gemini,
+        Agent::Opencode => &opencode::OpenCode,
+        Agent::Qwen => &qwen::Qwen,
+        Agent::Copilot => &copilot::Copilot,
+        Agent::Goose => &goose::Goose,
     }
 }
 
 pub(crate) fn all() -> impl Iterator<Item = &'static dyn Adapter> {
-    Agent::VARIANTS.iter().copied().map(of)
+    let presets = Agent::VARIANTS.iter().copied().map(of);
+    presets.chain([&acp::Unknown as &dyn Adapter])
 }
 
 pub(crate) fn named(name: &str) -> Option<&'static dyn Adapter> {

@@ -120,14 +120,14 @@ impl Job<'_> {
         let started = Instant::now();
 
         let process = reviewer
-            .process(root, prompt, reviewer.settings.budget)
+            .process(root, reviewer.settings.budget)
             .env("VINE_NO_DAEMON", "1");
         let process = project
             .commands()
             .prepare(target, process.timeout(self.options.timeout))?;
         let mut supervisor = Supervisor::new(&log, root, &reviewer.settings, prompt)?;
-        let exit = process.observe(&mut supervisor);
-        let asked = exit.map(|exit| answer_file.read().ok_or(supervisor.conclude(exit)));
+        let outcome = reviewer.run(process, prompt, &mut supervisor, &mut || None);
+        let asked = outcome.map(|outcome| answer_file.read().ok_or(outcome));
         let usage = supervisor.usage();
         self.spending.add(usage.cost.unwrap_or_default());
 

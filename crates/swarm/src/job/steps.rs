@@ -20,7 +20,7 @@ use crate::{
     control::Controls,
     notes::calls_for_restart,
     spending::{Spending, cost_of, is_spent},
-    worker_run::{WorkerRun, worker_for},
+    worker_run::{Ended, WorkerRun, worker_for},
 };
 
 pub(crate) struct Job<'a> {
@@ -143,6 +143,21 @@ impl Job<'_> {
             receipts: &receipts,
         };
         let ended = worker_run.work(|| self.files_in_hand().unwrap_or_default())?;
+        let mut outcome = self.judge(&worker, &ended, before)?;
+        if let Outcome::Failed(failure) = &mut outcome {
+            failure.reason = ended.with_denials(std::mem::take(&mut failure.reason));
+        }
+        Ok(outcome)
+    }
+
+    /// `before` is what the workspace held when the worker began, unless that was nothing.
+    fn judge(
+        &mut self,
+        worker: &Worker,
+        ended: &Ended,
+        before: Option<Fingerprint>,
+    ) -> Result<Outcome> {
+        let project = self.project;
         let idle = || Cause::Idle(ended.last_line());
 
         self.reload()?;

@@ -174,17 +174,16 @@ impl Proposal {
             .budget
             .map(|budget| budget - self.cost.unwrap_or_default());
         let process = worker
-            .process(root, &prompt, allowance)
+            .process(root, allowance)
             .env("VINE_PLAN", &self.file)
             .env("VINE_NO_DAEMON", "1");
         let mut supervisor = Supervisor::new(log, root, &worker.settings, &prompt)?;
-        let exit = project
+        let process = project
             .commands()
             .confine(process)?
-            .timeout(request.timeout)
-            .observe(&mut supervisor)?;
+            .timeout(request.timeout);
+        let outcome = worker.run(process, &prompt, &mut supervisor, &mut || None)?;
         project.cancellation().check()?;
-        let outcome = supervisor.conclude(exit);
         self.cost = self
             .cost
             .into_iter()

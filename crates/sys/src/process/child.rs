@@ -105,6 +105,8 @@ impl Child {
                 let ending = tap.how_to_end_it();
                 if ending == Ending::Interrupt {
                     self.signal(Signal::INT);
+                }
+                if matches!(ending, Ending::Interrupt | Ending::Told) {
                     tap.wait_for(&exited, WINDING_UP);
                 }
                 if ending != Ending::Kill {

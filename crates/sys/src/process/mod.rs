@@ -2,6 +2,7 @@
 
 mod child;
 mod exit;
+mod feed;
 mod observer;
 mod register;
 mod search;
@@ -10,11 +11,11 @@ mod terminal;
 mod watchdog;
 
 use std::{
-    ffi::OsStr,
+    ffi::{OsStr, OsString},
     fmt,
     fs::File,
     io,
-    os::fd::{AsFd, BorrowedFd},
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
     path::{Path, PathBuf},
     process::{Command, Stdio},
     thread,
@@ -31,6 +32,7 @@ use self::{
 };
 pub use self::{
     exit::Exit,
+    feed::Feed,
     observer::{Channel, Ending, Observer},
     register::Register,
     search::{
@@ -70,7 +72,7 @@ pub struct Process {
 enum Input {
     Closed,
     Bytes(Vec<u8>),
-    Lock(File),
+    File(File),
 }
 
 #[derive(Debug)]
@@ -131,6 +133,13 @@ impl Process {
         }
     }
 
+    /// Keeps its stdin open for what is sent later.
+    pub fn with_feed(self) -> Result<(Process, Feed)> {
+        let (reader, writer) = io::pipe().map_err(Error::io("write to", self.program()))?;
+        let input = Input::File(OwnedFd::from(reader).into());
+        Ok((Process { input, ..self }, Feed::into_pipe(writer)))
+    }
+
     /// With `None`, it may run for ever.
     pub fn timeout(self, timeout: Option<Duration>) -> Process {
         Process { timeout, ..self }
@@ -159,7 +168,7 @@ impl Process {
     /// A process with [`input`](Process::input) therefore does not hold it.
     pub fn uninterrupted(mut self, lock: &Lock) -> Process {
         if let (Input::Closed, Ok(file)) = (&self.input, lock.file().try_clone()) {
-            self.input = Input::Lock(file);
+            self.input = Input::File(file);
         }
         Process {
             is_uninterrupted: true,
@@ -192,9 +201,9 @@ impl Process {
         let input = match &self.input {
             Input::Closed => Input::Closed,
             Input::Bytes(bytes) => Input::Bytes(bytes.clone()),
-            Input::Lock(file) => {
+            Input::File(file) => {
                 let copy = file.try_clone();
-                Input::Lock(copy.map_err(Error::io("start", self.program()))?)
+                Input::File(copy.map_err(Error::io("start", self.program()))?)
             }
         };
         Ok(Process {
@@ -212,6 +221,14 @@ impl Process {
 
     pub fn arguments(&self) -> impl Iterator<Item = &OsStr> {
         self.command.get_args()
+    }
+
+    /// The value that it will have.
+    pub fn variable(&self, name: &str) -> Option<OsString> {
+        match self.command.get_envs().find(|(key, _)| *key == name) {
+            Some((_, value)) => value.map(Into::into),
+            None => std::env::var_os(name),
+        }
     }
 
     pub fn folder(&self) -> &Path {
@@ -364,7 +381,7 @@ impl Process {
         let stdin = match std::mem::replace(&mut self.input, Input::Closed) {
             Input::Closed => Stdio::null(),
             Input::Bytes(bytes) => streams::file_with(&bytes)?.into(),
-            Input::Lock(file) => file.into(),
+            Input::File(file) => file.into(),
         };
         self.command
             .stdin(stdin)

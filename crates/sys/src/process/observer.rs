@@ -28,11 +28,13 @@ pub trait Observer {
     fn wants_it_ended(&mut self) -> bool;
 
     /// Asked once it has to be ended, for whatever reason.
-    fn how_to_end_it(&self) -> Ending;
+    fn how_to_end_it(&mut self) -> Ending;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
+    /// The observer has told it to end. It gets some time to wind up, and then as `Terminate`.
+    Told,
     /// SIGINT and some time to wind up, and then as `Terminate`.
     Interrupt,
     /// SIGTERM and a moment, and then as `Kill`.
@@ -49,7 +51,7 @@ impl Observer for Log {
         false
     }
 
-    fn how_to_end_it(&self) -> Ending {
+    fn how_to_end_it(&mut self) -> Ending {
         Ending::Terminate
     }
 }
@@ -94,8 +96,8 @@ impl Tap<'_> {
             .is_some_and(|observer| observer.wants_it_ended())
     }
 
-    pub(super) fn how_to_end_it(&self) -> Ending {
-        let observer = self.observer.as_deref();
+    pub(super) fn how_to_end_it(&mut self) -> Ending {
+        let observer = self.observer.as_deref_mut();
         observer.map_or(Ending::Terminate, Observer::how_to_end_it)
     }
 
