@@ -1,6 +1,7 @@
 //! What the events of a worker add up to.
 
 use jiff::Timestamp;
+use vined_config::Protocol;
 use vined_store::{Denial, Receipt, Tokens};
 
 use crate::{
@@ -55,6 +56,12 @@ impl Account {
             event,
             Event::Said(_) | Event::Saying(_) | Event::ToolCalled(_)
         );
+        // What looked like an error was a piece of a message, or has been got over.
+        if agent.protocol() == Protocol::Acp
+            && matches!(event, Event::Saying(_) | Event::ToolCalled(_))
+        {
+            self.failure = None;
+        }
         match event {
             Event::Started { session, model } => self.start(agent, session, model),
             Event::Said(text) => self.last_message = start_of(&text, LONGEST_MESSAGE).into(),
@@ -112,6 +119,7 @@ impl Account {
 
     /// For another prompt in the same conversation.
     pub(crate) fn begin_turn(&mut self) {
+        self.context = None;
         self.is_in_a_message = false;
         self.failure = None;
         self.limit = None;

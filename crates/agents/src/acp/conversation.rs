@@ -93,6 +93,11 @@ impl<'a> Conversation<'a> {
             }
             Phase::Broken(how) => failed(how),
             Phase::Stopped => Some(self.supervisor.failure()),
+            Phase::Ready
+                if self.next_prompt.is_none() && self.supervisor.account().failure.is_some() =>
+            {
+                Some(self.supervisor.failure())
+            }
             Phase::Ready => self.begin_turn(),
             Phase::Working if self.is_handing_over => (self.asked_at.elapsed()
                 > TIME_FOR_A_HANDOVER)

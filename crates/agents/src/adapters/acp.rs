@@ -60,6 +60,17 @@ pub(super) fn events(message: &Value) -> Vec<Event> {
     }
 }
 
+/// For an agent that ends its turn as usual after an error, which it tells as a message that has this `start`.
+pub(super) fn events_with_errors(message: &Value, start: &str) -> Vec<Event> {
+    let read = |event| match event {
+        Event::Saying(said) if said.starts_with(start) => {
+            failure(said[start.len()..].into(), &SIGNS_OF_A_LIMIT)
+        }
+        event => vec![event],
+    };
+    events(message).into_iter().flat_map(read).collect()
+}
+
 fn update(update: &Value) -> Vec<Event> {
     let has_ended = update["status"] == "completed" || update["status"] == "failed";
     let answered = has_ended.then_some(Event::ToolAnswered);
@@ -80,8 +91,10 @@ fn update(update: &Value) -> Vec<Event> {
             // An agent that does not know its model's price tells of nothing spent.
             let cost = dollars(&cost["amount"])
                 .filter(|&amount| cost["currency"] == "USD" && amount > 0.0);
-            let context = Event::Context(count(&update["used"]));
-            [context].into_iter().chain(cost.map(Event::Cost)).collect()
+            let context = Some(count(&update["used"]))
+                .filter(|&used| used > 0)
+                .map(Event::Context);
+            context.into_iter().chain(cost.map(Event::Cost)).collect()
         }
         _ => Vec::new(),
     }

@@ -1,15 +1,19 @@
 //! GitHub Copilot CLI, with `--acp`.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{Adapter, Launch, words};
-use crate::server;
+use super::{Adapter, Launch, acp, words};
+use crate::{event::Event, server};
 
 pub(super) struct Copilot;
 
 impl Adapter for Copilot {
     fn name(&self) -> &'static str {
         "copilot"
+    }
+
+    fn events(&self, event: &Value) -> Vec<Event> {
+        acp::events_with_errors(event, "Error: ")
     }
 
     /// It starts no server that the protocol names.

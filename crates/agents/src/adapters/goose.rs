@@ -1,8 +1,10 @@
 //! Goose, with `acp`.
 
 use agent_client_protocol_schema::v1::ToolKind;
+use serde_json::Value;
 
-use super::{Adapter, Launch, words};
+use super::{Adapter, Launch, acp, words};
+use crate::event::Event;
 
 pub(super) struct Goose;
 
@@ -13,6 +15,10 @@ impl Adapter for Goose {
 
     fn arguments(&self, _: &Launch<'_>) -> Vec<String> {
         words("acp --with-builtin developer")
+    }
+
+    fn events(&self, event: &Value) -> Vec<Event> {
+        acp::events_with_errors(event, "Ran into this error: ")
     }
 
     fn kinds_of_tools(&self) -> &'static [(&'static str, ToolKind)] {
