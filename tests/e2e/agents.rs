@@ -87,6 +87,59 @@ fn a_rate_limit_pauses_every_worker_and_uses_no_retry(vcs: Vcs) {
 }
 in_git_and_jj!(a_rate_limit_pauses_every_worker_and_uses_no_retry);
 
+/// What Claude Code prints when its quota is spent until `$end`.
+const SPENT: &str = r#"echo '{"type":"rate_limit_event","rate_limit_info":{"status":"rejected","resetsAt":'$end'}}'; exit 1"#;
+
+#[test]
+fn a_fallback_takes_over_in_the_same_workspace_until_the_limit_ends() {
+    let script = format!(
+        r#"name=${{VINE_TASK#*#}}; echo "$1 $name" >>"$BASE/order"; cat >"$1-$name"
+           if [ $1 = spare ]; then until [ "$(date +%s)" -gt "$(cat "$BASE/end")" ] || [ $name = a ]; do sleep 0.1; done
+           elif mkdir "$BASE/once"; then end=$(($(date +%s) + 6)); echo $end >"$BASE/end"; {SPENT}; fi"#
+    );
+    let config = "[worker]\nrun = ['../worker', 'usual']\nprompt = 'Be brief.'\nfallback = ['spare']\n\
+                  [role.spare]\nrun = ['../worker', 'spare']\nprompt = 'You stand in.'\n";
+    let repo = configured(with_worker(Vcs::Git, &fan(&["a", "b"]), &script), config);
+    repo.vine("run --retries 0").ok();
+    assert_eq!(
+        repo.read("../order"),
+        "usual a\nspare a\nspare b\nusual goal\n"
+    );
+    assert!(repo.read("usual-a").ends_with("Be brief.\n"));
+    assert!(
+        repo.read("spare-a")
+            .ends_with("Be brief.\n\nYou stand in.\n")
+    );
+}
+
+#[test]
+fn a_rate_limit_leaves_the_tasks_of_other_agents_running() {
+    let script = format!(
+        r#"if [ $1 = other ]; then touch b; exit; fi; end=$(($(date +%s) + 3600)); {SPENT}"#
+    );
+    let plan = fan(&["a", "b"]);
+    let repo = with_worker(Vcs::Git, &plan, &script);
+    repo.vine("edit b --annotate role=other").ok();
+    let config =
+        "[worker]\nrun = ['../worker', 'usual']\n[role.other]\nrun = ['../worker', 'other']\n";
+    let repo = configured(repo, config);
+    repo.sh("vine run --jobs 1 --retries 0 & until git cat-file -e main:b; do sleep 0.05; done; vine run stop; ! wait $!");
+    assert_eq!(
+        [repo.status_of("a", ""), repo.status_of("b", "")],
+        ["notstarted", "reviewing"]
+    );
+}
+
+#[test]
+fn a_fallback_to_a_role_that_does_not_exist_is_refused_before_the_run() {
+    let repo = with_worker(Vcs::Git, &fan(&["a"]), "true");
+    let repo = configured(
+        repo,
+        "[worker]\nrun = ['../worker']\nfallback = ['spair']\n[role.spare]\nrun = ['true']\n",
+    );
+    repo.vine("run").fails().says("`[role.spair]`");
+}
+
 #[test]
 fn a_full_context_is_handed_over_with_a_note() {
     let said = |text: &str, tokens: u32| {

@@ -92,6 +92,34 @@ impl Worker {
         }))
     }
 
+    /// The worker of the role `fallback`, standing in for this one. The task keeps its instructions and its budgets.
+    pub fn replaced_by(&self, fallback: Worker) -> Worker {
+        let settings = WorkerConfig {
+            require_changes: self.settings.require_changes,
+            budget: self.settings.budget,
+            budget_tokens: self.settings.budget_tokens,
+            ..fallback.settings
+        };
+        let further = fallback
+            .prompts
+            .into_iter()
+            .filter(|prompt| !self.prompts.contains(prompt));
+        Worker {
+            prompts: self.prompts.iter().cloned().chain(further).collect(),
+            settings,
+            ..fallback
+        }
+    }
+
+    /// Workers with the same one share a rate limit. Another model of the same agent may have a limit of its own.
+    pub fn command_line(&self) -> Vec<OsString> {
+        let program = self.program.clone().into_os_string();
+        [program]
+            .into_iter()
+            .chain(self.arguments.clone())
+            .collect()
+    }
+
     /// What a worker on a task is told.
     pub fn prompt_for_task(&self, brief: &str) -> String {
         let has_vines_tools = self.preset.is_some() || self.protocol == Protocol::Acp;

@@ -203,12 +203,27 @@ impl Config {
         let config: Config = serde_path_to_error::deserialize(toml)
             .map_err(|cause| error(cause.inner(), &forms::key_at(cause.path())))?;
         warnings.extend(forms::durations_without_unit(&text));
+        config.check_fallbacks()?;
         Ok(Config {
             warnings,
             misspelled_gate,
             text,
             ..config
         })
+    }
+
+    fn check_fallbacks(&self) -> Result<(), ConfigError> {
+        let workers = self.roles.values().chain([&self.worker]);
+        let mut fallbacks = workers.flat_map(|worker| worker.fallback.iter().flatten());
+        match fallbacks.find(|role| !self.roles.contains_key(*role)) {
+            Some(role) => Err(ConfigError {
+                line: None,
+                cause: format!(
+                    "`fallback` names a role that has no table; add `[role.{role}]` with a `run`, or remove the name"
+                ),
+            }),
+            None => Ok(()),
+        }
     }
 
     /// Fails if gates were meant and would not run. Queries can do with a warning, but work cannot.

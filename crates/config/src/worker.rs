@@ -37,6 +37,11 @@ pub struct WorkerConfig {
     /// In US dollars, for all tries of one task.
     #[serde(deserialize_with = "some_dollars")]
     pub budget: Option<f64>,
+    /// The same in tokens, in and out.
+    #[serde(deserialize_with = "some_tokens")]
+    pub budget_tokens: Option<u64>,
+    /// The roles whose workers take a task over while this one is rate limited, in this order.
+    pub fallback: Option<Vec<String>>,
     /// How many tasks the workers of one task may add without approval.
     pub max_new_tasks: Option<u16>,
 }
@@ -110,6 +115,8 @@ impl WorkerConfig {
             stall: self.stall.or(general.stall),
             rotate_at: self.rotate_at.or(general.rotate_at),
             budget: self.budget.or(general.budget),
+            budget_tokens: self.budget_tokens.or(general.budget_tokens),
+            fallback: self.fallback.clone().or(general.fallback.clone()),
             max_new_tasks: self.max_new_tasks.or(general.max_new_tasks),
         }
     }

@@ -51,6 +51,11 @@ pub enum Event<T> {
         task: T,
         wait: Option<Duration>,
     },
+    /// The same for a limit that other workers do not have, so that only this task waits.
+    Postponed {
+        task: T,
+        wait: Duration,
+    },
     /// The checks or the reviewers of its pull request ask for changes. It has all its tries again.
     Returned(T),
     /// Its checks have failed this many times in a row, which is too many.

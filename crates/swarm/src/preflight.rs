@@ -10,25 +10,13 @@ use vined_engine::{TaskRef, count};
 use vined_format::{NodeId, Status};
 use vined_work::{Error, Project, Result};
 
-use crate::{job::reviewer, planning, worker_run};
+use crate::{job::reviewer, roles::all_workers};
 
 /// A program that does not exist would otherwise fail every task in turn.
 pub(crate) fn check_workers(project: &Project, command: &[OsString]) -> Result<()> {
     let policy = project.trunk().policy_at(&project.trunk().current()?)?;
     let workers = &policy.workers;
-    let mut has_any = false;
-    for role in workers
-        .roles
-        .keys()
-        .map(|name| Some(name.as_str()))
-        .chain([None])
-    {
-        // A run has no use for the planner.
-        if role == Some(planning::ROLE) {
-            continue;
-        }
-        has_any |= worker_run::worker_for(project, workers, role, command)?.is_some();
-    }
+    let has_any = !all_workers(project, workers, command)?.is_empty();
     if policy.review.is_some() {
         reviewer(project, workers, command)?.ok_or(Error::NoWorker)?;
     }

@@ -5,6 +5,7 @@ use std::{
     thread,
 };
 
+use crate::rate_limits::RateLimits;
 use vined_client::{Client, Mode};
 use vined_engine::{Claim, Report, TaskRef, current_claims};
 use vined_format::{Scope, Status};
@@ -64,6 +65,7 @@ pub fn run(
         record,
         notifier,
         spending: Default::default(),
+        rate_limits: RateLimits::new(),
         stalls: Default::default(),
     };
     let outcome = thread::scope(|scope| {

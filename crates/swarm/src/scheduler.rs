@@ -23,6 +23,8 @@ const BETWEEN_TRIES: Backoff = Backoff {
 const REST: Duration = Duration::from_secs(10 * 60);
 /// Without `--watch`, how many rounds in a row may fail once no worker is at work.
 const MOST_FAILED_ROUNDS: usize = 5;
+/// So many tasks may leave their slots to others while they wait. A run would otherwise claim all that is ready.
+const MOST_POSTPONED: usize = 10;
 /// Between landing one task and claiming the next, another run holds nothing. This is how long that may take.
 const OTHERS_GAP: Duration = Duration::from_secs(8);
 
@@ -237,6 +239,7 @@ impl<T: Clone + Ord> Scheduler<T> {
                 self.pause.note_limit(wait, now);
                 self.repeat_try(&task, now);
             }
+            Event::Postponed { task, wait } => self.postpone(&task, wait, now),
             Event::OverLimit(is_over_limit) => {
                 self.is_over_limit = is_over_limit;
                 self.pace.call_for_round();
@@ -305,6 +308,10 @@ impl<T: Clone + Ord> Scheduler<T> {
                 State::Due { .. } | State::MaybeOutage
                     if starts_no_more || (is_stopping && !held.has_begun) =>
                 {
+                    held.state = State::ToRelease(Until::Time(now))
+                }
+                // Nor does it sit out a rate limit.
+                State::Due { at, .. } if is_stopping && at > now + BETWEEN_TRIES.longest => {
                     held.state = State::ToRelease(Until::Time(now))
                 }
                 State::Due {
@@ -463,6 +470,21 @@ impl<T: Clone + Ord> Scheduler<T> {
         };
         self.passed_over.extend(until.map(|until| (task, until)));
         self.pace.call_for_round();
+    }
+
+    fn postpone(&mut self, task: &T, wait: Duration, now: Duration) {
+        self.repeat_try(task, now + wait);
+        let is_waiting =
+            |held: &&InHand| held.slot.is_none() && matches!(held.state, State::Due { .. });
+        let has_room = self.in_hand.values().filter(is_waiting).count() < MOST_POSTPONED;
+        if let Some(held) = self
+            .in_hand
+            .get_mut(task)
+            .filter(|_| has_room && !wait.is_zero())
+        {
+            held.slot = None;
+            self.pace.call_for_round();
+        }
     }
 
     fn repeat_try(&mut self, task: &T, now: Duration) {

@@ -6,7 +6,7 @@ use std::{
 };
 
 use vined_agents::{Supervisor, Usage, Worker, WorkerOutcome};
-use vined_engine::{Workers, query::log_tail};
+use vined_engine::query::log_tail;
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
 use vined_work::{Project, Result, claim::brief, workspace::RunTarget};
@@ -41,21 +41,6 @@ pub(crate) struct Ended {
     pub(crate) outcome: WorkerOutcome,
     log: PathBuf,
     usage: Usage,
-}
-
-/// The worker for a role, by the trunk's settings unless the user has named a command.
-pub(crate) fn worker_for(
-    project: &Project,
-    workers: &Workers,
-    role: Option<&str>,
-    command: &[std::ffi::OsString],
-) -> Result<Option<Worker>> {
-    let folder = if command.is_empty() {
-        &project.home().workspace()?.root
-    } else {
-        project.caller().cwd()
-    };
-    Ok(Worker::choose(workers, role, command, folder)?)
 }
 
 impl WorkerRun<'_> {

@@ -2,12 +2,13 @@
 //! stored, so it can begin wherever a dead run, or the worker itself, has left that.
 
 mod blame;
+mod limits;
 mod order;
 mod review;
 mod steps;
 
 pub(crate) use self::{
-    order::{Cause, Failure, Order, Outcome},
+    order::{Cause, Failure, Order, Outcome, Wait},
     review::reviewer,
     steps::Job,
 };

@@ -1,6 +1,7 @@
 //! What a job is told to do, and what it answers.
 
-use jiff::Timestamp;
+use std::time::Duration;
+
 use vined_queue::Landed;
 use vined_work::{Error, claim::Opening};
 
@@ -28,10 +29,10 @@ pub(crate) enum Outcome {
     Noted,
     /// The same, once workers may start again.
     Deferred,
-    /// The same, once the limit has ended.
+    /// The same, once the limit has ended or with a fallback.
     RateLimited {
         message: String,
-        resets_at: Option<Timestamp>,
+        wait: Wait,
     },
     Landed(Landed),
     Blocked(String),
@@ -40,6 +41,13 @@ pub(crate) enum Outcome {
     WaitsForTrunk(String),
     Withdrawn(String),
     NotSetUp(String),
+}
+
+/// Until a worker is no longer rate limited.
+pub(crate) enum Wait {
+    /// Other workers can go on. This is zero if one of those can take the task over.
+    ThisTask(Duration),
+    AllTasks(Duration),
 }
 
 #[derive(Clone)]

@@ -13,7 +13,11 @@ use vined_work::{
 };
 
 use super::{order::Outcome, steps::Job};
-use crate::{Step, copy::Copy, worker_run::worker_for};
+use crate::{
+    Step,
+    copy::Copy,
+    roles::{with_fallbacks, worker_for},
+};
 
 const ROLE: &str = "review";
 /// How often the reviewer is started for one answer.
@@ -51,10 +55,20 @@ impl Job<'_> {
             (_, Ok(None)) => ReviewOutcome::NoAnswer("has no `run` in vine.toml".into()),
             (_, Err(error)) => ReviewOutcome::NoAnswer(format!("cannot be started: {error}")),
             (Some(config), Ok(Some(reviewer))) => {
+                let candidates =
+                    with_fallbacks(project, &policy.workers, reviewer, &self.options.command)?;
+                let reviewer = match self.rate_limits.choose(&candidates) {
+                    Ok(reviewer) => reviewer,
+                    Err(wait) => return self.wait_for_limit(wait),
+                };
                 (self.tell)(Step::InReview);
-                match self.ask_until_answered(&reviewer, &policy.workers)? {
+                let answer = self.ask_until_answered(reviewer, &policy.workers)?;
+                if answer.is_ok() {
+                    self.rate_limits.note_success(reviewer);
+                }
+                match answer {
                     Err(WorkerOutcome::RateLimited { message, resets_at }) => {
-                        return Ok(Outcome::RateLimited { message, resets_at });
+                        return self.meet_limit(reviewer, &candidates, message, resets_at);
                     }
                     Err(failure) => ReviewOutcome::NoAnswer(how_it_failed(&failure)),
                     Ok(ReviewerAnswer::Approve) => ReviewOutcome::Approved,

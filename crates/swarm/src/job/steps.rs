@@ -19,14 +19,17 @@ use crate::{
     Options, Step,
     control::Controls,
     notes::calls_for_restart,
+    rate_limits::RateLimits,
+    roles::{with_fallbacks, worker_for},
     spending::{Spending, cost_of, is_spent},
-    worker_run::{Ended, WorkerRun, worker_for},
+    worker_run::{Ended, WorkerRun},
 };
 
 pub(crate) struct Job<'a> {
     pub(crate) project: &'a Project,
     pub(crate) options: &'a Options,
     pub(crate) spending: &'a Spending,
+    pub(crate) rate_limits: &'a RateLimits,
     pub(crate) controls: &'a Controls,
     pub(crate) tell: &'a dyn Fn(Step),
     pub(crate) claim: ClaimRecord,
@@ -110,11 +113,15 @@ impl Job<'_> {
     /// Runs the worker, and then `done` unless it has seen to the claim itself.
     fn work(&mut self, number: usize, is_pristine: bool) -> Result<Outcome> {
         let project = self.project;
-        let worker = match self.worker() {
-            Ok(worker) => worker,
+        let candidates = match self.candidates() {
+            Ok(candidates) => candidates,
             // The trunk has changed its settings since the run began, or has none for this role.
             Err(error) if error.is_about_the_trunk() => return Err(error),
             Err(error) => return self.carry_out(Order::Release(error.explain().on_one_line())),
+        };
+        let worker = match self.rate_limits.choose(&candidates) {
+            Ok(worker) => worker,
+            Err(wait) => return self.wait_for_limit(wait),
         };
         let receipts = project.store().receipts_since_landing(self.claim.task())?;
         let cost = cost_of(&receipts);
@@ -138,12 +145,12 @@ impl Job<'_> {
             options: self.options,
             spending: self.spending,
             has_run_budget: self.controls.has_budget(),
-            worker: &worker,
+            worker,
             claim: &self.claim,
             receipts: &receipts,
         };
         let ended = worker_run.work(|| self.files_in_hand().unwrap_or_default())?;
-        let mut outcome = self.judge(&worker, &ended, before)?;
+        let mut outcome = self.judge(worker, &candidates, &ended, before)?;
         if let Outcome::Failed(failure) = &mut outcome {
             failure.reason = ended.with_denials(std::mem::take(&mut failure.reason));
         }
@@ -154,6 +161,7 @@ impl Job<'_> {
     fn judge(
         &mut self,
         worker: &Worker,
+        candidates: &[Worker],
         ended: &Ended,
         before: Option<Fingerprint>,
     ) -> Result<Outcome> {
@@ -178,10 +186,10 @@ impl Job<'_> {
         }
         match ended.outcome.clone() {
             _ if !is_active => {}
-            WorkerOutcome::Succeeded => {}
+            WorkerOutcome::Succeeded => self.rate_limits.note_success(worker),
             WorkerOutcome::ContextFull => return Ok(Outcome::HandedOver),
             WorkerOutcome::RateLimited { message, resets_at } => {
-                return Ok(Outcome::RateLimited { message, resets_at });
+                return self.meet_limit(worker, candidates, message, resets_at);
             }
             WorkerOutcome::Failed(how) => {
                 let is_unchanged = match before {
@@ -246,19 +254,16 @@ impl Job<'_> {
     }
 
     /// The role is read from the trunk too, so a task cannot choose its own.
-    fn worker(&self) -> Result<Worker> {
+    fn candidates(&self) -> Result<Vec<Worker>> {
         let project = self.project;
         let trunk = project.trunk().current()?;
         let plans = &project.trunk().plans_at(&trunk)?.set;
         let task = self.claim.task().locate(plans);
         let role = task.and_then(|id| plans.node(id).role());
-        worker_for(
-            project,
-            &project.trunk().policy_at(&trunk)?.workers,
-            role,
-            &self.options.command,
-        )?
-        .ok_or(Error::NoWorker)
+        let workers = &project.trunk().policy_at(&trunk)?.workers;
+        let command = &self.options.command;
+        let worker = worker_for(project, workers, role, command)?.ok_or(Error::NoWorker)?;
+        with_fallbacks(project, workers, worker, command)
     }
 
     /// For a claim that someone else has queued or ended.

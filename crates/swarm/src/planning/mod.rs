@@ -17,7 +17,7 @@ use vined_sys::file;
 use vined_work::Project;
 
 use self::error::Result;
-use crate::{copy::Copy, spending::is_spent, unchecked::count_unchecked, worker_run::worker_for};
+use crate::{copy::Copy, roles::worker_for, spending::is_spent, unchecked::count_unchecked};
 
 pub use self::error::Error;
 

@@ -1,8 +1,5 @@
 //! Starting the jobs of tasks, and taking in how they have ended.
 
-use std::time::Duration;
-
-use jiff::Timestamp;
 use vined_engine::{TaskRef, count};
 
 use vined_store::{Phase, Resume};
@@ -11,7 +8,7 @@ use super::{Message, Pool, surviving_bugs};
 use crate::{
     End, Event, Progress, Step,
     control::Limit,
-    job::{Cause, Job, Order, Outcome},
+    job::{Cause, Job, Order, Outcome, Wait},
     notify::Kind,
 };
 
@@ -87,6 +84,7 @@ impl Pool<'_, '_> {
                     project,
                     options: run.options,
                     spending: &run.spending,
+                    rate_limits: &run.rate_limits,
                     controls: run.controls,
                     tell: &tell,
                     claim,
@@ -167,12 +165,22 @@ impl Pool<'_, '_> {
                 self.tell(&task, Step::Deferred);
                 return self.handle(Event::HandedOver(task));
             }
-            Outcome::RateLimited { message, resets_at } => {
+            Outcome::RateLimited {
+                message,
+                wait: Wait::ThisTask(wait),
+            } => {
                 self.tell(&task, Step::RateLimited(message));
-                let wait = resets_at.and_then(|time| {
-                    Duration::try_from(time.duration_since(Timestamp::now())).ok()
+                return self.handle(Event::Postponed { task, wait });
+            }
+            Outcome::RateLimited {
+                message,
+                wait: Wait::AllTasks(wait),
+            } => {
+                self.tell(&task, Step::RateLimited(message));
+                self.handle(Event::RateLimited {
+                    task,
+                    wait: Some(wait),
                 });
-                self.handle(Event::RateLimited { task, wait });
                 return (self.run.on_progress)(Progress::Paused(
                     self.scheduler.pause_left(self.now()),
                 ));
