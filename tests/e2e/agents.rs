@@ -54,6 +54,26 @@ fn a_run_starts_no_worker_once_its_budget_is_spent() {
 }
 
 #[test]
+fn budgets_in_tokens_hold_for_an_agent_that_tells_no_cost() {
+    let script = r#"echo '{"type":"thread.started","thread_id":"'$$'"}'
+        echo '{"type":"item.completed","item":{"type":"agent_message","text":"Done."}}'
+        echo '{"type":"turn.completed","usage":{"input_tokens":90,"output_tokens":10}}'; [ $id != a ] || exit 1"#;
+    let repo = with_worker(Vcs::Git, &fan(&["a", "b", "c"]), script);
+    let repo = configured(repo, "[worker]\nbudget_tokens = 150\n");
+    repo.vine("run --retries 9 --budget-tokens 300 --budget 5 -- ../worker")
+        .fails()
+        .says("Its tries have used 200 tokens, and its `budget_tokens` in vine.toml is 150")
+        .says("The workers have cost an unknown amount, for 300 tokens.");
+    assert_eq!(
+        ["a", "b", "c"].map(|id| repo.status_of(id, "")),
+        ["blocked", "reviewing", "notstarted"]
+    );
+    repo.vine("run status")
+        .says("an unknown amount of $5.00, 300 of 300 tokens");
+    assert_eq!(repo.json("run status")["cost"], 0.0);
+}
+
+#[test]
 fn a_tasks_budget_covers_all_of_its_tries() {
     let script = stream(r#""total_cost_usd":3,"is_error":true,"result":"No luck.""#);
     let repo = configured(

@@ -47,5 +47,6 @@ pub use crate::{
     report::{RunReport, Stopped},
     run::run,
     scheduler::{Scheduler, Settings},
+    spending::Spent,
     tail::{WorkerLine, tail},
 };

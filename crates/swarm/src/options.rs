@@ -17,6 +17,8 @@ pub struct Options {
     pub require_changes: bool,
     /// In US dollars. No worker is started once the workers have cost this much.
     pub budget: Option<f64>,
+    /// The same in tokens, in and out.
+    pub budget_tokens: Option<u64>,
     /// Nor is one started after this time.
     pub until: Option<Timestamp>,
     pub conditions: Vec<String>,

@@ -18,7 +18,7 @@ pub enum Progress {
     /// No worker starts for this long.
     Paused(Duration),
     /// What the workers have cost so far, in US dollars.
-    Cost(f64),
+    Spent(crate::Spent),
     /// What a person has just asked for, in a few words.
     Directed(String),
 }

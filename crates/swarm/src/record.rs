@@ -29,6 +29,11 @@ pub struct RunTotals {
     /// In US dollars, as is the budget.
     pub cost: f64,
     pub budget: Option<f64>,
+    /// Whether an agent has told of no cost.
+    pub has_unknown_cost: bool,
+    /// In and out.
+    pub tokens: u64,
+    pub budget_tokens: Option<u64>,
     /// What the queue is doing.
     pub queue: Option<String>,
     #[schemars(with = "Option<String>")]
@@ -83,6 +88,7 @@ impl RecordFile {
             totals: RunTotals {
                 started_at: Timestamp::now(),
                 budget: options.budget,
+                budget_tokens: options.budget_tokens,
                 ..RunTotals::default()
             },
             trunk: Some(trunk),
@@ -164,7 +170,11 @@ impl RunRecord {
             Progress::Paused(length) => {
                 totals.paused_until = Timestamp::now().checked_add(*length).ok()
             }
-            Progress::Cost(cost) => totals.cost = *cost,
+            Progress::Spent(spent) => {
+                totals.cost = spent.cost;
+                totals.tokens = spent.tokens;
+                totals.has_unknown_cost = spent.has_unknown_cost;
+            }
             Progress::Awaiting(_) | Progress::Directed(_) => {}
         }
     }

@@ -20,7 +20,10 @@ pub struct RunReport {
     pub outage: Option<String>,
     /// What its workers have cost, in US dollars, as far as they tell.
     pub cost: f64,
-    /// Whether it has stopped starting workers for that.
+    pub has_unknown_cost: bool,
+    /// In and out.
+    pub tokens: u64,
+    /// Whether it has stopped starting workers for either.
     pub budget_spent: bool,
     /// This run's tasks, whichever clone landed them, and others' that this run landed.
     pub landed: Vec<Landed>,

@@ -109,7 +109,10 @@ fn work(run: &Run<'_>, token: &Token, start: CommitId) -> Result<RunReport> {
         }
     }
     end_processes_with(RUN_VARIABLE, token.as_str());
-    report.cost = run.spending.total();
+    let spent = run.spending.total();
+    report.cost = spent.cost;
+    report.tokens = spent.tokens;
+    report.has_unknown_cost = spent.has_unknown_cost;
     report.interrupted = Cancellation::interrupt().is_cancelled();
     let error = worked
         .err()

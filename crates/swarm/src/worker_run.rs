@@ -186,7 +186,7 @@ impl WorkerRun<'_> {
         let has_budget = self.has_run_budget || self.worker.settings.budget.is_some();
         if has_budget && self.spending.note_unpriced(agent) {
             self.project.warn(&format!(
-                "{agent} tells of no cost, so no budget holds for it; `--timeout` limits each try"
+                "{agent} tells of no cost, so no budget in dollars holds for it; `--budget-tokens` and `budget_tokens` do"
             ));
         }
     }
@@ -205,7 +205,7 @@ impl WorkerRun<'_> {
         });
         let told = cost_of(&own);
         usage.cost = usage.cost.map(|cost| (cost - told).max(0.0));
-        self.spending.add(told + usage.cost.unwrap_or_default());
+        self.spending.add(&usage, told, supervisor.was_answered());
 
         if let (Some(agent), None, true) = (&usage.agent, usage.cost, supervisor.was_answered()) {
             match usage.should_have_cost() {

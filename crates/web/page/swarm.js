@@ -60,8 +60,10 @@ function startRun() {
 /** @param {Swarm} swarm */
 function totals({ run, is_running }) {
   if (!run) return [html("h2", {}, "No run yet"), html("p", { class: "faint" }, html("code", {}, "vine run"), " starts one, and it shows here.")];
-  const spend = figure(dollars(run.cost), run.budget === null ? "spent" : `spent of ${dollars(run.budget)}`);
-  if (run.budget !== null) spend.append(html("meter", { max: run.budget, value: run.cost, high: run.budget * 0.8, optimum: 0, "aria-label": "Share of the budget" }));
+  const isUnknown = run.has_unknown_cost && run.cost === 0;
+  const cost = isUnknown ? "unknown" : `${run.has_unknown_cost ? "at least " : ""}${dollars(run.cost)}`;
+  const spend = figure(cost, run.budget === null ? "spent" : `spent of ${dollars(run.budget)}`);
+  if (run.budget !== null && !isUnknown) spend.append(html("meter", { max: run.budget, value: run.cost, high: run.budget * 0.8, optimum: 0, "aria-label": "Share of the budget" }));
   const isPaused = run.paused_until !== null && new Date(run.paused_until) > new Date();
   const trouble = run.outage ? `The workers keep failing: ${run.outage}` : is_running && isPaused && `Paused for a rate limit, until ${when(run.paused_until ?? "")}.`;
   return [

@@ -48,6 +48,9 @@ pub(crate) struct Args {
     /// Start no worker once the workers have cost this much
     #[arg(long, value_name = "USD", value_parser = options::dollars)]
     budget: Option<f64>,
+    /// The same in tokens, in and out, for agents that tell no cost
+    #[arg(long, value_name = "N")]
+    budget_tokens: Option<u64>,
     /// Start no worker after this time, as in `07:00`
     #[arg(long, value_name = "TIME", value_parser = deadline)]
     until: Option<Timestamp>,
@@ -80,6 +83,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         watch,
         require_changes,
         budget,
+        budget_tokens,
         dry_run,
         owner,
         filter,
@@ -104,6 +108,7 @@ pub(super) fn run(args: Args, client: &Client, ui: &mut Ui) -> Result<()> {
         watch,
         require_changes,
         budget,
+        budget_tokens,
         until: until.or_else(|| Timestamp::now().checked_add(length?).ok()),
         conditions: filter.conditions,
         owner: owner.owner,
@@ -143,8 +148,12 @@ fn show_report(ui: &mut Ui, report: &RunReport) {
     if !report.complete && report.error.is_none() && report.outage.is_none() {
         ui.say(format!("The run has ended, since {}.", report.reason));
     }
-    if report.cost > 0.0 {
-        ui.say(format!("The workers have cost ${:.2}.", report.cost));
+    if let Some(cost) = rows::total_cost(report.cost, report.has_unknown_cost) {
+        let tokens = match report.has_unknown_cost && report.tokens > 0 {
+            true => format!(", for {} tokens", report.tokens),
+            false => String::new(),
+        };
+        ui.say(format!("The workers have cost {cost}{tokens}."));
     }
     let empty = report.landed.iter().filter(|landed| landed.empty);
     let empty: Vec<_> = empty

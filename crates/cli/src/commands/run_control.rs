@@ -38,6 +38,9 @@ pub(super) enum Action {
         /// What the workers may cost, counted from the start of the run
         #[arg(long, group = "limit", value_name = "USD", value_parser = options::dollars)]
         budget: Option<f64>,
+        /// The same in tokens, in and out
+        #[arg(long, group = "limit", value_name = "N")]
+        budget_tokens: Option<u64>,
     },
 }
 
@@ -53,7 +56,12 @@ pub(super) fn run(action: &Action, client: &Client, ui: &mut Ui) -> Result<()> {
         } => Command::StopTask(task),
         Action::Stop { now: true, .. } => Command::StopNow,
         Action::Stop { .. } => Command::Stop,
-        &Action::Set { jobs, budget } => Command::Set {
+        &Action::Set {
+            jobs,
+            budget,
+            budget_tokens,
+        } => Command::Set {
+            budget_tokens,
             jobs: jobs.map(Into::into),
             budget,
         },
@@ -81,10 +89,21 @@ fn show(ui: &mut Ui, status: &RunStatus) {
     ui.line([cell(headline(status), BOLD)]);
     let mut totals = vec![format!("{} landed", status.landed)];
     totals.extend((status.blocked > 0).then(|| format!("{} blocked", status.blocked)));
-    match status.budget {
-        Some(budget) => totals.push(format!("${:.2} of ${budget:.2}", status.cost)),
-        None => totals.extend((status.cost > 0.0).then(|| format!("${:.2}", status.cost))),
+    match (
+        rows::total_cost(status.cost, status.has_unknown_cost),
+        status.budget,
+    ) {
+        (cost, Some(budget)) => totals.push(format!(
+            "{} of ${budget:.2}",
+            cost.as_deref().unwrap_or("$0.00")
+        )),
+        (cost, None) => totals.extend(cost.map(|cost| format!("{cost} spent"))),
     }
+    totals.extend(
+        status
+            .budget_tokens
+            .map(|budget| format!("{} of {budget} tokens", status.tokens)),
+    );
     if status.state != RunState::Ended {
         totals.push(count(status.jobs, "job"));
         totals.extend(

@@ -178,6 +178,16 @@ pub(crate) fn cost(dollars: Option<f64>) -> String {
     known.map_or(String::new(), |dollars| format!("${dollars:.2}"))
 }
 
+/// `None` if no worker has told of anything.
+pub(crate) fn total_cost(dollars: f64, has_unknown_cost: bool) -> Option<String> {
+    match (dollars > 0.0, has_unknown_cost) {
+        (true, false) => Some(format!("${dollars:.2}")),
+        (true, true) => Some(format!("at least ${dollars:.2}")),
+        (false, true) => Some("an unknown amount".into()),
+        (false, false) => None,
+    }
+}
+
 /// In its two largest units.
 pub(crate) fn duration(seconds: f64) -> String {
     let whole = seconds as u64;

@@ -32,7 +32,7 @@ struct Board {
     outage: Option<String>,
     paused_until: Option<Timestamp>,
     last_request: Option<String>,
-    cost: f64,
+    spent: vined_swarm::Spent,
     /// Newest last.
     failures: VecDeque<String>,
 }
@@ -128,8 +128,8 @@ impl Board {
                 self.last_request = Some(news.clone());
                 Some(news)
             }
-            Progress::Cost(cost) => {
-                self.cost = cost;
+            Progress::Spent(spent) => {
+                self.spent = spent;
                 None
             }
             Progress::Outage(error) => {
@@ -221,11 +221,8 @@ impl Board {
         let words: String = some
             .map(|(number, what)| format!("{number} {what}, "))
             .collect();
-        let cost = if self.cost > 0.0 {
-            format!(", ${:.2}", self.cost)
-        } else {
-            String::new()
-        };
+        let cost = super::rows::total_cost(self.spent.cost, self.spent.has_unknown_cost);
+        let cost = cost.map_or(String::new(), |cost| format!(", {cost}"));
         format!("{words}{} landed{cost}", self.landed)
     }
 

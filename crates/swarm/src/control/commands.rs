@@ -30,6 +30,7 @@ pub enum Command<'a> {
     Set {
         jobs: Option<usize>,
         budget: Option<f64>,
+        budget_tokens: Option<u64>,
     },
 }
 
@@ -82,7 +83,12 @@ impl Command<'_> {
             }
             Command::StopTask(_) => directions.stopped.extend(task.cloned()),
             Command::ResumeTask(_) => directions.stopped.retain(|other| Some(other) != task),
-            Command::Set { jobs, budget } => {
+            Command::Set {
+                jobs,
+                budget,
+                budget_tokens,
+            } => {
+                requests.budget_tokens = budget_tokens.or(requests.budget_tokens);
                 directions.jobs = jobs.unwrap_or(directions.jobs);
                 requests.budget = budget.or(requests.budget);
             }

@@ -15,7 +15,11 @@ use vined_sys::{Cancellation, Token};
 use vined_work::{Project, Result, claim::released_by};
 
 use super::requests::{RequestFile, Requests};
-use crate::{Directions, Options, Progress, record::RecordFile, spending::is_spent};
+use crate::{
+    Directions, Options, Progress,
+    record::RecordFile,
+    spending::{Spent, is_spent},
+};
 
 const POLL_FOR_REQUESTS: Duration = Duration::from_millis(50);
 const POLL_FOR_RELEASES: Duration = Duration::from_millis(250);
@@ -57,6 +61,7 @@ impl Controls {
             count: 0,
             directions: Directions::at_start(options.jobs),
             budget: options.budget,
+            budget_tokens: options.budget_tokens,
             is_interrupted: false,
         };
         let file = RequestFile::of(project)?;
@@ -77,9 +82,15 @@ impl Controls {
         self.requests.lock().budget.is_some()
     }
 
-    pub(crate) fn limit_reached(&self, cost: f64) -> Option<Limit> {
-        let budget = self.requests.lock().budget;
-        if budget.is_some_and(|budget| is_spent(budget, cost)) {
+    pub(crate) fn limit_reached(&self, spent: Spent) -> Option<Limit> {
+        let Requests {
+            budget,
+            budget_tokens,
+            ..
+        } = *self.requests.lock();
+        if budget.is_some_and(|budget| is_spent(budget, spent.cost))
+            || budget_tokens.is_some_and(|budget| spent.tokens >= budget)
+        {
             return Some(Limit::Budget);
         }
         self.is_time_up().then_some(Limit::Time)
@@ -153,6 +164,7 @@ impl Controls {
             record.request = requests.count;
             record.jobs = directions.jobs;
             record.totals.budget = requests.budget;
+            record.totals.budget_tokens = requests.budget_tokens;
             record.is_paused = directions.is_paused;
             record.stopped = directions.stopped.iter().cloned().collect();
             if directions.is_stopping {
@@ -191,12 +203,16 @@ impl Drop for Controls {
 fn describe(old: &Requests, new: &Requests) -> Vec<String> {
     let (before, now) = (&old.directions, &new.directions);
     let budget = new.budget.filter(|_| new.budget != old.budget);
+    let tokens = new
+        .budget_tokens
+        .filter(|_| new.budget_tokens != old.budget_tokens);
     let news = [
         (now.is_paused && !before.is_paused).then(|| "paused: no worker starts".into()),
         (before.is_paused && !now.is_paused).then(|| "resumed".into()),
         (now.is_stopping && !before.is_stopping).then(|| "told to stop".into()),
         (now.jobs != before.jobs).then(|| format!("jobs set to {}", now.jobs)),
         budget.map(|budget| format!("budget set to ${budget:.2}")),
+        tokens.map(|tokens| format!("budget set to {tokens} tokens")),
     ];
     let stopped = now.stopped.difference(&before.stopped);
     let resumed = before.stopped.difference(&now.stopped);

@@ -18,6 +18,7 @@ pub(crate) struct Requests {
     pub(super) count: u64,
     pub(crate) directions: Directions<TaskRef>,
     pub(super) budget: Option<f64>,
+    pub(super) budget_tokens: Option<u64>,
     pub(super) is_interrupted: bool,
 }
 

@@ -22,6 +22,10 @@ pub struct RunStatus {
     /// In US dollars, as is the cost.
     pub budget: Option<f64>,
     pub cost: f64,
+    pub has_unknown_cost: bool,
+    /// In and out.
+    pub tokens: u64,
+    pub budget_tokens: Option<u64>,
     pub landed: usize,
     pub blocked: usize,
     pub workers: Vec<WorkerStatus>,
@@ -106,6 +110,9 @@ pub fn run_status(project: &Project) -> Result<RunStatus> {
         until: record.until,
         budget: totals.budget,
         cost: totals.cost,
+        has_unknown_cost: totals.has_unknown_cost,
+        tokens: totals.tokens,
+        budget_tokens: totals.budget_tokens,
         landed: totals.landed,
         blocked: totals.blocked,
         workers,

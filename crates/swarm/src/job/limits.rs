@@ -1,4 +1,4 @@
-//! What keeps a task's worker from starting: its rate limit, and the task's budgets.
+//! What becomes of a task whose worker is rate limited.
 
 use std::time::Duration;
 

@@ -143,7 +143,7 @@ impl Job<'_> {
         let outcome = reviewer.run(process, prompt, &mut supervisor, &mut || None);
         let asked = outcome.map(|outcome| answer_file.read().ok_or(outcome));
         let usage = supervisor.usage();
-        self.spending.add(usage.cost.unwrap_or_default());
+        self.spending.add(&usage, 0.0, supervisor.was_answered());
 
         let reason = match &asked {
             Ok(Ok(ReviewerAnswer::Approve)) => "approved".into(),

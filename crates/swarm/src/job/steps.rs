@@ -21,7 +21,7 @@ use crate::{
     notes::calls_for_restart,
     rate_limits::RateLimits,
     roles::{with_fallbacks, worker_for},
-    spending::{Spending, cost_of, is_spent},
+    spending::{Spending, spent_budget},
     worker_run::{Ended, WorkerRun},
 };
 
@@ -124,15 +124,8 @@ impl Job<'_> {
             Err(wait) => return self.wait_for_limit(wait),
         };
         let receipts = project.store().receipts_since_landing(self.claim.task())?;
-        let cost = cost_of(&receipts);
-        if let Some(budget) = worker
-            .settings
-            .budget
-            .filter(|&budget| is_spent(budget, cost))
-        {
-            return self.block(format!(
-                "Its tries have cost ${cost:.2}, and its `budget` in vine.toml is ${budget:.2}. Raise that before you unblock it."
-            ));
+        if let Some(reason) = spent_budget(&worker.settings, &receipts) {
+            return self.block(reason);
         }
 
         if self.controls.defers_workers() {

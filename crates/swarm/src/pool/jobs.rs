@@ -101,7 +101,7 @@ impl Pool<'_, '_> {
         let Some(held) = self.tasks.get_mut(&task) else {
             return;
         };
-        (self.run.on_progress)(Progress::Cost(self.run.spending.total()));
+        (self.run.on_progress)(Progress::Spent(self.run.spending.total()));
         if !matches!(
             outcome,
             Outcome::Failed(_)

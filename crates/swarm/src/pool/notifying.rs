@@ -51,8 +51,12 @@ impl Pool<'_, '_> {
         if !self.report.budget_spent {
             return notifier.forget(Kind::BudgetSpent);
         }
-        let cost = self.run.spending.total();
-        let message = format!("The budget is spent, at ${cost:.2}, so no more workers start");
+        let spent = self.run.spending.total();
+        let figure = match spent.cost > 0.0 {
+            true => format!("${:.2}", spent.cost),
+            false => format!("{} tokens", spent.tokens),
+        };
+        let message = format!("The budget is spent, at {figure}, so no more workers start");
         notifier.send(Kind::BudgetSpent, None, &message);
     }
 }
