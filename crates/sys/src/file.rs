@@ -13,13 +13,15 @@ use std::{
 
 use rustix::fs::{Mode, OFlags};
 
-use crate::{Error, Result, Stamp, platform};
+pub use crate::bounds::follow_no_link_out_of;
+use crate::{Error, Result, Stamp, bounds, platform};
 
 /// The largest file that is read whole.
 pub const MAX_BYTES: usize = 64 << 20;
 
 /// Reads a regular file of at most [`MAX_BYTES`]. A pipe or a device is an error, and never a wait.
 pub fn read(path: &Path) -> io::Result<Vec<u8>> {
+    bounds::check(path)?;
     // Merely opening a device can have effects, so look first. The flags cover a swap in between.
     let length = regular_length(&path.metadata()?)?;
     let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
@@ -54,6 +56,7 @@ pub struct LockedFile {
 
 impl LockedFile {
     pub fn open(path: &Path) -> Result<LockedFile> {
+        bounds::check(path).map_err(Error::io("write", path))?;
         loop {
             let real = path.canonicalize().map_err(Error::io("read", path))?;
             real.metadata()
@@ -136,6 +139,7 @@ pub fn create_new(path: &Path, bytes: &[u8], mode: u32) -> Result<bool> {
     survive_size_limit();
     let create = || {
         let folder = path.parent().unwrap_or(path);
+        bounds::check(folder)?;
         fs::create_dir_all(folder)?;
         let mut spare = tempfile::Builder::new()
             .permissions(Permissions::from_mode(mode))
@@ -177,7 +181,8 @@ pub fn update<E: From<Error>>(
 
 /// Removes a file, unless it is gone already.
 pub fn remove(path: &Path) -> Result<()> {
-    unless_absent(fs::remove_file(path)).map_err(Error::io("remove", path))
+    let removed = bounds::check(path.parent().unwrap_or(path)).and_then(|()| fs::remove_file(path));
+    unless_absent(removed).map_err(Error::io("remove", path))
 }
 
 /// Removes a folder with all that is in it, unless it is gone already. It follows no symlink.

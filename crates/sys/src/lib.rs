@@ -7,6 +7,7 @@
 //! This is the only crate with `unsafe`, or with code for one system alone. It knows nothing of plans or repositories.
 
 mod backoff;
+mod bounds;
 mod cancellation;
 mod error;
 pub mod file;
@@ -26,7 +27,7 @@ pub use error::{Error, Result};
 pub use lock::{Lock, ParkedLock, locks_held};
 pub use log::Log;
 pub use process::{
-    Channel, Ending, Exit, Feed, Observer, Output, Process, Register, SetUp, Signal,
+    Channel, Ending, Exit, Feed, Observer, Output, Process, Register, SetUp, Signal, Wrapper,
     end_processes_of, end_processes_with, find_program, find_program_in, forbid_prompts,
     is_running_in, send_signal,
 };

@@ -15,6 +15,7 @@ use std::{
 
 /// A connection to another process on this machine.
 pub type LocalStream = unix::net::UnixStream;
+pub type LocalListener = unix::net::UnixListener;
 
 /// Makes `link` lead to `target`, which need not exist.
 pub fn symlink(target: impl AsRef<Path>, link: impl AsRef<Path>) -> io::Result<()> {

@@ -19,6 +19,7 @@ use rustix::{
 use super::{
     Exit, Signal, end_processes_with,
     observer::{Ending, Tap},
+    search::{members_of_group, send_signal},
     terminal,
 };
 use crate::{Cancellation, Result, Token, cancellation::TICK};
@@ -55,6 +56,7 @@ pub(super) enum Leftovers<'a> {
 pub(super) struct Child {
     process: Box<dyn ChildWrapper>,
     placement: Placement,
+    is_leader_spared: bool,
 }
 
 impl Child {
@@ -82,7 +84,16 @@ impl Child {
         Ok(Child {
             process: command.spawn()?,
             placement,
+            is_leader_spared: false,
         })
+    }
+
+    /// If so, it gets no signal but the last, and the rest of its group gets the others.
+    pub(super) fn sparing_leader(self, is_leader_spared: bool) -> Child {
+        Child {
+            is_leader_spared,
+            ..self
+        }
     }
 
     pub(super) fn id(&self) -> u32 {
@@ -161,6 +172,12 @@ impl Child {
     }
 
     fn signal(&self, signal: Signal) {
+        if self.is_leader_spared && signal != Signal::KILL {
+            let others = members_of_group(self.id())
+                .into_iter()
+                .filter(|&id| id != self.id());
+            return others.for_each(|id| _ = send_signal(id, signal));
+        }
         // This fails only if there is nothing left to end.
         let _ = self.process.signal(signal.as_raw());
     }

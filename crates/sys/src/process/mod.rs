@@ -9,8 +9,10 @@ mod search;
 mod streams;
 mod terminal;
 mod watchdog;
+mod wrapper;
 
 use std::{
+    any::Any,
     ffi::{OsStr, OsString},
     fmt,
     fs::File,
@@ -18,6 +20,7 @@ use std::{
     os::fd::{AsFd, BorrowedFd, OwnedFd},
     path::{Path, PathBuf},
     process::{Command, Stdio},
+    sync::Arc,
     thread,
     time::{Duration, Instant},
 };
@@ -40,6 +43,7 @@ pub use self::{
         send_signal,
     },
     terminal::forbid_prompts,
+    wrapper::Wrapper,
 };
 use crate::{Cancellation, Error, Lock, Log, Result, cancellation::TICK, lock, sharing};
 
@@ -64,8 +68,9 @@ pub struct Process {
     may_prompt: bool,
     is_uninterrupted: bool,
     register: Option<Register>,
-
     is_watched: bool,
+    is_leader_spared: bool,
+    resources: Option<Arc<dyn Any + Send + Sync>>,
 }
 
 #[derive(Debug)]
@@ -103,8 +108,9 @@ impl Process {
             may_prompt: false,
             is_uninterrupted: false,
             register: None,
-
             is_watched: false,
+            is_leader_spared: false,
+            resources: None,
         }
     }
 
@@ -191,13 +197,7 @@ impl Process {
     /// Another run of the same program.
     pub fn try_clone(&self) -> Result<Process> {
         let mut command = Command::new(self.program());
-        command.current_dir(self.folder()).args(self.arguments());
-        for (key, value) in self.command.get_envs() {
-            match value {
-                Some(value) => command.env(key, value),
-                None => command.env_remove(key),
-            };
-        }
+        command.args(self.arguments());
         let input = match &self.input {
             Input::Closed => Input::Closed,
             Input::Bytes(bytes) => Input::Bytes(bytes.clone()),
@@ -207,7 +207,8 @@ impl Process {
             }
         };
         Ok(Process {
-            command,
+            command: self.with_its_settings(command),
+            resources: self.resources.clone(),
             input,
             cancellation: self.cancellation.clone(),
             register: self.register.clone(),
@@ -355,7 +356,7 @@ impl Process {
             false => Placement::OwnSession,
         };
         let child = match Child::spawn(self.command, placement, self.is_uninterrupted) {
-            Ok(child) => child,
+            Ok(child) => child.sparing_leader(self.is_leader_spared),
             Err(_) if !folder.is_dir() => {
                 return Err(Error::io("enter", folder)(io::ErrorKind::NotFound.into()));
             }

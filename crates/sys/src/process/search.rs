@@ -78,20 +78,26 @@ fn group_of(process: i32) -> Option<i32> {
 
 /// Whether any process of the group `group` has yet to end.
 pub(super) fn is_any_in_group(group: u32) -> bool {
+    !members_of_group(group).is_empty()
+}
+
+pub(super) fn members_of_group(group: u32) -> Vec<u32> {
     use sysinfo::{ProcessRefreshKind, ProcessStatus, ProcessesToUpdate, System};
     let Ok(mut system) = System::new() else {
-        return false;
+        return Vec::new();
     };
     let wanted = ProcessRefreshKind::nothing().without_tasks();
     system.refresh_processes_specifics(ProcessesToUpdate::All, true, wanted);
 
-    system.processes().values().any(|process| {
-        let has_ended = matches!(
+    let live = system.processes().values().filter(|process| {
+        !matches!(
             process.status(),
             ProcessStatus::Zombie | ProcessStatus::Dead
-        );
-        !has_ended && group_of(process.pid().as_u32().cast_signed()) == Some(group.cast_signed())
-    })
+        )
+    });
+    let ids = live.map(|process| process.pid().as_u32());
+    ids.filter(|id| group_of(id.cast_signed()) == Some(group.cast_signed()))
+        .collect()
 }
 
 /// Kills every process that has `variable` set to `token`, with the groups that they lead. A random token makes it
