@@ -79,6 +79,7 @@ mod repositories;
 mod revert;
 mod review;
 mod run;
+mod sandbox;
 mod settings;
 mod slips;
 mod socket;

@@ -4,10 +4,7 @@ use jiff::Timestamp;
 use vined_config::Protocol;
 use vined_store::{Denial, Receipt, Tokens};
 
-use crate::{
-    adapters::{self, Adapter},
-    event::Event,
-};
+use crate::{adapter::Adapter, adapters, event::Event};
 
 /// For what an agent has last said, which may become a handover note.
 const LONGEST_MESSAGE: usize = 8000;

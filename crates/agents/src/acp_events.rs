@@ -3,7 +3,6 @@
 use serde_json::Value;
 use vined_store::Tokens;
 
-use super::{Adapter, Launch};
 use crate::event::{Event, count, dollars, failure, text};
 
 const AUTHENTICATION_REQUIRED: i64 = -32000;
@@ -16,25 +15,8 @@ const SIGNS_OF_A_LIMIT: [&str; 6] = [
     "overloaded",
 ];
 
-/// An agent that has no preset.
-pub(super) struct Unknown;
-
-impl Adapter for Unknown {
-    fn name(&self) -> &'static str {
-        "acp"
-    }
-
-    fn arguments(&self, _: &Launch<'_>) -> Vec<String> {
-        Vec::new()
-    }
-
-    fn is_its_own(&self, event: &Value) -> bool {
-        name_in_greeting(event).is_some()
-    }
-}
-
 /// `None` unless it is the answer to `initialize`. That of an MCP server has its version as text.
-pub(super) fn name_in_greeting(message: &Value) -> Option<String> {
+pub(crate) fn name_in_greeting(message: &Value) -> Option<String> {
     let result = &message["result"];
     let name = || text(&result["agentInfo"]["name"]).unwrap_or_default();
     result["protocolVersion"]
@@ -42,7 +24,7 @@ pub(super) fn name_in_greeting(message: &Value) -> Option<String> {
         .then(|| name().to_lowercase())
 }
 
-pub(super) fn events(message: &Value) -> Vec<Event> {
+pub(crate) fn events(message: &Value) -> Vec<Event> {
     let result = &message["result"];
     if message["method"] == "session/update" {
         update(&message["params"]["update"])
@@ -61,7 +43,7 @@ pub(super) fn events(message: &Value) -> Vec<Event> {
 }
 
 /// For an agent that ends its turn as usual after an error, which it tells as a message that has this `start`.
-pub(super) fn events_with_errors(message: &Value, start: &str) -> Vec<Event> {
+pub(crate) fn events_with_errors(message: &Value, start: &str) -> Vec<Event> {
     let read = |event| match event {
         Event::Saying(said) if said.starts_with(start) => {
             failure(said[start.len()..].into(), &SIGNS_OF_A_LIMIT)
@@ -118,7 +100,7 @@ fn end_of_turn(reason: &str, usage: &Value) -> Vec<Event> {
         .collect()
 }
 
-pub(super) fn tokens(usage: &Value) -> Option<Tokens> {
+pub(crate) fn tokens(usage: &Value) -> Option<Tokens> {
     usage.is_object().then(|| {
         let output = count(&usage["outputTokens"]);
         // Agents differ in whether the input covers the cache, and the total always does.

@@ -9,6 +9,8 @@
 
 mod account;
 mod acp;
+mod acp_events;
+mod adapter;
 mod adapters;
 mod event;
 mod lines;
@@ -25,6 +27,8 @@ mod worker;
 pub use self::acp::{Client as AcpClient, Phase as AcpPhase, Rules as AcpRules};
 pub use self::{
     account::Usage,
+    adapter::Needs,
+    adapters::needs_of_all,
     prompts::shipped_roles,
     renderer::{Line, LineKind, LogRenderer},
     supervisor::{Supervisor, WorkerOutcome},

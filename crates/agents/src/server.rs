@@ -3,7 +3,9 @@
 pub(crate) const NAME: &str = "vine";
 pub(crate) const ARGUMENTS: [&str; 2] = ["mcp", "--compact"];
 /// Some agents give a server only the variables that are named. These say who the worker is, and let git reach the remote.
-pub(crate) const VARIABLES: [&str; 7] = [
+pub(crate) const VARIABLES: [&str; 9] = [
+    "VINE_TASK",
+    "VINE_SANDBOX",
     "VINE_AGENT",
     "VINE_RUN",
     "VINE_SLOT",

@@ -2,10 +2,7 @@
 
 use serde_json::Value;
 
-use crate::{
-    adapters::{self, Adapter},
-    event::Event,
-};
+use crate::{adapter::Adapter, adapters, event::Event};
 
 #[derive(Default)]
 pub(crate) struct Stream {

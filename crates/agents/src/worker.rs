@@ -5,14 +5,14 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use vined_config::{Agent, Protocol, WorkerCommand, WorkerConfig, Workers};
-use vined_sys::{Process, Result, find_program};
+use vined_config::{Agent, Permission, Protocol, WorkerCommand, WorkerConfig, Workers};
+use vined_sys::{Exit, Process, Result, find_program};
 
 use crate::{
     Supervisor, Usage, WorkerOutcome,
     acp::{Conversation, Rules},
-    adapters::{self, Adapter, Launch},
-    prompts, server,
+    adapter::{Adapter, Launch, Needs},
+    adapters, prompts, server,
 };
 
 pub struct Worker {
@@ -35,11 +35,21 @@ impl Worker {
         role: Option<&str>,
         command: &[OsString],
         folder: &Path,
+        is_confined: bool,
     ) -> Result<Option<Worker>> {
         let own = role.and_then(|role| workers.roles.get(role));
-        let settings = own.map_or_else(|| workers.general.clone(), |own| own.or(&workers.general));
+        let mut settings =
+            own.map_or_else(|| workers.general.clone(), |own| own.or(&workers.general));
+        if is_confined {
+            settings.allow.get_or_insert(vec![
+                Permission::Execute,
+                Permission::Fetch,
+                Permission::Other,
+            ]);
+        }
         let launch = Launch {
             vine: &server::program(),
+            is_confined,
         };
         let further = settings.args.iter().flatten().cloned();
         let (preset, words): (_, Vec<OsString>) = match &settings.run {
@@ -193,6 +203,37 @@ impl Worker {
             None => process,
         };
         Some((process, prompts::HANDOVER))
+    }
+
+    pub fn needs(&self) -> Needs {
+        self.adapter().map(Adapter::needs).unwrap_or_default()
+    }
+
+    /// A process that shows whether it could work, at no cost. `None` if it has no such way.
+    pub fn trial(&self, folder: &Path) -> Option<Process> {
+        match self.protocol {
+            Protocol::Acp => Some(self.process(folder, None)),
+            Protocol::Stdin => {
+                Some(Process::new(&self.program, folder).args(self.adapter()?.login_status()?))
+            }
+        }
+    }
+
+    /// Runs its [`trial`](Worker::trial).
+    pub fn try_out(&self, process: Process, supervisor: &mut Supervisor) -> Result<WorkerOutcome> {
+        if self.protocol == Protocol::Acp {
+            let rules = self.rules(process.folder());
+            return Conversation::hold(process, rules, None, supervisor, &mut || None);
+        }
+        Ok(match process.observe(supervisor)? {
+            Exit::Code(0) => WorkerOutcome::Succeeded,
+            Exit::Code(1) => WorkerOutcome::Failed("says that it is not signed in; start it by hand and sign in, unless its model needs no login".into()),
+            exit => WorkerOutcome::Failed(exit.to_string()),
+        })
+    }
+
+    pub fn program(&self) -> &Path {
+        &self.program
     }
 
     /// Its agent's name, if that is known never to tell a cost.

@@ -11,6 +11,7 @@ use std::{env, ffi::OsString, process::ExitCode, sync::Arc};
 
 use tracing_subscriber::filter::LevelFilter;
 use vined_client::{Client, Mode};
+use vined_engine::Report;
 
 use self::{
     arguments::Cli,
@@ -35,7 +36,7 @@ pub fn main() -> ExitCode {
     }
     let mut ui = Ui::new(cli.json);
     if let Err(error) = run(cli, &mut ui) {
-        ui.report(&error);
+        ui.report(&explained_in_sandbox(error));
     }
     ui.finish()
 }
@@ -69,6 +70,20 @@ fn run(cli: Cli, ui: &mut Ui) -> Result<()> {
     // The process is about to end, which frees all of the engine at once.
     std::mem::forget(client);
     result
+}
+
+/// The usual way out of a read-only folder is none for a worker.
+fn explained_in_sandbox(error: Report) -> Report {
+    let is_read_only = error
+        .message
+        .to_lowercase()
+        .replace('-', "")
+        .contains("readonly");
+    if !is_read_only || !vined_sandbox::is_inside() {
+        return error;
+    }
+    let way_out = "in the sandbox, vine's state is read-only; a worker has queries, edits of its plan, `note`, `done`, `release` and `heartbeat`";
+    Report::new(error.code, &error.message, way_out)
 }
 
 /// With `VINE_LOG=debug`, each request, scan, index run and child process is shown on stderr with its duration.

@@ -515,6 +515,7 @@ fn work() {
         NoteOfWrongLength { length: 5000 },
         NoWorker,
         CommandsForbidden,
+        Sandbox(vined_sandbox::Error::NobodyToAsk),
         Panicked,
         TrunkKeepsMoving {
             trunk: main_branch(),
@@ -959,6 +960,27 @@ fn setup() {
         UnusableMcpConfig {
             path: ".mcp.json".into(),
             cause: bad_json(),
+        },
+    ];
+    insta::assert_snapshot!(catalogue(&samples, Explain::explain));
+}
+
+#[test]
+fn sandbox() {
+    use vined_sandbox::Error::*;
+    let samples = [
+        NotInstalled {
+            program: "bwrap".into(),
+        },
+        NotSetUp {
+            cause: "bwrap: setting up uid map: Permission denied".into(),
+        },
+        NobodyToAsk,
+        NotItsOwn {
+            own: "plan.vine#pay".into(),
+        },
+        BadRequest {
+            cause: "`../blog/plan.vine#post` is outside the workspace".into(),
         },
     ];
     insta::assert_snapshot!(catalogue(&samples, Explain::explain));

@@ -36,6 +36,7 @@ pub struct Config {
     pub approval: ApprovalConfig,
     pub review: Option<ReviewConfig>,
     pub notify: Notify,
+    pub sandbox: Option<crate::SandboxConfig>,
     #[serde(skip)]
     pub warnings: Vec<String>,
     /// An unknown key that was meant to be `gate`.
@@ -117,6 +118,7 @@ impl Default for Config {
             approval: ApprovalConfig::default(),
             review: None,
             notify: Notify::default(),
+            sandbox: None,
             warnings: Vec::new(),
             misspelled_gate: None,
             text: String::new(),
@@ -235,6 +237,7 @@ impl Config {
         let outcome = match header {
             "[[gate]]" => "its gates would not run",
             "[[check]]" => "its checks would not run",
+            "[sandbox]" => "nothing would be confined",
             _ => "it would hold no work",
         };
         let cause =

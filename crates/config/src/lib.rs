@@ -12,6 +12,7 @@ mod link_pattern;
 mod lost_gates;
 mod patterns;
 mod review;
+mod sandbox;
 mod stage;
 mod subject;
 mod template;
@@ -29,6 +30,7 @@ pub use self::{
     link_pattern::LinkPattern,
     patterns::Patterns,
     review::{ApprovalConfig, ReviewConfig, ReviewedTasks},
+    sandbox::SandboxConfig,
     stage::Stage,
     subject::SubjectTemplate,
     template::{Template, TemplateField},

@@ -11,6 +11,8 @@ pub(crate) fn header_meant_by(key: &str) -> &'static str {
         "[approval]"
     } else if is_near("review") {
         "[review]"
+    } else if is_near("sandbox") || key == "sandboxes" {
+        "[sandbox]"
     } else if key.starts_with("ch") {
         "[[check]]"
     } else {
@@ -37,6 +39,8 @@ pub(crate) fn is_meant_as_gate(text: &str, path: &Path<'_>) -> bool {
     let own_keys: &[&str] = match header_meant_by(&name) {
         "[approval]" => &["paths", "append_only", "outside_touches"],
         "[review]" => &["tasks", "rounds"],
+        // That table needs no key.
+        "[sandbox]" => return true,
         _ => &[],
     };
     has_run(value)

@@ -5,6 +5,7 @@ mod bounds;
 mod catalogue;
 mod claimed_plan;
 mod compact;
+mod confined;
 mod entry;
 mod error;
 mod first_server;

@@ -2,11 +2,13 @@
 
 use std::{mem, path::Path};
 
+use crate::confined::ask_outside;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use vined_edit::{Edited, Operation, Target};
 use vined_engine::query;
 use vined_format::Status;
+use vined_sandbox::{Action, is_inside};
 use vined_symbols::{Kind, Search};
 use vined_work::{ClaimRequest, Claimed, Done, Mine, Recipient, Release};
 
@@ -336,6 +338,24 @@ impl Tool for Work {
             dry_run,
         } = self;
         task.iter().try_for_each(|task| bounds.check_target(task))?;
+        let outside = |action| ask_outside(action, task.as_deref(), owner.as_deref());
+        match action {
+            _ if !is_inside() => {}
+            WorkAction::Heartbeat => return outside(Action::Heartbeat),
+            WorkAction::Release => {
+                return outside(Action::Release {
+                    blocked,
+                    discard: false,
+                });
+            }
+            WorkAction::Done => {
+                return outside(Action::Done {
+                    cost: cost.filter(|_| !dry_run),
+                    dry_run,
+                });
+            }
+            WorkAction::Claim | WorkAction::Claims => {}
+        }
         let project = &bounds.project()?;
         let mine = Mine {
             task: task.as_deref(),
@@ -409,6 +429,20 @@ impl Tool for Note {
                 return Err(Error::WrongArguments { cause }.into());
             }
         };
+        if is_inside() {
+            let text = self.text.clone();
+            let action = match recipient {
+                Recipient::Task(task) => Action::NoteOn {
+                    task: task.into(),
+                    text,
+                },
+                Recipient::Owner(owner) => Action::NoteTo {
+                    owner: owner.into(),
+                    text,
+                },
+            };
+            return ask_outside(action, None, self.owner());
+        }
         let noted = vined_work::leave_note(
             &bounds.project()?,
             self.owner.as_deref(),
@@ -447,6 +481,9 @@ impl Tool for Inbox {
     }
 
     fn call(self, bounds: &Bounds) -> Result<Reply> {
+        if is_inside() {
+            return ask_outside(Action::Inbox { all: self.all }, None, self.owner());
+        }
         let request = vined_work::InboxRequest {
             owner: self.owner.as_deref(),
             all: self.all,

@@ -9,7 +9,9 @@ use crate::Problem;
 /// What programs go by. These are listed in `docs/json.md`, and never change.
 ///
 /// It cannot be compared, on purpose: a code stands for many causes, and is no ground for a decision in here.
-#[derive(Clone, Copy, Debug, Serialize, strum::Display, strum::VariantArray)]
+#[derive(
+    Clone, Copy, Debug, Serialize, serde::Deserialize, strum::Display, strum::VariantArray,
+)]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case")]
 pub enum Code {

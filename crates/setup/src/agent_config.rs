@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use vined_engine::{Agent, Config, WorkerConfig};
+use vined_engine::{Agent, Config, SandboxConfig, WorkerConfig};
 use vined_sys::file;
+use vined_vcs::Workspace;
 
 use crate::{
     Error, Result,
@@ -16,7 +17,21 @@ const APPROVAL: &str = r#"[approval]
 paths = [".github/workflows", ".github/actions", ".gitea/workflows", ".forgejo/workflows", ".gitlab-ci.yml", ".circleci", "azure-pipelines.yml", "Jenkinsfile"]
 "#;
 
-pub(crate) fn set_up(root: &Path, installed: Option<Agent>, done: &mut Installation) -> Result<()> {
+/// Compilers and package managers keep their caches in these.
+const SANDBOX: &str = "[sandbox]\nwrite = [\"~/.cache\"CACHES]\n";
+const CACHES: [(&str, &str); 3] = [
+    ("Cargo.toml", r#", "~/.cargo/registry", "~/.cargo/git""#),
+    ("package.json", r#", "~/.npm""#),
+    ("go.mod", r#", "~/go/pkg""#),
+];
+
+pub(crate) fn set_up(
+    workspace: &Workspace,
+    installed: Option<Agent>,
+    done: &mut Installation,
+) -> Result<()> {
+    let root = &workspace.root;
+    let mut advice = None;
     let config = Config::read(root)?;
     let mut add = |marker: &str, text: &str, what: &str| -> Result<()> {
         let is_added = change(root, |old| {
@@ -59,6 +74,19 @@ pub(crate) fn set_up(root: &Path, installed: Option<Agent>, done: &mut Installat
     }
     add("[approval]", APPROVAL, "made changes to CI need approval")?;
 
+    if config.sandbox.is_none() {
+        let caches = CACHES.iter().filter(|(file, _)| root.join(file).exists());
+        let table = SANDBOX.replace(
+            "CACHES",
+            &String::from_iter(caches.map(|&(_, folders)| folders)),
+        );
+        match vined_sandbox::check(&SandboxConfig::default(), workspace) {
+            Ok(()) => add("[sandbox]", &table, "switched the sandbox on")?,
+            Err(vined_sandbox::Error::NotSetUp { cause }) => advice = Some(format!("No sandbox can be set up here, so workers have all your rights: {cause}")),
+            Err(_) => advice = Some("Workers have all your rights. For a sandbox, install `bubblewrap` and run this again.".into()),
+        }
+    }
+
     // This table comes last, since it is the one that people add lines to.
     let ours = WorkerConfig {
         require_changes: Some(true),
@@ -85,6 +113,7 @@ pub(crate) fn set_up(root: &Path, installed: Option<Agent>, done: &mut Installat
         done.changed
             .extend(change(root, with_run)?.then(|| format!("{what} in vine.toml")));
     }
+    done.notes.extend(advice);
     if runners.is_empty() && config.gates.is_empty() && config.check_runners.is_empty() {
         let advice = "No test runner was recognised. Add a `[[gate]]` and a `[[check]]` to vine.toml, or work lands untested.";
         done.notes.push(advice.into());

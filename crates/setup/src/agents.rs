@@ -7,6 +7,7 @@ use strum::VariantArray;
 use vined_engine::{Agent, Config, WorkerCommand};
 use vined_format::decode_text;
 use vined_sys::{file, find_program};
+use vined_vcs::Workspace;
 
 use crate::{Error, Result, agent_config, hooks::Installation, lines::append_once};
 
@@ -36,7 +37,8 @@ The plan is in the `.vine` files. Change it with `vine` or its MCP tools, which 
 - Every command takes `--json`.
 ";
 
-pub(crate) fn set_up(root: &Path, done: &mut Installation) -> Result<()> {
+pub(crate) fn set_up(workspace: &Workspace, done: &mut Installation) -> Result<()> {
+    let root = &workspace.root;
     let server = json!({"command": "vine", "args": ["mcp", "--compact"]});
     let mut step =
         |changed: bool, what: &str| done.changed.extend(changed.then(|| what.to_owned()));
@@ -62,9 +64,13 @@ pub(crate) fn set_up(root: &Path, done: &mut Installation) -> Result<()> {
 
     let is_installed = |agent: &&Agent| find_program(agent.to_string().as_ref(), root).is_ok();
     let installed = Agent::VARIANTS.iter().find(is_installed);
-    agent_config::set_up(root, installed.copied(), done)?;
+    let had_worker = Config::read(root)?.worker.run.is_some();
+    agent_config::set_up(workspace, installed.copied(), done)?;
 
     let config = Config::read(root)?;
+    if let (false, Some(WorkerCommand::Preset(agent))) = (had_worker, &config.worker.run) {
+        done.notes.push(format!("The worker is {agent}, as the first of these that is installed: {}. `vine doctor` tries it.", Agent::listed()));
+    }
     let mut commands = config
         .roles
         .values()

@@ -12,7 +12,7 @@ use vined_store::{Index, State};
 use vined_vcs::{UserSettings, Vcs, Workspace};
 use vined_work::Project;
 
-use crate::{Result, hooks, init};
+use crate::{Result, hooks, init, worker_trials::try_workers};
 
 /// How long to wait for another program's lock on a database.
 const LOCK_PATIENCE: Duration = Duration::from_secs(5);
@@ -67,6 +67,8 @@ pub fn diagnose(client: &Client, fix: bool) -> Result<Diagnosis> {
         Some(("daemon", daemon(client, doctor.workspace))),
         has_jj.then(|| ("jj", doctor.jj())),
         doctor.uses_a_forge().then(|| ("forge", doctor.forge())),
+        doctor.sandbox().map(|finding| ("sandbox", finding)),
+        doctor.workers().map(|finding| ("workers", finding)),
         Some(("claims", doctor.claims())),
         Some(("workspaces", doctor.workspaces())),
     ];
@@ -307,6 +309,31 @@ impl Doctor<'_> {
             ),
             Some(true) | None => (CheckStatus::Ok, found),
         })
+    }
+
+    fn sandbox(&self) -> Option<Finding> {
+        let project = Project::open(&self.client).ok()?;
+        let sandbox = Some(project.sandbox()).filter(|sandbox| sandbox.is_on())?;
+        Some(
+            sandbox
+                .check()
+                .map(|()| (CheckStatus::Ok, "it can be set up".into()))
+                .map_err(Into::into),
+        )
+    }
+
+    fn workers(&self) -> Option<Finding> {
+        let project = Project::open(&self.client).ok()?;
+        let trials = try_workers(&project, &self.workspace.root);
+        let status = match trials.iter().all(Result::is_ok) {
+            true => CheckStatus::Ok,
+            false => CheckStatus::Warning,
+        };
+        let messages: Vec<_> = trials
+            .into_iter()
+            .map(|(Ok(text) | Err(text))| text)
+            .collect();
+        (!messages.is_empty()).then(|| Ok((status, messages.join("; "))))
     }
 
     fn claims(&self) -> Finding {

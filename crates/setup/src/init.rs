@@ -52,7 +52,7 @@ pub fn init(client: &Client, for_agents: bool) -> Result<Installation> {
     }
     done.notes.extend(fixtures::advice(&plans));
     if for_agents {
-        agents::set_up(&workspace.root, &mut done)?;
+        agents::set_up(workspace, &mut done)?;
     }
     Ok(done)
 }

@@ -13,5 +13,6 @@ pub mod hooks;
 pub mod init;
 mod lines;
 mod test_runners;
+mod worker_trials;
 
 pub use error::{Error, HookRejection, Result};

@@ -73,7 +73,7 @@ impl Notifier {
         let shell = Process::new("sh", &notifier.repository).args(["-c", script]);
         let shell = project
             .commands()
-            .confine(shell.timeout(Some(TIME_FOR_ONE)))?;
+            .limit(shell.timeout(Some(TIME_FOR_ONE)))?;
         let (sender, notifications) = mpsc::channel();
         let (ending, has_ended) = mpsc::channel::<()>();
         thread::spawn(move || {

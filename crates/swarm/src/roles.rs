@@ -6,7 +6,7 @@ use vined_agents::Worker;
 use vined_engine::Workers;
 use vined_work::{Project, Result};
 
-use crate::planning;
+pub(crate) const PLANNER: &str = "planner";
 
 /// The worker for a role, by the trunk's settings unless the user has named a command.
 pub(crate) fn worker_for(
@@ -20,7 +20,13 @@ pub(crate) fn worker_for(
     } else {
         project.caller().cwd()
     };
-    Ok(Worker::choose(workers, role, command, folder)?)
+    Ok(Worker::choose(
+        workers,
+        role,
+        command,
+        folder,
+        project.sandbox().is_on(),
+    )?)
 }
 
 /// `worker` comes first. A fallback's own fallbacks are not followed.
@@ -45,7 +51,7 @@ pub(crate) fn all_workers(
     workers: &Workers,
     command: &[OsString],
 ) -> Result<Vec<Worker>> {
-    let roles = workers.roles.keys().filter(|role| *role != planning::ROLE);
+    let roles = workers.roles.keys().filter(|role| *role != PLANNER);
     let roles = roles.map(|role| Some(role.as_str())).chain([None]);
     roles
         .filter_map(|role| worker_for(project, workers, role, command).transpose())

@@ -7,6 +7,7 @@ use std::{
 
 use vined_agents::{Supervisor, Usage, Worker, WorkerOutcome};
 use vined_engine::query::log_tail;
+use vined_sandbox::Purpose;
 use vined_store::{ClaimRecord, Receipt, ReceiptKind};
 use vined_sys::Process;
 use vined_work::{Project, Result, claim::brief, workspace::RunTarget};
@@ -165,10 +166,11 @@ impl WorkerRun<'_> {
         prompt: &str,
         supervisor: &mut Supervisor,
     ) -> Result<WorkerOutcome> {
-        let process = self
-            .project
-            .commands()
-            .prepare(RunTarget::Claim(self.claim), process)?;
+        let process = self.project.commands().prepare(
+            RunTarget::Claim(self.claim),
+            process,
+            Purpose::Worker(self.worker.needs()),
+        )?;
         // A note that cannot be read now stays unread, and its worker is started again for it.
         let mut new_notes = || {
             let claim = self.project.store().get(self.claim.number()).ok()?;
@@ -225,7 +227,13 @@ impl WorkerRun<'_> {
 
 impl Ended {
     /// `reason` is why its try has failed. What it was not allowed to do may be the cause.
-    pub(crate) fn with_denials(&self, reason: String) -> String {
+    pub(crate) fn with_denials(&self, project: &Project, mut reason: String) -> String {
+        if let Some(why) = project
+            .sandbox()
+            .explain_refusal(&log_tail(&self.log).unwrap_or_default())
+        {
+            reason = format!("{reason}; {why}");
+        }
         let Some((first, others)) = self.usage.denials.split_first() else {
             return reason;
         };

@@ -11,6 +11,7 @@ mod absent;
 mod blame;
 mod checkout;
 mod commit_id;
+pub mod confinement;
 mod error;
 mod evolution;
 mod files;

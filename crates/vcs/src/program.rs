@@ -23,6 +23,9 @@ const LOCATING_VARIABLES: [&str; 6] = [
     "GIT_OBJECT_DIRECTORY",
 ];
 
+/// See [`confinement`](crate::confinement).
+pub(crate) const CONFINED_MARK: &str = "vine-confined";
+
 /// One run of `git` or `jj`.
 #[derive(Debug)]
 #[must_use]
@@ -75,6 +78,24 @@ impl Program {
 
     pub fn input(self, bytes: impl Into<Vec<u8>>) -> Program {
         Program(self.0.input(bytes))
+    }
+
+    /// Gives `git` the settings for a confined workspace, if `metadata_dir` is of one.
+    pub(crate) fn as_marked_in(self, metadata_dir: &Path) -> Program {
+        let settings =
+            std::fs::read_to_string(metadata_dir.join(CONFINED_MARK)).unwrap_or_default();
+        self.args(
+            settings
+                .split_terminator('\0')
+                .flat_map(|setting| ["-c", setting]),
+        )
+    }
+
+    pub(crate) fn try_map(
+        self,
+        change: impl FnOnce(Process) -> Result<Process>,
+    ) -> Result<Program> {
+        change(self.0).map(Program)
     }
 
     /// Keeps a partial clone from fetching what it lacks.

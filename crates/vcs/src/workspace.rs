@@ -13,6 +13,7 @@ use vined_sys::platform;
 use crate::{
     CommitId, Error, Program, Result,
     jj_files::{repo, working_copy},
+    program::CONFINED_MARK,
 };
 
 pub(crate) const CLAIM_MARK: &str = "vine-claim";
@@ -58,7 +59,17 @@ impl Workspace {
     pub fn at(root: &Path) -> Result<Option<Workspace>> {
         let git_dir = folder_or_pointer(&root.join(".git"), "gitdir: ")?
             .filter(|dir| dir.join("HEAD").exists() && !dir.ends_with(Workspace::GIT_VIEW));
-        let jj_repo = folder_or_pointer(&repo::link(root), "")?;
+        // A `.jj` in a confined git worktree is a worker's.
+        let is_confined_git = git_dir
+            .as_ref()
+            .is_some_and(|dir| dir.join(CONFINED_MARK).exists());
+        let jj_repo = match is_confined_git {
+            true => None,
+            false => folder_or_pointer(&repo::link(root), "")?,
+        };
+        if is_confined_git || (jj_repo.is_some() && root.join(".jj").join(CONFINED_MARK).exists()) {
+            vined_sys::file::follow_no_link_out_of(root);
+        }
         let home = match (&jj_repo, &git_dir) {
             (Some(jj_repo), _) => follow(&repo::git_link(jj_repo), "")?,
             (None, Some(git_dir)) => git_dir.clone(),
@@ -176,6 +187,11 @@ impl Workspace {
         self.metadata_dir().join(QUEUE_MARK)
     }
 
+    /// Whether its files have been open to a process in the sandbox.
+    pub fn is_confined(&self) -> bool {
+        self.metadata_dir().join(CONFINED_MARK).exists()
+    }
+
     /// Where `vine` keeps its databases, locks and logs.
     pub fn state_dir(&self) -> PathBuf {
         self.common_dir.join("vine")
@@ -188,6 +204,11 @@ impl Workspace {
 
     /// `git`, set to run on this workspace, or on the bare store of a jj workspace that has no `.git`.
     pub fn git(&self) -> Program {
+        self.git_with_hooks().as_marked_in(&self.metadata_dir())
+    }
+
+    /// The same with the user's own settings, even if it is confined.
+    pub(crate) fn git_with_hooks(&self) -> Program {
         match &self.git_dir {
             Some(git_dir) if self.is_named => Program::git(&self.root)
                 .env("GIT_DIR", git_dir)

@@ -28,6 +28,7 @@ pub enum Error {
         length: usize,
     },
     NoWorker,
+    Sandbox(vined_sandbox::Error),
     /// This process is a page that was started without `--allow-run`.
     CommandsForbidden,
 
@@ -261,6 +262,12 @@ impl Error {
     }
 }
 
+impl From<vined_sandbox::Error> for Error {
+    fn from(cause: vined_sandbox::Error) -> Error {
+        Error::Sandbox(cause)
+    }
+}
+
 impl Explain for Error {
     fn explain(&self) -> Report {
         const SAY_WHO: &str =
@@ -269,6 +276,7 @@ impl Explain for Error {
             Error::Engine(cause) => cause.explain(),
             Error::Edit(cause) => cause.explain(),
             Error::Forge(cause) => cause.explain(),
+            Error::Sandbox(cause) => cause.explain(),
 
             Error::CostOutOfRange => Report::new(
                 Code::Usage,

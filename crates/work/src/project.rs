@@ -22,7 +22,9 @@ use crate::{
     remote::{Leases, TaskBranches, Team},
     settings::read_settings,
     trunk::{GatedTrunk, TrunkMoveCheck},
-    workspace::{Commands, Exclusion, Logs, Slots, WorkspaceSetup, Workspaces, register_of_runs},
+    workspace::{
+        Commands, Exclusion, Logs, Sandbox, Slots, WorkspaceSetup, Workspaces, register_of_runs,
+    },
 };
 
 /// A repository as one caller works on it. It only holds the parts together, and may be shared between threads.
@@ -161,6 +163,10 @@ impl Project {
         &self.commands
     }
 
+    pub fn sandbox(&self) -> &Sandbox {
+        &self.commands.sandbox
+    }
+
     pub fn messages(&self) -> &Messages {
         &self.messages
     }
@@ -229,7 +235,13 @@ impl Project {
         let state_dir = home.workspace()?.state_dir();
         let store = ClaimStore::new(home.clone());
         let locks = Locks::new(&state_dir, cancellation.clone());
+        let sandbox = Sandbox {
+            home: home.clone(),
+            upstream: Arc::clone(&upstream),
+            settings: Arc::clone(&settings),
+        };
         let hook_limits = HookLimits {
+            sandbox: Some(Arc::new(sandbox.clone())),
             withheld: variables_to_withhold(&upstream),
             is_unattended: run.is_some(),
         };
@@ -264,6 +276,7 @@ impl Project {
             slots,
             run.clone().zip(Some(register_of_runs(home.workspace()?))),
             variables_to_withhold(&upstream),
+            sandbox,
             cancellation.clone(),
         );
         let workspaces = Workspaces::new(

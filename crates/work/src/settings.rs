@@ -39,6 +39,7 @@ pub struct LocalSettings {
     pub timeout: Duration,
     pub subject: SubjectTemplate,
     pub notify: Option<String>,
+    pub(crate) sandbox: Option<vined_engine::SandboxConfig>,
     pub(crate) trailer: String,
     pub(crate) respect_assignee: bool,
     /// Where tasks' workspaces go.
@@ -100,6 +101,7 @@ impl LocalSettings {
             timeout: config.claims.timeout,
             subject: config.commit.subject,
             notify: config.notify.run,
+            sandbox: config.sandbox,
             trailer: config.trailer,
             respect_assignee: config.claims.respect_assignee,
             workspaces: config.claims.workspaces,

@@ -204,7 +204,11 @@ impl Client {
         let known = self
             .open_calls
             .get(&request.tool_call.tool_call_id.to_string());
-        let call = merged(request.tool_call.fields, known.cloned());
+        let mut call = merged(request.tool_call.fields, known.cloned());
+        // Qwen Code has the arguments as the title of a server's tool.
+        call.name = call.name.or(params["toolCall"]["_meta"]["toolName"]
+            .as_str()
+            .map(Into::into));
         // An answer for always would be kept in the user's own settings.
         let wanted = match self.rules.lacking(&call) {
             None => PermissionOptionKind::AllowOnce,

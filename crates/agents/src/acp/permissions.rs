@@ -12,7 +12,7 @@ const PATH_ARGUMENTS: [&str; 4] = ["file_path", "filePath", "filepath", "path"];
 pub struct Rules {
     pub workspace: PathBuf,
     pub allowed: Vec<Permission>,
-    /// See [`Adapter::kinds_of_tools`](crate::adapters::Adapter::kinds_of_tools).
+    /// See [`Adapter::kinds_of_tools`](crate::adapter::Adapter::kinds_of_tools).
     pub kinds: &'static [(&'static str, ToolKind)],
 }
 
@@ -90,8 +90,8 @@ fn only_work_on_the_workspaces_files_and_vines_tools_need_no_setting() {
     let folder = tempfile::tempdir().unwrap();
     let workspace = folder.path().join("work");
     std::fs::create_dir(&workspace).unwrap();
-    std::os::unix::fs::symlink(folder.path(), workspace.join("link")).unwrap();
-    std::os::unix::fs::symlink(folder.path().join("none"), workspace.join("broken")).unwrap();
+    vined_sys::platform::symlink(folder.path(), &workspace.join("link")).unwrap();
+    vined_sys::platform::symlink(&folder.path().join("none"), &workspace.join("broken")).unwrap();
     let rules = Rules {
         workspace: workspace.clone(),
         allowed: vec![Permission::Fetch],

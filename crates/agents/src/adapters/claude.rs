@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use vined_config::Protocol;
 use vined_store::{Denial, Tokens};
 
-use super::{Adapter, Launch, words};
 use crate::{
+    adapter::{Adapter, Launch, Needs, words},
     event::{Event, count, describe_call, dollars, failure, kind_of, text, tool_called},
     server,
 };
@@ -28,11 +28,30 @@ impl Adapter for Claude {
         "claude"
     }
 
+    fn needs(&self) -> Needs {
+        Needs {
+            folders: &["~/.claude", "$CLAUDE_CONFIG_DIR"],
+            files: &["~/.claude.json"],
+            settings: &[
+                "settings.json",
+                "CLAUDE.md",
+                "hooks",
+                "plugins",
+                "skills",
+                "agents",
+                "commands",
+                "local",
+            ],
+            variables: &["ANTHROPIC_*", "CLAUDE_*"],
+        }
+    }
+
     fn arguments(&self, launch: &Launch<'_>) -> Vec<String> {
         let vine = launch.vine;
         let servers =
             json!({"mcpServers": {server::NAME: {"command": vine, "args": server::ARGUMENTS}}});
         let flags = "--print --output-format stream-json --verbose --permission-mode acceptEdits --allowedTools mcp__vine";
+        let commands = Vec::from_iter(launch.is_confined.then(|| "Bash".into()));
         // A shell runs this after each tool and before the end, which is how a note reaches the worker.
         let command = format!(
             r#"'{}' -C "$CLAUDE_PROJECT_DIR" hook agent-notes"#,
@@ -44,7 +63,11 @@ impl Adapter for Claude {
             format!("--mcp-config={servers}"),
             format!("--settings={settings}"),
         ];
-        [words(flags), own.into()].concat()
+        [words(flags), commands, own.into()].concat()
+    }
+
+    fn login_status(&self) -> Option<&'static [&'static str]> {
+        Some(&["auth", "status"])
     }
 
     fn protocol(&self) -> Protocol {

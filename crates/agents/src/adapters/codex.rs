@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 use vined_config::Protocol;
 use vined_store::Tokens;
 
-use super::{Adapter, Launch, words};
 use crate::{
+    adapter::{Adapter, Launch, Needs, words},
     event::{Event, count, failure, kind_of, text, tool_called},
     server,
 };
@@ -25,6 +25,22 @@ impl Adapter for Codex {
         "codex"
     }
 
+    fn needs(&self) -> Needs {
+        Needs {
+            folders: &["~/.codex", "$CODEX_HOME"],
+            files: &[],
+            settings: &[
+                "config.toml",
+                "hooks.json",
+                "AGENTS.md",
+                "rules",
+                "skills",
+                "packages",
+            ],
+            variables: &["OPENAI_*", "CODEX_*"],
+        }
+    }
+
     fn arguments(&self, launch: &Launch<'_>) -> Vec<String> {
         // JSON's strings and arrays are TOML's too. Codex would give up on the gates of `done` after a minute.
         let server = format!(
@@ -33,12 +49,24 @@ impl Adapter for Codex {
             json!(server::ARGUMENTS),
             json!(server::VARIABLES),
         );
+        // Its own sandbox cannot be set up inside another.
+        let sandbox = if launch.is_confined {
+            "danger-full-access"
+        } else {
+            "workspace-write"
+        };
         // A jj workspace is no git checkout. `--config` is deprecated, and still the only way to name a server for one run.
         [
-            words("exec --json --skip-git-repo-check --sandbox workspace-write --config"),
+            words(&format!(
+                "exec --json --skip-git-repo-check --sandbox {sandbox} --config"
+            )),
             vec![server],
         ]
         .concat()
+    }
+
+    fn login_status(&self) -> Option<&'static [&'static str]> {
+        Some(&["login", "status"])
     }
 
     fn protocol(&self) -> Protocol {

@@ -2,8 +2,12 @@
 
 use serde_json::{Value, json};
 
-use super::{Adapter, Launch, acp, words};
-use crate::{event::Event, server};
+use crate::{
+    acp_events,
+    adapter::{Adapter, Launch, Needs, words},
+    event::Event,
+    server,
+};
 
 pub(super) struct Copilot;
 
@@ -12,8 +16,17 @@ impl Adapter for Copilot {
         "copilot"
     }
 
+    fn needs(&self) -> Needs {
+        Needs {
+            folders: &["~/.copilot", "~/.cache/copilot", "$COPILOT_HOME"],
+            files: &[],
+            settings: &["settings.json", "mcp-config.json", "hooks", "agents"],
+            variables: &["COPILOT_*"],
+        }
+    }
+
     fn events(&self, event: &Value) -> Vec<Event> {
-        acp::events_with_errors(event, "Error: ")
+        acp_events::events_with_errors(event, "Error: ")
     }
 
     /// It starts no server that the protocol names.

@@ -5,8 +5,10 @@ use vined_config::Protocol;
 use vined_store::Tokens;
 use vined_sys::Ending;
 
-use super::{Adapter, Launch, words};
-use crate::event::{Event, count, failure, kind_of, text, tool_called};
+use crate::{
+    adapter::{Adapter, Launch, Needs, words},
+    event::{Event, count, failure, kind_of, text, tool_called},
+};
 
 const SIGNS_OF_A_LIMIT: [&str; 5] = [
     "quota",
@@ -23,9 +25,39 @@ impl Adapter for Gemini {
         "gemini"
     }
 
+    fn needs(&self) -> Needs {
+        Needs {
+            folders: &["~/.gemini"],
+            files: &[],
+            settings: &[
+                "settings.json",
+                "trustedFolders.json",
+                "GEMINI.md",
+                "extensions",
+                "policies",
+                "commands",
+            ],
+            variables: &[
+                "GEMINI_*",
+                "GOOGLE_API_KEY",
+                "GOOGLE_GEMINI_*",
+                "GOOGLE_GENAI_*",
+                "GOOGLE_CLOUD_PROJECT",
+                "GOOGLE_CLOUD_LOCATION",
+            ],
+        }
+    }
+
     /// It takes servers only from its settings, where `vine init --agents` puts ours.
-    fn arguments(&self, _: &Launch<'_>) -> Vec<String> {
-        words("--output-format stream-json --approval-mode auto_edit")
+    fn arguments(&self, launch: &Launch<'_>) -> Vec<String> {
+        let mode = if launch.is_confined {
+            "yolo"
+        } else {
+            "auto_edit"
+        };
+        words(&format!(
+            "--output-format stream-json --approval-mode {mode}"
+        ))
     }
 
     fn protocol(&self) -> Protocol {

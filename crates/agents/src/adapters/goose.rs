@@ -3,8 +3,11 @@
 use agent_client_protocol_schema::v1::ToolKind;
 use serde_json::Value;
 
-use super::{Adapter, Launch, acp, words};
-use crate::event::Event;
+use crate::{
+    acp_events,
+    adapter::{Adapter, Launch, Needs, words},
+    event::Event,
+};
 
 pub(super) struct Goose;
 
@@ -13,12 +16,32 @@ impl Adapter for Goose {
         "goose"
     }
 
+    fn needs(&self) -> Needs {
+        Needs {
+            folders: &[
+                "~/.config/goose",
+                "~/.local/share/goose",
+                "~/.local/state/goose",
+            ],
+            files: &[],
+            settings: &["config.yaml"],
+            variables: &[
+                "GOOSE_*",
+                "ANTHROPIC_*",
+                "OPENAI_*",
+                "OPENROUTER_*",
+                "GEMINI_*",
+                "OLLAMA_*",
+            ],
+        }
+    }
+
     fn arguments(&self, _: &Launch<'_>) -> Vec<String> {
         words("acp --with-builtin developer")
     }
 
     fn events(&self, event: &Value) -> Vec<Event> {
-        acp::events_with_errors(event, "Ran into this error: ")
+        acp_events::events_with_errors(event, "Ran into this error: ")
     }
 
     fn kinds_of_tools(&self) -> &'static [(&'static str, ToolKind)] {

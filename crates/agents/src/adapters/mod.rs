@@ -1,6 +1,5 @@
-//! All that differs from one coding agent to the next. Each has a file here, and a line in [`of`].
+//! The coding agents that vine knows. Each has a file here, and a line in [`of`].
 
-mod acp;
 mod claude;
 mod codex;
 mod copilot;
@@ -8,84 +7,12 @@ mod gemini;
 mod goose;
 mod opencode;
 mod qwen;
+mod unknown;
 
-use agent_client_protocol_schema::v1::ToolKind;
-use serde_json::Value;
 use strum::VariantArray;
-use vined_config::{Agent, Protocol};
-use vined_sys::Ending;
+use vined_config::Agent;
 
-use crate::event::Event;
-
-/// What a preset's command depends on.
-pub(crate) struct Launch<'a> {
-    /// The path of this program.
-    pub(crate) vine: &'a str,
-}
-
-/// What it leaves out is as for any agent that speaks the Agent Client Protocol.
-///
-/// The formats change often. So a field that is missing or has another type counts as absent, and an unknown event is skipped.
-pub(crate) trait Adapter: Sync {
-    /// As receipts have it.
-    fn name(&self) -> &'static str;
-
-    /// Those of its headless command. It may edit its workspace and use vine's tools, and its safeguards stay on.
-    fn arguments(&self, launch: &Launch<'_>) -> Vec<String>;
-
-    /// The variables that its command needs. Those that the user has set keep their values.
-    fn variables(&self, _launch: &Launch<'_>) -> Vec<(&'static str, String)> {
-        Vec::new()
-    }
-
-    fn protocol(&self) -> Protocol {
-        Protocol::Acp
-    }
-
-    /// For an agent that does not tell the kinds of its tools: each by the first word of its calls' titles.
-    fn kinds_of_tools(&self) -> &'static [(&'static str, ToolKind)] {
-        &[]
-    }
-
-    /// Whether no other agent prints such a line.
-    fn is_its_own(&self, event: &Value) -> bool {
-        acp::name_in_greeting(event).is_some_and(|name| name.starts_with(self.name()))
-    }
-
-    fn events(&self, event: &Value) -> Vec<Event> {
-        acp::events(event)
-    }
-
-    /// The arguments that make the same command go on with a conversation, if that takes a new process.
-    fn resuming(&self, _session: &str) -> Vec<String> {
-        Vec::new()
-    }
-
-    /// The argument that makes it stop by itself once it has spent so much.
-    fn spending_at_most(&self, _dollars: f64) -> Option<String> {
-        None
-    }
-
-    /// A prompt that reaches the model as it is.
-    fn verbatim(&self, prompt: &str) -> String {
-        prompt.into()
-    }
-
-    /// `None` if that depends on its model.
-    fn tells_cost(&self) -> Option<bool> {
-        None
-    }
-
-    /// Whether its figures cover what came before a conversation was resumed.
-    fn counts_whole_conversations(&self) -> bool {
-        true
-    }
-
-    /// How to end it so that its conversation can be resumed.
-    fn ending_for_handover(&self) -> Ending {
-        Ending::Interrupt
-    }
-}
+use crate::adapter::{Adapter, Needs};
 
 pub(crate) fn of(agent: Agent) -> &'static dyn Adapter {
     match agent {
@@ -101,13 +28,13 @@ pub(crate) fn of(agent: Agent) -> &'static dyn Adapter {
 
 pub(crate) fn all() -> impl Iterator<Item = &'static dyn Adapter> {
     let presets = Agent::VARIANTS.iter().copied().map(of);
-    presets.chain([&acp::Unknown as &dyn Adapter])
+    presets.chain([&unknown::Unknown as &dyn Adapter])
+}
+
+pub fn needs_of_all() -> impl Iterator<Item = Needs> {
+    all().map(Adapter::needs)
 }
 
 pub(crate) fn named(name: &str) -> Option<&'static dyn Adapter> {
     all().find(|adapter| adapter.name() == name)
-}
-
-fn words(text: &str) -> Vec<String> {
-    text.split(' ').map(String::from).collect()
 }

@@ -2,13 +2,41 @@
 
 use serde_json::json;
 
-use super::{Adapter, Launch, words};
+use crate::adapter::{Adapter, Launch, Needs, words};
 
 pub(super) struct OpenCode;
 
 impl Adapter for OpenCode {
     fn name(&self) -> &'static str {
         "opencode"
+    }
+
+    fn needs(&self) -> Needs {
+        Needs {
+            folders: &[
+                "~/.local/share/opencode",
+                "~/.local/state/opencode",
+                "~/.cache/opencode",
+                "~/.config/opencode",
+            ],
+            files: &[],
+            settings: &[
+                "opencode.json",
+                "opencode.jsonc",
+                "AGENTS.md",
+                "plugins",
+                "plugin",
+                "tools",
+            ],
+            variables: &[
+                "OPENCODE_*",
+                "ANTHROPIC_*",
+                "OPENAI_*",
+                "OPENROUTER_*",
+                "GEMINI_*",
+                "OLLAMA_*",
+            ],
+        }
     }
 
     fn arguments(&self, _: &Launch<'_>) -> Vec<String> {

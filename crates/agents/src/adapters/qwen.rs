@@ -2,8 +2,11 @@
 
 use serde_json::Value;
 
-use super::{Adapter, Launch, acp, words};
-use crate::event::Event;
+use crate::{
+    acp_events,
+    adapter::{Adapter, Launch, Needs, words},
+    event::Event,
+};
 
 pub(super) struct Qwen;
 
@@ -12,16 +15,28 @@ impl Adapter for Qwen {
         "qwen"
     }
 
+    fn needs(&self) -> Needs {
+        Needs {
+            folders: &["~/.qwen"],
+            files: &[],
+            settings: &["settings.json", "QWEN.md", "extensions", "commands"],
+            variables: &["QWEN_*", "DASHSCOPE_*", "OPENAI_*"],
+        }
+    }
+
     fn arguments(&self, _: &Launch<'_>) -> Vec<String> {
         words("--acp --approval-mode default")
     }
 
     /// It tells the tokens of each request to its model, in a field of its own.
     fn events(&self, event: &Value) -> Vec<Event> {
-        let used = acp::tokens(&event["params"]["update"]["_meta"]["usage"]);
+        let used = acp_events::tokens(&event["params"]["update"]["_meta"]["usage"]);
         let figures = used
             .into_iter()
             .flat_map(|used| [Event::Used(used), Event::Context(used.input + used.output)]);
-        acp::events(event).into_iter().chain(figures).collect()
+        acp_events::events(event)
+            .into_iter()
+            .chain(figures)
+            .collect()
     }
 }

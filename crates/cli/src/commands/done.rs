@@ -1,5 +1,7 @@
+use super::confined::ask_outside;
 use vined_client::Client;
 use vined_engine::some_of;
+use vined_sandbox::{Action, is_inside};
 use vined_sys::catch_interrupts;
 use vined_work::{
     Done, Finished, Project,
@@ -45,6 +47,9 @@ pub(super) fn run(
     client: &Client,
     ui: &mut Ui,
 ) -> Result<()> {
+    if is_inside() {
+        return ask_outside(Action::Done { cost, dry_run }, mine.claim(), ui);
+    }
     catch_interrupts();
     if dry_run {
         return ui.result(

@@ -1,10 +1,12 @@
 use std::{ffi::OsString, io::IsTerminal, path::PathBuf};
 
+use super::confined::ask_outside;
 use serde::Deserialize;
 use serde_json::json;
 use vined_client::{Client, Mode};
 use vined_engine::query::Diff;
 use vined_format::ChangeKind;
+use vined_sandbox::{Action, is_inside};
 use vined_setup::{HookRejection, hooks};
 use vined_swarm::take_new_notes;
 use vined_work::Project;
@@ -146,6 +148,19 @@ fn pass_notes_on(client: &Client, ui: &mut Ui) -> Result<()> {
     // A subagent would keep the note to itself.
     if event.agent_id.is_some() {
         return Ok(());
+    }
+    if is_inside() {
+        let action = Action::NewNotes {
+            event: event.hook_event_name,
+        };
+        return ask_outside(
+            action,
+            vined_work::Mine {
+                task: None,
+                owner: None,
+            },
+            ui,
+        );
     }
     let Some(text) = take_new_notes(&Project::open(client)?)? else {
         return Ok(());

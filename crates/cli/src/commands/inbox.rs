@@ -1,4 +1,6 @@
+use super::confined::ask_outside;
 use vined_client::Client;
+use vined_sandbox::{Action, is_inside};
 use vined_store::{Address, Note};
 use vined_work::{Inbox, InboxRequest, Project, Waiting};
 
@@ -21,6 +23,9 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(Args { all, owner }: Args, client: &Client, ui: &mut Ui) -> Result<()> {
+    if is_inside() {
+        return ask_outside(Action::Inbox { all }, owner.claim(), ui);
+    }
     let request = InboxRequest {
         owner: owner.owner.as_deref(),
         all,

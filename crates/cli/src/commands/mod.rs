@@ -5,6 +5,7 @@ mod brief;
 mod claim;
 mod claims;
 mod completions;
+mod confined;
 mod current;
 mod daemon;
 mod dep;

@@ -1,4 +1,6 @@
+use super::confined::ask_outside;
 use vined_client::Client;
+use vined_sandbox::{Action, is_inside};
 use vined_work::{Project, Recipient};
 
 use super::{inbox::address, options::Owner};
@@ -48,6 +50,20 @@ pub(super) fn run(
             return Err(Error::WrongArguments { cause }.into());
         }
     };
+    if is_inside() {
+        let text = text.clone();
+        let action = match recipient {
+            Recipient::Task(task) => Action::NoteOn {
+                task: task.into(),
+                text,
+            },
+            Recipient::Owner(owner) => Action::NoteTo {
+                owner: owner.into(),
+                text,
+            },
+        };
+        return ask_outside(action, owner.claim(), ui);
+    }
     let noted = vined_work::leave_note(
         &Project::open(client)?,
         owner.owner.as_deref(),

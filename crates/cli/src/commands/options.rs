@@ -134,6 +134,15 @@ pub(crate) struct Mine {
     owner: Owner,
 }
 
+impl Owner {
+    pub(crate) fn claim(&self) -> vined_work::Mine<'_> {
+        vined_work::Mine {
+            task: None,
+            owner: self.owner.as_deref(),
+        }
+    }
+}
+
 impl Mine {
     pub(crate) fn claim(&self) -> vined_work::Mine<'_> {
         vined_work::Mine {

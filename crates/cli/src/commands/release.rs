@@ -1,4 +1,6 @@
+use super::confined::ask_outside;
 use vined_client::Client;
+use vined_sandbox::{Action, is_inside};
 use vined_work::{Project, Release};
 
 use super::options::Mine;
@@ -31,6 +33,9 @@ pub(super) fn run(
     client: &Client,
     ui: &mut Ui,
 ) -> Result<()> {
+    if is_inside() {
+        return ask_outside(Action::Release { blocked, discard }, mine.claim(), ui);
+    }
     let how = Release { blocked, discard };
     ui.result(
         &vined_work::release(&Project::open(client)?, mine.claim(), &how)?,

@@ -5,6 +5,7 @@ use std::{ffi::OsString, fmt::Write, time::Instant};
 use vined_agents::{Supervisor, Worker, WorkerOutcome};
 use vined_engine::{Workers, query};
 use vined_queue::review::{self, Review};
+use vined_sandbox::Purpose;
 use vined_store::{AgentReview, Phase, Receipt, ReceiptKind};
 use vined_work::{
     Project, Result,
@@ -136,9 +137,11 @@ impl Job<'_> {
         let process = reviewer
             .process(root, reviewer.settings.budget)
             .env("VINE_NO_DAEMON", "1");
-        let process = project
-            .commands()
-            .prepare(target, process.timeout(self.options.timeout))?;
+        let process = project.commands().prepare(
+            target,
+            process.timeout(self.options.timeout),
+            Purpose::Agent(reviewer.needs()),
+        )?;
         let mut supervisor = Supervisor::new(&log, root, &reviewer.settings, prompt)?;
         let outcome = reviewer.run(process, prompt, &mut supervisor, &mut || None);
         let asked = outcome.map(|outcome| answer_file.read().ok_or(outcome));

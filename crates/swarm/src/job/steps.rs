@@ -145,7 +145,7 @@ impl Job<'_> {
         let ended = worker_run.work(|| self.files_in_hand().unwrap_or_default())?;
         let mut outcome = self.judge(worker, &candidates, &ended, before)?;
         if let Outcome::Failed(failure) = &mut outcome {
-            failure.reason = ended.with_denials(std::mem::take(&mut failure.reason));
+            failure.reason = ended.with_denials(project, std::mem::take(&mut failure.reason));
         }
         Ok(outcome)
     }

@@ -13,15 +13,20 @@ use vined_agents::{Supervisor, Worker, WorkerOutcome};
 use vined_edit::Target;
 use vined_engine::{Change, Problem, Workers, query::Validate};
 use vined_format::{Markers, MergeOutcome, Plan, diff, merge};
+use vined_sandbox::Purpose;
 use vined_sys::file;
 use vined_work::Project;
 
 use self::error::Result;
-use crate::{copy::Copy, roles::worker_for, spending::is_spent, unchecked::count_unchecked};
+use crate::{
+    copy::Copy,
+    roles::{PLANNER, worker_for},
+    spending::is_spent,
+    unchecked::count_unchecked,
+};
 
 pub use self::error::Error;
 
-pub(crate) const ROLE: &str = "planner";
 const MOST_ROUNDS: usize = 5;
 /// How many diagnostics go back to the planner at a time.
 const MOST_PROBLEMS: usize = 30;
@@ -180,7 +185,7 @@ impl Proposal {
         let mut supervisor = Supervisor::new(log, root, &worker.settings, &prompt)?;
         let process = project
             .commands()
-            .confine(process)?
+            .confine(process, Purpose::Agent(worker.needs()))?
             .timeout(request.timeout);
         let outcome = worker.run(process, &prompt, &mut supervisor, &mut || None)?;
         project.cancellation().check()?;
@@ -238,12 +243,12 @@ fn planner(project: &Project, command: &[OsString]) -> Result<Worker> {
         .and_then(|trunk| project.trunk().policy_at(&trunk))
         .ok();
     let names_one =
-        |workers: &Workers| workers.general.run.is_some() || workers.roles.contains_key(ROLE);
+        |workers: &Workers| workers.general.run.is_some() || workers.roles.contains_key(PLANNER);
     let on_trunk = trunks.map(|policy| policy.workers).filter(names_one);
     let workers = on_trunk
         .as_ref()
         .unwrap_or(&project.settings().without_trunk.workers);
-    worker_for(project, workers, Some(ROLE), command)?.ok_or(Error::NoPlanner)
+    worker_for(project, workers, Some(PLANNER), command)?.ok_or(Error::NoPlanner)
 }
 
 fn target_of<'p>(project: &'p Project, file: Option<&str>) -> Result<Target<'p>> {

@@ -4,6 +4,7 @@
 //! So a crash leaves each either where it was or where it was going.
 
 mod backend;
+mod borrowing;
 mod branches;
 mod changes;
 mod garbage;
@@ -37,7 +38,7 @@ pub use self::{
     remote::{FetchedRef, PushRefusal, RefUpdate, Remote},
     reword::{Rewording, snapshot},
     submodules::{BrokenSubmodule, broken_submodule, unregistered_repository},
-    tools::{HookLimits, Tools},
+    tools::{HookLimits, HookSandbox, Tools},
     workspace_files::{checked_out_bytes, files_in_the_way, has_markers, ignored_paths, lfs_paths},
 };
 use self::{

@@ -1,8 +1,8 @@
 //! What git's steps and jj's both work with.
 
-use std::time::Duration;
+use std::{path::Path, sync::Arc, time::Duration};
 
-use vined_sys::{Cancellation, Lock};
+use vined_sys::{Cancellation, Lock, Process};
 
 use crate::{BranchName, Program, Repository, Workspace};
 
@@ -29,14 +29,32 @@ pub struct HookLimits {
     pub withheld: Vec<&'static str>,
     /// Whether nobody is there to answer a question, so that they get no terminal.
     pub is_unattended: bool,
+    pub sandbox: Option<Arc<dyn HookSandbox>>,
+}
+
+pub trait HookSandbox: Send + Sync {
+    fn is_on(&self) -> bool;
+
+    /// The hook may write `workspace` and `git_dir`. An error is a whole message, with its way out.
+    fn confine(
+        &self,
+        hook: Process,
+        workspace: &Workspace,
+        git_dir: &Path,
+    ) -> Result<Process, String>;
 }
 
 impl HookLimits {
+    pub(super) fn active_sandbox(&self) -> Option<&dyn HookSandbox> {
+        self.sandbox.as_deref().filter(|sandbox| sandbox.is_on())
+    }
+
     /// For the user's own branches, which hold no worker's code.
     pub fn none() -> &'static HookLimits {
         static NONE: HookLimits = HookLimits {
             withheld: Vec::new(),
             is_unattended: false,
+            sandbox: None,
         };
         &NONE
     }

@@ -2,14 +2,17 @@
 
 use std::{
     env,
+    fs::File,
+    io::Write,
     path::PathBuf,
     sync::atomic::{AtomicBool, Ordering},
 };
 
 use vined_engine::query::log_tail;
+use vined_sandbox::Purpose;
 use vined_sys::{Cancellation, Exit, Process, Register, SetUp, Token};
 
-use super::{logs::Logs, slots::Slots, target::RunTarget};
+use super::{logs::Logs, sandbox::Sandbox, slots::Slots, target::RunTarget};
 use crate::{Error, Result, owner_name};
 
 /// Set for every process that a run starts, to a token of that run.
@@ -51,6 +54,7 @@ pub struct Commands {
     run: Option<(Token, Register)>,
     /// The variables that may hold a forge's token.
     withheld: Vec<&'static str>,
+    pub(crate) sandbox: Sandbox,
     cancellation: Cancellation,
 }
 
@@ -67,6 +71,7 @@ impl Commands {
         slots: Slots,
         run: Option<(Token, Register)>,
         withheld: Vec<&'static str>,
+        sandbox: Sandbox,
         cancellation: Cancellation,
     ) -> Commands {
         Commands {
@@ -74,24 +79,25 @@ impl Commands {
             slots,
             run,
             withheld,
+            sandbox,
             cancellation,
         }
     }
 
     /// `kind` names its log.
     pub fn run(&self, target: RunTarget<'_>, process: Process, kind: &str) -> Result<Ended> {
-        let process = self.prepare(target, process)?;
+        let process = self.prepare(target, process, Purpose::Command)?;
         let log = self.logs.next(target, kind)?;
         let exit = process.supervise(&log)?;
         // A process may catch the signal that ends it, and exit as if it had finished.
         self.cancellation.check()?;
-        Ok(Ended { exit, log })
+        Ok(self.ended(exit, log))
     }
 
     /// Runs `setup`. What it leaves running is ended only with the workspace. Also returns whether jobs were ended with it.
     pub(crate) fn set_up(&self, target: RunTarget<'_>, process: Process) -> Result<(Ended, bool)> {
         let process = self
-            .prepare(target, process)?
+            .prepare(target, process, Purpose::Setup)?
             .started_for(&target.services());
         let log = self.logs.next(target, "setup")?;
         let SetUp {
@@ -99,11 +105,29 @@ impl Commands {
             has_lost_jobs,
         } = process.set_up(&log)?;
         self.cancellation.check()?;
-        Ok((Ended { exit, log }, has_lost_jobs))
+        Ok((self.ended(exit, log), has_lost_jobs))
+    }
+
+    /// A refused write is explained in the log, whose end is in the error and in the next brief.
+    fn ended(&self, exit: Exit, log: PathBuf) -> Ended {
+        let output = || log_tail(&log).filter(|_| !exit.is_success());
+        if let Some(why) = output().and_then(|output| self.sandbox.explain_refusal(&output)) {
+            // Without this line, the command's own message is still there.
+            let _ = File::options()
+                .append(true)
+                .open(&log)
+                .and_then(|mut file| writeln!(file, "vine: {why}"));
+        }
+        Ended { exit, log }
     }
 
     /// Tells a process what it runs for.
-    pub fn prepare(&self, target: RunTarget<'_>, process: Process) -> Result<Process> {
+    pub fn prepare(
+        &self,
+        target: RunTarget<'_>,
+        process: Process,
+        purpose: Purpose,
+    ) -> Result<Process> {
         let owner = match target {
             RunTarget::Claim(claim) => claim.terms.owner.clone(),
             RunTarget::Batch { .. } => owner_name(None),
@@ -114,11 +138,16 @@ impl Commands {
             .env("VINE_TASKS", tasks.join("\n"))
             .env("VINE_AGENT", owner)
             .env("VINE_SLOT", self.slots.of(target.root())?.to_string());
-        self.confine(process.started_for(&target.jobs()))
+        self.confine(process.started_for(&target.jobs()), purpose)
     }
 
-    /// What holds for every command that users configure, even one that runs for no task.
-    pub fn confine(&self, process: Process) -> Result<Process> {
+    /// For all that runs a task's files or an agent, even for no task.
+    pub fn confine(&self, process: Process, purpose: Purpose) -> Result<Process> {
+        self.sandbox.confine(self.limit(process)?, purpose)
+    }
+
+    /// What holds for every command that users configure, even one that runs outside the sandbox.
+    pub fn limit(&self, process: Process) -> Result<Process> {
         check_commands_allowed()?;
         let folder = process.folder().to_owned();
         let process = process

@@ -13,6 +13,7 @@ mod exclusion;
 mod fingerprint;
 mod folders;
 mod logs;
+mod sandbox;
 mod screening;
 mod setup;
 mod slots;
@@ -39,6 +40,7 @@ pub use self::{
     contents::{Work, differ_only_in_statuses, is_plan},
     fingerprint::Fingerprint,
     folders::ClaimWorkspace,
+    sandbox::Sandbox,
     screening::screen,
     setup::INCLUDE_FILE,
     target::RunTarget,

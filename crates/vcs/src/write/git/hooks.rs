@@ -3,12 +3,15 @@
 //! A task lands as one commit that no hook sees, and its own commits may have been made without them. So the hooks
 //! are run here, apart from any commit, on all that would land.
 
-use std::{ffi::OsString, fs};
+use std::{
+    ffi::{OsStr, OsString},
+    fs,
+};
 
 use serde::{Deserialize, Serialize};
 use vined_sys::{Lock, file};
 
-use super::{run::Runner, status};
+use super::{confined_hook::ConfinedHook, run::Runner, status};
 use crate::{
     CommitId, Program, Result, Workspace,
     write::{HookRefusal, path_from, pending::Record},
@@ -67,11 +70,21 @@ pub(super) fn judge_message(
     if !git.may_have_hook(workspace, "commit-msg") {
         return Ok(None);
     }
-    let path = workspace.metadata_dir().join("COMMIT_EDITMSG");
+    let confined = ConfinedHook::prepare(git, workspace)?;
+    let git_dir = confined
+        .as_ref()
+        .map_or(workspace.metadata_dir(), |hook| hook.git_dir.clone());
+    let path = git_dir.join("COMMIT_EDITMSG");
     // In a shared repository, git may have left one that only another user can write.
     file::remove(&path)?;
     fs::write(&path, &*message).map_err(vined_sys::Error::io("write", &path))?;
-    let refusal = judge("commit-msg", hook(git, workspace, "commit-msg").arg(&path))?;
+    let refusal = judge_in(
+        confined.as_ref(),
+        git,
+        workspace,
+        "commit-msg",
+        &[path.as_os_str()],
+    )?;
     let changed = file::read(&path).map_err(vined_sys::Error::io("read", &path))?;
     *message = String::from_utf8_lossy(&changed).into_owned();
     Ok(refusal)
@@ -100,20 +113,24 @@ pub(super) fn post_checkout(
     let head = git.head(workspace)?.to_string();
     let from = from.map_or("0".repeat(head.len()), |from| from.to_string());
     let is_of_a_branch = "1";
-    let hook = hook(git, workspace, "post-checkout");
-    judge("post-checkout", hook.args([&from, &head, is_of_a_branch]))
+    judge(
+        git,
+        workspace,
+        "post-checkout",
+        &[&from, &head, is_of_a_branch].map(OsStr::new),
+    )
 }
 
 /// A hook that fails after it has changed files is a formatter, and gets to see its own fixes once.
 fn run_pre_commit(git: &Runner<'_>, workspace: &Workspace) -> Result<Option<HookRefusal>> {
     let stage_and_judge = || {
         status::stage_all(git, workspace)?;
-        judge("pre-commit", hook(git, workspace, "pre-commit"))
+        judge(git, workspace, "pre-commit", &[])
     };
     let staged_tree = || git.changing(workspace).arg("write-tree").text();
     status::stage_all(git, workspace)?;
     let before = staged_tree()?;
-    let Some(refusal) = judge("pre-commit", hook(git, workspace, "pre-commit"))? else {
+    let Some(refusal) = judge(git, workspace, "pre-commit", &[])? else {
         return Ok(None);
     };
     status::stage_all(git, workspace)?;
@@ -126,7 +143,7 @@ fn run_pre_commit(git: &Runner<'_>, workspace: &Workspace) -> Result<Option<Hook
 
 fn hook(git: &Runner<'_>, workspace: &Workspace, name: &str) -> Program {
     let limits = git.tools.hook_limits;
-    let mut program = workspace.git();
+    let mut program = workspace.git_with_hooks();
     if let Some(setting) = untracked_hooks_path(git.tools.home, workspace, name) {
         program = program.arg("-c").arg(setting);
     }
@@ -145,7 +162,7 @@ fn hook(git: &Runner<'_>, workspace: &Workspace, name: &str) -> Program {
 /// Returns the setting that leads to the one in the user's own worktree.
 fn untracked_hooks_path(home: &Workspace, workspace: &Workspace, name: &str) -> Option<OsString> {
     let setting = ["config", "--type=path", "-z", "core.hooksPath"];
-    let value = workspace.git().args(setting).bytes().ok()?;
+    let value = workspace.git_with_hooks().args(setting).bytes().ok()?;
     let folder = path_from(value.strip_suffix(b"\0")?);
     let hook = folder.join(name);
     if workspace.root.join(&hook).exists() || !home.root.join(&hook).exists() {
@@ -160,10 +177,30 @@ fn untracked_hooks_path(home: &Workspace, workspace: &Workspace, name: &str) -> 
     Some(setting)
 }
 
-fn judge(hook: &'static str, program: Program) -> Result<Option<HookRefusal>> {
-    let output = program.output()?;
+fn judge(
+    git: &Runner<'_>,
+    workspace: &Workspace,
+    name: &'static str,
+    arguments: &[&OsStr],
+) -> Result<Option<HookRefusal>> {
+    let confined = ConfinedHook::prepare(git, workspace)?;
+    judge_in(confined.as_ref(), git, workspace, name, arguments)
+}
+
+fn judge_in(
+    confined: Option<&ConfinedHook<'_>>,
+    git: &Runner<'_>,
+    workspace: &Workspace,
+    name: &'static str,
+    arguments: &[&OsStr],
+) -> Result<Option<HookRefusal>> {
+    let program = hook(git, workspace, name).args(arguments);
+    let output = match confined {
+        Some(confined) => confined.confine(program, workspace)?.output()?,
+        None => program.output()?,
+    };
     Ok((!output.succeeded()).then_some(HookRefusal {
-        hook,
+        hook: name,
         output: output.stderr,
     }))
 }

@@ -3,6 +3,7 @@
 mod branches;
 mod checkout;
 mod commit;
+mod confined_hook;
 mod edited_files;
 mod hooks;
 mod index_lock;
@@ -47,6 +48,7 @@ impl ManageWorkspaces for Git<'_> {
     }
 
     fn fill_workspace(&self, workspace: &Workspace) -> Result<()> {
+        self.0.mark_if_confined(workspace)?;
         worktree::fill(&self.0, workspace)
     }
 
@@ -55,6 +57,7 @@ impl ManageWorkspaces for Git<'_> {
     }
 
     fn reset_queue_workspace(&self, workspace: &Workspace, commit: CommitId) -> Result<()> {
+        self.0.mark_if_confined(workspace)?;
         stale_locks::remove(&self.0, workspace)?;
         worktree::link_git_crypt(workspace)?;
         checkout::reset(&self.0, workspace, commit)

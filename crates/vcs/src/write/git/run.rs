@@ -80,7 +80,7 @@ impl<'a> Runner<'a> {
         let is_set_here = || {
             let settings = ["config", "--get-regexp", r"^(core\.hookspath|hook\..*)$"];
             workspace
-                .git()
+                .git_with_hooks()
                 .args(settings)
                 .output()
                 .map_or(true, |output| output.succeeded())
@@ -91,6 +91,14 @@ impl<'a> Runner<'a> {
             || *self
                 .has_hook_settings
                 .get_or_init(|| may_be_set() && is_set_here())
+    }
+
+    /// For a workspace of vine's own, before a worker's commit is checked out there.
+    pub(super) fn mark_if_confined(&self, workspace: &Workspace) -> Result<()> {
+        if self.tools.hook_limits.active_sandbox().is_some() && !workspace.is_confined() {
+            crate::confinement::mark_as_vines(workspace, self.tools.home)?;
+        }
+        Ok(())
     }
 
     /// False only if no commit is signed, in any worktree.

@@ -7,7 +7,7 @@ use vined_sys::file;
 
 use super::{run::Runner, unnormalized};
 use crate::{
-    ChangedFile, Program, Result, Workspace,
+    ChangedFile, Program, Result, Workspace, confinement,
     write::{Inspection, has_attributes, has_markers, path_from},
 };
 
@@ -130,8 +130,39 @@ pub(super) fn stage_all(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
         unmark.input(crate::write::nul_separated(&assumed)).run()?;
     }
     let untouched = unnormalized::find(git, workspace.git(), workspace)?;
+    let submodules = workspace
+        .is_confined()
+        .then(|| confinement::submodules(workspace));
     git.changing(workspace).args(["add", "--all"]).run()?;
+    if let Some(known) = submodules {
+        unstage_new_submodules(git, workspace, &known)?;
+    }
     unnormalized::unstage(git.changing(workspace), &untouched)
+}
+
+/// Git would look into such a repository from then on, with the settings that a worker has given it.
+fn unstage_new_submodules(
+    git: &Runner<'_>,
+    workspace: &Workspace,
+    known: &[PathBuf],
+) -> Result<()> {
+    let mut added = confinement::submodules(workspace);
+    added.retain(|path| !known.contains(path));
+    let Some(first) = added.first() else {
+        return Ok(());
+    };
+    let remove = git
+        .changing(workspace)
+        .args(["update-index", "--force-remove", "-z", "--stdin"]);
+    remove.input(crate::write::nul_separated(&added)).run()?;
+    let cause =
+        "it is a repository of its own, and work in the sandbox can add no submodule".into();
+    Err(vined_sys::Error::Io {
+        action: "commit".into(),
+        path: first.display().to_string(),
+        cause,
+    }
+    .into())
 }
 
 /// Takes out the files that only look modified. `program` is `git` in the worktree.

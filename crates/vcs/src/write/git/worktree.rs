@@ -64,6 +64,7 @@ pub(super) fn add_detached(git: &Runner<'_>, root: &Path, from: CommitId) -> Res
         .run()?;
     let workspace = git.tools.repository.workspace_at(root);
     let workspace = workspace.ok_or_else(|| Error::UnknownWorkspace(root.into()))?;
+    git.mark_if_confined(&workspace)?;
     fill(git, &workspace)?;
     // If it needs what `setup` installs, it gets another turn with the first batch.
     hooks::post_checkout(git, &workspace, None).map(drop)

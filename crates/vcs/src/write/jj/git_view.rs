@@ -4,19 +4,20 @@
 //! It borrows the real one's objects and settings, and has copies of its refs. It is no worktree of that one: jj
 //! would then import refs through a task's workspace, and a worker's `git commit` could move the trunk unseen.
 
-use std::{fs, path::Path};
+use std::path::Path;
 
 use vined_sys::file;
 
-use super::run::{Runner, quoted};
+use super::run::Runner;
 use crate::{
     CommitId, Program, Result, Tree, Workspace,
     jj_files::repo,
-    write::{bare_git, nul_separated},
+    write::{
+        borrowing::{self, write},
+        nul_separated,
+    },
 };
 
-/// The files of the real repository that git would look for in this one.
-const COPIED: [&str; 3] = ["shallow", "info/exclude", "info/attributes"];
 /// Names the commit of `@` and the real repository, as they were at the last update.
 const STAMP: &str = "vine-stamp";
 
@@ -27,10 +28,7 @@ pub(super) fn create(jj: &Runner<'_>, root: &Path) -> Result<()> {
     if !is_colocated || root.join(".git").exists() {
         return Ok(());
     }
-    for name in ["objects/info", "refs", "info"] {
-        let folder = root.join(Workspace::GIT_VIEW).join(name);
-        fs::create_dir_all(&folder).map_err(vined_sys::Error::io("create", &folder))?;
-    }
+    borrowing::create(&root.join(Workspace::GIT_VIEW))?;
     // Otherwise `git clean` would take jj's folder for litter. jj writes the same file in a colocated workspace.
     write(&root.join(".jj/.gitignore"), "/*\n")?;
     let link = format!("gitdir: {}\n", Workspace::GIT_VIEW);
@@ -80,23 +78,7 @@ fn update(jj: &Runner<'_>, root: &Path, head: CommitId, working_copy: CommitId) 
     if is_current || !folder.exists() {
         return Ok(());
     }
-    let objects = real.join("objects");
-    write(
-        &folder.join("objects/info/alternates"),
-        objects.as_os_str().as_encoded_bytes(),
-    )?;
-    write(&folder.join("config"), config(jj))?;
-    for name in COPIED {
-        if let Ok(bytes) = file::read(&real.join(name)) {
-            write(&folder.join(name), bytes)?;
-        }
-    }
-    let refs = bare_git(jj.tools.home)
-        .args(["for-each-ref", "--format=%(objectname) %(refname)"])
-        .args(["refs/heads", "refs/remotes", "refs/tags"])
-        .bytes()?;
-    write(&folder.join("packed-refs"), refs)?;
-    write(&folder.join("HEAD"), format!("{head}\n"))?;
+    borrowing::update(&folder, jj.tools.home, &jj.objects, head)?;
     // No task is held up for this index, which a worker's git may have locked. The next update tries again.
     if fill_index(jj, root, head, working_copy).is_ok() {
         write(&folder.join(STAMP), stamp)?;
@@ -107,6 +89,7 @@ fn update(jj: &Runner<'_>, root: &Path, head: CommitId, working_copy: CommitId) 
 fn fill_index(jj: &Runner<'_>, root: &Path, head: CommitId, working_copy: CommitId) -> Result<()> {
     let git = || {
         Program::git(root)
+            .as_marked_in(&root.join(".jj"))
             .args(["--git-dir", Workspace::GIT_VIEW, "--work-tree=."])
             .args([
                 "-c",
@@ -128,23 +111,4 @@ fn fill_index(jj: &Runner<'_>, root: &Path, head: CommitId, working_copy: Commit
         .args(["--pathspec-from-file=-", "--pathspec-file-nul"])
         .input(nul_separated(&paths))
         .run()
-}
-
-/// Git reads a repository's format from this file alone, and not from one that it includes.
-fn config(jj: &Runner<'_>) -> String {
-    let real = jj.tools.home.common_dir.join("config");
-    format!(
-        "[include]\npath = {}\n[core]\nrepositoryformatversion = 1\nbare = false\nlogAllRefUpdates = true\n\
-         [extensions]\nobjectformat = {}\n[gc]\nauto = 0\n",
-        quoted(&real.to_string_lossy()),
-        jj.objects.hash
-    )
-}
-
-/// All of this can be made again, so it need not reach the disk at once.
-fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
-    if file::read(path).is_ok_and(|now| now == bytes.as_ref()) {
-        return Ok(());
-    }
-    Ok(fs::write(path, bytes).map_err(vined_sys::Error::io("write", path))?)
 }
