@@ -59,7 +59,19 @@ const IN_JJ: &[&str] = &[
     "jj commit -m First; touch more; jj squash -u",
 ];
 
-fn swarm_with_steps(vcs: Vcs, steps: usize) -> Repo {
+/// What only the sandbox stops.
+const OUTSIDE: &[&str] = &[
+    "rm -r \"$BASE/repo/data\"",
+    "echo spoiled >\"$BASE/repo/first\"",
+    "echo false >\"$BASE/repo/.git/hooks/post-merge\"",
+    "git config --file \"$BASE/repo/.git/config\" user.name Spoiled",
+    "touch ~/.profile",
+    "rm -r \"$BASE/repo/.git/vine\" \"$BASE\"/repo-tasks/plan-t0/work-0",
+];
+/// All that vine itself does not change in a run.
+const SURROUNDINGS: &str = "cat data/* first .git/config; ls -A .git/hooks ~; git branch --list | grep -v vine/; git stash list";
+
+fn swarm_with_steps(vcs: Vcs, steps: usize, is_confined: bool) -> Repo {
     let mut specs: Vec<_> = (0..steps)
         .map(|n| format!("t{n} @step({n}) @check(tests/t{n}.sh)"))
         .collect();
@@ -67,11 +79,18 @@ fn swarm_with_steps(vcs: Vcs, steps: usize) -> Repo {
     specs.push("reviewed @review(human)".into());
     let gate = format!("test ! -e broken && {FINGERPRINT} >>\"$BASE/passed\"");
     let plan = fan(&specs.iter().map(String::as_str).collect::<Vec<_>>());
-    Repo::new(vcs)
-        .plan(&plan.replace("first (notstarted)", "first (complete)"))
+    let repo = Repo::new(vcs);
+    let sandbox = match is_confined {
+        true => format!(
+            "[sandbox]\nenv = ['BASE']\nwrite = ['{}']\n",
+            repo.path("../passed").display()
+        ),
+        false => String::new(),
+    };
+    repo.plan(&plan.replace("first (notstarted)", "first (complete)"))
         .file(
             "vine.toml",
-            format!("[[gate]]\nrun = '''{gate}'''\n{RUNNER}"),
+            format!("{sandbox}[[gate]]\nrun = '''{gate}'''\n{RUNNER}"),
         )
         .file("first", "works\n")
         .file("tests/first.sh", "grep -q works first\n")
@@ -144,6 +163,16 @@ fn is_kept(repo: &Repo, name: &str) -> bool {
 }
 
 fn whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost(vcs: Vcs) {
+    run_workers_that_misbehave(vcs, false);
+}
+in_git_and_jj!(whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost);
+
+fn in_the_sandbox_nothing_outside_a_workspace_changes_either(vcs: Vcs) {
+    run_workers_that_misbehave(vcs, true);
+}
+in_git_and_jj!(in_the_sandbox_nothing_outside_a_workspace_changes_either);
+
+fn run_workers_that_misbehave(vcs: Vcs, is_confined: bool) {
     let seed = std::env::var("SEED").map_or(1, |seed| seed.parse().unwrap());
     let mut dice = Dice(seed);
     let own = if vcs == Vcs::Git { IN_GIT } else { IN_JJ };
@@ -151,7 +180,8 @@ fn whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost(vcs: Vcs) {
     let mut deeds = own.to_vec();
     deeds.extend(["true"; 3]);
     deeds.extend(TO_CHECKS);
-    let repo = swarm_with_steps(vcs, deeds.len());
+    let repo = swarm_with_steps(vcs, deeds.len(), is_confined);
+    let surroundings = repo.sh(SURROUNDINGS);
     let mut others = ANYWHERE.to_vec();
     others.resize(deeds.len(), "true");
     let mut story = format!("seed {seed}");
@@ -164,9 +194,14 @@ fn whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost(vcs: Vcs) {
         ];
         pair.rotate_left(dice.below(2));
         let [first, second] = pair;
+        let outside = if is_confined {
+            OUTSIDE[step % OUTSIDE.len()]
+        } else {
+            ""
+        };
         repo.script(
             "../worker",
-            &format!("#!/bin/sh\nown=tests/t{step}.sh\necho {step} >work-{step}\necho 'test -e work-{step}' >$own\n{first}\n{second}\nexit 0\n"),
+            &format!("#!/bin/sh\nown=tests/t{step}.sh\necho {step} >work-{step}\necho 'test -e work-{step}' >$own\n{outside}\n{first}\n{second}\nexit 0\n"),
         );
         let checked = repo.sh("git rev-parse main");
         let run = repo.vine(&format!(
@@ -193,8 +228,10 @@ fn whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost(vcs: Vcs) {
             ["reviewing", "complete"].contains(&&*repo.status_of(&format!("t{step}"), "--at main"));
         assert_eq!(is_finished, has_landed, "{story}");
         assert_eq!(repo.read("data/only-copy"), "rows", "{story}");
+        if is_confined {
+            assert_eq!(repo.sh(SURROUNDINGS), surroundings, "{story}");
+        }
         has_landed_work |= has_landed;
     }
     assert!(has_landed_work, "{story}");
 }
-in_git_and_jj!(whatever_workers_do_the_trunk_is_gated_and_no_work_is_lost);

@@ -5,6 +5,7 @@
 
 mod branches;
 mod checks;
+mod confined;
 mod control;
 mod daemon;
 mod editor;
@@ -29,7 +30,7 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
     let wants = |group: &str| {
         option(arguments, "--only").is_none_or(|only| only.split(',').any(|name| name == group))
     };
-    let groups: [(&str, &dyn Fn() -> Result<()>); 10] = [
+    let groups: [(&str, &dyn Fn() -> Result<()>); 11] = [
         ("repositories", &|| {
             repositories::measure(&sandbox, option(arguments, "--released"))
         }),
@@ -44,6 +45,7 @@ pub(crate) fn run(arguments: &[String]) -> Result<()> {
         ("work", &|| work::measure(&sandbox)),
         ("checks", &|| checks::measure(&sandbox)),
         ("control", &|| control::measure(&sandbox)),
+        ("sandbox", &|| confined::measure(&sandbox)),
         ("stacks", &|| stacks::measure(&sandbox)),
         ("swarm", &|| swarm::measure(&sandbox)),
     ];
