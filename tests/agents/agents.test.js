@@ -1,11 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { AGENTS, startProject } from "./project.js";
+import { PATIENCE, WITH_OWN_STREAM, oneTask, startProject } from "./project.js";
 
-const PATIENCE = { timeout: 300_000 };
-const oneTask = (name) => `rm -f plan.vine; vine add shop.vine --id one --name '${name}'; git add .; git commit -qm Plan`;
-
-for (const agent of AGENTS) {
+for (const agent of WITH_OWN_STREAM) {
   test(`${agent} plans three tasks, and they land`, PATIENCE, async (context) => {
     const { sh, receipts, record } = await startProject(context, agent);
     await sh("rm -f plan.vine; echo 'FROM scratch' >Dockerfile; vine plan 'A shop' shop.vine --commit");

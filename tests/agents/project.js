@@ -15,9 +15,9 @@ const vine = process.env.VINE ?? path.join(here, "../../target/debug/vine");
 const SET_UP = {
   claude: (url) => ({ env: { ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: "dummy", CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC: "1" } }),
   codex: (url) => ({
-    env: { STAND_IN_KEY: "dummy" },
+    env: { OPENAI_API_KEY: "dummy" },
     files: {
-      ".codex/config.toml": `model = "stand-in"\nmodel_provider = "stand-in"\n[model_providers.stand-in]\nname = "Stand-in"\nbase_url = "${url}/v1"\nenv_key = "STAND_IN_KEY"\n`,
+      ".codex/config.toml": `model = "stand-in"\nmodel_provider = "stand-in"\n[model_providers.stand-in]\nname = "Stand-in"\nbase_url = "${url}/v1"\nenv_key = "OPENAI_API_KEY"\n`,
     },
   }),
   gemini: (url, home) => ({
@@ -27,8 +27,33 @@ const SET_UP = {
       ".gemini/trustedFolders.json": JSON.stringify({ [home]: "TRUST_FOLDER" }),
     },
   }),
+  opencode: (url) => ({
+    env: { OPENCODE_DISABLE_MODELS_FETCH: "1", OPENCODE_DISABLE_AUTOUPDATE: "1", OPENCODE_PURE: "1" },
+    files: {
+      ".config/opencode/opencode.json": JSON.stringify({
+        model: "stand-in/model",
+        provider: { "stand-in": { npm: "@ai-sdk/openai-compatible", options: { baseURL: `${url}/v1`, apiKey: "dummy" }, models: { model: { limit: { context: 200_000, output: 8000 } } } } },
+      }),
+    },
+  }),
+  qwen: (url) => ({
+    env: { OPENAI_BASE_URL: `${url}/v1`, OPENAI_API_KEY: "dummy", OPENAI_MODEL: "stand-in" },
+    files: { ".qwen/settings.json": JSON.stringify({ security: { auth: { selectedType: "openai" } }, model: { generationConfig: { maxRetries: 0 } }, privacy: { usageStatisticsEnabled: false } }) },
+  }),
+  copilot: (url) => ({ env: { COPILOT_PROVIDER_BASE_URL: `${url}/v1`, COPILOT_MODEL: "stand-in", COPILOT_OFFLINE: "true" } }),
+  goose: (url) => ({ env: { GOOSE_PROVIDER: "openai", GOOSE_MODEL: "stand-in", OPENAI_HOST: url, OPENAI_API_KEY: "dummy", GOOSE_DISABLE_KEYRING: "1" } }),
 };
-export const AGENTS = Object.keys(SET_UP);
+export const WITH_OWN_STREAM = ["claude", "codex", "gemini"];
+export const WITH_ACP = ["opencode", "qwen", "copilot", "goose"];
+
+export const PATIENCE = { timeout: 300_000 };
+export const TEST = "echo test-has-$(test -e answer.txt && echo passed || echo failed)";
+export const oneTask = (name) => `rm -f plan.vine; vine add shop.vine --id one --name '${name}'; git add .; git commit -qm Plan`;
+
+function findProgram(name) {
+  const places = process.env.PATH.split(":").map((folder) => path.join(folder, name));
+  return places.find(fs.existsSync) ?? assert.fail(`${name} is not on PATH`);
+}
 
 function write(file, text) {
   fs.mkdirSync(path.dirname(file), { recursive: true });
@@ -49,7 +74,7 @@ export async function startProject(test, agent) {
   write(path.join(home, ".gitconfig"), "[user]\nname = Test\nemail = test@example.com\n");
   const [bin, root] = ["bin", "shop"].map((name) => path.join(home, name));
   [bin, root].forEach((folder) => fs.mkdirSync(folder));
-  const programs = { vine, node: process.execPath, [agent]: path.join(here, "node_modules/.bin", agent) };
+  const programs = { vine, node: process.execPath, jj: findProgram("jj"), [agent]: path.join(here, "node_modules/.bin", agent) };
   Object.entries(programs).forEach(([name, target]) => fs.symlinkSync(target, path.join(bin, name)));
 
   /** `onError` hears all that has come on stderr so far. */
@@ -67,7 +92,7 @@ export async function startProject(test, agent) {
   /** With RECORD set, a worker's log becomes a fixture of the adapters. */
   function record(name, { log }) {
     if (!process.env.RECORD) return;
-    const events = fs.readFileSync(log, "utf8").split("\n").filter((line) => line.startsWith("{"));
+    const events = fs.readFileSync(log, "utf8").split("\n").filter((line) => line.startsWith("{") && !line.includes("available_commands_update"));
     const text = events.join("\n").replaceAll(home, "/home/user").replaceAll(here, "/agents").replaceAll(vine, "vine");
     write(path.join(here, `../../crates/agents/tests/streams/${agent}-${name}.jsonl`), `${text}\n`);
   }

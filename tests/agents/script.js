@@ -17,7 +17,7 @@ const PLAN = `vine 1.2.0
 
 /**
  * `prompts` are the user's messages, and `steps` counts the tools that have answered. `conversation` has all messages, as JSON.
- * The result has `say`, `write` or `tool`, and may claim a size for the `context`.
+ * The result has `say`, `write`, `run` or `tool`, and may claim a size for the `context`.
  */
 export function nextMove({ prompts, steps, conversation = "" }) {
   const all = prompts.join("\n");
@@ -32,9 +32,16 @@ export function nextMove({ prompts, steps, conversation = "" }) {
     const say = Array.from({ length: 3000 }, (_, at) => (at * 7919 + steps * 104729).toString(36)).join(" ");
     return { say, write: [steps === 0 ? "half.txt" : `more-${steps}.txt`, "Some of it.\n"], context: 60_000 };
   }
-  if (all.includes("Listen for a note")) {
+  if (/^# Listen for a note/m.test(all)) {
     if (conversation.includes("heard.txt")) return { say: "It is finished." };
     return { write: conversation.includes("marigold") ? ["heard.txt", "marigold\n"] : [`step-${steps}.txt`, "Not yet.\n"] };
+  }
+  if (all.includes("# Go on for ever") && !conversation.includes("lavender")) return { write: [`more-${steps}.txt`, "More.\n"] };
+  if (all.includes("# Go on for ever")) return { say: "It has ended." };
+  if (all.includes("Mend what the test finds")) {
+    if (conversation.includes("test-has-passed")) return { say: "It is mended." };
+    if (conversation.includes("test-has-failed") && !conversation.includes("answer.txt")) return { write: ["answer.txt", "42\n"] };
+    return steps < 4 ? { run: "sh check.sh" } : { say: "The test cannot be run." };
   }
   const heard = all.includes("heliotrope") ? "heliotrope" : "done";
   const decision = { op: "update", id, decisions: [`Decided on ${id}.`] };

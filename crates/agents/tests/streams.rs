@@ -26,9 +26,14 @@ fn recorded() -> impl Iterator<Item = (String, Vec<u8>)> {
             name,
         )
     };
+    // Only vine's side of the conversation tells a handover from other work.
+    let with_acp = ["opencode", "qwen", "copilot", "goose"]
+        .into_iter()
+        .flat_map(move |agent| scenes(agent).into_iter().take(2));
     ["claude", "codex", "gemini"]
         .into_iter()
         .flat_map(scenes)
+        .chain(with_acp)
         .map(with_bytes)
         .map(|(bytes, name)| (name, bytes))
 }

@@ -90,8 +90,8 @@ fn only_work_on_the_workspaces_files_and_vines_tools_need_no_setting() {
     let folder = tempfile::tempdir().unwrap();
     let workspace = folder.path().join("work");
     std::fs::create_dir(&workspace).unwrap();
-    vined_sys::platform::symlink(folder.path(), &workspace.join("link")).unwrap();
-    vined_sys::platform::symlink(&folder.path().join("none"), &workspace.join("broken")).unwrap();
+    vined_sys::platform::symlink(folder.path(), workspace.join("link")).unwrap();
+    vined_sys::platform::symlink(folder.path().join("none"), workspace.join("broken")).unwrap();
     let rules = Rules {
         workspace: workspace.clone(),
         allowed: vec![Permission::Fetch],
