@@ -50,7 +50,7 @@ const FORMS: &[(&str, &str)] = &[
     ("worker.rotate_at", "rotate_at = 150000"),
     ("worker.budget", "budget = 5.00"),
     ("worker.budget_tokens", "budget_tokens = 2000000"),
-    ("worker.fallback", r#"fallback = ["spare"]"#),
+    ("worker.fallback", r#"fallback = ["docs"]"#),
     ("worker.max_new_tasks", "max_new_tasks = 10"),
     ("role", "[role.docs]"),
     ("approval", "[approval]"),

@@ -81,7 +81,7 @@ impl Program {
     }
 
     /// Gives `git` the settings for a confined workspace, if `metadata_dir` is of one.
-    pub(crate) fn as_marked_in(self, metadata_dir: &Path) -> Program {
+    pub(crate) fn with_settings_of(self, metadata_dir: &Path) -> Program {
         let settings =
             std::fs::read_to_string(metadata_dir.join(CONFINED_MARK)).unwrap_or_default();
         self.args(

@@ -204,7 +204,7 @@ impl Workspace {
 
     /// `git`, set to run on this workspace, or on the bare store of a jj workspace that has no `.git`.
     pub fn git(&self) -> Program {
-        self.git_with_hooks().as_marked_in(&self.metadata_dir())
+        self.git_with_hooks().with_settings_of(&self.metadata_dir())
     }
 
     /// The same with the user's own settings, even if it is confined.

@@ -128,6 +128,13 @@ export type Code = "magic-line" | "version" | "preamble" | "header" | "attachmen
 /** The id of a commit. It prints, and is stored, in hex. */
 export type CommitId = string;
 
+/** A call of a tool that a coding agent was not allowed. */
+export type Denial = {
+  call: string;
+  /** The line under `[worker]` that would allow it. */
+  setting: string;
+};
+
 /** Stands for one edit that can be taken back. */
 export type EditAnswer = {
   step: number;
@@ -423,6 +430,7 @@ export type Receipt = {
   session: string | null;
   model: string | null;
   tokens: Tokens | null;
+  denials?: Array<Denial>;
   reason: string | null;
   /** A coding agent's closing message. */
   summary?: string | null;
@@ -482,6 +490,11 @@ export type RunTotals = {
   /** In US dollars, as is the budget. */
   cost: number;
   budget: number | null;
+  /** Whether an agent has told of no cost. */
+  has_unknown_cost: boolean;
+  /** In and out. */
+  tokens: number;
+  budget_tokens: number | null;
   /** What the queue is doing. */
   queue: string | null;
   paused_until: string | null;

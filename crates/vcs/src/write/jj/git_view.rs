@@ -89,7 +89,7 @@ fn update(jj: &Runner<'_>, root: &Path, head: CommitId, working_copy: CommitId) 
 fn fill_index(jj: &Runner<'_>, root: &Path, head: CommitId, working_copy: CommitId) -> Result<()> {
     let git = || {
         Program::git(root)
-            .as_marked_in(&root.join(".jj"))
+            .with_settings_of(&root.join(".jj"))
             .args(["--git-dir", Workspace::GIT_VIEW, "--work-tree=."])
             .args([
                 "-c",
