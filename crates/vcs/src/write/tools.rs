@@ -35,6 +35,9 @@ pub struct HookLimits {
 pub trait HookSandbox: Send + Sync {
     fn is_on(&self) -> bool;
 
+    /// If a hook's `output` tells of a write that was refused, this says so.
+    fn explain_refusal(&self, output: &str) -> Option<String>;
+
     /// The hook may write `workspace` and `git_dir`. An error is a whole message, with its way out.
     fn confine(
         &self,

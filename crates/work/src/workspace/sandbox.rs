@@ -64,6 +64,10 @@ impl HookSandbox for Sandbox {
         Sandbox::is_on(self)
     }
 
+    fn explain_refusal(&self, output: &str) -> Option<String> {
+        Sandbox::explain_refusal(self, output)
+    }
+
     fn confine(&self, hook: Process, _: &Workspace, git_dir: &Path) -> Result<Process, String> {
         Sandbox::confine(self, hook, Purpose::Hook(git_dir.into()))
             .map_err(|error| error.explain().on_one_line())

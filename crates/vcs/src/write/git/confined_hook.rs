@@ -16,7 +16,7 @@ const LINKED: [&str; 2] = ["hooks", "git-crypt"];
 
 /// Nothing is taken back from it but a commit message. What a hook has mended is in the workspace's files.
 pub(super) struct ConfinedHook<'a> {
-    sandbox: &'a dyn HookSandbox,
+    pub(super) sandbox: &'a dyn HookSandbox,
     pub(super) git_dir: PathBuf,
     _folder: TempDir,
 }
@@ -65,6 +65,11 @@ impl<'a> ConfinedHook<'a> {
             git_dir,
             _folder,
         }))
+    }
+
+    /// What the hook has put there goes with this folder.
+    pub(super) fn has_stash(&self) -> bool {
+        self.git_dir.join("refs/stash").symlink_metadata().is_ok()
     }
 
     pub(super) fn confine(&self, hook: Program, workspace: &Workspace) -> Result<Program> {

@@ -6,6 +6,7 @@
 use std::{
     ffi::{OsStr, OsString},
     fs,
+    path::PathBuf,
 };
 
 use serde::{Deserialize, Serialize};
@@ -14,7 +15,7 @@ use vined_sys::{Lock, file};
 use super::{confined_hook::ConfinedHook, run::Runner, status};
 use crate::{
     CommitId, Program, Result, Workspace,
-    write::{HookRefusal, path_from, pending::Record},
+    write::{HookRefusal, has_markers, path_from, pending::Record},
 };
 
 const SAVED_HEAD: &str = "vine-head";
@@ -123,22 +124,71 @@ pub(super) fn post_checkout(
 
 /// A hook that fails after it has changed files is a formatter, and gets to see its own fixes once.
 fn run_pre_commit(git: &Runner<'_>, workspace: &Workspace) -> Result<Option<HookRefusal>> {
-    let stage_and_judge = || {
-        status::stage_all(git, workspace)?;
-        judge(git, workspace, "pre-commit", &[])
-    };
     let staged_tree = || git.changing(workspace).arg("write-tree").text();
     status::stage_all(git, workspace)?;
     let before = staged_tree()?;
-    let Some(refusal) = judge(git, workspace, "pre-commit", &[])? else {
+    let Some(refusal) = judge_tree(git, workspace, &before)? else {
         return Ok(None);
     };
     status::stage_all(git, workspace)?;
-    if staged_tree()? == before {
-        Ok(Some(refusal))
-    } else {
-        stage_and_judge()
+    match staged_tree()? {
+        after if after == before => Ok(Some(refusal)),
+        after => judge_tree(git, workspace, &after),
     }
+}
+
+/// Runs the pre-commit hook on `tree`, which is staged. That is put back if the hook's own use of a stash has gone wrong.
+fn judge_tree(git: &Runner<'_>, workspace: &Workspace, tree: &str) -> Result<Option<HookRefusal>> {
+    let confined = ConfinedHook::prepare(git, workspace)?;
+    let mut refusal = judge_in(confined.as_ref(), git, workspace, "pre-commit", &[])?;
+    let is_stashed = refusal.is_some() && confined.is_some_and(|hook| hook.has_stash());
+    let conflict = new_conflict(workspace, tree)?;
+    if is_stashed || conflict.is_some() {
+        git.checking_out(workspace)
+            .args(["read-tree", "--reset", "-u", tree])
+            .run()?;
+    }
+    if let Some(path) = conflict {
+        let said = refusal
+            .map(|refusal| refusal.output + "\n")
+            .unwrap_or_default();
+        let output = format!(
+            "{said}vine: the hook has left a conflict in {}, so its changes are undone",
+            path.display()
+        );
+        refusal = Some(HookRefusal {
+            hook: "pre-commit",
+            output,
+        });
+    }
+    Ok(refusal)
+}
+
+/// A file that has conflict markers, and had none in `tree`.
+fn new_conflict(workspace: &Workspace, tree: &str) -> Result<Option<PathBuf>> {
+    let changed = workspace
+        .git()
+        .args([
+            "diff-index",
+            "--name-only",
+            "--ignore-submodules",
+            "-z",
+            tree,
+            "--",
+        ])
+        .bytes()?;
+    let had_markers = |path: &PathBuf| {
+        let before = workspace
+            .git()
+            .args(["cat-file", "blob"])
+            .arg(format!("{tree}:{}", path.display()));
+        before.bytes().is_ok_and(|bytes| has_markers(&bytes))
+    };
+    let mut paths = changed.split(|&byte| byte == 0).map(path_from);
+    Ok(paths.find(|path| {
+        file::read(&workspace.root.join(path)).is_ok_and(|bytes| has_markers(&bytes))
+            && !had_markers(path)
+    }))
 }
 
 fn hook(git: &Runner<'_>, workspace: &Workspace, name: &str) -> Program {
@@ -199,10 +249,14 @@ fn judge_in(
         Some(confined) => confined.confine(program, workspace)?.output()?,
         None => program.output()?,
     };
-    Ok((!output.succeeded()).then_some(HookRefusal {
-        hook: name,
-        output: output.stderr,
-    }))
+    if output.succeeded() {
+        return Ok(None);
+    }
+    let mut output = output.stderr;
+    if let Some(why) = confined.and_then(|hook| hook.sandbox.explain_refusal(&output)) {
+        output += &format!("\nvine: {why}");
+    }
+    Ok(Some(HookRefusal { hook: name, output }))
 }
 
 fn move_head(git: &Runner<'_>, workspace: &Workspace, from: CommitId, to: CommitId) -> Program {
