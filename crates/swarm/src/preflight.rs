@@ -17,7 +17,7 @@ pub(crate) fn check_workers(project: &Project, command: &[OsString]) -> Result<(
     let policy = project.trunk().policy_at(&project.trunk().current()?)?;
     let workers = &policy.workers;
     project.sandbox().check()?;
-    let has_any = !all_workers(project, workers, command)?.is_empty();
+    let has_any = !Result::<Vec<_>>::from_iter(all_workers(project, workers, command))?.is_empty();
     if policy.review.is_some() {
         reviewer(project, workers, command)?.ok_or(Error::NoWorker)?;
     }

@@ -45,12 +45,12 @@ pub(crate) fn with_fallbacks(
     Ok(all)
 }
 
-/// Those of all roles that a run has a use for.
+/// Those of all roles that a run has a use for. One whose program is missing is an error.
 pub(crate) fn all_workers(
     project: &Project,
     workers: &Workers,
     command: &[OsString],
-) -> Result<Vec<Worker>> {
+) -> Vec<Result<Worker>> {
     let roles = workers.roles.keys().filter(|role| *role != PLANNER);
     let roles = roles.map(|role| Some(role.as_str())).chain([None]);
     roles

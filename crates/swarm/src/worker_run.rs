@@ -14,6 +14,7 @@ use vined_work::{Project, Result, claim::brief, workspace::RunTarget};
 
 use crate::{
     Options,
+    control::Controls,
     notes::take_new_notes_on,
     spending::{Spending, cost_of},
 };
@@ -31,7 +32,7 @@ pub(crate) struct WorkerRun<'a> {
     pub(crate) project: &'a Project,
     pub(crate) options: &'a Options,
     pub(crate) spending: &'a Spending,
-    pub(crate) has_run_budget: bool,
+    pub(crate) controls: &'a Controls,
     pub(crate) worker: &'a Worker,
     pub(crate) claim: &'a ClaimRecord,
     /// Those of the task's earlier tries.
@@ -185,7 +186,7 @@ impl WorkerRun<'_> {
     }
 
     fn warn_if_unpriced(&self, agent: &str) {
-        let has_budget = self.has_run_budget || self.worker.settings.budget.is_some();
+        let has_budget = self.controls.has_budget() || self.worker.settings.budget.is_some();
         if has_budget && self.spending.note_unpriced(agent) {
             self.project.warn(&format!(
                 "{agent} tells of no cost, so no budget in dollars holds for it; `--budget-tokens` and `budget_tokens` do"
@@ -217,6 +218,14 @@ impl WorkerRun<'_> {
                 )),
                 false => self.warn_if_unpriced(agent),
             }
+        }
+        let counts_tokens =
+            self.controls.has_budget_in_tokens() || self.worker.settings.budget_tokens.is_some();
+        if counts_tokens && usage.tokens.is_none() && receipt.kind == ReceiptKind::Worked {
+            project.warn(&format!(
+                "the worker on {} has told of no tokens, so no budget in tokens counts it",
+                claim.task()
+            ));
         }
         if usage.agent.is_none() && receipt.kind == ReceiptKind::Worked {
             return Ok(());

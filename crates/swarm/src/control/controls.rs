@@ -82,6 +82,10 @@ impl Controls {
         self.requests.lock().budget.is_some()
     }
 
+    pub(crate) fn has_budget_in_tokens(&self) -> bool {
+        self.requests.lock().budget_tokens.is_some()
+    }
+
     pub(crate) fn limit_reached(&self, spent: Spent) -> Option<Limit> {
         let Requests {
             budget,

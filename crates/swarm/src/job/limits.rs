@@ -38,9 +38,10 @@ impl Job<'_> {
         let trunk = self.project.trunk();
         let workers = trunk.policy_at(&trunk.current()?)?.workers;
         // A role whose program has gone can take no task either.
-        let all = all_workers(self.project, &workers, &self.options.command).unwrap_or_default();
+        let all = all_workers(self.project, &workers, &self.options.command);
+        let all: Vec<_> = all.into_iter().flatten().collect();
         let wait = match self.rate_limits.choose(&all) {
-            Err(shortest) if !wait.is_zero() => Wait::AllTasks(shortest),
+            Err(shortest) if !wait.is_zero() && !all.is_empty() => Wait::AllTasks(shortest),
             _ => Wait::ThisTask(wait),
         };
         Ok(Outcome::RateLimited { message, wait })

@@ -137,7 +137,7 @@ impl Job<'_> {
             project,
             options: self.options,
             spending: self.spending,
-            has_run_budget: self.controls.has_budget(),
+            controls: self.controls,
             worker,
             claim: &self.claim,
             receipts: &receipts,
