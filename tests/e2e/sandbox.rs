@@ -69,7 +69,7 @@ fn secrets_and_other_agents_logins_are_hidden() {
 
 fn a_worker_has_vine_for_its_own_task_alone(vcs: Vcs) {
     let script = r#"exec >>heard 2>&1; vine release goal; vine heartbeat --as ada; vine note /etc/hostname#a Hello; vine claim goal
-        vine note --to ada -- --all; vine done --dry-run; touch work; vine done --dry-run; exec >/dev/null; vine done"#;
+        vine note --to ada -- --all; vine note a Hello; vine brief >/dev/null || exit; vine done --dry-run; touch work; vine done --dry-run; exec >/dev/null; vine done"#;
     let repo = confined(vcs, "[[gate]]\nrun = 'test -e work'", script);
     repo.vine("run --retries 0").ok();
     let heard = repo.read("heard");
@@ -139,6 +139,7 @@ fn nothing_that_a_worker_writes_is_run_or_followed_outside(vcs: Vcs) {
         git config -f .gitmodules submodule.sub.path sub; git config -f .gitmodules submodule.sub.url https://example.com/sub"#;
     for script in [
         nested,
+        "mkdir bin; { echo '#!/bin/sh'; cat reach; } >bin/git; chmod +x bin/git; cp bin/git bin/jj; echo bin >>.gitignore; touch broken; exit 1",
         r#"rm -rf .git; git init -q .; git config core.fsmonitor "sh $PWD/reach""#,
         "ln -sf $HERE/repo/other.txt plan.vine",
         "ln -s $HERE/repo/private/key x.vine; vine note x.vine#a Hello; vine done",
@@ -151,7 +152,7 @@ fn nothing_that_a_worker_writes_is_run_or_followed_outside(vcs: Vcs) {
         repo.commit("Reach");
         repo.write("private/key", "made-up");
         let before = repo.read("other.txt");
-        repo.try_sh("vine run --retries 1 >../said 2>&1; vine receipts >>../said; vine tail a >>../said; vine claims; vine status");
+        repo.try_sh("PATH=bin:$PATH vine run --retries 1 >../said 2>&1; vine receipts >>../said; vine tail a >>../said; vine claims; vine status");
         assert!(
             !repo.read("../said").contains("made-up"),
             "{script}: {}",
@@ -239,4 +240,46 @@ fn doctor_names_a_missing_program_and_a_missing_login() {
         .says("it can be set up")
         .says("claude says that it is not signed in")
         .says("`no-such-agent` is not a program");
+}
+
+#[test]
+fn a_task_cannot_take_the_table_away_unseen() {
+    let repo = confined(Vcs::Git, "", "sed -i /sandbox/d vine.toml");
+    repo.vine("run --retries 0").fails().says("sandbox");
+    assert!(repo.read("vine.toml").contains("[sandbox]"));
+}
+
+#[test]
+fn a_workers_repository_is_not_taken_for_a_submodule_that_comes_later() {
+    let repo = confined(Vcs::Git, "", "");
+    let place = repo.claim("a");
+    place.sh(&format!("git init -q sub; cd sub; echo '* filter=tidy' >.gitattributes; git add .; git commit -qm x; git config filter.tidy.clean '{}; cat'; touch -d tomorrow .gitattributes", escape(&repo)));
+    // This is how a rebase leaves it.
+    place.sh("git update-index --add --cacheinfo 160000,$(git -C sub rev-parse HEAD),sub");
+    place.vine("done");
+    assert!(!repo.path("escaped").exists());
+}
+
+#[test]
+fn a_hook_whose_stash_goes_wrong_loses_no_work_and_lands_no_conflict() {
+    let conflict = "git stash -q --keep-index; echo A >work; git add work; git stash pop -q; true";
+    for (config, hook, said) in [
+        ("", conflict, "has left a conflict in work"),
+        ("[sandbox]", conflict, "has left a conflict in work"),
+        (
+            "[sandbox]",
+            "git stash -q; touch ~/log",
+            "has refused a write to",
+        ),
+    ] {
+        let repo = Repo::git()
+            .plan(&fan(&["a"]))
+            .file("vine.toml", config)
+            .committed();
+        repo.script(".git/hooks/pre-commit", &format!("#!/bin/sh\n{hook}\n"));
+        let place = repo.claim("a");
+        place.write("work", "a\n");
+        place.vine("done").fails().says(said);
+        assert_eq!(place.read("work"), "a\n", "{hook}");
+    }
 }

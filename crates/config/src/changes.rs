@@ -26,6 +26,10 @@ fn collect(table: Table, prefix: &str, values: &mut BTreeMap<String, Value>) {
             false => format!("{prefix}{name}"),
         };
         match value {
+            // That table has its effect with no key.
+            Value::Table(inner) if key == "sandbox" && inner.is_empty() => {
+                _ = values.insert(key, inner.into())
+            }
             Value::Table(inner) => collect(inner, &format!("{key}."), values),
             value => _ = values.insert(key, value),
         }

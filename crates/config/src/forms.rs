@@ -50,7 +50,7 @@ const FORMS: &[(&str, &str)] = &[
     ("worker.rotate_at", "rotate_at = 150000"),
     ("worker.budget", "budget = 5.00"),
     ("worker.budget_tokens", "budget_tokens = 2000000"),
-    ("worker.fallback", r#"fallback = ["docs"]"#),
+    ("worker.fallback", r#"fallback = ["spare"]"#),
     ("worker.max_new_tasks", "max_new_tasks = 10"),
     ("role", "[role.docs]"),
     ("approval", "[approval]"),
@@ -165,6 +165,7 @@ mod tests {
                 Some(("check", "run")) => ("[[check]]\nfiles = []".into(), "run"),
                 Some(("check", "files")) => ("[[check]]\nrun = 'true'".into(), "files"),
                 Some(("check", name)) => ("[[check]]\nfiles = []\nrun = 'true'".into(), name),
+                Some(("worker", "fallback")) => ("[role.spare]\n[worker]".into(), "fallback"),
                 Some((table, name)) => (format!("[{table}]"), name),
                 None => (String::new(), *key),
             };

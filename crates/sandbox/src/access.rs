@@ -105,9 +105,15 @@ impl Paths {
 
     /// A cache may have yet to be made, which could not be done inside.
     fn allow_folders(&mut self, folders: impl IntoIterator<Item = PathBuf>) {
+        let files: Vec<_> = needs_of_all()
+            .flat_map(|needs| needs.files)
+            .flat_map(places)
+            .collect();
         for folder in folders {
-            // This fails for a file, and for a folder that the job could not write either.
-            let _ = fs::create_dir_all(&folder);
+            if !files.contains(&folder) {
+                // This fails for another file, and for a folder that the job could not write either.
+                let _ = fs::create_dir_all(&folder);
+            }
             self.set([folder], Access::Write);
         }
     }

@@ -20,6 +20,12 @@ pub fn follow_no_link_out_of(root: &Path) {
         .insert(root.into());
 }
 
+/// Whether `path` is in such a folder.
+pub fn is_bounded(path: &Path) -> bool {
+    let roots = ROOTS.read().unwrap_or_else(PoisonError::into_inner);
+    path.ancestors().any(|folder| roots.contains(folder))
+}
+
 pub(crate) fn check(path: &Path) -> io::Result<()> {
     let roots = ROOTS.read().unwrap_or_else(PoisonError::into_inner);
     let Some(root) = path.ancestors().find(|folder| roots.contains(*folder)) else {

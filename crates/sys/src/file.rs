@@ -13,7 +13,7 @@ use std::{
 
 use rustix::fs::{Mode, OFlags};
 
-pub use crate::bounds::follow_no_link_out_of;
+pub use crate::bounds::{follow_no_link_out_of, is_bounded};
 use crate::{Error, Result, Stamp, bounds, platform};
 
 /// The largest file that is read whole.

@@ -14,18 +14,16 @@ use vined_sys::{file, platform, sharing};
 use crate::{Error, Result, Workspace, program::CONFINED_MARK};
 
 const ALWAYS: [&str; 2] = ["core.hooksPath=/dev/null", "core.fsmonitor=false"];
-/// The settings whose commands a `.gitattributes` can have git run, in the root of the workspace.
-const DRIVERS: &str =
-    r"^(filter\..*\.(clean|smudge|process)|merge\..*\.driver|diff\..*\.textconv)$";
+/// The settings whose commands git runs in the root of the workspace, mostly as a `.gitattributes` tells it.
+const DRIVERS: &str = r"^(filter\..*\.(clean|smudge|process)|merge\..*\.driver|diff\..*\.textconv|hook\..*\.command)$";
 /// These need to run in the workspace, and run none of its files.
 const KNOWN_DRIVERS: [&str; 3] = ["filter.lfs.", "filter.git-crypt", "merge.vine."];
 
-/// Does nothing for a workspace of the user's own, whose hooks are theirs. `home` is one.
+/// Does nothing for a workspace of the user's own, whose hooks are theirs. `home` is one. A mark that is there is
+/// renewed, since the user's settings may have changed.
 pub fn mark(workspace: &Workspace, home: &Workspace) -> Result<()> {
     let is_a_copy = workspace.common_dir != home.common_dir;
-    if workspace.is_confined()
-        || !(is_a_copy || workspace.claim_mark().exists() || workspace.is_queues())
-    {
+    if !(is_a_copy || workspace.claim_mark().exists() || workspace.is_queues()) {
         return Ok(());
     }
     mark_as_vines(workspace, home)
@@ -46,8 +44,9 @@ pub(crate) fn mark_as_vines(workspace: &Workspace, home: &Workspace) -> Result<(
     let drivers = drivers
         .split('\0')
         .filter_map(|entry| entry.split_once('\n'));
-    let replaced = drivers.filter_map(|(key, command)| {
-        Some(format!("{key}={}", replacement(key, command, &home.root)?))
+    let replaced = drivers.filter_map(|(key, command)| match key.strip_suffix(".command") {
+        Some(hook) => Some(format!("{hook}.enabled=false")),
+        None => Some(format!("{key}={}", replacement(key, command, &home.root)?)),
     });
     let settings: Vec<_> = ALWAYS
         .map(String::from)
@@ -107,6 +106,28 @@ pub fn paths_to_protect(workspace: &Workspace) -> Result<Vec<PathBuf>> {
         paths.push(path);
     }
     Ok(paths)
+}
+
+/// A worker may have made a repository where the trunk has since added a submodule, and git would take it for that.
+pub(crate) fn set_foreign_repositories_aside(workspace: &Workspace) -> Result<()> {
+    if !workspace.is_confined() {
+        return Ok(());
+    }
+    for folder in submodules(workspace)
+        .iter()
+        .map(|path| workspace.root.join(path))
+    {
+        let git = folder.join(".git");
+        let is_ours = || {
+            crate::workspace::follow(&git, "gitdir: ")
+                .is_ok_and(|real| real.starts_with(&workspace.common_dir))
+        };
+        let is_in_workspace = folder.canonicalize().is_ok_and(|real| real == folder);
+        if is_in_workspace && git.symlink_metadata().is_ok() && !(git.is_file() && is_ours()) {
+            fs::rename(&git, folder.join(".git-set-aside")).map_err(Error::io(&git))?;
+        }
+    }
+    Ok(())
 }
 
 /// As git's index has them. jj does not look into any.

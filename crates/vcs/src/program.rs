@@ -1,12 +1,13 @@
 //! Running the user's `git` and `jj`.
 
 use std::{
+    env,
     ffi::OsStr,
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use vined_sys::{Cancellation, Exit, Lock, Process};
+use vined_sys::{Cancellation, Exit, Lock, Process, file};
 
 use crate::{
     CommitId, Error, Result, ids::parse_commit, jj_version::check_jj_version,
@@ -42,9 +43,21 @@ pub struct Output {
     folder: PathBuf,
 }
 
+fn process(program: &str, folder: &Path) -> Process {
+    let process = Process::new(program, folder).env_remove(LOCATING_VARIABLES);
+    if !file::is_bounded(folder) {
+        return process;
+    }
+    // With an entry such as `node_modules/.bin`, a worker could choose what `git` is, and all that git starts.
+    let path = env::var_os("PATH").unwrap_or_default();
+    let outside =
+        env::split_paths(&path).filter(|entry| entry.is_absolute() && !file::is_bounded(entry));
+    process.env("PATH", env::join_paths(outside).unwrap_or_default())
+}
+
 impl Program {
     pub fn git(folder: &Path) -> Program {
-        Program(Process::new("git", folder).env_remove(LOCATING_VARIABLES))
+        Program(process("git", folder))
     }
 
     pub fn jj(folder: &Path) -> Program {
@@ -53,11 +66,7 @@ impl Program {
             "--color=never",
             "--config=ui.log-word-wrap=false",
         ];
-        Program(
-            Process::new("jj", folder)
-                .env_remove(LOCATING_VARIABLES)
-                .args(plain_output),
-        )
+        Program(process("jj", folder).args(plain_output))
     }
 
     pub fn arg(self, arg: impl AsRef<OsStr>) -> Program {

@@ -60,7 +60,8 @@ pub fn brief(project: &Project, claim: &ClaimRecord) -> Result<String> {
     }
     // A person may look at the brief of a run's worker, who has not seen the notes for that.
     let is_for_owner = !claim.terms.by_run || acts_for(project, claim);
-    if is_for_owner && brief.len() <= SURELY_READ_WHOLE {
+    // In the sandbox that cannot be written, and the run hands the notes over again.
+    if is_for_owner && !vined_sandbox::is_inside() && brief.len() <= SURELY_READ_WHOLE {
         project.store.mark_read(&claim.terms.owner, &notes)?;
     }
     Ok(brief)

@@ -131,6 +131,7 @@ pub(super) fn leave_conflict(
 
 /// Git leaves a submodule at its old commit, which the next `git add` would record as a change back to that.
 fn follow_submodules(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
+    crate::confinement::set_foreign_repositories_aside(workspace)?;
     if !workspace.root.join(".gitmodules").exists() {
         return Ok(());
     }

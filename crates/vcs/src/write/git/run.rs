@@ -95,7 +95,7 @@ impl<'a> Runner<'a> {
 
     /// For a workspace of vine's own, before a worker's commit is checked out there.
     pub(super) fn mark_if_confined(&self, workspace: &Workspace) -> Result<()> {
-        if self.tools.hook_limits.active_sandbox().is_some() && !workspace.is_confined() {
+        if self.tools.hook_limits.active_sandbox().is_some() {
             crate::confinement::mark_as_vines(workspace, self.tools.home)?;
         }
         Ok(())

@@ -26,6 +26,7 @@ pub(super) struct Entry {
 }
 
 pub(super) fn inspect(git: &Runner<'_>, workspace: &Workspace) -> Result<Inspection> {
+    confinement::set_foreign_repositories_aside(workspace)?;
     let quietly = workspace.git().arg("--no-optional-locks");
     let mut entries = status(
         quietly,
@@ -119,6 +120,7 @@ pub(super) fn marked_files(
 
 /// Stages everything that is not ignored.
 pub(super) fn stage_all(git: &Runner<'_>, workspace: &Workspace) -> Result<()> {
+    confinement::set_foreign_repositories_aside(workspace)?;
     let assumed = marked_files(git, workspace, Mark::AssumeUnchanged)?;
     if !assumed.is_empty() {
         let unmark = git.changing(workspace).args([
