@@ -43,6 +43,7 @@ const SET_UP = {
   copilot: (url) => ({ env: { COPILOT_PROVIDER_BASE_URL: `${url}/v1`, COPILOT_MODEL: "stand-in", COPILOT_OFFLINE: "true" } }),
   goose: (url) => ({ env: { GOOSE_PROVIDER: "openai", GOOSE_MODEL: "stand-in", OPENAI_HOST: url, OPENAI_API_KEY: "dummy", GOOSE_DISABLE_KEYRING: "1" } }),
 };
+const PROGRAMS = { goose: "@aaif/goose-binary-linux-x64/bin/goose" };
 export const WITH_OWN_STREAM = ["claude", "codex", "gemini"];
 export const WITH_ACP = ["opencode", "qwen", "copilot", "goose"];
 
@@ -74,7 +75,7 @@ export async function startProject(test, agent) {
   write(path.join(home, ".gitconfig"), "[user]\nname = Test\nemail = test@example.com\n");
   const [bin, root] = ["bin", "shop"].map((name) => path.join(home, name));
   [bin, root].forEach((folder) => fs.mkdirSync(folder));
-  const programs = { vine, node: process.execPath, jj: findProgram("jj"), [agent]: path.join(here, "node_modules/.bin", agent) };
+  const programs = { vine, node: process.execPath, jj: findProgram("jj"), [agent]: path.join(here, "node_modules", PROGRAMS[agent] ?? `.bin/${agent}`) };
   Object.entries(programs).forEach(([name, target]) => fs.symlinkSync(target, path.join(bin, name)));
 
   /** `onError` hears all that has come on stderr so far. */
