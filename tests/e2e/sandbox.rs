@@ -283,3 +283,21 @@ fn a_hook_whose_stash_goes_wrong_loses_no_work_and_lands_no_conflict() {
         assert_eq!(place.read("work"), "a\n", "{hook}");
     }
 }
+
+#[test]
+fn a_worker_has_vines_tools_and_a_reviewer_can_answer() {
+    let script = r#"call() { echo '{"jsonrpc":"2.0","id":2,"method":"tools/call","params":{"name":"vine_work","arguments":'$1'}}'; }
+        ask() { { echo '{"jsonrpc":"2.0","id":1,"method":"initialize","params":{"protocolVersion":"2025-06-18","capabilities":{},"clientInfo":{"name":"w","version":"1"}}}'
+            echo '{"jsonrpc":"2.0","method":"notifications/initialized"}'; call "$1"; cat /tmp/end; } | vine mcp | { read -r _; head -n 1; : >/tmp/end; }; }
+        mkfifo /tmp/end; ask '{"action":"done","dry_run":true}' >/tmp/heard; ask '{"action":"release","task":"goal"}' >>/tmp/heard; cp /tmp/heard ."#;
+    let config = "[[gate]]\nrun = 'test -e heard || { echo Nothing is $(echo heard); false; }'\n[review]\ntasks = 'all'\n\
+                  [role.review]\nrun = ['sh', '-c', 'touch $HERE/repo/escaped; vine review --approve']";
+    let repo = confined(Vcs::Git, config, script);
+    repo.vine("run --retries 0").ok();
+    let heard = repo.read("heard");
+    assert!(
+        heard.contains("Nothing is heard") && heard.contains("only under its own name"),
+        "{heard}"
+    );
+    assert!(!repo.path("escaped").exists());
+}
