@@ -265,3 +265,20 @@ fn a_working_copy_that_a_lock_has_kept_behind_follows_at_the_next_landing() {
     repo.sh("rm .git/index.lock; vine land");
     assert_jj_has_followed(&repo);
 }
+
+#[test]
+#[ignore = "slow"]
+fn a_user_who_returns_to_the_trunk_in_jj_just_as_it_moves_is_taken_along() {
+    let repo = Repo::new(Vcs::Jj).plan(&fan(&["a"])).committed();
+    let place = repo.claim("a");
+    place.write("work", "a\n");
+    place.vine("done").ok();
+    repo.sh("touch side; jj commit -m Side");
+    let jj = repo.sh("command -v jj");
+    let shim = format!(
+        "#!/bin/sh\ncase \"$*\" in *'bookmark set main'*) '{jj}' new main;; esac\nexec '{jj}' \"$@\"\n"
+    );
+    repo.script("../bin/jj", &shim);
+    repo.sh("PATH=$PWD/../bin:$PATH vine land");
+    assert_eq!(repo.read("work"), "a\n");
+}

@@ -76,6 +76,15 @@ fn move_bookmark(jj: &Runner<'_>, advance: &Advance<'_>) -> Result<Option<TrunkB
         // Otherwise jj learns of the push at its next fetch.
         let _ = jj.aside().args(["git", "import"]).run();
     }
+    let follow = follow.or_else(|| {
+        // The user may have come back to the trunk since the last look, and would be left on its old tip for good.
+        let current = jj
+            .objects
+            .commit(jj.snapshot(&jj.tools.home.root).ok()?)
+            .ok()?;
+        let follow = way_from(jj, &current, advance).ok()?.ok()??;
+        record.write(&follow).is_ok().then_some(follow)
+    });
     // The trunk has moved whatever becomes of this. If it fails, the record stays for `finish_checkout`.
     if follow.is_some_and(|follow| rebase_home(jj, follow).is_ok()) {
         record.clear()?;
@@ -171,13 +180,22 @@ fn find_way(
     if tip != advance.from && !has_followed_push {
         return Ok(Err(TrunkBlocked::TrunkMoved));
     }
-    let Some(base) = base_on_trunk(jj, &current, advance)? else {
+    way_from(jj, &current, advance)
+}
+
+fn way_from(
+    jj: &Runner<'_>,
+    current: &Commit,
+    advance: &Advance<'_>,
+) -> Result<Result<Option<Follow>, TrunkBlocked>> {
+    let home = jj.tools.home;
+    let Some(base) = base_on_trunk(jj, current, advance)? else {
         return Ok(Ok(None));
     };
     let incoming = jj.objects.changed_files(base, advance.to)?;
     let against_tracked = jj.objects.changed_files(current.id, advance.to)?;
     let mut files = in_the_way::untracked(&home.root, &incoming, &against_tracked);
-    files.extend(users_edits::conflicts(jj, &current, base, advance.to)?);
+    files.extend(users_edits::conflicts(jj, current, base, advance.to)?);
     if !files.is_empty() {
         return Ok(Err(TrunkBlocked::Checkout {
             folder: home.root.clone(),
